@@ -1,0 +1,75 @@
+"""The density of rows under a stored draw."""
+
+import math
+
+import numpy as np
+
+from ._draws import Snapshot
+from ._kernel import Array
+
+_BLOCK_CELLS = 2_000_000
+
+
+def log_densities(snapshot: Snapshot, rows: Array) -> Array:
+    """(rows, K) log densities under each cluster, with NaN cells integrated out."""
+    out = np.empty((len(rows), len(snapshot.weights)))
+    step = max(1, _BLOCK_CELLS // (rows.shape[1] + snapshot.loadings.shape[1] ** 2))
+    for first in range(0, len(rows), step):
+        block, target = rows[first : first + step], out[first : first + step]
+        gaps = np.isnan(block).any(axis=1)
+        if not gaps.all():
+            target[~gaps] = _complete(snapshot, block[~gaps] if gaps.any() else block)
+        if gaps.any():
+            target[gaps] = _with_gaps(snapshot, block[gaps])
+    return out
+
+
+def _finish(distance: Array, log_det: Array, columns: Array | int, degrees: float) -> Array:
+    distance = np.maximum(distance, 0)
+    if math.isinf(degrees):
+        return -0.5 * (columns * math.log(2 * math.pi) + log_det + distance)
+    from scipy.special import gammaln
+
+    half = 0.5 * (degrees + columns)
+    constant = gammaln(half) - gammaln(degrees / 2) - 0.5 * columns * math.log(degrees * math.pi)
+    return constant - 0.5 * log_det - half * np.log1p(distance / degrees)
+
+
+def _complete(snapshot: Snapshot, rows: Array) -> Array:
+    """By Woodbury's identity. Clusters that share loadings and noise share one projection."""
+    precision = 1 / snapshot.noise
+    means = snapshot.means
+    distance = (rows * rows) @ precision.T - 2 * rows @ (means * precision).T
+    distance += (means * means * precision).sum(axis=1)
+    log_det = np.empty(len(means))
+    shared = len(snapshot.loadings) == len(precision) == 1
+    for k in range(len(means)):
+        if k == 0 or not shared:
+            loadings = snapshot.loadings[k % len(snapshot.loadings)]
+            weighted = loadings * precision[k % len(precision)]
+            projected, gram = rows @ weighted.T, weighted @ loadings.T
+        root = snapshot.roots[k] if len(snapshot.roots) else np.eye(len(gram))
+        values, vectors = np.linalg.eigh(root @ gram @ root.T)
+        values = 1 + np.maximum(values, 0)
+        whitened = (projected - weighted @ means[k]) @ (root.T @ vectors / np.sqrt(values))
+        distance[:, k] -= np.einsum("ih,ih->i", whitened, whitened)
+        log_det[k] = np.log(values).sum() + np.log(snapshot.cluster_noise(k)).sum()
+    return _finish(distance, log_det, rows.shape[1], snapshot.degrees)
+
+
+def _with_gaps(snapshot: Snapshot, rows: Array) -> Array:
+    """A missing cell is one with no precision, so each row has its own small system."""
+    seen = ~np.isnan(rows)
+    out = np.empty((len(rows), len(snapshot.weights)))
+    for k, mean in enumerate(snapshot.means):
+        loadings, noise = snapshot.cluster_loadings(k), snapshot.cluster_noise(k)
+        q = len(loadings)
+        residual, precision = np.where(seen, rows - mean, 0), seen / noise
+        pairs = (loadings[:, None] * loadings).reshape(q * q, len(noise))
+        systems = np.eye(q) + (precision @ pairs.T).reshape(len(rows), q, q)
+        projected = (residual * precision) @ loadings.T
+        solved = np.linalg.solve(systems, projected[..., None])[..., 0]
+        distance = (residual**2 * precision).sum(axis=1) - (projected * solved).sum(axis=1)
+        log_det = np.linalg.slogdet(systems)[1] + seen @ np.log(noise)
+        out[:, k] = _finish(distance, log_det, seen.sum(axis=1), snapshot.degrees)
+    return out

@@ -1,0 +1,28 @@
+"""The error and the warning that users see."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FactormixError(ValueError):
+    """Bad input or an impossible request. The message names the cause and the way out."""
+
+
+class FactormixWarning(UserWarning):
+    """Something that did not stop the run but that its owner should know."""
+
+
+def unknown(what: str, name: object, valid: Iterable[str]) -> FactormixError:
+    """The error for a misspelt name, with the nearest valid one and the list."""
+    names = list(valid)
+    close = difflib.get_close_matches(str(name), names, n=1)
+    guess = f" Did you mean {close[0]!r}?" if close else ""
+    choices = f"Choose from: {listed(names, 30)}." if names else "There is none to choose from."
+    return FactormixError(f"Unknown {what} {name!r}.{guess} {choices}")
+
+
+def listed(names: Iterable[object], most: int = 8) -> str:
+    """Names joined by commas; a long list ends with a count of the rest."""
+    texts = [str(name) for name in names]
+    rest = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + rest

@@ -1,0 +1,270 @@
+"""The five kinds of part. A part is a frozen attrs class whose fields are its options."""
+
+import abc
+import math
+from collections.abc import Collection, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import attrs
+import numpy as np
+
+from ._draws import Draws, Snapshot
+from ._kernel import Array
+from ._problem import Context, Problem
+from ._state import State, Variable
+from ._steps import Step
+
+
+def option(
+    default: Any,
+    doc: str,
+    *,
+    above: float | None = None,
+    at_least: float | None = None,
+    below: float | None = None,
+    at_most: float | None = None,
+) -> Any:
+    """A part's option, with the line that ``factormix parts`` shows and its bounds."""
+    checks = attrs.validators
+    bounds = ((checks.gt, above), (checks.ge, at_least), (checks.lt, below), (checks.le, at_most))
+    validators: Any = [check(bound) for check, bound in bounds if bound is not None]
+    return attrs.field(
+        default=default, validator=checks.optional(validators), metadata={"doc": doc}
+    )
+
+
+class BasePart(abc.ABC):  # noqa: B024
+    """What all kinds share. The first line of a part's docstring describes it to users."""
+
+    __slots__ = ()
+    kind: ClassVar[str]
+    name: ClassVar[str]
+    test_options: ClassVar[Mapping[str, Any]] = {}
+    """Options for the testing kit's tiny problems, where the defaults would hide an error."""
+
+    def resolve(self, context: Context) -> Self:
+        """This part with the defaults that depend on the data filled in."""
+        return self
+
+    def variables(self) -> Sequence[Variable]:
+        """The part's own arrays."""
+        return ()
+
+
+class Shrinkage(BasePart):
+    """A Gaussian scale-mixture prior on loadings matrices.
+
+    Its steps loop over the matrices ``m`` in ``range(span[0], span[1])`` and may read
+    ``loadings[m, h, j]`` for ``h < n_factors[m]``.
+    """
+
+    __slots__ = ()
+    kind = "shrinkage"
+
+    @abc.abstractmethod
+    def columns(self) -> tuple[int, int]:
+        """The number of factors that a matrix starts with, and the most that it may have."""
+
+    def shared_prior_steps(self) -> Sequence[Step]:
+        """Draw from the prior the variables that all matrices share."""
+        return ()
+
+    @abc.abstractmethod
+    def prior_steps(self) -> Sequence[Step]:
+        """Draw from the prior the variables of the matrices in ``span``."""
+
+    @abc.abstractmethod
+    def steps(self) -> Sequence[Step]:
+        """Update the variables given the loadings."""
+
+    @abc.abstractmethod
+    def precision_step(self) -> Step:
+        """Write ``precision[m, h, j]`` from the variables. Infinity pins a loading at zero."""
+
+    @abc.abstractmethod
+    def log_prior(self, state: State) -> float:
+        """The log density of the variables, for the ``state.live[1]`` matrices in use."""
+
+
+class Mixing(BasePart):
+    """An exchangeable prior on partitions. It keeps no state for single clusters."""
+
+    __slots__ = ()
+    kind = "mixing"
+
+    def most_clusters(self) -> int | None:
+        """The bound on the number of clusters, if there is one."""
+        return None
+
+    def start_clusters(self, n_rows: int) -> int:
+        """How many clusters a chain starts from."""
+        generous = min(n_rows - 1, max(25, math.ceil(3 * math.log(n_rows))))
+        return max(1, min(self.most_clusters() or generous, n_rows))
+
+    def most_fresh(self) -> int:
+        """The most empty components that `weights_step` offers at once."""
+        return self.most_clusters() or 0
+
+    def learns_count(self) -> bool:
+        """False if the user chose the number of clusters, so that reaching it is no news."""
+        return True
+
+    def ladder(self) -> Sequence[Self]:
+        """Hotter copies of this prior, coolest first, to opt into parallel tempering."""
+        return ()
+
+    @abc.abstractmethod
+    def prior_steps(self) -> Sequence[Step]:
+        """Draw the variables, then ``labels`` (numbered from 0 with no gaps), from the prior."""
+
+    def steps(self) -> Sequence[Step]:
+        """Update the variables given ``sizes[:n_clusters[0]]``, the weights integrated out."""
+        return ()
+
+    @abc.abstractmethod
+    def weights_step(self) -> Step:
+        """Write ``n_offered`` and ``log_weights``: the clusters first, then empty components.
+
+        It may also write slice ``levels``, which must not depend on the labels given the weights.
+        A row then weighs only the components whose level is above a uniform draw below its own
+        cluster's. Level 0 closes a cluster for this sweep.
+        """
+
+    @abc.abstractmethod
+    def log_partition(self, state: State, sizes: Array) -> float:
+        """The log probability, given the variables, of one partition with these sizes."""
+
+    def log_prior(self, state: State) -> float:
+        """The log density of the variables."""
+        return 0.0
+
+    def urn(self, state: State, most: int) -> tuple[float, Array]:
+        """The prior as a seating rule, for collapsed moves: ``discount`` and ``log_open``.
+
+        Beside k other clusters (k < most), a row joins one of size m with weight m - discount
+        and opens its own with weight exp(log_open[k]). This default works both out from
+        `log_partition`, which must be of Gibbs type; override it for speed.
+        """
+        n = len(state.labels)
+
+        def log_probability(*small: int) -> float:
+            return self.log_partition(state, np.array([n - sum(small), *small]))
+
+        discount = 0.0
+        if n >= 4 and math.isfinite(log_probability(1)):
+            ratio = math.exp(log_probability(2) - log_probability(1))  # (1 - d) / (n - 2 - d)
+            discount = (1 - ratio * (n - 2)) / (1 - ratio)
+        log_open = np.full(most, -np.inf)
+        log_open[0], before = 0.0, log_probability()
+        for k in range(1, min(most, n)):
+            after = log_probability(*[1] * k)
+            if after == -math.inf:
+                break
+            log_open[k], before = after - before + math.log(n - k - discount), after
+        return discount, log_open
+
+
+class Constraint(BasePart):
+    """Which parameters are tied. Tied parameters pool their sufficient statistics."""
+
+    __slots__ = ()
+    kind = "constraint"
+    shared_loadings: ClassVar[bool]
+    shared_noise: ClassVar[bool]
+
+    def noise_groups(self, n_columns: int) -> Array:
+        """For each column a group, 0 to G-1; the columns of a group have one noise variance."""
+        return np.arange(n_columns)
+
+
+@attrs.frozen
+class Partners:
+    """The other parts' contributions, which a placement puts in order with its own.
+
+    Attributes
+    ----------
+    fresh_matrices
+        Draw the shrinkage variables and precisions of the matrices in ``fresh`` from the prior.
+    shrinkage
+        Update those of the matrices in ``live``. If one of these steps writes ``reshaped``,
+        the placement must then rearrange its own columns by ``column_source``.
+    """
+
+    context: Context
+    constraint: Constraint
+    mixing: Mixing
+    fresh_matrices: Sequence[Step]
+    shrinkage: Sequence[Step]
+    mixing_updates: Sequence[Step]
+    weights: Step
+
+
+class Placement(BasePart):
+    """Where the mixture lives. It owns the likelihood, and so the order of the sweep."""
+
+    __slots__ = ()
+    kind = "placement"
+    default_constraint: ClassVar[str]
+    marginal_over: ClassVar[frozenset[str]] = frozenset()
+    """The variables that `log_density` can integrate out."""
+
+    def refusal(self, constraint: Constraint) -> str | None:
+        """Why this constraint makes no sense here, if it does not."""
+        return None
+
+    def score_variance(self) -> float | None:
+        """See `Context`."""
+        return None
+
+    @abc.abstractmethod
+    def sweep(self, partners: Partners) -> Sequence[Step]:
+        """The whole sweep. While ``recording``, it must leave ``log_likelihood`` up to date."""
+
+    @abc.abstractmethod
+    def start(self, state: State, partners: Partners) -> None:
+        """Set the parameters to a fair guess, given the data and the labels."""
+
+    @abc.abstractmethod
+    def draw_prior(self, state: State, partners: Partners) -> None:
+        """Draw the parameters given the labels and the loadings' precisions."""
+
+    @abc.abstractmethod
+    def draw_data(self, state: State) -> None:
+        """Draw ``data`` given the parameters."""
+
+    @abc.abstractmethod
+    def log_density(self, state: State, partners: Partners, without: Collection[str]) -> float:
+        """The log density of data and parameters given labels and precisions, up to a constant.
+
+        The variables in ``without`` are integrated out.
+        """
+
+    @abc.abstractmethod
+    def snapshot(self, state: State) -> Snapshot:
+        """A copy of the clusters' parameters."""
+
+    @abc.abstractmethod
+    def count_parameters(self, state: State, partners: Partners) -> float:
+        """The number of free parameters at this state, for information criteria."""
+
+
+class PostProcessor(BasePart):
+    """Turns stored draws into named arrays, which are saved with the fit."""
+
+    __slots__ = ()
+    kind = "post"
+    gives: ClassVar[tuple[str, ...]]
+    needs: ClassVar[tuple[str, ...]] = ()
+    after: ClassVar[tuple[str, ...]] = ()
+    """Results that it uses if the spec has a post-processor that gives them."""
+    by_draw: ClassVar[tuple[str, ...]] = ()
+    """Results that hold the draws' own cluster numbers. No other may depend on those."""
+
+    @abc.abstractmethod
+    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> Mapping[str, Any]:
+        """A number or a numeric array for each name in ``gives``. It changes no argument."""
+
+
+KINDS: dict[str, type[BasePart]] = {
+    kind.kind: kind for kind in (Placement, Shrinkage, Mixing, Constraint, PostProcessor)
+}

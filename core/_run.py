@@ -1,0 +1,138 @@
+"""Several chains through joblib, each with its own seed, checkpoints and line on the board."""
+
+import contextlib
+import os
+import signal
+import threading
+import time
+import zipfile
+from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import attrs
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from ._board import CLUSTERS, DONE, STOP, Board, note_compiling
+from ._chain import Chain, Schedule
+from ._errors import FactormixError
+from ._files import whole_file
+from ._kernel import Array
+from ._lanes import lane_threads
+from ._model import Model
+
+_BATCH_SECONDS = 0.05
+
+
+def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
+    """BLAS rounds differently with more threads, and a chain would amplify that."""
+    import scipy.linalg.cython_blas  # noqa: F401  # The kernels' BLAS must be loaded to be limited.
+
+    return threadpool_limits(1)
+
+
+@contextlib.contextmanager
+def on_interrupt(handler: Any) -> Iterator[None]:
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    before = signal.signal(signal.SIGINT, handler)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def read_checkpoint(path: Path) -> dict[str, Array]:
+    try:
+        with np.load(path, allow_pickle=False) as saved:
+            return dict(saved)
+    except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
+        raise FactormixError(
+            f"The checkpoint {path} is damaged ({error}). Delete that file and resume again: "
+            "its chain will start over and give the same draws."
+        ) from None
+
+
+def write_checkpoint(path: Path, saved: Mapping[str, Any]) -> None:
+    with whole_file(path) as partial, partial.open("wb") as file:
+        np.savez(file, **saved)
+
+
+@attrs.frozen(eq=False)
+class ChainJob:
+    """Runs one chain up to ``sweeps`` and returns its export; sooner if the board says to stop.
+
+    It goes on from ``saved``, or from the checkpoint if that is further along. So a job that is
+    run again, after its worker died, loses little and changes nothing.
+    """
+
+    model: Model
+    schedule: Schedule
+    seed: int
+    index: int
+    first_labels: Callable[[Model, np.random.Generator], Array]
+    sweeps: int
+    board: Board
+    saved: Mapping[str, Array] | None = None
+    checkpoint: Path | None = None
+    checkpoint_every: float = 60.0
+    threads: int = 1
+    caller: int = attrs.field(factory=os.getpid)
+
+    def __call__(self) -> dict[str, Array]:
+        line = self.board.lines[self.index]
+        with contextlib.ExitStack() as stack:
+            if self.checkpoint and os.getpid() != self.caller:
+                stack.enter_context(on_interrupt(signal.SIG_IGN))  # The caller will say STOP.
+            for context in (one_blas_thread(), lane_threads(self.threads), note_compiling(line)):
+                stack.enter_context(context)
+            return self._run(self._chain(), line)
+
+    def _chain(self) -> Chain:
+        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.index,)))
+        chain, saved = Chain(self.model, self.schedule, rng), self.saved
+        if self.checkpoint and self.checkpoint.exists():
+            stored = read_checkpoint(self.checkpoint)
+            saved = stored if saved is None or stored["done"] > saved["done"] else saved
+        if saved is None:
+            chain.start(self.first_labels(self.model, rng))
+        else:
+            chain.restore(saved)
+        return chain
+
+    def _run(self, chain: Chain, line: Array) -> dict[str, Array]:
+        batch, written, parent = 1, time.monotonic(), os.getppid()
+        while chain.done < self.sweeps and not line[STOP]:
+            began = time.monotonic()
+            chain.advance(min(batch, self.sweeps - chain.done))
+            line[DONE], line[CLUSTERS] = chain.done, chain.states[0].n_clusters[0]
+            now = time.monotonic()
+            batch = max(1, min(2 * batch, int(batch * _BATCH_SECONDS / (now - began + 1e-9))))
+            if parent == self.caller != os.getppid():
+                os._exit(1)  # The caller was killed, and nobody waits for this worker.
+            if now - written >= self.checkpoint_every and self._save(chain.export):
+                written = time.monotonic()
+        line[DONE], saved = chain.done, chain.export()
+        self._save(lambda: saved)
+        return saved
+
+    def _save(self, export: Callable[[], Mapping[str, Array]]) -> bool:
+        """A worker on another machine may not see the folder; its caller then saves the result."""
+        if self.checkpoint is None or not self.checkpoint.parent.is_dir():
+            return False
+        write_checkpoint(self.checkpoint, export())
+        return True
+
+
+def run_all(tasks: list[Callable[[], Any]], workers: int, *, share_memory: bool = False) -> list[Any]:
+    """Run tasks on joblib's active back end. With ``share_memory``, threads are the default."""
+    from joblib import Parallel, delayed
+
+    if workers == 1:
+        return [task() for task in tasks]
+    prefer = "threads" if share_memory else "processes"
+    # Copy-on-write maps stay writable, so kernels keep the signatures that they were compiled for.
+    parallel = Parallel(workers, prefer=prefer, mmap_mode="c", batch_size=1)
+    return parallel(delayed(task)() for task in tasks)

@@ -1,0 +1,138 @@
+"""A chain's state: named, preallocated arrays."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from ._kernel import Array, hold
+
+_BY_CLUSTER = ("components", "offers")
+
+
+@attrs.frozen
+class Variable:
+    """One array of the state.
+
+    Parameters
+    ----------
+    name
+        Steps receive the array through a parameter of this name.
+    dims
+        Integers, or the names ``rows``, ``columns``, ``factors``, ``components``, ``matrices``
+        (one per cluster, or one in all when loadings are shared) and ``noises`` (the same for
+        noise). The default is a scalar, held in an array of one element.
+    role
+        ``parameter``: a random variable of the model. A scalar one is traced in the result.
+        ``derived``: worked out from others, or auxiliary. ``scratch``: means nothing between
+        sweeps. ``tally``: accepted and tried moves, for `accept`.
+    follows
+        A variable that this one is worked out from; integrating that out makes this stale too.
+    """
+
+    name: str
+    dims: tuple[str | int, ...] = attrs.field(default=(1,), converter=tuple)
+    dtype: type = float
+    role: Literal["parameter", "derived", "scratch", "tally"] = "parameter"
+    fill: float = 0
+    follows: str | None = None
+
+
+def tally(name: str) -> Variable:
+    """The counts from which a Metropolis step's acceptance rate is reported."""
+    return Variable(name, (2,), int, "tally")
+
+
+class State:
+    """The arrays of one chain, by attribute or by key, and its random generator ``rng``.
+
+    Arrays are padded: only the first ``n_clusters[0]`` clusters and the first ``n_factors[m]``
+    columns of matrix ``m`` mean anything. Write into them; never rebind them. A Python step that
+    calls kernels hands them ``state.rngs``.
+    """
+
+    def __init__(
+        self,
+        variables: Iterable[Variable],
+        dims: Mapping[str, int | str],
+        rng: np.random.Generator,
+        given: Mapping[str, Array],
+    ) -> None:
+        self.variables = {variable.name: variable for variable in variables}
+        self.dims = dict(dims)
+        self.arrays = {
+            name: given[name] if name in given else self._allocate(variable)
+            for name, variable in self.variables.items()
+        }
+        self.rng = rng
+        self.rngs = hold(rng)
+        self.layout = object()  # Replaced whenever an array is, so that bound steps can tell.
+        self._by_cluster = [
+            name
+            for name, variable in self.variables.items()
+            if self._axis(variable.dims[0]) in _BY_CLUSTER
+        ]
+        self._moved = [n for n in self._by_cluster if self.variables[n].role != "scratch"]
+
+    def __getitem__(self, name: str) -> Array:
+        return self.arrays[name]
+
+    def __getattr__(self, name: str) -> Array:
+        try:
+            return self.__dict__["arrays"][name]
+        except KeyError:
+            raise AttributeError(f"The state has no variable {name!r}") from None
+
+    def _axis(self, dim: str | int) -> Any:
+        """What a dimension stands for: ``matrices`` may be another name of ``components``."""
+        alias = self.dims.get(dim) if isinstance(dim, str) else None
+        return alias if isinstance(alias, str) else dim
+
+    def _length(self, dim: str | int) -> int:
+        if isinstance(dim, int):
+            return dim
+        if dim == "offers":
+            return self._length("components") + self._length("fresh")
+        return int(self.dims[self._axis(dim)])
+
+    def _allocate(self, variable: Variable) -> Array:
+        shape = [self._length(dim) for dim in variable.dims]
+        if variable.fill == 0:  # Untouched zeros take no memory.
+            return np.zeros(shape, variable.dtype)
+        return np.full(shape, variable.fill, variable.dtype)
+
+    def reserve(self, components: int) -> None:
+        """Make room for this many components. Arrays fetched earlier may go out of date."""
+        if components <= len(self.arrays["sizes"]):
+            return
+        self.dims["components"] = components + components // 4
+        for name in self._by_cluster:
+            old, self.arrays[name] = self.arrays[name], self._allocate(self.variables[name])
+            self.arrays[name][: len(old)] = old
+        self.layout = object()
+
+    def move(self, source: int, target: int) -> None:
+        """Copy all that belongs to one component into another's place."""
+        for name in self._moved:
+            array = self.arrays[name]
+            array[target] = array[source]
+
+    def export(self) -> dict[str, Array]:
+        """Copies of all that a later sweep depends on. Of the data, only the imputed cells."""
+        saved = {
+            name: array.copy()
+            for name, array in self.arrays.items()
+            if name != "data" and self.variables[name].role != "scratch"
+        }
+        return saved | {"data": self.data.reshape(-1)[self.missing]}
+
+    def restore(self, saved: Mapping[str, Array]) -> None:
+        """Undo `export`."""
+        self.dims["components"] = len(saved["sizes"])
+        for name, variable in self.variables.items():
+            if name != "data":
+                self.arrays[name] = saved[name].copy() if name in saved else self._allocate(variable)
+        if self.missing.size:
+            self.data.reshape(-1)[self.missing] = saved["data"]
+        self.layout = object()

@@ -1,0 +1,157 @@
+"""Draws that `numpy.random.Generator` lacks, for kernels and plain Python alike.
+
+The testing kit knows the laws of `accept`, `categorical`, `gig` and `inverse_gaussian`, so it can
+check a conditional that is built on them.
+"""
+
+import math
+
+import numpy as np
+
+from ._kernel import Array, kernel
+
+__all__ = [
+    "NEGLIGIBLE",
+    "accept",
+    "categorical",
+    "dirichlet_weights",
+    "gig",
+    "inverse_gaussian",
+    "log_gamma",
+    "seat_rows",
+]
+
+NEGLIGIBLE = -37.0  # exp of anything lower is lost in rounding when added to 1.
+
+
+@kernel
+def accept(rng: np.random.Generator, log_ratio: float, tally: Array) -> bool:
+    """The Metropolis-Hastings decision, counted in a `tally`."""
+    accepted = math.log(1.0 - rng.random()) < log_ratio
+    tally[0] += accepted
+    tally[1] += 1
+    return accepted
+
+
+@kernel
+def categorical(rng: np.random.Generator, log_weights: Array) -> int:
+    """An index, with probability proportional to exp(log_weights). Overwrites its argument."""
+    best = 0
+    for k in range(len(log_weights)):
+        if log_weights[k] > log_weights[best]:
+            best = k
+    top, total = log_weights[best], 0.0
+    for k in range(len(log_weights)):
+        gap = log_weights[k] - top
+        if gap > NEGLIGIBLE:
+            total += math.exp(gap)
+        log_weights[k] = total
+    target = rng.random() * total
+    for k in range(len(log_weights)):
+        if target < log_weights[k]:
+            return k
+    return best
+
+
+@kernel
+def log_gamma(rng: np.random.Generator, shape: float) -> float:
+    """The log of a Ga(shape, 1) draw, finite even where the draw itself would underflow."""
+    if shape >= 1.0:
+        return math.log(rng.standard_gamma(shape))
+    return math.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential() / shape
+
+
+@kernel
+def dirichlet_weights(
+    rng: np.random.Generator,
+    sizes: Array,
+    n_clusters: int,
+    n_components: int,
+    alpha: float,
+    log_weights: Array,
+) -> None:
+    """Log weights from Dir(alpha + sizes): the clusters first, then the empty components."""
+    top = -math.inf
+    for k in range(n_components):
+        log_weights[k] = log_gamma(rng, alpha + (sizes[k] if k < n_clusters else 0))
+        top = max(top, log_weights[k])
+    total = 0.0
+    for k in range(n_components):
+        total += math.exp(log_weights[k] - top)
+    for k in range(n_components):
+        log_weights[k] -= top + math.log(total)
+
+
+@kernel
+def seat_rows(rng: np.random.Generator, labels: Array, strength: float, discount: float) -> None:
+    """A partition from the Pitman-Yor urn, numbered from 0 with no gaps.
+
+    G components with Dir(alpha) weights are the case strength = G alpha, discount = -alpha.
+    """
+    sizes = np.zeros(len(labels), np.int64)
+    count = 0
+    for i in range(len(labels)):
+        target = rng.random() * (strength + i)
+        chosen = count
+        for k in range(count):
+            target -= sizes[k] - discount
+            if target < 0.0:
+                chosen = k
+                break
+        labels[i] = chosen
+        sizes[chosen] += 1
+        count = max(count, chosen + 1)
+
+
+@kernel
+def inverse_gaussian(rng: np.random.Generator, mean: float, shape: float) -> float:
+    """Michael, Schucany and Haas (1976), written so that a huge mean cancels nothing."""
+    half = 0.5 * rng.standard_normal() ** 2 * (mean / shape)
+    ratio = 1.0 + half + math.sqrt(half) * math.sqrt(half + 2.0)
+    return mean / ratio if rng.random() * (1.0 + ratio) <= ratio else mean * ratio
+
+
+@kernel
+def _gig_log_density(x: float, alpha: float, order: float) -> float:
+    return -2.0 * alpha * math.sinh(0.5 * x) ** 2 - order * (math.expm1(x) - x)
+
+
+@kernel
+def gig(rng: np.random.Generator, order: float, a: float, b: float) -> float:
+    """A generalised inverse Gaussian draw, with density ~ x^(order-1) exp(-(a x + b / x) / 2).
+
+    Its log is log-concave, so Devroye's (2014) hat of a flat top and two exponential tails
+    rejects a bounded share of proposals whatever the parameters.
+    """
+    if order == -0.5:
+        return inverse_gaussian(rng, math.sqrt(b) / math.sqrt(a), b)
+    omega, lam = math.sqrt(a) * math.sqrt(b), abs(order)
+    mode = lam + math.hypot(omega, lam)
+    alpha = omega * (omega / mode)
+    drop = -_gig_log_density(1.0, alpha, lam)
+    right = 1.0
+    if drop > 2.0:
+        right = math.sqrt(2.0 / (alpha + lam))
+    elif drop < 0.5:
+        right = math.log(4.0 / (alpha + 2.0 * lam))
+    drop = -_gig_log_density(-1.0, alpha, lam)
+    left = 1.0
+    if drop > 2.0:
+        left = math.sqrt(4.0 / (alpha * math.cosh(1.0) + lam))
+    elif drop < 0.5:
+        left = math.log(1.0 + alpha + math.sqrt(1.0 + 2.0 * alpha)) - math.log(alpha + 1e-305)
+        if lam * left > 1.0:
+            left = 1.0 / lam
+    right_tail = 1.0 / (alpha * math.sinh(right) + lam * math.expm1(right))
+    left_tail = 1.0 / (alpha * math.sinh(left) - lam * math.expm1(-left))
+    high = right + right_tail * _gig_log_density(right, alpha, lam)
+    low = -left - left_tail * _gig_log_density(-left, alpha, lam)
+    while True:
+        x = low + rng.random() * (high - low + right_tail + left_tail)
+        below = 0.0 if x <= high else rng.standard_exponential()
+        if x > high + right_tail:
+            x = low - left_tail * below
+        elif x > high:
+            x = high + right_tail * below
+        if not below + _gig_log_density(x, alpha, lam) < -rng.standard_exponential():
+            return mode * math.exp(x) / a if order >= 0.0 else b / (mode * math.exp(x))

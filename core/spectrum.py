@@ -1,0 +1,53 @@
+"""What the data's leading singular values say, for defaults and starting points."""
+
+import numpy as np
+
+from ._kernel import Array
+
+__all__ = ["count_factors", "principal_axes"]
+
+_MOST_FACTORS = 50
+_MOST_ROWS = 5000
+
+
+def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
+    """The ``count`` largest variances and their axes (count, columns); zeros beyond the rank."""
+    n_rows, n_columns = centred.shape
+    found = min(count, n_rows, n_columns)
+    variances, axes = np.zeros(count), np.zeros((count, n_columns))
+    if found:
+        if min(n_rows, n_columns) <= 2 * found + 40:
+            _, singular, vectors = np.linalg.svd(centred, full_matrices=False)
+        else:
+            from sklearn.utils.extmath import randomized_svd
+
+            _, singular, vectors = randomized_svd(centred, found, n_iter=5, random_state=0)
+        variances[:found], axes[:found] = singular[:found] ** 2 / n_rows, vectors[:found]
+    return variances, axes
+
+
+def count_factors(data: Array) -> tuple[int, float]:
+    """How many directions stand above the Marchenko-Pastur edge of the noise, from 1 to 50.
+
+    Also returns the median noise variance that they leave. Columns are weighted by the noise
+    that a first pass leaves in them, since unequal noise widens the edge. At most 5,000 evenly
+    spaced rows are used.
+    """
+    rows = data[:: -(-len(data) // _MOST_ROWS)]
+    rows = rows - rows.mean(axis=0)
+    n, p = rows.shape
+    most = max(1, min(_MOST_FACTORS, (min(n, p) - 1) // 2))
+    spread = np.maximum(rows.var(axis=0), 1e-300)
+    noise, count = spread, 0
+    for _ in range(3):
+        variances, axes = principal_axes(rows / np.sqrt(noise), most)
+        total, count = float(np.sum(spread / noise)), 0
+        while count < most:
+            level = (total - variances[: count + 1].sum()) / max(p - count - 1, 1)
+            level *= n / max(n - count - 2, 1)
+            if variances[count] <= 1.1 * level * (1 + np.sqrt(p / n)) ** 2:
+                break
+            count += 1
+        explained = variances[:count] @ axes[:count] ** 2 * noise
+        noise = np.maximum(spread - explained, 0.01 * spread)
+    return max(count, 1), float(np.median(noise))

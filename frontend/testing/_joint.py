@@ -1,0 +1,202 @@
+"""The joint-distribution test (Geweke 2004), and exact enumeration for mixing priors.
+
+Many short chains each start from an exact draw of the prior. If the sweep is right, every state
+of every chain follows the prior however slowly it mixes, and the chains' averages are independent,
+so the standard errors need no estimate of autocorrelation.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+
+import attrs
+import numpy as np
+from scipy import stats
+
+from factormix.core import Array, State, Step
+from factormix.core._model import Model
+from factormix.core._steps import Sweep, track_stale
+from factormix.registry import Part
+
+from ._cases import Case, exact_steps
+
+FALSE_ALARM = 1e-4
+_LOOKS, _BETWEEN_LOOKS = 8, 5
+
+
+@attrs.frozen
+class Comparison:
+    """A z score for each statistic, and the Bonferroni p-value of the largest."""
+
+    z_scores: dict[str, float]
+    chains: int
+
+    @property
+    def worst(self) -> str:
+        return max(self.z_scores, key=lambda name: abs(self.z_scores[name]))
+
+    @property
+    def p_value(self) -> float:
+        tail = 2 * stats.t.sf(abs(self.z_scores[self.worst]), self.chains - 1)
+        return min(1.0, float(tail) * len(self.z_scores))
+
+
+def _of_first_row(state: State, name: str) -> Array:
+    """The part of a variable that bears on row 0, which no relabelling changes."""
+    k = state.labels[0]
+    q = state.n_factors[k % len(state.n_factors)]
+    index = [
+        k % length if dim in ("components", "matrices", "noises")
+        else slice(q) if dim == "factors"
+        else slice(None)
+        for dim, length in zip(state.variables[name].dims, state[name].shape, strict=True)
+    ]  # fmt: skip
+    return np.ravel(state[name][tuple(index)])
+
+
+def _measure(model: Model, state: State, stale: set[str]) -> dict[str, float]:
+    labels = state.labels
+    found = {
+        "labels: number of clusters": state.n_clusters[0],
+        "labels: size of the first row's cluster": state.sizes[labels[0]],
+        "labels: size of the last row's cluster": state.sizes[labels[-1]],
+        "labels: whether two rows share a cluster": labels[0] == labels[-1],
+        "data: log density": model.placement.log_density(state, model.partners, stale),
+    }
+    for name, variable in state.variables.items():
+        if name == "data" or (variable.role == "parameter" and name not in {"labels", *stale}):
+            values = _of_first_row(state, name)
+            if values.size:
+                found[f"{name}: first entry"] = values[0]
+            if values.size > 1:
+                found[f"{name}: last entry"] = values[-1]
+                found[f"{name}: sum of squares"] = values @ values
+    loadings, precision = _of_first_row(state, "loadings"), _of_first_row(state, "precision")
+    free = np.isfinite(precision)
+    found["loadings: size against their prior"] = loadings[free] ** 2 @ precision[free]
+    return found
+
+
+def compare_joint(case: Case, *, chains: int = 200) -> Comparison:
+    """Compare draws from the prior with chains that alternate the sweep and fresh data."""
+    model = case.model()
+    state, sweep = case.state(model), Sweep(exact_steps(model))
+    integrated: dict[str, Step] = {}
+    for step in sweep.steps:
+        track_stale(integrated, step, model.variables)
+    direct, chained, stale = [], [], set(integrated)
+    for _ in range(chains):
+        for _ in range(_LOOKS):
+            case.redraw(model, state)
+            direct.append(_measure(model, state, stale))
+        case.redraw(model, state)
+        for count in range(1, _LOOKS * _BETWEEN_LOOKS + 1):
+            sweep(state)
+            if count % _BETWEEN_LOOKS == 0:
+                chained.append(_measure(model, state, stale))
+            model.placement.draw_data(state)
+    z_scores = {}
+    for name in direct[0]:
+        first, second = (np.array([row[name] for row in rows], float) for rows in (direct, chained))
+        if np.isnan(second).any():
+            z_scores[name] = math.inf
+            continue
+        # Ranks make every statistic bounded, whatever the prior's tails.
+        ranks = stats.rankdata(np.concatenate([first, second])) / (2 * len(first)) - 0.5
+        for moment, values in (("", ranks), (", its spread", ranks**2)):
+            means = values[len(first) :].reshape(chains, -1).mean(axis=1)
+            # The floor is the variance of independent looks; it guards statistics of rare events.
+            floor = values.var() / _LOOKS
+            variance = (max(means.var(ddof=1), floor) + floor) / chains
+            if variance > 1e-20:
+                z_scores[name + moment] = (means.mean() - values[: len(first)].mean()) / variance**0.5
+    return Comparison(z_scores, chains)
+
+
+def check_joint(case: Case, *, chains: int = 200) -> Comparison:
+    """Raise `CheckError` unless the sweep leaves the joint distribution invariant."""
+    result = compare_joint(case, chains=chains)
+    if result.p_value < FALSE_ALARM:
+        variable = result.worst.partition(":")[0]
+        writers = [s.name for s in exact_steps(case.model()) if variable in s.writes]
+        raise case.failure(
+            "check_joint",
+            f"The sweep does not sample the joint distribution. '{result.worst}' is "
+            f"{result.z_scores[result.worst]:+.1f} standard errors from its prior. Look first at "
+            f"the steps that write {variable!r} ({', '.join(dict.fromkeys(writers)) or 'none'}), "
+            "then at what they read and at the prior's own draws.",
+            chains=chains,
+        )
+    return result
+
+
+def _shapes(rows: int, largest: int) -> Iterator[tuple[int, ...]]:
+    if rows == 0:
+        yield ()
+    for first in range(min(rows, largest), 0, -1):
+        yield from ((first, *rest) for rest in _shapes(rows - first, first))
+
+
+def _ways(shape: tuple[int, ...]) -> int:
+    """How many partitions have these sizes."""
+    repeats = [*shape, *Counter(shape).values()]
+    return math.factorial(sum(shape)) // math.prod(map(math.factorial, repeats))
+
+
+def _check_urn(case: Case, model: Model, state: State, exact: dict[tuple[int, ...], float]) -> None:
+    discount, log_open = model.mixing.urn(state, case.rows)
+    seated = {
+        shape: _ways(shape)
+        * math.exp(log_open[1 : len(shape)].sum())
+        * math.prod(m - discount for size in shape for m in range(1, size))
+        for shape in exact
+    }
+    total = sum(seated.values())
+    if any(abs(seated[shape] / total - exact[shape]) > 1e-6 for shape in exact):
+        reason = f"{model.mixing.name}.urn and log_partition give 'labels' different laws."
+        raise case.failure("check_partitions", reason)
+
+
+def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
+    """Check a mixing prior against the exact probabilities of all partitions of the rows.
+
+    They must sum to 1, and a sampler whose data say nothing must visit them that often.
+    """
+    flat = case.spec.set(
+        {
+            "placement": Part("mfa", mean_precision=1e20, noise_rate=1.0),
+            "shrinkage": Part("gaussian", factors=0),
+            "constraint": "CCC",
+        }
+    )
+    model = attrs.evolve(case, spec=flat).model()
+    state, sweep = case.state(model), Sweep(exact_steps(model))
+    shapes = list(_shapes(case.rows, case.rows))
+    arrays, ways = [np.array(shape) for shape in shapes], [_ways(shape) for shape in shapes]
+    gaps, floors = np.zeros((chains, len(shapes))), np.zeros(len(shapes))
+    for chain in range(chains):
+        model.draw_prior(state)
+        for look in range(_LOOKS):
+            for _ in range(2 * _BETWEEN_LOOKS):
+                sweep(state)
+            exact = ways * np.exp([model.mixing.log_partition(state, sizes) for sizes in arrays])
+            if not abs(exact.sum() - 1) < 1e-6:
+                reason = f"{model.mixing.name}.log_partition sums to {exact.sum():.6g} over 'labels'."
+                raise case.failure("check_partitions", reason)
+            if look == 0 and chain < 10:
+                _check_urn(case, model, state, dict(zip(shapes, exact, strict=True)))
+            gaps[chain] -= exact
+            gaps[chain, shapes.index(tuple(sorted(np.bincount(state.labels))[::-1]))] += 1
+            floors += exact * (1 - exact) / chains
+    errors = np.sqrt((np.maximum(gaps.var(axis=0, ddof=1), floors) + 4 / chains) / chains)
+    z_scores = dict(zip(map(str, shapes), gaps.mean(axis=0) / errors, strict=True))
+    result = Comparison(z_scores, chains)
+    if result.p_value < FALSE_ALARM:
+        raise case.failure(
+            "check_partitions",
+            f"With no data, 'labels' with sizes {result.worst} come up "
+            f"{z_scores[result.worst]:+.1f} standard errors from their exact probability. "
+            f"Look at {model.partners.weights.name} and the steps before it.",
+            chains=chains,
+        )
+    return result

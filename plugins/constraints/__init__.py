@@ -1,0 +1,1 @@
+"""Patterns of tied parameters."""

@@ -1,0 +1,162 @@
+"""What the built-in placements share: a linear factor model with diagonal noise."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+import numpy as np
+
+from factormix.core import (
+    Array,
+    Partners,
+    Placement,
+    State,
+    Step,
+    Variable,
+    count_active,
+    option,
+    tally,
+)
+from factormix.core.densities import log_gamma_density
+
+from ._regression import follow_columns, residual_variances, update_loadings, update_noise
+from ._rows import (
+    DEGREES_RATE,
+    DEGREES_SHAPE,
+    FEWEST_DEGREES,
+    close_gaps,
+    update_degrees,
+    update_missing,
+)
+
+
+@attrs.frozen
+class FactorPlacement(Placement):
+    """Subclasses supply the clusters' own parameters and the order of the sweep."""
+
+    noise_shape: float = option(2.5, "Gamma shape of a noise precision", above=0)
+    noise_rate: float | None = option(None, "Its rate; by default from the data", above=0)
+    tails: Literal["gaussian", "student"] = option("gaussian", "The clusters' tails")
+    degrees: float | None = option(None, "Fixed degrees of freedom; learned by default", above=2)
+
+    def __attrs_post_init__(self) -> None:
+        if self.noise_rate is None and self.noise_shape <= 1:
+            raise ValueError("give 'noise_rate' too when 'noise_shape' is 1 or less")
+        if self.degrees and not self._student:
+            raise ValueError("'degrees' needs tails = 'student'")
+
+    @property
+    def _student(self) -> bool:
+        return self.tails == "student"
+
+    @property
+    def _learns_degrees(self) -> bool:
+        return self._student and not self.degrees
+
+    def variables(self) -> list[Variable]:
+        fixed = Variable("tail_degrees", role="derived", fill=self.degrees or math.inf)
+        return [
+            Variable("scores", ("rows", "factors")),
+            Variable("noise_precision", ("noises", "columns")),
+            Variable("row_weights", ("rows",), role="parameter" if self._student else "derived", fill=1),
+            Variable("tail_degrees") if self._learns_degrees else fixed,
+            Variable("order", ("rows",), int, "scratch"),
+            tally("degree_moves"),
+        ]
+
+    def _noise_prior(self, partners: Partners) -> dict[str, Any]:
+        """The constraint's groups of columns, and each group's gamma rate."""
+        problem = partners.context.problem
+        groups = np.asarray(partners.constraint.noise_groups(problem.n_columns), np.int64)
+        if self.noise_rate is None:
+            rates = (self.noise_shape - 1) * residual_variances(problem)
+        else:
+            rates = np.full(problem.n_columns, self.noise_rate)
+        pooled = np.bincount(groups, rates) / np.bincount(groups)
+        return {"noise_groups": groups, "noise_rates": pooled}
+
+    def _regression_steps(self, partners: Partners, bind: Mapping[str, Any]) -> list[Step]:
+        """Loadings, noise, missing cells and shrinkage: all that needs the current scores."""
+        bind = {**bind, **self._noise_prior(partners), "shared_noise": partners.constraint.shared_noise}
+        steps = [
+            Step(update_loadings, "loadings", bind=bind),
+            Step(update_noise, "noise_precision", bind=bind),
+        ]
+        if len(partners.context.problem.missing):
+            steps.append(Step(update_missing, "data", bind=bind))
+        if self._learns_degrees:
+            steps.append(Step(update_degrees, ("tail_degrees", "degree_moves"), reads="tail_degrees"))
+        return [*steps, *partners.shrinkage]
+
+    @staticmethod
+    def _adaptation_steps(partners: Partners, *own: Step) -> list[Step]:
+        """If the shrinkage prior adapts: these steps, then the one that moves the loadings."""
+        adapting = [step for step in partners.shrinkage if "reshaped" in step.writes]
+        follow = Step(follow_columns, ("loadings", "reshaped"), reads=("loadings", "reshaped"))
+        early = all(step.warm_up_only for step in adapting)
+        steps = [*own, follow] if adapting else []
+        return [attrs.evolve(step, exact=False, warm_up_only=early) for step in steps]
+
+    @staticmethod
+    def _close_gaps_step(partners: Partners) -> Step:
+        writes = ("labels", "sizes", "n_clusters", "live")
+        bind = {"shared_loadings": partners.constraint.shared_loadings}
+        return Step(close_gaps, writes, reads="labels", bind=bind)
+
+    def _start_noise(self, state: State, partners: Partners, variances: Array) -> None:
+        """The posterior mean precision, had the rows these (noises, columns) residual variances."""
+        prior = self._noise_prior(partners)
+        groups, count = prior["noise_groups"], len(variances)
+        sizes = state.sizes[:count] if count > 1 else [len(state.labels)]
+        for s, size in enumerate(sizes):
+            shape = self.noise_shape + 0.5 * size * np.bincount(groups)
+            rate = prior["noise_rates"] + 0.5 * size * np.bincount(groups, variances[s])
+            state.noise_precision[s] = (shape / rate)[groups]
+        state.row_weights[:] = 1
+        if self._learns_degrees:
+            state.tail_degrees[0] = 8.0
+
+    def _draw_shared_prior(self, state: State, partners: Partners) -> None:
+        rng, prior, used = state.rng, self._noise_prior(partners), state.live[1]
+        precision, noise = state.precision[:used], state.noise_precision[: state.n_clusters[0]]
+        state.loadings[:used] = rng.standard_normal(precision.shape) / np.sqrt(precision)
+        drawn = rng.standard_gamma(self.noise_shape, (len(noise), len(prior["noise_rates"])))
+        noise[:] = (np.maximum(drawn, 1e-100) / prior["noise_rates"])[:, prior["noise_groups"]]
+        if self._learns_degrees:
+            state.tail_degrees[0] = FEWEST_DEGREES + rng.gamma(DEGREES_SHAPE, 1 / DEGREES_RATE)
+        if self._student:
+            half = state.tail_degrees[0] / 2
+            state.row_weights[:] = rng.gamma(half, 1 / half, len(state.labels))
+
+    def _log_shared_prior(self, state: State, partners: Partners) -> float:
+        prior, total = self._noise_prior(partners), 0.0
+        for m, q in enumerate(state.n_factors[: state.live[1]]):
+            free = np.isfinite(state.precision[m, :q])
+            precision, loadings = state.precision[m, :q][free], state.loadings[m, :q][free]
+            total += 0.5 * np.sum(np.log(precision) - precision * loadings**2)
+        firsts = np.unique(prior["noise_groups"], return_index=True)[1]
+        noise = state.noise_precision[: state.n_clusters[0], firsts]
+        total += log_gamma_density(noise, self.noise_shape, prior["noise_rates"])
+        degrees = state.tail_degrees[0]
+        if self._student:
+            total += log_gamma_density(state.row_weights, degrees / 2, degrees / 2)
+        if self._learns_degrees:
+            total += log_gamma_density(degrees - FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE)
+        return total
+
+    @staticmethod
+    def _weights(state: State) -> Array:
+        weights = np.exp(state.log_weights[: state.n_clusters[0]]) + 1e-300
+        return weights / weights.sum()
+
+    @staticmethod
+    def _active(state: State) -> Array:
+        arrays = state.arrays
+        return count_active(arrays["active"], arrays["n_factors"], arrays["live"][1])
+
+    def _count_shared(self, state: State, partners: Partners) -> float:
+        """Weights, noise and tails."""
+        count, constraint = int(state.arrays["n_clusters"][0]), partners.constraint
+        variances = int(constraint.noise_groups(partners.context.n_columns).max()) + 1
+        return count - 1 + variances * (1 if constraint.shared_noise else count) + self._learns_degrees

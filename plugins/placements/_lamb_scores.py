@@ -1,0 +1,243 @@
+"""Lamb's cluster parameters and scores, and its two passes over the data.
+
+With b = L Psi^-1 x (projected) and M = L Psi^-1 L', all else is H x H: a row's score in cluster k
+has precision M + Omega_k = R R' and mean (R R')^-1 (b + Omega_k mu_k).
+"""
+
+import math
+
+import numpy as np
+
+from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core.linalg import cholesky, product_nt, solve_lower, solve_upper
+
+from ._niw import Prior, summarise
+from ._rows import log_mixture, log_normaliser, sort_rows, to_log_density
+
+_BLOCK = 128
+
+
+@kernel
+def update_clusters(
+    rngs: Rngs,
+    labels: Array,
+    sizes: Array,
+    n_clusters: Array,
+    n_factors: Array,
+    scores: Array,
+    row_weights: Array,
+    prior: Prior,
+    order: Array,
+    latent_means: Array,
+    latent_precisions: Array,
+) -> None:
+    """Omega ~ Wishart(nu, S^-1) by Bartlett's decomposition, then mu ~ N(centre, (kappa Omega)^-1)."""
+    rng, q, start = rngs[0], n_factors[0], 0
+    sort_rows(labels, sizes, n_clusters[0], order)
+    head, centre, root = np.empty(3), np.empty(q), np.empty((q, q))
+    factor, precision, shift = np.empty((q, q)), np.empty((q, q)), np.empty((q, 1))
+    for k in range(n_clusters[0]):
+        summarise(scores, row_weights, order[start : start + sizes[k]], prior, head, centre, root)
+        start += sizes[k]
+        factor.fill(0.0)
+        for h in range(q):
+            shape = 0.5 * (prior[1] + q + sizes[k] - h)
+            factor[h, h] = math.sqrt(2.0 * rng.standard_gamma(shape))
+            for g in range(h):
+                factor[h, g] = rng.standard_normal()
+            shift[h, 0] = rng.standard_normal() / math.sqrt(head[1])
+        solve_upper(root, factor, q)
+        product_nt(factor, factor, precision)
+        for h in range(q):
+            for g in range(q):
+                latent_precisions[k, h, g] = precision[h, g]
+        cholesky(precision, q)
+        solve_upper(precision, shift, q)
+        for h in range(q):
+            latent_means[k, h] = centre[h] + shift[h, 0]
+
+
+@kernel
+def _weighted_row_squares(rows: Array, weights: Array, out: Array) -> None:
+    for i in range(len(rows)):
+        total = 0.0
+        for j in range(len(weights)):
+            total += weights[j] * rows[i, j] ** 2
+        out[i] = total
+
+
+@kernel
+def _weighted_column_squares(rows: Array, weights: Array, out: Array) -> None:
+    for i in range(len(rows)):
+        weight = weights[i]
+        for j in range(len(out)):
+            out[j] += weight * rows[i, j] ** 2
+
+
+def _lane_rows(lane: int, n_lanes: int, n: int) -> slice:
+    return slice(lane * n // n_lanes, (lane + 1) * n // n_lanes)
+
+
+def _project_lane(lane: int, n_lanes: int, state: State, weighted: Array, norms: bool) -> None:
+    rows = _lane_rows(lane, n_lanes, len(state.data))
+    state.projected[rows, : len(weighted)] = (weighted @ state.data[rows].T).T
+    if norms:
+        _weighted_row_squares(state.data[rows], state.noise_precision[0], state.row_norms[rows])
+
+
+def project(state: State, n_lanes: int, student: bool) -> None:
+    """The first product. Only t tails need each row's norm; a Gaussian fit needs just their sum."""
+    q = state.n_factors[0]
+    weighted = state.loadings[0, :q] * state.noise_precision[0]
+    state.loading_gram[:q, :q] = weighted @ state.loadings[0, :q].T
+    in_lanes(_project_lane, n_lanes, state, weighted, student)
+
+
+def _cross_lane(lane: int, n_lanes: int, state: State, weighted: Array, shares: Array) -> None:
+    rows = _lane_rows(lane, n_lanes, len(state.data))
+    np.dot(weighted[rows].T, state.data[rows], out=shares[lane])
+
+
+def score_statistics(state: State, n_lanes: int) -> None:
+    """The second product."""
+    q = state.n_factors[0]
+    weighted = state.scores[:, :q] * state.row_weights[:, None]
+    shares = np.empty((n_lanes, q, state.data.shape[1]))
+    in_lanes(_cross_lane, n_lanes, state, weighted, shares)
+    np.sum(shares, axis=0, out=state.score_cross[0, :q])
+    state.score_gram[0, :q, :q] = weighted.T @ state.scores[:, :q]
+
+
+def _square_lane(lane: int, n_lanes: int, state: State, shares: Array) -> None:
+    rows = _lane_rows(lane, n_lanes, len(state.data))
+    _weighted_column_squares(state.data[rows], state.row_weights[rows], shares[lane])
+
+
+def column_squares(state: State, n_lanes: int) -> None:
+    shares = np.zeros((n_lanes, state.data.shape[1]))
+    in_lanes(_square_lane, n_lanes, state, shares)
+    state.squares[0] = shares.sum(axis=0)
+
+
+@kernel
+def _system(gram: Array, mean: Array, precision: Array, root: Array, pull: Array) -> tuple[float, float]:
+    """Fill R and Omega mu; return log det(R R') and mu' Omega mu."""
+    q, norm = len(pull), 0.0
+    for h in range(q):
+        pull[h] = 0.0
+        for g in range(q):
+            root[h, g] = gram[h, g] + precision[h, g]
+            pull[h] += precision[h, g] * mean[g]
+        norm += pull[h] * mean[h]
+    return cholesky(root, q), norm
+
+
+@kernel
+def _whiten_rows(
+    rows: Array, projected: Array, root: Array, pull: Array, distances: Array
+) -> Array:
+    """R^-1 (b + Omega mu) for some rows; its squared length is taken off their distances."""
+    block = np.empty((len(pull), len(rows)))
+    for b in range(len(rows)):
+        for h in range(len(pull)):
+            block[h, b] = projected[rows[b], h] + pull[h]
+    solve_lower(root, block, len(pull))
+    for h in range(len(pull)):
+        for b in range(len(rows)):
+            distances[b] -= block[h, b] ** 2
+    return block
+
+
+@kernel
+def update_scores(
+    rngs: Rngs,
+    sizes: Array,
+    n_clusters: Array,
+    n_factors: Array,
+    order: Array,
+    projected: Array,
+    row_norms: Array,
+    loading_gram: Array,
+    latent_means: Array,
+    latent_precisions: Array,
+    tail_degrees: Array,
+    n_columns: int,
+    scores: Array,
+    row_weights: Array,
+) -> None:
+    """A row's weight with its score integrated out, then the score."""
+    rng, q, degrees, end = rngs[0], n_factors[0], tail_degrees[0], 0
+    root, pull, distances = np.empty((q, q)), np.empty(q), np.empty(_BLOCK)
+    for k in range(n_clusters[0]):
+        _, norm = _system(loading_gram, latent_means[k], latent_precisions[k], root, pull)
+        end += sizes[k]
+        for first in range(end - sizes[k], end, _BLOCK):
+            rows = order[first : min(first + _BLOCK, end)]
+            distances.fill(norm)
+            block = _whiten_rows(rows, projected, root, pull, distances)
+            for b in range(len(rows)):
+                if degrees < math.inf:
+                    rate = 0.5 * (degrees + max(distances[b] + row_norms[rows[b]], 0.0))
+                    row_weights[rows[b]] = rng.standard_gamma(0.5 * (degrees + n_columns)) / rate
+                spread = 1.0 / math.sqrt(row_weights[rows[b]])
+                for h in range(q):
+                    block[h, b] += spread * rng.standard_normal()
+            solve_upper(root, block, q)
+            for b in range(len(rows)):
+                for h in range(q):
+                    scores[rows[b], h] = block[h, b]
+
+
+@kernel
+def measure_fit(
+    recording: Array,
+    n_clusters: Array,
+    n_factors: Array,
+    log_weights: Array,
+    projected: Array,
+    row_norms: Array,
+    squares: Array,
+    loading_gram: Array,
+    latent_means: Array,
+    latent_precisions: Array,
+    noise_precision: Array,
+    tail_degrees: Array,
+    log_likelihood: Array,
+) -> None:
+    """The log likelihood with labels and scores integrated out, on recorded sweeps only."""
+    if not recording[0]:
+        return
+    count, q, degrees = n_clusters[0], n_factors[0], tail_degrees[0]
+    n, p = len(projected), noise_precision.shape[1]
+    roots, pulls = np.empty((count, q, q)), np.empty((count, q))
+    constants, norms, total = np.empty(count), np.empty(count), 0.0
+    for j in range(p):
+        total += 0.5 * n * math.log(noise_precision[0, j])
+        if degrees == math.inf:
+            total -= 0.5 * noise_precision[0, j] * squares[0, j]
+    for k in range(count):
+        log_det, norms[k] = _system(
+            loading_gram, latent_means[k], latent_precisions[k], roots[k], pulls[k]
+        )
+        log_det -= cholesky(latent_precisions[k].copy(), q)
+        constants[k] = log_normaliser(degrees, p) - 0.5 * log_det
+    for first in range(0, n, _BLOCK):
+        rows = np.arange(first, min(first + _BLOCK, n))
+        fits = np.empty((count, len(rows)))
+        for k in range(count):
+            for b in range(len(rows)):
+                fits[k, b] = norms[k] + row_norms[rows[b]]
+            _whiten_rows(rows, projected, roots[k], pulls[k], fits[k])
+            to_log_density(fits[k], constants[k], degrees, p)
+        total += log_mixture(fits, log_weights)
+    log_likelihood[0] = total
+
+
+def follow_scores(
+    rngs: Rngs, n_factors: Array, column_source: Array, reshaped: Array, spread: float, scores: Array
+) -> None:
+    """After adaptation: keep the kept columns' scores, and make up those of a new one."""
+    for h in range(n_factors[0] if reshaped[0] else 0):
+        source = column_source[0, h]
+        if source != h:
+            scores[:, h] = scores[:, source] if source >= 0 else rngs[0].normal(0, spread, len(scores))

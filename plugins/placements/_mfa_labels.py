@@ -1,0 +1,281 @@
+"""The labels of a mixture of factor analysers, with scores and row weights integrated out.
+
+By Woodbury's identity, with R R' = I + L Psi^-1 L' (score_roots) and W = R^-1 L Psi^-1 (whitened),
+a row's squared distance from a cluster is |r|^2_{Psi^-1} - |W r|^2. So two matrix products give
+every cluster's likelihood, and nothing p x p is formed.
+"""
+
+import inspect
+import math
+
+import numpy as np
+
+from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core.linalg import cholesky, product_nt, solve_lower
+from factormix.core.random import NEGLIGIBLE
+
+from ._regression import draw_noise
+from ._rows import log_mixture, log_normaliser, to_log_density
+
+
+@kernel
+def draw_slices(
+    rngs: Rngs,
+    labels: Array,
+    known: Array,
+    n_clusters: Array,
+    log_weights: Array,
+    levels: Array,
+    n_offered: Array,
+    slices: Array,
+    uniforms: Array,
+) -> None:
+    """Slice each free row, and forget the empty components that no row admits."""
+    if n_offered[0] == 1:
+        slices.fill(math.inf)
+        return
+    rng, lowest = rngs[0], math.inf
+    for i in range(len(labels)):
+        level = levels[labels[i]]
+        if known[i] >= 0 or level == 0.0:
+            slices[i] = math.inf
+        else:
+            slices[i], uniforms[i] = level * rng.random(), rng.random()
+            lowest = min(lowest, slices[i])
+    count = n_clusters[0]
+    for k in range(n_clusters[0], n_offered[0]):
+        if levels[k] > lowest:
+            log_weights[count], levels[count] = log_weights[k], levels[k]
+            count += 1
+    n_offered[0] = count
+
+
+def make_room(state: State, n_lanes: int, shared_loadings: bool) -> None:
+    """Fresh components get as many factors as the richest cluster has."""
+    arrays = state.arrays
+    first, last = int(arrays["n_clusters"][0]), int(arrays["n_offered"][0])
+    state.reserve(last + n_lanes)
+    if not shared_loadings:
+        arrays["fresh"][0], arrays["fresh"][1] = first, last
+        if last > first:
+            arrays["n_factors"][first:last] = max(arrays["n_factors"][:first].tolist())
+            arrays["active"][first:last] = True
+
+
+@kernel
+def fresh_components(
+    rngs: Rngs,
+    n_clusters: Array,
+    n_offered: Array,
+    n_factors: Array,
+    precision: Array,
+    mean_precision: float,
+    shared_loadings: bool,
+    shared_noise: bool,
+    noise_groups: Array,
+    noise_shape: float,
+    noise_rates: Array,
+    means: Array,
+    loadings: Array,
+    noise_precision: Array,
+) -> None:
+    """Draw the admitted empty components from the prior."""
+    rng, p = rngs[0], means.shape[1]
+    shapes = np.full(len(noise_rates), noise_shape)
+    for k in range(n_clusters[0], n_offered[0]):
+        for j in range(p):
+            means[k, j] = rng.standard_normal() / math.sqrt(mean_precision)
+        for h in range(0 if shared_loadings else n_factors[k]):
+            for j in range(p):
+                loadings[k, h, j] = rng.standard_normal() / math.sqrt(precision[k, h, j])
+        if not shared_noise:
+            draw_noise(rng, shapes, noise_rates.copy(), noise_groups, noise_precision[k])
+
+
+@kernel
+def whiten(
+    n_offered: Array,
+    n_factors: Array,
+    loadings: Array,
+    noise_precision: Array,
+    whitened: Array,
+    score_roots: Array,
+    log_dets: Array,
+) -> None:
+    p = loadings.shape[2]
+    for k in range(n_offered[0]):
+        m, s = k % len(loadings), k % len(noise_precision)
+        q = n_factors[m]
+        for h in range(q):
+            for j in range(p):
+                whitened[k, h, j] = loadings[m, h, j] * noise_precision[s, j]
+            for g in range(h + 1):
+                total = 0.0
+                for j in range(p):
+                    total += whitened[k, h, j] * loadings[m, g, j]
+                score_roots[k, h, g] = total + (g == h)
+        log_det = cholesky(score_roots[k], q)
+        solve_lower(score_roots[k], whitened[k], q)
+        for j in range(p):
+            log_det -= math.log(noise_precision[s, j])
+        log_dets[k] = log_det
+
+
+@kernel
+def _stack(
+    count: int, n_factors: Array, means: Array, noise_precision: Array, whitened: Array
+) -> tuple[Array, Array, Array, Array]:
+    """The left side of the first product: Psi^-1 mu of each cluster, then each distinct W.
+
+    Also returns where each cluster's W starts, W mu, and mu' Psi^-1 mu.
+    """
+    p, starts = means.shape[1], np.empty(count, np.int64)
+    same, height = len(n_factors) == 1 and len(noise_precision) == 1, count
+    for k in range(count):
+        starts[k] = count if same else height
+        if k == 0 or not same:
+            height += n_factors[k % len(n_factors)]
+    stacked, centres = np.empty((height, p)), np.empty((count, whitened.shape[1]))
+    norms = np.zeros(count)
+    for k in range(count):
+        s = k % len(noise_precision)
+        for j in range(p):
+            stacked[k, j] = means[k, j] * noise_precision[s, j]
+            norms[k] += stacked[k, j] * means[k, j]
+        for h in range(n_factors[k % len(n_factors)]):
+            row, total = starts[k] + h, 0.0
+            for j in range(p):
+                stacked[row, j] = whitened[k, h, j]
+                total += whitened[k, h, j] * means[k, j]
+            centres[k, h] = total
+    return stacked, starts, centres, norms
+
+
+@kernel
+def _distance(row: Array, mean: Array, noise: Array, whitened: Array, q: int) -> float:
+    total = 0.0
+    for j in range(len(row)):
+        total += noise[j] * (row[j] - mean[j]) ** 2
+    for h in range(q):
+        along = 0.0
+        for j in range(len(row)):
+            along += whitened[h, j] * (row[j] - mean[j])
+        total -= along * along
+    return max(total, 0.0)
+
+
+@kernel
+def label_lane(
+    lane: int,
+    n_lanes: int,
+    data: Array,
+    n_clusters: Array,
+    n_offered: Array,
+    n_factors: Array,
+    means: Array,
+    noise_precision: Array,
+    whitened: Array,
+    log_dets: Array,
+    tail_degrees: Array,
+    log_weights: Array,
+    levels: Array,
+    slices: Array,
+    uniforms: Array,
+    recording: Array,
+    labels: Array,
+    lane_fits: Array,
+) -> None:
+    n, p = data.shape
+    count, offered, degrees = n_clusters[0], n_offered[0], tail_degrees[0]
+    lane_fits[lane] = 0.0
+    if offered == 1 and not recording[0]:
+        return
+    stacked, starts, centres, norms = _stack(count, n_factors, means, noise_precision, whitened)
+    noises, normaliser = noise_precision[:count], log_normaliser(degrees, p)
+    odds, terms, highest = np.empty(offered), np.empty(offered), 0.0
+    for k in range(offered):
+        odds[k] = log_weights[k] - math.log(levels[k])
+        highest = max(highest, levels[k] if k >= count else 0.0)
+    last, step = (lane + 1) * n // n_lanes, max(96, min(512, 32768 // p))
+    for first in range(lane * n // n_lanes, last, step):
+        rows = data[first : min(first + step, last)]
+        width = len(rows)
+        squared, flat = np.empty(width * p), rows.reshape(width * p)
+        for c in range(width * p):
+            squared[c] = flat[c] * flat[c]
+        linear, quadratic = np.empty((len(stacked), width)), np.empty((len(noises), width))
+        product_nt(stacked, rows, linear)
+        product_nt(noises, squared.reshape(width, p), quadratic)
+        fits = np.empty((count, width))
+        for k in range(count):
+            s, norm = k % len(noises), norms[k]
+            for b in range(width):
+                fits[k, b] = quadratic[s, b] - 2.0 * linear[k, b] + norm
+            for h in range(n_factors[k % len(n_factors)]):
+                along, centre = linear[starts[k] + h], centres[k, h]
+                for b in range(width):
+                    fits[k, b] -= (along[b] - centre) ** 2
+            to_log_density(fits[k], normaliser - 0.5 * log_dets[k], degrees, p)
+        if recording[0]:
+            lane_fits[lane] += log_mixture(fits, log_weights)
+        for b in range(width):
+            i, best, top, second = first + b, 0, -math.inf, -math.inf
+            cut = slices[i]
+            seen = offered if cut < highest else count
+            for k in range(count, seen):
+                if cut < levels[k]:
+                    noise, q = noise_precision[k % len(noise_precision)], n_factors[k % len(n_factors)]
+                    terms[k] = _distance(data[i], means[k], noise, whitened[k], q)
+                    to_log_density(terms[k : k + 1], normaliser - 0.5 * log_dets[k], degrees, p)
+            for k in range(seen):
+                term = (fits[k, b] if k < count else terms[k]) + odds[k]
+                term = term if cut < levels[k] else -math.inf
+                terms[k], second = term, max(second, min(top, term))
+                best, top = (k if term > top else best), max(top, term)
+            if top == -math.inf:
+                continue
+            # The likeliest comes first, so a bound on the others mostly settles it with no exp.
+            gap = second - top
+            if uniforms[i] * (1.0 + seen / (1.0 + gap**4 / 24.0)) >= 1.0:
+                total = 0.0
+                for k in range(seen):
+                    gap = terms[k] - top
+                    total += math.exp(gap) if gap > NEGLIGIBLE and k != best else 0.0
+                    terms[k] = total
+                target = uniforms[i] * (1.0 + total) - 1.0
+                for k in range(seen if target >= 0.0 else 0):
+                    if target < terms[k]:
+                        best = k
+                        break
+            labels[i] = best
+
+
+_LANE_ARRAYS = tuple(inspect.signature(label_lane).parameters)[2:]
+LABEL_READS = _LANE_ARRAYS[:-1]
+
+
+def update_labels(state: State, n_lanes: int) -> None:
+    arrays = state.arrays
+    in_lanes(label_lane, n_lanes, *[arrays[name] for name in _LANE_ARRAYS])
+    if arrays["recording"][0]:
+        arrays["log_likelihood"][0] = sum(arrays["lane_fits"][:n_lanes].tolist())
+
+
+@kernel
+def update_row_weights(
+    rngs: Rngs,
+    data: Array,
+    labels: Array,
+    n_factors: Array,
+    means: Array,
+    noise_precision: Array,
+    whitened: Array,
+    tail_degrees: Array,
+    row_weights: Array,
+) -> None:
+    rng, degrees = rngs[0], tail_degrees[0]
+    for i in range(len(labels)):
+        k = labels[i]
+        noise, q = noise_precision[k % len(noise_precision)], n_factors[k % len(n_factors)]
+        rate = 0.5 * (degrees + _distance(data[i], means[k], noise, whitened[k], q))
+        row_weights[i] = rng.standard_gamma(0.5 * (degrees + data.shape[1])) / rate

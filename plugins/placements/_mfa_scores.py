@@ -1,0 +1,171 @@
+"""Means and scores of a mixture of factor analysers, and the statistics that follow from them."""
+
+import inspect
+import math
+
+import numpy as np
+
+from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core.linalg import draw_gaussian, product, product_nt, solve_upper
+
+from ._rows import sort_rows
+
+
+@kernel
+def update_means(
+    rngs: Rngs,
+    data: Array,
+    labels: Array,
+    row_weights: Array,
+    n_clusters: Array,
+    n_factors: Array,
+    loadings: Array,
+    noise_precision: Array,
+    mean_precision: float,
+    means: Array,
+) -> None:
+    """With the scores integrated out, or a mean would creep along its loadings.
+
+    A cluster's average row is mean + L'c + noise, for an average score c ~ N(0, I / size).
+    Draw c with the mean integrated out, then the mean given c.
+    """
+    rng, count, p = rngs[0], n_clusters[0], data.shape[1]
+    averages, sizes = np.zeros((count, p)), np.zeros(count)
+    for i in range(len(labels)):
+        k, weight = labels[i], row_weights[i]
+        sizes[k] += weight
+        for j in range(p):
+            averages[k, j] += weight * data[i, j]
+    most = loadings.shape[1]
+    system, score, spread, weighted = np.empty((most, most)), np.empty(most), np.empty(p), np.empty(p)
+    for k in range(count):
+        m, s = k % len(loadings), k % len(noise_precision)
+        q = n_factors[m]
+        for j in range(p):
+            averages[k, j] /= sizes[k]
+            spread[j] = 1.0 / (1.0 / mean_precision + 1.0 / (sizes[k] * noise_precision[s, j]))
+        for h in range(q):
+            total = 0.0
+            for j in range(p):
+                weighted[j] = loadings[m, h, j] * spread[j]
+                total += weighted[j] * averages[k, j]
+            score[h] = total
+            for g in range(h + 1):
+                total = 0.0
+                for j in range(p):
+                    total += weighted[j] * loadings[m, g, j]
+                system[h, g] = total + (sizes[k] if g == h else 0.0)
+        draw_gaussian(rng, system, score, q)
+        for h in range(q):
+            for j in range(p):
+                averages[k, j] -= loadings[m, h, j] * score[h]
+        for j in range(p):
+            seen = sizes[k] * noise_precision[s, j]
+            total = seen + mean_precision
+            means[k, j] = seen * averages[k, j] / total + rng.standard_normal() / math.sqrt(total)
+
+
+@kernel
+def score_deviates(
+    rngs: Rngs,
+    labels: Array,
+    sizes: Array,
+    n_clusters: Array,
+    n_factors: Array,
+    order: Array,
+    scores: Array,
+) -> None:
+    """Standard normals in place of the scores, so that the lanes need no random numbers."""
+    rng, place = rngs[0], 0
+    sort_rows(labels, sizes, n_clusters[0], order)
+    for k in range(n_clusters[0]):
+        q = n_factors[k % len(n_factors)]
+        for i in order[place : place + sizes[k]]:
+            for h in range(q):
+                scores[i, h] = rng.standard_normal()
+        place += sizes[k]
+
+
+@kernel
+def score_lane(
+    lane: int,
+    n_lanes: int,
+    data: Array,
+    sizes: Array,
+    n_clusters: Array,
+    n_factors: Array,
+    row_weights: Array,
+    means: Array,
+    whitened: Array,
+    score_roots: Array,
+    order: Array,
+    scores: Array,
+    score_gram: Array,
+    score_cross: Array,
+    squares: Array,
+) -> None:
+    """Scores and their statistics for a run of the sorted rows, a cache-sized block at a time.
+
+    Cluster k's share goes to place k + lane, which no other lane uses.
+    """
+    n, p = data.shape
+    step, end = max(64, min(512, 32768 // p)), 0
+    for k in range(n_clusters[0]):
+        begin, end = max(end, lane * n // n_lanes), end + sizes[k]
+        stop, q, slot = min(end, (lane + 1) * n // n_lanes), n_factors[k % len(n_factors)], k + lane
+        if begin >= stop:
+            continue
+        score_gram[slot].fill(0.0)
+        score_cross[slot, :q].fill(0.0)
+        squares[slot].fill(0.0)
+        gram, cross = np.empty((q, q)), np.empty((q, p))
+        for first in range(begin, stop, step):
+            rows = order[first : min(first + step, stop)]
+            residuals, block = np.empty((len(rows), p)), np.empty((q, len(rows)))
+            roots = np.empty(len(rows))
+            for b in range(len(rows)):
+                i = rows[b]
+                root = roots[b] = math.sqrt(row_weights[i])
+                for j in range(p):
+                    residual = residuals[b, j] = root * (data[i, j] - means[k, j])
+                    squares[slot, j] += residual * residual
+            product_nt(whitened[k, :q], residuals, block)
+            for b in range(len(rows)):
+                for h in range(q):
+                    block[h, b] += scores[rows[b], h]
+            solve_upper(score_roots[k], block, q)
+            for b in range(len(rows)):
+                scale = 1.0 / roots[b]
+                for h in range(q):
+                    scores[rows[b], h] = block[h, b] * scale
+            product_nt(block, block, gram)
+            product(block, residuals, cross)
+            for h in range(q):
+                for g in range(q):
+                    score_gram[slot, h, g] += gram[h, g]
+                for j in range(p):
+                    score_cross[slot, h, j] += cross[h, j]
+
+
+def _pool_lanes(state: State, n_lanes: int) -> None:
+    n = len(state.labels)
+    bounds = np.arange(n_lanes + 1) * n // n_lanes
+    ends = np.cumsum(state.sizes[: state.n_clusters[0]])
+    firsts = np.searchsorted(bounds, np.append(0, ends[:-1]), side="right") - 1
+    lasts = np.searchsorted(bounds, ends, side="left")
+    for k, (first, last) in enumerate(zip(firsts, lasts, strict=True)):
+        for shares in (state.score_gram, state.score_cross, state.squares):
+            shares[k] = shares[k + first : k + last].sum(axis=0)
+
+
+_DEVIATE_ARRAYS = tuple(inspect.signature(score_deviates).parameters)[1:]
+_LANE_ARRAYS = tuple(inspect.signature(score_lane).parameters)[2:]
+SCORE_READS, SCORE_WRITES = ("labels", *_LANE_ARRAYS[:-5]), _LANE_ARRAYS[-5:]
+
+
+def update_scores(state: State, n_lanes: int) -> None:
+    arrays = state.arrays
+    score_deviates(state.rngs, *[arrays[name] for name in _DEVIATE_ARRAYS])
+    in_lanes(score_lane, n_lanes, *[arrays[name] for name in _LANE_ARRAYS])
+    if n_lanes > 1:
+        _pool_lanes(state, n_lanes)

@@ -1,0 +1,133 @@
+"""Per-row bookkeeping and Student-t tails, for any placement.
+
+    row_weights (u) ~ Ga(degrees / 2, degrees / 2) divides a row's whole covariance
+    degrees (nu) - 3 ~ Ga(2, 0.1), unless it is fixed
+"""
+
+import math
+
+import numpy as np
+
+from factormix.core import Array, Rngs, State, kernel
+from factormix.core.random import NEGLIGIBLE, accept
+
+FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE = 3.0, 2.0, 0.1
+
+
+@kernel
+def sort_rows(labels: Array, sizes: Array, count: int, order: Array) -> None:
+    """The rows, cluster by cluster."""
+    places = np.zeros(count, np.int64)
+    for k in range(1, count):
+        places[k] = places[k - 1] + sizes[k - 1]
+    for i in range(len(labels)):
+        order[places[labels[i]]] = i
+        places[labels[i]] += 1
+
+
+@kernel
+def count_rows(labels: Array, sizes: Array, n_clusters: Array) -> bool:
+    """Recount, and say whether some cluster below the last is empty."""
+    sizes.fill(0)
+    for i in range(len(labels)):
+        sizes[labels[i]] += 1
+    count, last = 0, 0
+    for k in range(len(sizes)):
+        if sizes[k]:
+            count, last = count + 1, k
+    n_clusters[0] = count
+    return last >= count
+
+
+def close_gaps(state: State, shared_loadings: bool) -> None:
+    """Renumber the clusters 0 to K-1 by moving the last ones into the empty places."""
+    arrays = state.arrays
+    labels, sizes, n_clusters = arrays["labels"], arrays["sizes"], arrays["n_clusters"]
+    if count_rows(labels, sizes, n_clusters):
+        count, used = int(n_clusters[0]), sizes.tolist()
+        late = [k for k in range(count, len(used)) if used[k]]
+        for source, target in zip(late, [k for k in range(count) if not used[k]], strict=True):
+            state.move(source, target)
+            sizes[source] = 0
+            labels[labels == source] = target
+    if not shared_loadings:
+        arrays["live"][1] = n_clusters[0]
+
+
+@kernel
+def log_normaliser(degrees: float, p: int) -> float:
+    """Of a p-variate t with unit scale; a Gaussian if the degrees are infinite."""
+    if degrees == math.inf:
+        return -0.5 * p * math.log(2.0 * math.pi)
+    ratio = math.lgamma(0.5 * (degrees + p)) - math.lgamma(0.5 * degrees)
+    return ratio - 0.5 * p * math.log(degrees * math.pi)
+
+
+@kernel
+def to_log_density(distances: Array, constant: float, degrees: float, p: int) -> None:
+    """Turn squared Mahalanobis distances into log densities, in place."""
+    if degrees == math.inf:
+        for i in range(len(distances)):
+            distances[i] = constant - 0.5 * distances[i]
+    else:
+        for i in range(len(distances)):
+            spread = math.log(1.0 + max(distances[i], 0.0) / degrees)
+            distances[i] = constant - 0.5 * (degrees + p) * spread
+
+
+@kernel
+def log_mixture(log_densities: Array, log_weights: Array) -> float:
+    """The summed log likelihood of a (clusters, rows) block, with the weights renormalised."""
+    count, width = log_densities.shape
+    total, weight = 0.0, 1e-300
+    for k in range(count):
+        weight += math.exp(log_weights[k])
+    for b in range(width):
+        top, mass = -math.inf, 0.0
+        for k in range(count):
+            top = max(top, log_densities[k, b] + log_weights[k])
+        for k in range(count):
+            gap = log_densities[k, b] + log_weights[k] - top
+            if gap > NEGLIGIBLE:
+                mass += math.exp(gap) if gap else 1.0
+        total += top if mass == 1.0 else top + math.log(mass)
+    return total - width * math.log(weight)
+
+
+@kernel
+def update_degrees(rngs: Rngs, row_weights: Array, tail_degrees: Array, degree_moves: Array) -> None:
+    """A random walk on log(nu - 3)."""
+    n, old, total = len(row_weights), tail_degrees[0], 0.0
+    for i in range(n):
+        total += math.log(row_weights[i]) - row_weights[i]
+    jump = rngs[0].standard_normal() * min(1.0, 5.0 / math.sqrt(n))
+    new = FEWEST_DEGREES + (old - FEWEST_DEGREES) * math.exp(jump)
+    log_ratio = DEGREES_SHAPE * jump + (0.5 * total - DEGREES_RATE) * (new - old)
+    log_ratio += n * (0.5 * new * math.log(0.5 * new) - math.lgamma(0.5 * new))
+    log_ratio -= n * (0.5 * old * math.log(0.5 * old) - math.lgamma(0.5 * old))
+    if accept(rngs[0], log_ratio, degree_moves):
+        tail_degrees[0] = new
+
+
+@kernel
+def update_missing(
+    rngs: Rngs,
+    missing: Array,
+    labels: Array,
+    n_factors: Array,
+    offsets: Array,
+    loadings: Array,
+    scores: Array,
+    noise_precision: Array,
+    row_weights: Array,
+    data: Array,
+) -> None:
+    rng, p = rngs[0], data.shape[1]
+    for cell in missing:
+        i, j = cell // p, cell % p
+        k = labels[i]
+        m, mean = k % len(loadings), offsets[k % len(offsets), j]
+        for h in range(n_factors[m]):
+            mean += loadings[m, h, j] * scores[i, h]
+        precision = noise_precision[k % len(noise_precision), j] * row_weights[i]
+        data[i, j] = mean + rng.standard_normal() / math.sqrt(precision)

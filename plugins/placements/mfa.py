@@ -1,0 +1,179 @@
+"""A mixture of factor analysers: the mixture lives in the space of the data.
+
+    data[i] | labels[i] = k  ~  N(means[k] + scores[i] loadings[k], 1 / noise_precision[k])
+    scores (eta)             ~  N(0, I)
+    means (mu)               ~  N(0, I / mean_precision), on centred data
+    noise_precision (1/psi)  ~  Ga(noise_shape, noise_rate)
+
+Student-t tails divide a row's noise and score variances by its weight.
+"""
+
+from collections.abc import Collection
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, Partners, Snapshot, State, Step, Variable, count_lanes, option
+from factormix.core.spectrum import principal_axes
+
+from ._base import FactorPlacement
+from ._mfa_labels import (
+    LABEL_READS,
+    draw_slices,
+    fresh_components,
+    make_room,
+    update_labels,
+    update_row_weights,
+    whiten,
+)
+from ._mfa_scores import SCORE_READS, SCORE_WRITES, update_means, update_scores
+
+_WHITEN = Step(whiten, ("whitened", "score_roots", "log_dets"))
+
+
+@attrs.frozen
+class MixtureOfFactorAnalysers(FactorPlacement):
+    """Each cluster is a factor analyser, with its own mean and, unless tied, loadings and noise."""
+
+    name = "mfa"
+    default_constraint = "UUU"
+    marginal_over = frozenset({"scores"})
+    test_options = {"mean_precision": 1.0, "noise_shape": 3.0, "noise_rate": 3.0}
+
+    mean_precision: float = option(0.01, "Prior precision of a cluster's mean", above=0)
+
+    def variables(self) -> list[Variable]:
+        square, wide = ("components", "factors", "factors"), ("components", "factors", "columns")
+        return [
+            *super().variables(),
+            Variable("means", ("components", "columns")),
+            Variable("whitened", wide, role="derived"),
+            Variable("score_roots", square, role="derived"),
+            Variable("log_dets", ("components",), role="derived"),
+            Variable("score_gram", square, role="scratch", follows="scores"),
+            Variable("score_cross", wide, role="scratch", follows="scores"),
+            Variable("squares", ("components", "columns"), role="scratch", follows="scores"),
+            Variable("slices", ("rows",), role="scratch"),
+            Variable("uniforms", ("rows",), role="scratch"),
+            Variable("lane_fits", (64,), role="scratch"),
+        ]
+
+    def sweep(self, partners: Partners) -> list[Step]:
+        constraint, context = partners.constraint, partners.context
+        bind = self._noise_prior(partners) | {
+            "n_lanes": count_lanes(context.n_rows, context.n_columns),
+            "shared_loadings": constraint.shared_loadings,
+            "shared_noise": constraint.shared_noise,
+            "n_groups": Variable("n_clusters"),
+            "group_sizes": Variable("sizes"),
+            "offsets": Variable("means"),
+        }
+        offers, parameters = ("log_weights", "levels", "n_offered"), ("loadings", "noise_precision")
+        weights = [Step(update_row_weights, "row_weights", integrates_out="scores")]
+        return [
+            Step(update_means, "means", integrates_out="scores"),
+            Step(update_scores, SCORE_WRITES, reads=SCORE_READS, bind=bind),
+            *self._regression_steps(partners, bind),
+            *self._adaptation_steps(partners),
+            *partners.mixing_updates,
+            partners.weights,
+            Step(draw_slices, (*offers, "slices", "uniforms"), reads=offers),
+            Step(make_room, ("fresh", "n_factors", "active"), reads="n_offered", bind=bind),
+            *([] if constraint.shared_loadings else partners.fresh_matrices),
+            Step(fresh_components, ("means", *parameters), bind=bind, conditional=False),
+            _WHITEN,
+            Step(
+                update_labels,
+                ("labels", "log_likelihood", "lane_fits"),
+                reads=LABEL_READS,
+                integrates_out=("scores", "row_weights") if self._student else "scores",
+                bind=bind,
+            ),
+            self._close_gaps_step(partners),
+            *(weights if self._student else []),
+        ]
+
+    def start(self, state: State, partners: Partners) -> None:
+        """Probabilistic PCA (Tipping and Bishop 1999) on what the clusters' averages leave."""
+        count, q, constraint = state.n_clusters[0], state.n_factors[0], partners.constraint
+        residuals, variances = [], np.empty((count, state.data.shape[1]))
+        for k in range(count):
+            rows = np.flatnonzero(state.labels == k)
+            rows = rows[:: 1 + len(state.labels) // 5000] if len(rows) > 500 else rows
+            state.means[k] = state.data[rows].mean(axis=0)
+            residuals.append(state.data[rows] - state.means[k])
+            variances[k] = np.mean(residuals[k] ** 2, axis=0)
+        for m, block in enumerate([np.vstack(residuals)] if constraint.shared_loadings else residuals):
+            state.loadings[m, :q] = _principal_loadings(block, q) * np.isfinite(state.precision[m, :q])
+        explained = np.sum(state.loadings[: state.live[1], :q] ** 2, axis=1)
+        variances = np.maximum(variances - explained, 0.1 * variances)
+        if constraint.shared_noise:
+            variances = np.average(variances, axis=0, weights=state.sizes[:count])[None]
+        self._start_noise(state, partners, variances)
+        state.n_offered[0] = count
+        _WHITEN(state)
+
+    def draw_prior(self, state: State, partners: Partners) -> None:
+        self._draw_shared_prior(state, partners)
+        means = state.means[: state.n_clusters[0]]
+        means[:] = state.rng.standard_normal(means.shape) / np.sqrt(self.mean_precision)
+        state.n_offered[0] = len(means)
+        _WHITEN(state)
+
+    def draw_data(self, state: State) -> None:
+        rng, labels, spread = state.rng, state.labels, state.row_weights[:, None] ** -0.5
+        state.scores[:] = spread * rng.standard_normal(state.scores.shape)
+        noise = state.noise_precision[labels % len(state.noise_precision)]
+        state.data[:] = spread * rng.standard_normal(noise.shape) / np.sqrt(noise)
+        for k in range(state.n_clusters[0]):
+            rows, loadings = labels == k, _loadings(state, k)
+            state.data[rows] += state.means[k] + state.scores[rows, : len(loadings)] @ loadings
+
+    def log_density(self, state: State, partners: Partners, without: Collection[str]) -> float:
+        count = state.n_clusters[0]
+        total = self._log_shared_prior(state, partners)
+        total -= 0.5 * self.mean_precision * np.sum(state.means[:count] ** 2)
+        for k in range(count):
+            rows, loadings = state.labels == k, _loadings(state, k)
+            noise, weights = state.noise_precision[k % len(state.noise_precision)], state.row_weights[rows]
+            residuals, (q, p) = state.data[rows] - state.means[k], loadings.shape
+            if "scores" in without:
+                covariance = loadings.T @ loadings + np.diag(1 / noise)
+                distances = np.sum(residuals * np.linalg.solve(covariance, residuals.T).T, axis=1)
+                log_det = np.linalg.slogdet(covariance)[1] - p * np.log(weights)
+            else:
+                scores = state.scores[rows, :q]
+                distances = (residuals - scores @ loadings) ** 2 @ noise + np.sum(scores**2, axis=1)
+                log_det = -np.log(noise).sum() - (p + q) * np.log(weights)
+            total -= 0.5 * np.sum(log_det + weights * distances)
+        return total
+
+    def snapshot(self, state: State) -> Snapshot:
+        count, factors = state.n_clusters[0], state.n_factors[: state.live[1]]
+        used = np.arange(factors.max())[:, None] < factors[:, None, None]
+        return Snapshot(
+            self._weights(state),
+            state.means[:count].copy(),
+            np.where(used, state.loadings[: len(factors), : used.shape[1]], 0.0),
+            1 / state.noise_precision[:count],
+            np.resize(self._active(state), count),
+            degrees=state.tail_degrees[0],
+        )
+
+    def count_parameters(self, state: State, partners: Partners) -> float:
+        p = partners.context.n_columns
+        ranks = [min(q, p) for q in self._active(state).tolist()]
+        loadings = sum(p * q - q * (q - 1) / 2 for q in ranks)
+        return self._count_shared(state, partners) + p * state.arrays["n_clusters"][0] + loadings
+
+
+def _loadings(state: State, k: int) -> Array:
+    m = k % len(state.loadings)
+    return state.loadings[m, : state.n_factors[m]]
+
+
+def _principal_loadings(residuals: Array, q: int) -> Array:
+    variances, axes = principal_axes(residuals, q)
+    n, p = residuals.shape
+    left = max(np.sum(residuals**2) / n - variances.sum(), 0) / max(p - q, 1)
+    return np.sqrt(np.maximum(variances - left, 0.01 * variances))[:, None] * axes

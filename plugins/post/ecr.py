@@ -1,0 +1,17 @@
+"""Equivalence classes representatives (Papastamoulis and Iliopoulos 2010), with an iterated pivot."""
+
+from collections.abc import Mapping
+
+from factormix.core import Array, Draws, Problem
+
+from ._relabel import Relabelling
+
+
+class EquivalenceClasses(Relabelling):
+    """Relabel the draws by ECR, starting from the partition of least loss."""
+
+    name = "ecr"
+    needs = ("partition",)
+
+    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> Mapping[str, Array]:
+        return self._relabel(draws, problem, results["partition"], rounds=3)

@@ -1,0 +1,27 @@
+"""Loadings are known only up to rotation, so each draw is rotated to a template before averaging."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from factormix.core import Array, Draws, PostProcessor, Problem
+
+from ._clusters import cluster_draws, groups_of, mean_loadings
+
+
+class Procrustes(PostProcessor):
+    """Each cluster's modal number of factors, and its mean loadings after Procrustes alignment."""
+
+    name = "procrustes"
+    gives = ("n_factors", "loadings")
+    needs = ("matching", "probabilities")
+    after = ("groups",)
+
+    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
+        clusters = [cluster_draws(draws, results, k) for k in range(groups_of(results).max() + 1)]
+        counts = np.array([np.bincount([d.n_factors for d in found]).argmax() for found in clusters])
+        loadings = np.zeros((len(clusters), counts.max(), problem.n_columns))
+        for k, q in enumerate(counts):
+            if q:
+                loadings[k, :q] = mean_loadings(clusters[k], q)
+        return {"n_factors": counts, "loadings": loadings}

@@ -1,0 +1,7 @@
+"""Hooks, discovery, the model spec and assembly."""
+
+from ._discovery import parts, register
+from ._spec import ModelSpec, Part
+from .hooks import hookimpl
+
+__all__ = ["ModelSpec", "Part", "hookimpl", "parts", "register"]

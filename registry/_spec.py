@@ -1,0 +1,166 @@
+"""The model spec: names and options only, so it can be stored and read without its plugins."""
+
+import tomllib
+import types
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import attrs
+import numpy as np
+
+from factormix.core import FactormixError
+from factormix.core._errors import unknown
+
+FORMAT = 1
+SCALINGS = ("unit", "pareto", "global", "none")
+STARTS = ("kmeans", "random", "search")
+SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint")
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    return tuple(_plain(item) for item in value) if isinstance(value, list | tuple) else value
+
+
+@attrs.frozen(init=False, repr=False)
+class Part:
+    """A part's name with options: ``Part("gaussian", factors=3)``. None means the default."""
+
+    name: str
+    _options: tuple[tuple[str, Any], ...]
+
+    def __init__(self, name: str, /, **options: Any) -> None:
+        if not isinstance(name, str):
+            raise FactormixError(f"A part's name is text, not {name!r}.")
+        given = sorted((key, _plain(value)) for key, value in options.items() if value is not None)
+        self.__attrs_init__(name, tuple(given))  # type: ignore[attr-defined]
+
+    @property
+    def options(self) -> Mapping[str, Any]:
+        return types.MappingProxyType(dict(self._options))
+
+    def __repr__(self) -> str:
+        return f"Part({', '.join([repr(self.name), *(f'{k}={v!r}' for k, v in self._options)])})"
+
+
+def _part(value: Any) -> Part:
+    if isinstance(value, Part):
+        return value
+    if isinstance(value, Mapping):
+        if "name" not in value:
+            raise FactormixError(f'The part with options {dict(value)} needs a name = "...".')
+        return Part(value["name"], **{k: v for k, v in value.items() if k != "name"})
+    return Part(value)
+
+
+def _optional_part(value: Any) -> Part | None:
+    return None if value is None else _part(value)
+
+
+def _parts(value: Any) -> tuple[Part, ...]:
+    if isinstance(value, str):
+        value = [name.strip() for name in value.split(",") if name.strip()]
+    return tuple(_part(item) for item in (value if isinstance(value, list | tuple) else [value]))
+
+
+def _one_of(valid: Iterable[str]) -> Any:
+    def check(_: object, field: Any, value: str) -> None:
+        if value not in valid:
+            raise unknown(field.name, value, valid)
+
+    return check
+
+
+def _table(part: Part) -> dict[str, Any]:
+    return {"name": part.name, **part.options}
+
+
+@attrs.frozen(kw_only=True)
+class ModelSpec:
+    """One part of each kind. Give a part as its name, or as a `Part` with options.
+
+    Parameters
+    ----------
+    constraint
+        By default the placement's own.
+    scaling
+        After centring, divide each column by its standard deviation (``unit``), by the root of
+        that (``pareto``), all by one number (``global``), or by nothing (``none``).
+    start
+        A chain's first partition: ``kmeans``, ``random``, or the best of a merge and split
+        ``search``.
+    post
+        Post-processors, in any order. Those that every fit needs are added.
+    """
+
+    placement: Part = attrs.field(default="mfa", converter=_part)
+    shrinkage: Part = attrs.field(default="mgp", converter=_part)
+    mixing: Part = attrs.field(default="pyp", converter=_part)
+    constraint: Part | None = attrs.field(default=None, converter=_optional_part)
+    scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
+    start: str = attrs.field(default="kmeans", validator=_one_of(STARTS))
+    post: tuple[Part, ...] = attrs.field(default=("vi", "ecr", "procrustes"), converter=_parts)
+
+    def set(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with changes such as ``{"mixing": "dp", "shrinkage.factors": 3}``.
+
+        A new part comes with its own defaults. A post-processor's option is ``post.NAME.OPTION``.
+        """
+        spec = self
+        for key, value in sorted(changes.items(), key=lambda change: "." in change[0]):
+            field, _, option = key.partition(".")
+            valid = (*SAMPLED_KINDS, "post") if option else attrs.fields_dict(ModelSpec)
+            if field not in valid:
+                raise unknown("setting", field, valid)
+            if field == "post" and option:
+                name, _, option = option.partition(".")
+                if name not in [part.name for part in spec.post]:
+                    raise unknown("post-processor of this spec", name, [p.name for p in spec.post])
+                value = [_with(p, option, value) if p.name == name else p for p in spec.post]
+            elif option:
+                if getattr(spec, field) is None:
+                    raise FactormixError(f"Name a {field} before setting {key}.")
+                value = _with(getattr(spec, field), option, value)
+            spec = attrs.evolve(spec, **{field: value})
+        return spec
+
+    def to_dict(self) -> dict[str, Any]:
+        tables = {kind: _table(part) for kind in SAMPLED_KINDS if (part := getattr(self, kind))}
+        head = {"format": FORMAT, "scaling": self.scaling, "start": self.start}
+        return head | tables | {"post": [_table(part) for part in self.post]}
+
+    @classmethod
+    def from_dict(cls, table: Mapping[str, Any]) -> Self:
+        """Undo `to_dict`. A run's ``run`` and ``data`` tables are not part of the model."""
+        version = table.get("format", FORMAT)
+        if version != FORMAT:
+            raise FactormixError(
+                f"This spec has format {version!r}; this factormix reads format {FORMAT}. "
+                "Upgrade factormix."
+            )
+        fields = {k: v for k, v in table.items() if k not in ("format", "run", "data")}
+        for key in fields:
+            if key not in attrs.fields_dict(cls):
+                raise unknown("spec entry", key, [*attrs.fields_dict(cls), "run", "data"])
+        return cls(**fields)
+
+    def to_toml(self) -> str:
+        import tomli_w
+
+        return tomli_w.dumps(self.to_dict())
+
+    @classmethod
+    def from_toml(cls, text: str) -> Self:
+        return cls.from_dict(parse_toml(text))
+
+
+def _with(part: Part, option: str, value: Any) -> Part:
+    return _part({**_table(part), option: value})
+
+
+def parse_toml(text: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise FactormixError(f"The spec is not valid TOML: {error}. Mend that line.") from None
