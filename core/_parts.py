@@ -65,6 +65,10 @@ class Shrinkage(BasePart):
     def columns(self) -> tuple[int, int]:
         """The number of factors that a matrix starts with, and the most that it may have."""
 
+    def most_active(self) -> int:
+        """The most factors that can be active, so that a fit can warn on reaching that."""
+        return self.columns()[1]
+
     def shared_prior_steps(self) -> Sequence[Step]:
         """Draw from the prior the variables that all matrices share."""
         return ()
@@ -261,7 +265,9 @@ class PostProcessor(BasePart):
     """Results that hold the draws' own cluster numbers. No other may depend on those."""
 
     @abc.abstractmethod
-    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> Mapping[str, Any]:
+    def run(
+        self, draws: Draws, problem: Problem, results: Mapping[str, Array]
+    ) -> Mapping[str, Any]:
         """A number or a numeric array for each name in ``gives``. It changes no argument."""
 
 

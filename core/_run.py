@@ -6,7 +6,7 @@ import signal
 import threading
 import time
 import zipfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -126,13 +126,23 @@ class ChainJob:
         return True
 
 
-def run_all(tasks: list[Callable[[], Any]], workers: int, *, share_memory: bool = False) -> list[Any]:
-    """Run tasks on joblib's active back end. With ``share_memory``, threads are the default."""
-    from joblib import Parallel, delayed
+def run_each(
+    tasks: Sequence[Callable[[], Any]], workers: int, *, share_memory: bool = False
+) -> Iterator[Any]:
+    """The tasks' results in order, from joblib's active back end.
+
+    With ``share_memory``, threads are the default.
+    """
+    import joblib
 
     if workers == 1:
-        return [task() for task in tasks]
-    prefer = "threads" if share_memory else "processes"
-    # Copy-on-write maps stay writable, so kernels keep the signatures that they were compiled for.
-    parallel = Parallel(workers, prefer=prefer, mmap_mode="c", batch_size=1)
-    return parallel(delayed(task)() for task in tasks)
+        return (task() for task in tasks)
+    streams = getattr(joblib.parallel.get_active_backend()[0], "supports_return_generator", False)
+    parallel = joblib.Parallel(
+        workers,
+        prefer="threads" if share_memory else "processes",
+        return_as="generator" if streams else "list",
+        batch_size=1,
+        mmap_mode="c",  # Writable, so that kernels keep the signatures that they were compiled for.
+    )
+    return iter(parallel(joblib.delayed(task)() for task in tasks))

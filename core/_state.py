@@ -132,7 +132,9 @@ class State:
         self.dims["components"] = len(saved["sizes"])
         for name, variable in self.variables.items():
             if name != "data":
-                self.arrays[name] = saved[name].copy() if name in saved else self._allocate(variable)
+                self.arrays[name] = (
+                    saved[name].copy() if name in saved else self._allocate(variable)
+                )
         if self.missing.size:
             self.data.reshape(-1)[self.missing] = saved["data"]
         self.layout = object()

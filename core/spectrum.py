@@ -4,7 +4,7 @@ import numpy as np
 
 from ._kernel import Array
 
-__all__ = ["count_factors", "principal_axes"]
+__all__ = ["count_factors", "embed", "principal_axes"]
 
 _MOST_FACTORS = 50
 _MOST_ROWS = 5000
@@ -24,6 +24,13 @@ def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
             _, singular, vectors = randomized_svd(centred, found, n_iter=5, random_state=0)
         variances[:found], axes[:found] = singular[:found] ** 2 / n_rows, vectors[:found]
     return variances, axes
+
+
+def embed(data: Array, count: int = 30) -> Array:
+    """The rows' leading principal components, or the rows themselves if they are narrow."""
+    if data.shape[1] <= count:
+        return data
+    return data @ principal_axes(data[:: 1 + len(data) // (2 * _MOST_ROWS)], count)[1].T
 
 
 def count_factors(data: Array) -> tuple[int, float]:

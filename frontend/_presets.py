@@ -22,7 +22,9 @@ def _presets() -> dict[str, ModelSpec]:
         "fabmix": ModelSpec(
             placement=Part("mfa", mean_precision=1.0, noise_shape=0.5, noise_rate=0.5),
             shrinkage=Part("gaussian", learn_variances=True, triangular=True),
-            mixing=Part("overfitted", components=20, learn_alpha=False, rungs=4, overfit_sweeps=500),
+            mixing=Part(
+                "overfitted", components=20, learn_alpha=False, rungs=4, overfit_sweeps=500
+            ),
             start="random",
         ),
         "cusp": ModelSpec(placement=Part("mfa", **_PAPER_NOISE), shrinkage="cusp", mixing="single"),

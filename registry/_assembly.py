@@ -28,9 +28,7 @@ def _constraint(spec: ModelSpec, placement: Placement) -> Constraint:
     reason = placement.refusal(constraint)
     if reason is None:
         return constraint
-    valid = [
-        name for name, c in registry().parts["constraint"].items() if not placement.refusal(c)
-    ]
+    valid = [name for name, c in registry().parts["constraint"].items() if not placement.refusal(c)]
     valid.sort(key=lambda name: sum(a != b for a, b in zip(name, constraint.name, strict=False)))
     raise FactormixError(
         f"The placement {placement.name!r} cannot take the constraint {constraint.name!r}: "
@@ -50,7 +48,9 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
             f"The known labels name {problem.n_classes} classes, but the mixing prior "
             f"{mixing.name!r} allows {most}. Allow more components."
         )
-    model = Model(context, placement.resolve(context), shrinkage, mixing, constraint.resolve(context))
+    model = Model(
+        context, placement.resolve(context), shrinkage, mixing, constraint.resolve(context)
+    )
     _ = model.steps  # Checks the sweep.
     return model
 
@@ -115,7 +115,9 @@ def run_post(parts: Sequence[PostProcessor], draws: Draws, problem: Problem) -> 
     for part in parts:
         given = part.run(draws, problem, dict(results))
         arrays = {k: np.asarray(v) for k, v in given.items()} if isinstance(given, Mapping) else {}
-        if set(arrays) != set(part.gives) or any(a.dtype.kind not in "biuf" for a in arrays.values()):
+        if set(arrays) != set(part.gives) or any(
+            a.dtype.kind not in "biuf" for a in arrays.values()
+        ):
             raise FactormixError(
                 f"The post-processor {part.name!r} must return a dict with a number or a numeric "
                 f"array for each of {', '.join(part.gives)}, and nothing else."

@@ -3,6 +3,7 @@
 import functools
 import importlib.metadata
 import inspect
+import threading
 import types
 import warnings
 from collections.abc import Callable
@@ -19,6 +20,7 @@ from . import hooks
 
 _PartClass = TypeVar("_PartClass", bound=type[BasePart])
 _SCRIPT = "this program"
+_LOADING = threading.RLock()
 
 
 @attrs.define
@@ -71,6 +73,21 @@ class Registry:
             )
             warnings.warn(self.problems[-1], FactormixWarning, stacklevel=2)
 
+    def from_script(self) -> list[Any]:
+        return [
+            self.parts[k][name] for (k, name), origin in self.origins.items() if origin == _SCRIPT
+        ]
+
+    def locate(self, name: str) -> tuple[str, str]:
+        """The kind and name of a part given as NAME, or as KIND.NAME if two kinds share it."""
+        found = [key for key in self.origins if name in (key[1], ".".join(key))]
+        if len(found) > 1:
+            raise FactormixError(f"Say which: {' or '.join(map('.'.join, found))}.")
+        if not found:
+            error = unknown("part", name, sorted(key[1] for key in self.origins))
+            raise FactormixError(" ".join([str(error), *self.problems]))
+        return found[0]
+
     def find(self, kind: str, name: str) -> Any:
         if name not in self.parts[kind]:
             error = unknown(f"{kind} part", name, sorted(self.parts[kind]))
@@ -88,10 +105,11 @@ def _loaded() -> tuple[Registry, list[Any]]:
 
 def registry() -> Registry:
     """The parts of all installed plugins, found on first use."""
-    found, pending = _loaded()
-    while pending:
-        origin, point = pending.pop(0)
-        found.try_add(point.load, origin)
+    with _LOADING:
+        found, pending = _loaded()
+        while pending:
+            origin, point = pending.pop(0)
+            found.try_add(point.load, origin)
     return found
 
 
@@ -99,7 +117,9 @@ def register(part: _PartClass) -> _PartClass:
     """Make a part class known to this program, with no packaging. Works as a decorator."""
     kind = getattr(part, "kind", None)
     if kind not in KINDS:
-        raise FactormixError(f"{part!r} is not a part: subclass one of factormix.core's five kinds.")
+        raise FactormixError(
+            f"{part!r} is not a part: subclass one of factormix.core's five kinds."
+        )
     plugin = types.ModuleType("plugin")
     setattr(plugin, f"factormix_{kind}", hooks.hookimpl(lambda: [part]))
     try:

@@ -6,9 +6,9 @@ import numpy as np
 
 from factormix.core import Array, Problem
 from factormix.core._model import Model
-from factormix.core.spectrum import principal_axes
+from factormix.core.spectrum import embed
 
-_MOST_ROWS, _AXES = 10_000, 30
+_MOST_ROWS = 10_000
 
 
 def respect_known(labels: Array, problem: Problem) -> Array:
@@ -22,13 +22,6 @@ def respect_known(labels: Array, problem: Problem) -> Array:
         homes = linear_sum_assignment(table, maximize=True)[1]
         labels = np.where(known >= 0, homes[known], labels)
     return np.unique(labels, return_inverse=True)[1]
-
-
-def embed(data: Array, count: int = _AXES) -> Array:
-    """The rows' leading principal components, or the rows themselves if they are narrow."""
-    if data.shape[1] <= count:
-        return data
-    return data @ principal_axes(data[:: 1 + len(data) // _MOST_ROWS], count)[1].T
 
 
 def kmeans(points: Array, count: int, rng: np.random.Generator, tries: int = 3) -> Array:

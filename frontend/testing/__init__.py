@@ -1,0 +1,37 @@
+"""The conformance kit. A plugin's whole test can be::
+
+    from factormix.testing import check_part
+
+    def test_my_prior():
+        check_part("my_prior")
+
+Every failure is a `CheckError` whose last line is a call that repeats it, given
+``from factormix.testing import *``.
+"""
+
+from factormix.registry import ModelSpec, Part
+
+from . import strategies
+from ._cases import Case, CheckError, tiny_spec
+from ._conditionals import check_conditionals
+from ._contract import check_contract, check_post, scramble
+from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
+from ._suite import check_part
+
+__all__ = [
+    "FALSE_ALARM",
+    "Case",
+    "CheckError",
+    "ModelSpec",
+    "Part",
+    "check_conditionals",
+    "check_contract",
+    "check_joint",
+    "check_part",
+    "check_partitions",
+    "check_post",
+    "compare_joint",
+    "scramble",
+    "strategies",
+    "tiny_spec",
+]

@@ -52,7 +52,7 @@ class Case:
 
     def failure(self, check: str, reason: str, **options: Any) -> CheckError:
         extra = "".join(f", {key}={value!r}" for key, value in options.items() if value is not None)
-        return CheckError(f"{reason}\nTo repeat it: factormix.testing.{check}({self!r}{extra})")
+        return CheckError(f"{reason}\nTo repeat it: {check}({self!r}{extra})")
 
 
 def tiny_part(kind: str, part: str | Part) -> Part:

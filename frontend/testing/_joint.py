@@ -109,7 +109,9 @@ def compare_joint(case: Case, *, chains: int = 200) -> Comparison:
             floor = values.var() / _LOOKS
             variance = (max(means.var(ddof=1), floor) + floor) / chains
             if variance > 1e-20:
-                z_scores[name + moment] = (means.mean() - values[: len(first)].mean()) / variance**0.5
+                z_scores[name + moment] = (
+                    means.mean() - values[: len(first)].mean()
+                ) / variance**0.5
     return Comparison(z_scores, chains)
 
 
@@ -181,7 +183,9 @@ def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
                 sweep(state)
             exact = ways * np.exp([model.mixing.log_partition(state, sizes) for sizes in arrays])
             if not abs(exact.sum() - 1) < 1e-6:
-                reason = f"{model.mixing.name}.log_partition sums to {exact.sum():.6g} over 'labels'."
+                reason = (
+                    f"{model.mixing.name}.log_partition sums to {exact.sum():.6g} over 'labels'."
+                )
                 raise case.failure("check_partitions", reason)
             if look == 0 and chain < 10:
                 _check_urn(case, model, state, dict(zip(shapes, exact, strict=True)))

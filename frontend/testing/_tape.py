@@ -148,6 +148,8 @@ def on_tape(function: Any, seen: dict[Any, Any] | None = None) -> Callable[..., 
         )
         for name in source.__code__.co_names:
             helper = getattr(names.get(name), "py_func", names.get(name))
-            if inspect.isfunction(helper) and {"rng", "rngs"} & {*inspect.signature(helper).parameters}:
+            if inspect.isfunction(helper) and {"rng", "rngs"} & {
+                *inspect.signature(helper).parameters
+            }:
                 names[name] = on_tape(names[name], seen)
     return seen[source]

@@ -1,6 +1,6 @@
 """The Dirichlet process.
 
-    sticks ~ Beta(1, concentration),   concentration (alpha) ~ Ga(alpha_shape, alpha_rate)
+sticks ~ Beta(1, concentration),   concentration (alpha) ~ Ga(alpha_shape, alpha_rate)
 """
 
 import math

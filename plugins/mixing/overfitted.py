@@ -12,7 +12,18 @@ from typing import Any, Self
 
 import attrs
 
-from factormix.core import Array, Context, Mixing, Rngs, State, Step, Variable, kernel, option, tally
+from factormix.core import (
+    Array,
+    Context,
+    Mixing,
+    Rngs,
+    State,
+    Step,
+    Variable,
+    kernel,
+    option,
+    tally,
+)
 from factormix.core.densities import log_gamma_density
 from factormix.core.random import accept, seat_rows
 

@@ -75,7 +75,9 @@ class PitmanYor(StickBreaking):
 
     name = "pyp"
 
-    discount: float | None = option(None, "A fixed discount; learned by default", at_least=0, below=1)
+    discount: float | None = option(
+        None, "A fixed discount; learned by default", at_least=0, below=1
+    )
     zero_discount: float = option(0.5, "Prior probability of discount 0", at_least=0, at_most=1)
     discount_a: float = option(1.0, "First beta parameter of any other discount", above=0)
     discount_b: float = option(1.0, "The second", above=0)

@@ -26,6 +26,7 @@ from ._rows import (
     DEGREES_SHAPE,
     FEWEST_DEGREES,
     close_gaps,
+    rescale_rows,
     update_degrees,
     update_missing,
 )
@@ -59,7 +60,9 @@ class FactorPlacement(Placement):
         return [
             Variable("scores", ("rows", "factors")),
             Variable("noise_precision", ("noises", "columns")),
-            Variable("row_weights", ("rows",), role="parameter" if self._student else "derived", fill=1),
+            Variable(
+                "row_weights", ("rows",), role="parameter" if self._student else "derived", fill=1
+            ),
             Variable("tail_degrees") if self._learns_degrees else fixed,
             Variable("order", ("rows",), int, "scratch"),
             tally("degree_moves"),
@@ -76,17 +79,31 @@ class FactorPlacement(Placement):
         pooled = np.bincount(groups, rates) / np.bincount(groups)
         return {"noise_groups": groups, "noise_rates": pooled}
 
-    def _regression_steps(self, partners: Partners, bind: Mapping[str, Any]) -> list[Step]:
-        """Loadings, noise, missing cells and shrinkage: all that needs the current scores."""
-        bind = {**bind, **self._noise_prior(partners), "shared_noise": partners.constraint.shared_noise}
+    def _regression_steps(
+        self, partners: Partners, bind: Mapping[str, Any], *latent: str
+    ) -> list[Step]:
+        """Loadings, noise, missing cells and shrinkage: all that needs the current scores.
+
+        ``latent`` names the placement's variables that are on the scale of the scores.
+        """
+        bind = {
+            **bind,
+            **self._noise_prior(partners),
+            "shared_noise": partners.constraint.shared_noise,
+        }
         steps = [
             Step(update_loadings, "loadings", bind=bind),
             Step(update_noise, "noise_precision", bind=bind),
         ]
         if len(partners.context.problem.missing):
             steps.append(Step(update_missing, "data", bind=bind))
+        if self._student:
+            scaled = ("row_weights", "noise_precision", "loadings", "scores", *latent)
+            steps.append(Step(rescale_rows, scaled, reads=scaled, bind=bind, conditional=False))
         if self._learns_degrees:
-            steps.append(Step(update_degrees, ("tail_degrees", "degree_moves"), reads="tail_degrees"))
+            steps.append(
+                Step(update_degrees, ("tail_degrees", "degree_moves"), reads="tail_degrees")
+            )
         return [*steps, *partners.shrinkage]
 
     @staticmethod
@@ -159,4 +176,6 @@ class FactorPlacement(Placement):
         """Weights, noise and tails."""
         count, constraint = int(state.arrays["n_clusters"][0]), partners.constraint
         variances = int(constraint.noise_groups(partners.context.n_columns).max()) + 1
-        return count - 1 + variances * (1 if constraint.shared_noise else count) + self._learns_degrees
+        return (
+            count - 1 + variances * (1 if constraint.shared_noise else count) + self._learns_degrees
+        )

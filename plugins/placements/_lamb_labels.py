@@ -63,7 +63,9 @@ def reseat_rows(
     odds, count, used, start = np.empty(room + 1), n_clusters[0], 0, 0
     for c in range(room + 1):
         size = sizes[c - 1] if c else 0
-        summarise(scores, row_weights, order[start : start + size], prior, heads[c], centres[c], root)
+        summarise(
+            scores, row_weights, order[start : start + size], prior, heads[c], centres[c], root
+        )
         invert(root, inverses[c])
         _expand(heads[c], centres[c], inverses[c], prior, discount, terms[c])
         start, used = start + size, c + 1 if size else used
@@ -240,12 +242,22 @@ def _arguments(state: State, mixing: Mixing, prior: Prior) -> tuple:
     discount, log_open = mixing.urn(state, len(state.sizes) + 1)
     q = int(state.n_factors[0])
     given = state.scores, state.row_weights, state.known, q, (prior[0], prior[1] + q, prior[2])
-    return *given, float(discount), log_open, state.order, state.sizes, state.n_clusters, state.labels
+    return (
+        *given,
+        float(discount),
+        log_open,
+        state.order,
+        state.sizes,
+        state.n_clusters,
+        state.labels,
+    )
 
 
 def update_labels(state: State, mixing: Mixing, prior: Prior) -> None:
     row = 0
-    while (row := reseat_rows(state.rngs, row, *_arguments(state, mixing, prior))) < len(state.labels):
+    while (row := reseat_rows(state.rngs, row, *_arguments(state, mixing, prior))) < len(
+        state.labels
+    ):
         state.reserve(len(state.sizes) + 2)
 
 

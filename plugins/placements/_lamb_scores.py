@@ -120,7 +120,9 @@ def column_squares(state: State, n_lanes: int) -> None:
 
 
 @kernel
-def _system(gram: Array, mean: Array, precision: Array, root: Array, pull: Array) -> tuple[float, float]:
+def _system(
+    gram: Array, mean: Array, precision: Array, root: Array, pull: Array
+) -> tuple[float, float]:
     """Fill R and Omega mu; return log det(R R') and mu' Omega mu."""
     q, norm = len(pull), 0.0
     for h in range(q):
@@ -234,10 +236,17 @@ def measure_fit(
 
 
 def follow_scores(
-    rngs: Rngs, n_factors: Array, column_source: Array, reshaped: Array, spread: float, scores: Array
+    rngs: Rngs,
+    n_factors: Array,
+    column_source: Array,
+    reshaped: Array,
+    spread: float,
+    scores: Array,
 ) -> None:
     """After adaptation: keep the kept columns' scores, and make up those of a new one."""
     for h in range(n_factors[0] if reshaped[0] else 0):
         source = column_source[0, h]
         if source != h:
-            scores[:, h] = scores[:, source] if source >= 0 else rngs[0].normal(0, spread, len(scores))
+            scores[:, h] = (
+                scores[:, source] if source >= 0 else rngs[0].normal(0, spread, len(scores))
+            )

@@ -224,7 +224,10 @@ def label_lane(
             seen = offered if cut < highest else count
             for k in range(count, seen):
                 if cut < levels[k]:
-                    noise, q = noise_precision[k % len(noise_precision)], n_factors[k % len(n_factors)]
+                    noise, q = (
+                        noise_precision[k % len(noise_precision)],
+                        n_factors[k % len(n_factors)],
+                    )
                     terms[k] = _distance(data[i], means[k], noise, whitened[k], q)
                     to_log_density(terms[k : k + 1], normaliser - 0.5 * log_dets[k], degrees, p)
             for k in range(seen):

@@ -37,7 +37,12 @@ def update_means(
         for j in range(p):
             averages[k, j] += weight * data[i, j]
     most = loadings.shape[1]
-    system, score, spread, weighted = np.empty((most, most)), np.empty(most), np.empty(p), np.empty(p)
+    system, score, spread, weighted = (
+        np.empty((most, most)),
+        np.empty(most),
+        np.empty(p),
+        np.empty(p),
+    )
     for k in range(count):
         m, s = k % len(loadings), k % len(noise_precision)
         q = n_factors[m]

@@ -57,7 +57,9 @@ def invert(root: Array, inverse: Array) -> None:
 @kernel
 def log_marginal(head: Array, q: int, prior: Prior) -> float:
     nu = prior[1] + head[0]
-    total = 0.5 * (q * (prior[1] * math.log(prior[2]) + math.log(prior[0] / head[1])) - nu * head[2])
+    total = 0.5 * (
+        q * (prior[1] * math.log(prior[2]) + math.log(prior[0] / head[1])) - nu * head[2]
+    )
     for h in range(q):
         total += math.lgamma(0.5 * (nu - h)) - math.lgamma(0.5 * (prior[1] - h))
     return total

@@ -1,7 +1,7 @@
 """Per-row bookkeeping and Student-t tails, for any placement.
 
-    row_weights (u) ~ Ga(degrees / 2, degrees / 2) divides a row's whole covariance
-    degrees (nu) - 3 ~ Ga(2, 0.1), unless it is fixed
+row_weights (u) ~ Ga(degrees / 2, degrees / 2) divides a row's whole covariance
+degrees (nu) - 3 ~ Ga(2, 0.1), unless it is fixed
 """
 
 import math
@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, kernel
-from factormix.core.random import NEGLIGIBLE, accept
+from factormix.core.random import NEGLIGIBLE, accept, gig
 
 FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE = 3.0, 2.0, 0.1
 
@@ -95,7 +95,9 @@ def log_mixture(log_densities: Array, log_weights: Array) -> float:
 
 
 @kernel
-def update_degrees(rngs: Rngs, row_weights: Array, tail_degrees: Array, degree_moves: Array) -> None:
+def update_degrees(
+    rngs: Rngs, row_weights: Array, tail_degrees: Array, degree_moves: Array
+) -> None:
     """A random walk on log(nu - 3)."""
     n, old, total = len(row_weights), tail_degrees[0], 0.0
     for i in range(n):
@@ -107,6 +109,69 @@ def update_degrees(rngs: Rngs, row_weights: Array, tail_degrees: Array, degree_m
     log_ratio -= n * (0.5 * old * math.log(0.5 * old) - math.lgamma(0.5 * old))
     if accept(rngs[0], log_ratio, degree_moves):
         tail_degrees[0] = new
+
+
+@kernel
+def rescale_rows(
+    rngs: Rngs,
+    n_clusters: Array,
+    live: Array,
+    n_factors: Array,
+    precision: Array,
+    tail_degrees: Array,
+    noise_groups: Array,
+    noise_shape: float,
+    noise_rates: Array,
+    mean_precision: float,
+    latent_precisions: Array,
+    latent_means: Array,
+    row_weights: Array,
+    noise_precision: Array,
+    loadings: Array,
+    scores: Array,
+) -> None:
+    """Multiply every row weight by c, and undo that in the noise, the loadings and the scores.
+
+    The likelihood cannot see c, and the other steps barely move along it. Its conditional, with
+    the Haar measure dc / c (Liu and Sabatti 2000), is generalised inverse Gaussian. Latent means,
+    if there are any, shrink with the scores.
+    """
+    noise, members = noise_precision[: n_clusters[0]], np.zeros(len(noise_rates))
+    for g in noise_groups:
+        members[g] += 1.0
+    order = 0.5 * len(row_weights) * tail_degrees[0] - len(noise) * len(noise_rates) * noise_shape
+    up, down = tail_degrees[0] * row_weights.sum(), 0.0
+    for k in range(min(n_clusters[0], len(latent_means))):
+        order -= 0.5 * n_factors[0]
+        for h in range(n_factors[0]):
+            for g in range(n_factors[0]):
+                down += (
+                    mean_precision
+                    * latent_means[k, h]
+                    * latent_precisions[k, h, g]
+                    * latent_means[k, g]
+                )
+    for s in range(len(noise)):
+        for j, g in enumerate(noise_groups):
+            down += 2.0 * noise_rates[g] * noise[s, j] / members[g]
+    for m in range(live[1]):
+        for h in range(n_factors[m]):
+            for j in range(loadings.shape[2]):
+                if precision[m, h, j] < math.inf:
+                    order, up = order + 0.5, up + precision[m, h, j] * loadings[m, h, j] ** 2
+    c = gig(rngs[0], order, up, down)
+    _scale(row_weights, c)
+    _scale(noise.reshape(noise.size), 1.0 / c)
+    _scale(scores.reshape(scores.size), 1.0 / math.sqrt(c))
+    _scale(latent_means.reshape(latent_means.size), 1.0 / math.sqrt(c))
+    for m in range(live[1]):
+        _scale(loadings[m].reshape(loadings[m].size), math.sqrt(c))
+
+
+@kernel
+def _scale(values: Array, factor: float) -> None:
+    for i in range(len(values)):
+        values[i] *= factor
 
 
 @kernel

@@ -114,8 +114,10 @@ class Lamb(FactorPlacement):
         squares = [Step(column_squares, "squares", reads=("data", "row_weights"), bind=bind)]
         return [
             Step(score_statistics, ("score_gram", "score_cross"), reads=rows, bind=bind),
-            *self._regression_steps(partners, bind),
-            *self._adaptation_steps(partners, Step(follow_scores, "scores", reads="scores", bind=bind)),
+            *self._regression_steps(partners, bind, "latent_means"),
+            *self._adaptation_steps(
+                partners, Step(follow_scores, "scores", reads="scores", bind=bind)
+            ),
             *partners.mixing_updates,
             *([] if partners.mixing.most_clusters() == 1 else moves),
             self._close_gaps_step(partners),
@@ -184,7 +186,9 @@ class Lamb(FactorPlacement):
             rows = state.labels == k
             gaps = scores[rows] - mean
             total += (state.sizes[k] + self.extra_degrees) * np.linalg.slogdet(precision)[1]
-            total -= self.scale * np.trace(precision) + self.mean_precision * mean @ precision @ mean
+            total -= (
+                self.scale * np.trace(precision) + self.mean_precision * mean @ precision @ mean
+            )
             total -= weights[rows] @ np.sum(gaps @ precision * gaps, axis=1)
         return 0.5 * total + self._log_shared_prior(state, partners)
 

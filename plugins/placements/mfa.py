@@ -67,6 +67,8 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             "n_groups": Variable("n_clusters"),
             "group_sizes": Variable("sizes"),
             "offsets": Variable("means"),
+            "latent_means": np.empty((0, 0)),
+            "latent_precisions": np.empty((0, 0, 0)),
         }
         offers, parameters = ("log_weights", "levels", "n_offered"), ("loadings", "noise_precision")
         weights = [Step(update_row_weights, "row_weights", integrates_out="scores")]
@@ -103,8 +105,12 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             state.means[k] = state.data[rows].mean(axis=0)
             residuals.append(state.data[rows] - state.means[k])
             variances[k] = np.mean(residuals[k] ** 2, axis=0)
-        for m, block in enumerate([np.vstack(residuals)] if constraint.shared_loadings else residuals):
-            state.loadings[m, :q] = _principal_loadings(block, q) * np.isfinite(state.precision[m, :q])
+        for m, block in enumerate(
+            [np.vstack(residuals)] if constraint.shared_loadings else residuals
+        ):
+            state.loadings[m, :q] = _principal_loadings(block, q) * np.isfinite(
+                state.precision[m, :q]
+            )
         explained = np.sum(state.loadings[: state.live[1], :q] ** 2, axis=1)
         variances = np.maximum(variances - explained, 0.1 * variances)
         if constraint.shared_noise:
@@ -135,7 +141,10 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         total -= 0.5 * self.mean_precision * np.sum(state.means[:count] ** 2)
         for k in range(count):
             rows, loadings = state.labels == k, _loadings(state, k)
-            noise, weights = state.noise_precision[k % len(state.noise_precision)], state.row_weights[rows]
+            noise, weights = (
+                state.noise_precision[k % len(state.noise_precision)],
+                state.row_weights[rows],
+            )
             residuals, (q, p) = state.data[rows] - state.means[k], loadings.shape
             if "scores" in without:
                 covariance = loadings.T @ loadings + np.diag(1 / noise)

@@ -82,7 +82,9 @@ def _distances(draws: Array, labels: Array, f: Array) -> Array:
 
 
 @kernel
-def _count(i: int, k: int, change: int, cells: Array, offsets: Array, table: Array, sizes: Array) -> None:
+def _count(
+    i: int, k: int, change: int, cells: Array, offsets: Array, table: Array, sizes: Array
+) -> None:
     sizes[k] += change
     for t in range(len(offsets)):
         table[offsets[t] + cells[i, t], k] += change
@@ -90,7 +92,13 @@ def _count(i: int, k: int, change: int, cells: Array, offsets: Array, table: Arr
 
 @kernel
 def _reassign(
-    rows: Array, cells: Array, offsets: Array, step: Array, table: Array, sizes: Array, labels: Array
+    rows: Array,
+    cells: Array,
+    offsets: Array,
+    step: Array,
+    table: Array,
+    sizes: Array,
+    labels: Array,
 ) -> int:
     """Give each row in turn its best cluster, a new one included. Returns how many moved."""
     moved, gains = 0, np.empty(len(sizes))
@@ -194,7 +202,7 @@ def _loss_table(loss: str, n: int) -> Array:
     return m * np.log2(np.maximum(m, 1)) / n if loss == "vi" else (m / n) ** 2
 
 
-def best_partition(draws: Array, loss: str) -> Array:
+def best_partition(draws: Array, loss: str, *, thorough: bool = True) -> Array:
     """Search on at least 1,000 evenly spaced draws (all, if the data are small)."""
     total, n = draws.shape
     draws = canonical(draws[:: max(1, total // max(1000, 1_000_000 // n))])
@@ -203,7 +211,8 @@ def best_partition(draws: Array, loss: str) -> Array:
     visited = draws[np.unique(np.linspace(0, len(draws) - 1, count).astype(int))].astype(np.int64)
     ranked = np.argsort([_distances(draws, v, f).mean() for v in visited], kind="stable")
     starts = [*visited[ranked[:4]], np.zeros(n, np.int64)]
-    return by_size(_Search(draws, f).best(starts))
+    search = _Search(draws, f)
+    return by_size(search.best(starts) if thorough else search.descend(starts[0])[1])
 
 
 def describe(draws: Array, labels: Array, loss: str, level: float) -> PartitionEstimate:

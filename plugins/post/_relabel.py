@@ -61,7 +61,9 @@ class Relabelling(PostProcessor):
     gives = ("probabilities", "matching", "owners")
     by_draw = ("matching", "owners")
 
-    def _relabel(self, draws: Draws, problem: Problem, pivot: Array, rounds: int) -> Mapping[str, Array]:
+    def _relabel(
+        self, draws: Draws, problem: Problem, pivot: Array, rounds: int
+    ) -> Mapping[str, Array]:
         while True:
             probabilities, matching, owners = _match(draws, pivot, problem.known)
             labels, rounds = probabilities.argmax(axis=1), rounds - 1

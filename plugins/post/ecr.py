@@ -13,5 +13,7 @@ class EquivalenceClasses(Relabelling):
     name = "ecr"
     needs = ("partition",)
 
-    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> Mapping[str, Array]:
+    def run(
+        self, draws: Draws, problem: Problem, results: Mapping[str, Array]
+    ) -> Mapping[str, Array]:
         return self._relabel(draws, problem, results["partition"], rounds=3)

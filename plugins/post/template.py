@@ -15,7 +15,9 @@ class Template(Relabelling):
 
     name = "template"
 
-    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> Mapping[str, Array]:
+    def run(
+        self, draws: Draws, problem: Problem, results: Mapping[str, Array]
+    ) -> Mapping[str, Array]:
         modal = draws.n_clusters == np.bincount(draws.n_clusters).argmax()
         best = np.argmax(np.where(modal, draws.trace["log_likelihood"], -np.inf))
         return self._relabel(draws, problem, by_size(draws.labels[best]), rounds=1)

@@ -1,9 +1,9 @@
 """The cumulative shrinkage process (Legramanti, Durante and Dunson 2020), truncated at H columns.
 
-    loadings[m, h, j] ~ N(0, variances[m, h])
-    variances (theta)  = spike if ranks[m, h] <= h, else ~ InvGa(slab_shape, slab_scale)
-    P(ranks (z) = l)   = sticks[m, l] (1 - sticks[m, 0]) ... (1 - sticks[m, l-1])
-    sticks (v)         ~ Beta(1, alpha), and the last is 1
+loadings[m, h, j] ~ N(0, variances[m, h])
+variances (theta)  = spike if ranks[m, h] <= h, else ~ InvGa(slab_shape, slab_scale)
+P(ranks (z) = l)   = sticks[m, l] (1 - sticks[m, 0]) ... (1 - sticks[m, l-1])
+sticks (v)         ~ Beta(1, alpha), and the last is 1
 """
 
 import math
@@ -135,7 +135,11 @@ def adapt_columns(
         q = 0
         for h in range(old):
             if grow or ranks[m, h] > h:
-                column_source[m, q], sticks[m, q], variances[m, q] = h, sticks[m, h], variances[m, h]
+                column_source[m, q], sticks[m, q], variances[m, q] = (
+                    h,
+                    sticks[m, h],
+                    variances[m, h],
+                )
                 ranks[m, q] = ranks[m, h] if grow else max(q + 1, min(ranks[m, h], count))
                 q += 1
         if grow:
@@ -177,7 +181,9 @@ class CumulativeShrinkage(Shrinkage):
             start = min(problem.n_columns, problem.spectrum_factors + 5)
             start = start if most is None else min(start, most)
         if most is None:
-            most = start if self.adapt == "off" else max(start, min(2 * start + 1, problem.n_columns))
+            most = (
+                start if self.adapt == "off" else max(start, min(2 * start + 1, problem.n_columns))
+            )
         if spike is None and context.score_variance is not None:
             # The variance of the weakest factor that n rows can tell from noise: the threshold of
             # Baik, Ben Arous and Peche (2005), at the scale at which the prior holds the scores.
@@ -191,6 +197,9 @@ class CumulativeShrinkage(Shrinkage):
 
     def columns(self) -> tuple[int, int]:
         return (self.factors or 0) + 1, (self.max_factors or 0) + 1
+
+    def most_active(self) -> int:
+        return self.max_factors or 0
 
     def variables(self) -> list[Variable]:
         dims = ("matrices", "factors")

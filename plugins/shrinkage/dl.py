@@ -46,7 +46,9 @@ def update_scales(
 
 
 @kernel
-def set_precision(span: Array, factors: int, scales: Array, mixers: Array, precision: Array) -> None:
+def set_precision(
+    span: Array, factors: int, scales: Array, mixers: Array, precision: Array
+) -> None:
     for m in range(span[0], span[1]):
         for h in range(factors):
             for j in range(scales.shape[2]):

@@ -1,0 +1,84 @@
+"""Data whose clusters are known, each with a difficulty of its own.
+
+Every generator takes a random generator and a number of columns, and returns (data, labels).
+"""
+
+import numpy as np
+
+
+def _mixture(rng, p, sizes, *, spread=6.0, factors=2, deviates=None):
+    """Factor-analytic clusters whose means are about ``spread`` * sqrt(2) noise units apart."""
+    deviates = deviates or (lambda shape: rng.standard_normal(shape))
+    blocks = []
+    for size in sizes:
+        loadings = rng.standard_normal((factors, p)) * min(1.0, np.sqrt(20 / p)) * 0.7
+        mean = rng.standard_normal(p)
+        mean *= spread * max(1.0, (p / 20) ** 0.25) / np.linalg.norm(mean)
+        drawn = deviates((size, factors + p))
+        blocks.append(mean + drawn[:, :factors] @ loadings + drawn[:, factors:])
+    return np.vstack(blocks), np.repeat(np.arange(len(sizes)), sizes)
+
+
+def _student(rng, degrees):
+    def deviates(shape):
+        return rng.standard_normal(shape) / np.sqrt(rng.chisquare(degrees, (shape[0], 1)) / degrees)
+
+    return deviates
+
+
+def no_clusters(rng, p):
+    return _mixture(rng, p, [1000], factors=3)
+
+
+def no_clusters_heavy_tails(rng, p):
+    return _mixture(rng, p, [1000], factors=3, deviates=_student(rng, 4))
+
+
+def unequal_sizes(rng, p):
+    return _mixture(rng, p, [700, 200, 70, 30])
+
+
+def two_percent_cluster(rng, p):
+    return _mixture(rng, p, [980, 980, 40], spread=8.0)
+
+
+def many_clusters(rng, p):
+    return _mixture(rng, p, [80] * 15, factors=1)
+
+
+def skewed(rng, p):
+    return _mixture(rng, p, [400] * 3, deviates=lambda shape: rng.exponential(size=shape) - 1)
+
+
+def heavy_tails(rng, p):
+    return _mixture(rng, p, [400] * 3, deviates=_student(rng, 3))
+
+
+def covariance_only(rng, p):
+    blocks = [
+        rng.standard_normal((400, 2)) @ rng.standard_normal((2, p)) * 2
+        + rng.standard_normal((400, p))
+        for _ in range(2)
+    ]
+    return np.vstack(blocks), np.repeat([0, 1], 400)
+
+
+def mostly_noise(rng, p):
+    useful = max(3, p // 10)
+    labels = np.repeat([0, 1, 2], 200)
+    data = rng.standard_normal((600, p))
+    data[:, :useful] += (np.arange(useful) % 3 == labels[:, None]) * 7 / np.sqrt(useful)
+    return data, labels
+
+
+SIMULATIONS = [
+    no_clusters,
+    no_clusters_heavy_tails,
+    unequal_sizes,
+    two_percent_cluster,
+    many_clusters,
+    skewed,
+    heavy_tails,
+    covariance_only,
+    mostly_noise,
+]

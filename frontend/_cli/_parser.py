@@ -1,0 +1,165 @@
+"""The commands and their flags.
+
+argparse, because ``--ignore a b`` takes several words and ``--help`` must answer at once.
+"""
+
+import argparse
+from typing import Any, NoReturn
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)  # Or a new flag could break a script.
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"factormix: {message}. See `{self.prog} --help`.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        from importlib.metadata import version
+
+        print(f"factormix {version('factormix')}")
+        parser.exit()
+
+
+def _several(group: Any, flag: str, metavar: str, text: str) -> None:
+    group.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=text)
+
+
+def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
+    command.add_argument(
+        "data", metavar="DATA", help="CSV, TSV, xlsx, Parquet, npy, h5ad, or - for standard input"
+    )
+    group = command.add_argument_group("columns")
+    group.add_argument("--id", metavar="COL", help="the column that names the rows")
+    if fitting:
+        group.add_argument(
+            "--truth", metavar="COL", help="classes to compare with; left out of the fit"
+        )
+        group.add_argument(
+            "--known", metavar="COL", help="classes that rows keep; empty where unknown"
+        )
+        _several(group, "--ignore", "COL", "columns to leave out")
+        _several(group, "--keep", "COL", "columns to cluster although they look like ids")
+        group.add_argument(
+            "--log1p", action="store_true", default=None, help="model log(1 + x), for counts"
+        )
+    group.add_argument(
+        "--transpose", action="store_true", default=None, help="cluster the table's columns"
+    )
+    group = command.add_argument_group("the file's form, where it cannot be detected")
+    group.add_argument("--sep", metavar="CHAR", help="the separator, or tab or space")
+    group.add_argument("--decimal", metavar="MARK", help=". or ,")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
+    )
+    group.add_argument("--skip-rows", type=int, metavar="N", help="lines to skip at the top")
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
+    _several(group, "--missing", "TEXT", "more spellings of a missing value")
+
+
+def _changes(command: Any) -> None:
+    command.add_argument(
+        "--set",
+        action="append",
+        metavar="KEY=VALUE",
+        help="change the model: mixing=dp, shrinkage.factors=3",
+    )
+
+
+def _output(command: argparse.ArgumentParser, metavar: str, text: str, **options: Any) -> None:
+    command.add_argument("--out", metavar=metavar, help=text, **options)
+    command.add_argument("--overwrite", action="store_true", help="replace what is there")
+
+
+def _run(command: argparse.ArgumentParser) -> Any:
+    group = command.add_argument_group("the run")
+    for flag, text in (
+        ("--sweeps", "sweeps of each chain, burn-in included"),
+        ("--burn-in", "sweeps to discard (half)"),
+        ("--thin", "keep every Nth sweep"),
+        ("--chains", "independent chains"),
+        ("--seed", "the same seed gives the same result (0)"),
+        ("--jobs", "cores to use (all); never changes the result"),
+    ):
+        group.add_argument(flag, type=int, metavar="N", help=text)
+    group.add_argument("--memory", type=int, metavar="MB", help="for stored parameters (256)")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    group.add_argument("--quiet", action="store_true", help="show no progress")
+    return group
+
+
+def parser() -> argparse.ArgumentParser:
+    top = _Parser(
+        prog="factormix", description="Cluster the rows of a table, and say how sure that is."
+    )
+    top.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def add(name: str, text: str) -> argparse.ArgumentParser:
+        return commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+
+    fit = add("fit", "cluster a table")
+    _output(fit, "DIR", "the folder for the results; without it they are only printed")
+    fit.add_argument("--model", metavar="PRESET|FILE", help="a preset (auto) or a spec.toml")
+    _changes(fit)
+    _reading(fit)
+    run = _run(fit)
+    run.add_argument(
+        "--resume", action="store_true", help="go on with the run in --out, or extend it"
+    )
+    run.add_argument("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="(60)")
+
+    select = add("select", "fit a grid of models and keep the best")
+    _output(select, "DIR", "the folder for the table and the winner's results")
+    select.add_argument(
+        "--model",
+        nargs="+",
+        action="extend",
+        required=True,
+        metavar="PRESET|FILE",
+        help="one or more models",
+    )
+    select.add_argument(
+        "--grid",
+        action="append",
+        metavar="KEY=VALUES",
+        help="values to try: constraint=UUU,CUU or shrinkage.factors=1..5",
+    )
+    select.add_argument(
+        "--criterion", default="bic", type=str.lower, help="bic, bic-mcmc, aic-mcmc, bicm or aicm"
+    )
+    _changes(select)
+    _reading(select)
+    _run(select)
+
+    predict = add("predict", "assign new rows to a fit's clusters")
+    predict.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    _output(predict, "FILE", "the CSV file to write; by default standard output")
+    _reading(predict, fitting=False)
+
+    report = add("report", "write a fit's HTML report")
+    report.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    _output(report, "FILE", "the page to write (report.html)", default="report.html")
+
+    parts = add("parts", "list the parts and presets, or one part's options")
+    parts.add_argument("name", nargs="?", metavar="NAME", help="a part")
+
+    explain = add("explain", "show a model's parts and the steps of its sweep")
+    explain.add_argument("preset", nargs="?", metavar="PRESET|FILE", help="a preset or a spec.toml")
+    explain.add_argument("--model", metavar="PRESET|FILE", help="the same, as a flag")
+    explain.add_argument("--toml", action="store_true", help="print only the spec, as TOML")
+    _changes(explain)
+
+    check = add("check", "test that a part samples what it says it does")
+    check.add_argument("name", metavar="NAME", help="a part")
+    check.add_argument(
+        "--set", action="append", metavar="OPTION=VALUE", help="an option of the part"
+    )
+    check.add_argument("--seed", type=int, default=0, metavar="N")
+
+    demo = add("demo", "cluster the wines that scikit-learn ships")
+    _output(demo, "DIR", "the folder for the results (a new factormix-demo)")
+    return top

@@ -1,0 +1,113 @@
+"""The commands about parts and models, which need no data."""
+
+import inspect
+import textwrap
+import typing
+from argparse import Namespace
+from typing import Any
+
+
+from factormix._fit._request import understand
+from factormix._presets import presets
+from factormix._results._summary import model_line
+from factormix._simulate import blind_model
+from factormix.core import FactormixError, Step
+from factormix.registry import Part
+from factormix.registry._assembly import order_post
+from factormix.registry._discovery import registry
+from factormix.registry._options import option_fields
+
+from ._values import changes_of
+
+
+def _blurb(part: Any) -> str:
+    return (inspect.getdoc(part) or "").partition("\n")[0]
+
+
+def _typed(value: Any) -> str:
+    return "-" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+def parts(arguments: Namespace) -> None:
+    known = registry()
+    if arguments.name:
+        kind, name = known.locate(arguments.name)
+        print(f"{name} ({kind}): {_blurb(known.parts[kind][name])}\n")
+        fields = option_fields(known.parts[kind][name])
+        for key, field in fields.items():
+            choices = (
+                typing.get_args(field.type)
+                if typing.get_origin(field.type) is typing.Literal
+                else ()
+            )
+            listed = f" ({', '.join(choices)})" if choices else ""
+            print(f"  {key:<19}{_typed(field.default):<14}{field.metadata.get('doc', '')}{listed}")
+        prefix = f"post.{name}" if kind == "post" else kind
+        print(f"\nSet one with --set {prefix}.OPTION=VALUE." if fields else "It has no options.")
+        return
+    for kind, found in known.parts.items():
+        print(kind)
+        for name, part in sorted(found.items()):
+            origin = known.origins[kind, name]
+            print(f"  {name:<12}{_blurb(part)}{f' [{origin}]' * (origin != 'factormix')}")
+    print(f"presets\n  {'auto':<12}Chosen from the data.")
+    for name, spec in presets().items():
+        print(f"  {name:<12}{model_line(spec)}")
+    print("\n`factormix parts NAME` lists a part's options.")
+
+
+def _describe(number: int, step: Step) -> str:
+    marks = ["not exact"] * (not step.exact) + ["warm-up only"] * step.warm_up_only
+    lines = [f"{number:>3}. {step.name}" + f"  ({', '.join(marks)})" * bool(marks)]
+    for verb, names in (
+        ("reads", step.inputs()),
+        ("writes", step.writes),
+        ("integrates out", step.integrates_out),
+    ):
+        if names:
+            text = f"{verb} {', '.join(names)}"
+            lines.append(
+                textwrap.fill(text, 100, initial_indent=" " * 7, subsequent_indent=" " * 9)
+            )
+    return "\n".join(lines)
+
+
+def explain(arguments: Namespace) -> None:
+    spec = understand(arguments.model or arguments.preset, changes_of(arguments.set)).spec
+    if spec is None:
+        raise FactormixError(
+            "auto is chosen from the data: explain the spec.toml that its fit wrote, or name a "
+            f"preset ({', '.join(presets())})."
+        )
+    if arguments.toml:
+        print(spec.to_toml(), end="")
+        return
+    model = blind_model(spec, 100, 10)
+    for part in model.parts:
+        given = getattr(spec, part.kind)
+        options = ", ".join(f"{k}={_typed(v)}" for k, v in (given.options if given else {}).items())
+        print(
+            f"{part.kind:<11}{part.name}: {_blurb(part)}" + f"\n{'':<11}{options}" * bool(options)
+        )
+    print(f"{'post':<11}{', '.join(part.name for part in order_post(spec.post))}")
+    print(f"{'scaling':<11}{spec.scaling}\n{'start':<11}{spec.start}\n\nOne sweep:")
+    for number, step in enumerate(model.steps, 1):
+        print(_describe(number, step))
+    if len(model.ladder) > 1:
+        print(f"\nEach chain has {len(model.ladder)} tempered rungs, which swap states.")
+
+
+def check(arguments: Namespace) -> int:
+    from factormix.testing import CheckError, check_part
+
+    _, name = registry().locate(arguments.name)
+    options = {key.split(".")[-1]: value for key, value in changes_of(arguments.set).items()}
+    try:
+        check_part(
+            Part(name, **options), seed=arguments.seed, report=lambda line: print(line, flush=True)
+        )
+    except CheckError as error:
+        print(f"\nFAILED: {error}")
+        return 1
+    print(f"\n{name} passed.")
+    return 0

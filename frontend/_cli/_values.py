@@ -1,0 +1,50 @@
+"""Values as they are typed after --set and --grid."""
+
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from factormix.core import FactormixError
+
+
+def value_of(text: str) -> Any:
+    text = text.strip()
+    if text.lower() in ("true", "false"):
+        return text.lower() == "true"
+    for number in (int, float):
+        try:
+            return number(text)
+        except ValueError:
+            pass
+    return text.strip("\"'")
+
+
+def _pairs(given: Iterable[str] | None, flag: str) -> dict[str, str]:
+    pairs = {}
+    for text in given or ():
+        key, equals, value = (piece.strip() for piece in text.partition("="))
+        if not (key and equals and value):
+            raise FactormixError(
+                f"{flag} takes KEY=VALUE, such as shrinkage.factors=3, not {text!r}."
+            )
+        if key in pairs:
+            raise FactormixError(f"{flag} names {key} twice. Keep one.")
+        pairs[key] = value
+    return pairs
+
+
+def changes_of(given: Iterable[str] | None) -> dict[str, Any]:
+    return {key: value_of(text) for key, text in _pairs(given, "--set").items()}
+
+
+def grid_of(given: Iterable[str] | None) -> dict[str, list[Any]]:
+    """Values are separated by commas, and 1..5 stands for five of them."""
+
+    def spread(text: str) -> Iterable[Any]:
+        span = re.fullmatch(r"\s*(\d{1,4})\.\.(\d{1,4})\s*", text)
+        return range(int(span[1]), int(span[2]) + 1) if span else [value_of(text)]
+
+    pairs = _pairs(given, "--grid")
+    return {
+        key: [v for piece in text.split(",") for v in spread(piece)] for key, text in pairs.items()
+    }

@@ -1,0 +1,122 @@
+"""The scikit-learn estimator."""
+
+from collections.abc import Mapping
+from typing import Any, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from factormix._fit import fit
+from factormix._fit._request import ModelLike
+from factormix.core import Array
+
+_ACCEPTED: dict[str, Any] = {
+    "accept_sparse": "csr",
+    "ensure_all_finite": "allow-nan",
+    "dtype": float,
+}
+
+
+class FactorMixture(ClusterMixin, BaseEstimator):
+    """Clustering by a Bayesian mixture of factor analysers.
+
+    Parameters
+    ----------
+    model
+        A preset's name, a `ModelSpec` or a spec file.
+    n_components, n_factors
+        Shorthand for the settings ``mixing.components`` and ``shrinkage.factors``.
+    changes
+        Other changes to the model, as for `ModelSpec.set`.
+    sweeps, burn_in, thin, chains
+        As for `factormix.fit`.
+    n_jobs, random_state
+        As elsewhere in scikit-learn.
+
+    Attributes
+    ----------
+    fit_ : Fit
+        The whole result.
+    labels_, n_clusters_, weights_, means_
+        As in ``fit_``.
+    """
+
+    def __init__(
+        self,
+        model: ModelLike = "auto",
+        *,
+        n_components: int | None = None,
+        n_factors: int | None = None,
+        changes: Mapping[str, Any] | None = None,
+        sweeps: int | None = None,
+        burn_in: int | None = None,
+        thin: int | None = None,
+        chains: int | None = None,
+        n_jobs: int | None = None,
+        random_state: Any = None,
+    ) -> None:
+        self.model = model
+        self.n_components = n_components
+        self.n_factors = n_factors
+        self.changes = changes
+        self.sweeps = sweeps
+        self.burn_in = burn_in
+        self.thin = thin
+        self.chains = chains
+        self.n_jobs = n_jobs
+        self.random_state = random_state
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        return tags
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        """Cluster the rows of X; y is ignored."""
+        import joblib
+
+        X = validate_data(self, X, ensure_min_samples=2, **_ACCEPTED)
+        seed = self.random_state
+        if not isinstance(seed, int | np.integer):
+            seed = check_random_state(seed).randint(2**31)
+        short = {"mixing.components": self.n_components, "shrinkage.factors": self.n_factors}
+        self.fit_ = fit(
+            X,
+            self.model,
+            set={**(self.changes or {}), **{k: v for k, v in short.items() if v is not None}},
+            sweeps=self.sweeps,
+            burn_in=self.burn_in,
+            thin=self.thin,
+            chains=self.chains,
+            seed=seed,
+            jobs=joblib.effective_n_jobs(self.n_jobs),
+            progress=False,
+            keep=[f"x{j + 1}" for j in range(X.shape[1])],
+        )
+        self.labels_, self.n_clusters_ = self.fit_.labels, self.fit_.n_clusters
+        self.weights_, self.means_ = self.fit_.weights, self.fit_.means
+        return self
+
+    def _rows(self, X: Any) -> Any:
+        check_is_fitted(self)
+        return validate_data(self, X, reset=False, **_ACCEPTED)
+
+    def predict(self, X: Any) -> Array:
+        """Each row's likeliest cluster."""
+        return self.predict_proba(X).argmax(axis=1)
+
+    def predict_proba(self, X: Any) -> Array:
+        """Each row's probability of each cluster."""
+        rows = self._rows(X)
+        return self.fit_.predict_proba(rows)
+
+    def score_samples(self, X: Any) -> Array:
+        """Each row's log posterior predictive density."""
+        rows = self._rows(X)
+        return self.fit_.score_samples(rows)
+
+    def score(self, X: Any, y: object = None) -> float:
+        """The mean of `score_samples`, which is what a grid search compares."""
+        return float(self.score_samples(X).mean())

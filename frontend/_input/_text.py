@@ -1,0 +1,131 @@
+"""Text files: their encoding and their separator."""
+
+import codecs
+import csv
+import io
+import itertools
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from factormix.core import FactormixError
+
+from ._grid import Row, from_grid
+from ._numbers import is_missing, is_number
+from ._source import Reading, Source
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
+_SPACED_CELL = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=[ \t\r\n]|$)|([^ \t\r\n]+)')
+
+
+def _guess_code_page(raw: bytes) -> str:
+    """Windows' Western page, unless the text has runs of letters that it would garble."""
+    if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", raw):
+        return "cp1252"
+    from charset_normalizer import from_bytes
+
+    words = b" ".join(re.findall(rb"[^\r\n,;\t]*[\x80-\xff][^\r\n,;\t]*", raw[:1_000_000]))
+    best = from_bytes(words).best()
+    return best.encoding if best else "latin-1"
+
+
+def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
+    marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if not (encoding or marked) and b"\0" in raw[:200]:
+        marked = "utf-16-be" if raw[:200:2].count(0) > raw[1:200:2].count(0) else "utf-16-le"
+        if raw[:200].count(0) < len(raw[:200]) // 4:
+            raise FactormixError(
+                "This is not a table that factormix reads: it holds binary data. Save it as CSV."
+            )
+    try:
+        text = raw.decode(encoding or marked or "utf-8")
+    except LookupError:
+        raise FactormixError(
+            f"Unknown encoding {encoding!r}. Try utf-8, cp1252 or utf-16."
+        ) from None
+    except UnicodeError:
+        if encoding or marked:
+            raise FactormixError(
+                f"The file is not valid {encoding or marked}. Name its encoding with --encoding."
+            ) from None
+        guess = _guess_code_page(raw)
+        text = raw.decode(guess, errors="replace")
+        notes.append(
+            f"The file is not UTF-8 and was read as {guess}. If names look wrong, use --encoding."
+        )
+    text = text.lstrip("\ufeff").rstrip("\x1a\0")
+    if "\0" in text:
+        raise FactormixError("The file holds binary data. Save it as CSV, or use --encoding.")
+    return text
+
+
+def _lines(text: str) -> Iterator[str]:
+    """Line by line, with no second copy of a large text."""
+    if len(text) < 10_000_000:
+        return iter(io.StringIO(text, newline=""))
+    return (match[0] for match in re.finditer(r"[^\r\n]*(?:\r\n?|\n)|[^\r\n]+", text))
+
+
+def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
+    if sep == " ":
+        for number, line in enumerate(lines, 1):
+            yield number, [quoted or bare for quoted, bare in _SPACED_CELL.findall(line)]
+        return
+    reader = csv.reader(lines, delimiter=sep, skipinitialspace=True)
+    try:
+        for cells in reader:
+            yield reader.line_num, cells
+    except csv.Error as error:
+        raise FactormixError(
+            f"Line {reader.line_num} cannot be read ({error}). Look above it for an unclosed quote."
+        ) from None
+
+
+def _fitness(lines: list[str], sep: str) -> tuple[float, float, bool]:
+    """A true separator gives rows of one width, header included, and leaves numbers in the cells."""
+    try:
+        rows = [cells for _, cells in _split(lines, sep) if any(cells)]
+    except FactormixError:
+        rows = []
+    if not rows:
+        return 0, 0, False
+    width, agreeing = Counter(map(len, rows)).most_common(1)[0]
+    cells = [cell for row in rows for cell in row[:50]]
+    numbers = sum(is_number(cell) or is_missing(cell) for cell in cells) / len(cells)
+    split = width > 1 and agreeing >= len(rows) / 2 and any(map(is_number, cells))
+    return split, numbers if sep in ", " else 2, agreeing == len(rows)
+
+
+def _find_separator(lines: list[str]) -> str:
+    # Tabs, semicolons and bars are never part of a number, so they win whenever they split rows.
+    fitness = {sep: _fitness(lines, sep) for sep in "\t;|, "}
+    best = max(fitness, key=lambda sep: fitness[sep])
+    filled = [line for line in lines if line.strip()]
+    lone = all(is_number(line) or is_missing(line) for line in filled[1:])
+    if not fitness[best][0] or (lone and best not in "".join(filled[:1]).strip()):
+        return ";" if lone else next((sep for sep in "\t;,|" if sep in "".join(filled)), ",")
+    return best
+
+
+def from_text(raw: bytes, reading: Reading) -> Source:
+    notes: list[str] = []
+    text = decode(raw, reading.encoding, notes)
+    sep = _SEPARATORS.get(reading.sep or "", reading.sep)
+    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own first line.
+        text, sep = text[declared.end() :], sep or declared[1]
+    if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
+        raise FactormixError(f"The separator is one character, 'tab' or 'space', not {sep!r}.")
+    first = reading.skip_rows
+    sep = sep or _find_separator(list(itertools.islice(_lines(text), first, first + 60)))
+    source = from_grid(
+        _split(_lines(text), sep), reading, "comma-separated" if sep == "," else None
+    )
+    source.notes[:0] = notes
+    return source

@@ -1,0 +1,186 @@
+"""A grid of models, ranked by an information criterion."""
+
+import functools
+import itertools
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from factormix._fit import fit_table, read_data
+from factormix._fit._request import ModelLike, Request, understand
+from factormix._fit._sample import Runner, count_workers
+from factormix._input import Table
+from factormix._progress import counted
+from factormix._results import Fit
+from factormix._results._posterior import CRITERIA
+from factormix._results._summary import text_table
+from factormix._settings import Settings
+from factormix.core import FactormixError, FactormixWarning
+from factormix.core._errors import unknown
+from factormix.core._run import run_each
+from factormix.registry import ModelSpec, register
+from factormix.registry._discovery import registry
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@attrs.frozen(eq=False, repr=False)
+class Selection:
+    """``best`` is the winner, an ordinary fit. ``table`` has a line for each model, best first."""
+
+    best: Fit
+    table: "pd.DataFrame"
+    criterion: str
+
+    def __repr__(self) -> str:
+        done, failed = self.table[self.table.error == ""], self.table[self.table.error != ""]
+        shown = ["model", "clusters", "factors", self.criterion, *["ari"][: "ari" in done]]
+        digits = {self.criterion: ".1f", "ari": ".3f", "clusters": ".0f"}
+        rows = [
+            [format(row[name], digits.get(name, "")) for name in shown]
+            for _, row in done.iterrows()
+        ]
+        errors = [f"Failed: {row.model}: {row.error}" for row in failed.itertuples()]
+        return "\n".join([*text_table([shown, *rows]), *errors])
+
+    def _repr_html_(self) -> str:
+        return self.table.to_html(escape=True)
+
+
+def _values(values: Any) -> list[Any]:
+    return (
+        list(values)
+        if isinstance(values, Iterable) and not isinstance(values, str | Mapping)
+        else [values]
+    )
+
+
+def expand(
+    specs: Any, grid: Mapping[str, Any] | None, fixed: Mapping[str, Any] | None = None
+) -> list[tuple[str, ModelSpec]]:
+    """Every model with every combination of the grid, each with a label."""
+    models, axes = _values(specs), {key: _values(values) for key, values in (grid or {}).items()}
+    cells = []
+    for number, model in enumerate(models):
+        spec = model if isinstance(model, ModelSpec) else understand(model).spec
+        if spec is None:
+            raise FactormixError(
+                "auto makes its own choice. Select among presets or specs instead."
+            )
+        name = f"spec {number}" if isinstance(model, ModelSpec) else str(model)
+        for values in itertools.product(*axes.values()):
+            changes = dict(zip(axes, values, strict=True))
+            words = [f"{key.split('.')[-1]}={getattr(v, 'name', v)}" for key, v in changes.items()]
+            label = " ".join([name] * (len(models) > 1 or not words) + words)
+            cells.append((label, spec.set({**(fixed or {}), **changes})))
+    if not cells:
+        raise FactormixError(
+            "There is no model to select from. Give at least one, and no empty grid axis."
+        )
+    return cells
+
+
+def _fit_cell(table: Table, spec: ModelSpec, settings: Settings, classes: Any) -> Fit | str:
+    try:
+        for part in classes:  # A worker has not run the script that registered them.
+            register(part)
+        return fit_table(table, Request(spec), settings, Runner(jobs=1, progress=False))
+    except Exception as error:
+        known = isinstance(error, FactormixError)
+        return str(error) if known else f"{type(error).__name__}: {error}"
+
+
+def select_table(
+    table: Table,
+    cells: list[tuple[str, ModelSpec]],
+    criterion: str,
+    asked: Settings,
+    jobs: int | None,
+    progress: bool,
+) -> Selection:
+    import pandas as pd
+
+    if criterion not in CRITERIA:
+        raise unknown("criterion", criterion, CRITERIA)
+    if len({spec.scaling for _, spec in cells}) > 1:
+        raise FactormixError(
+            "Likelihoods under different scalings cannot be compared. Use one scaling."
+        )
+    settings = asked.over(Settings(chains=2)).complete(table.values.size, 3000)
+    tasks: list[Any] = [
+        functools.partial(_fit_cell, table, spec, settings, registry().from_script())
+        for _, spec in cells
+    ]
+    lines: list[dict[str, Any]] = [{"model": label, "error": ""} for label, _ in cells]
+    best: tuple[float, int, Fit] | None = None  # Only the leader is kept, so memory stays flat.
+    results = run_each(tasks, count_workers(jobs))
+    for place, result in enumerate(counted(results, len(tasks), "Fitting models", progress)):
+        if isinstance(result, str):
+            lines[place]["error"] = result
+            continue
+        low, high = min(result.n_factors), max(result.n_factors)
+        lines[place] |= {
+            "clusters": result.n_clusters,
+            "factors": f"{low}-{high}" if low < high else str(low),
+        }
+        lines[place] |= result.criteria | ({} if result.ari is None else {"ari": result.ari})
+        if best is None or result.criteria[criterion] > best[0]:
+            best = result.criteria[criterion], place, result
+    if best is None:
+        raise FactormixError(
+            f"Every model failed. The first, {lines[0]['model']}: {lines[0]['error']}"
+        )
+    frame = pd.DataFrame(lines).sort_values(
+        criterion, ascending=False, kind="stable", ignore_index=True
+    )
+    reason = f"Of {len(cells)} models, {cells[best[1]][0]} had the best {criterion.upper()}."
+    order = [*frame.columns.drop("error"), "error"]
+    return Selection(attrs.evolve(best[2], reasons=[reason]), frame[order], criterion)
+
+
+def select(
+    data: Any,
+    specs: ModelLike | Iterable[ModelLike],
+    grid: Mapping[str, Any] | None = None,
+    *,
+    criterion: str = "bic",
+    sweeps: int | None = None,
+    burn_in: int | None = None,
+    thin: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+    memory: int | None = None,
+    **reading: Any,
+) -> Selection:
+    """Fit several models in parallel and rank them. One that fails is reported in the table.
+
+    Parameters
+    ----------
+    specs
+        A preset, spec or spec file, or a list of them.
+    grid
+        Values to try with each, such as ``{"constraint": ["UUU", "CUU"], "shrinkage.factors":
+        range(1, 6)}``.
+    criterion
+        ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm`` or
+        ``aicm``. Higher is better.
+
+    The rest is as for `fit`, but the default run is 2 chains of at most 3,000 sweeps.
+    """
+    cells = expand(specs, grid)
+    asked = Settings(
+        sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
+    )
+    table = read_data(data, reading)
+    result = select_table(table, cells, criterion.lower(), asked, jobs, progress)
+    failures = [
+        f"{row.model} failed: {row.error}" for row in result.table.itertuples() if row.error
+    ]
+    for note in (*table.notes, *failures):
+        warnings.warn(note, FactormixWarning, stacklevel=2)
+    return result

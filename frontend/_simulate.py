@@ -1,0 +1,58 @@
+"""What a model's priors say, before any data."""
+
+import attrs
+import numpy as np
+
+from factormix._fit._request import ModelLike, understand
+from factormix._results._posterior import frequencies
+from factormix._settings import whole_number
+from factormix.core import Array, FactormixError, Problem, Snapshot
+from factormix.core._memory import require_memory
+from factormix.core._model import Model
+from factormix.registry import ModelSpec, Part
+from factormix.registry._assembly import assemble
+
+
+@attrs.frozen(eq=False)
+class Simulation:
+    """``data`` (rows, columns), each row's cluster in ``labels``, and the clusters' ``parameters``."""
+
+    data: Array
+    labels: Array
+    parameters: Snapshot
+
+
+def blind_model(spec: ModelSpec, n_rows: int, n_columns: int) -> Model:
+    """Defaults that depend on the data are those for independent standardised columns."""
+    shape = whole_number("n_rows", n_rows, 2), whole_number("n_columns", n_columns, 1)
+    require_memory(40 * n_rows * n_columns, "This simulation", "Ask for fewer rows or columns.")
+    return assemble(spec, Problem(np.random.default_rng(0).standard_normal(shape)))
+
+
+def simulate(
+    spec: ModelLike, n_rows: int = 100, n_columns: int = 10, *, seed: int = 0
+) -> Simulation:
+    """Draw parameters from a model's prior, then data from those, on the sampler's scale."""
+    found = understand(spec).spec
+    if found is None:
+        raise FactormixError(
+            "auto depends on the data, so it has no prior. Name a preset or a spec."
+        )
+    model = blind_model(found, n_rows, n_columns)
+    state = model.new_state(np.random.default_rng(whole_number("seed", seed, 0)), own_data=True)
+    model.draw_prior(state)
+    model.partners.weights(state)
+    return Simulation(state.data, state.labels, model.placement.snapshot(state))
+
+
+def cluster_prior(
+    mixing: str | Part | ModelSpec, n_rows: int, *, draws: int = 10_000, seed: int = 0
+) -> dict[int, float]:
+    """The prior probability of each number of clusters among ``n_rows`` rows, by simulation."""
+    part = mixing.mixing if isinstance(mixing, ModelSpec) else mixing
+    model = blind_model(ModelSpec(mixing=part), n_rows, 1)
+    state, counts = model.new_state(np.random.default_rng(whole_number("seed", seed, 0))), []
+    for _ in range(whole_number("draws", draws, 1)):
+        model.draw_partition(state)
+        counts.append(state.labels.max() + 1)
+    return frequencies(np.array(counts))

@@ -1,0 +1,120 @@
+"""Every check that suits a part's kind, with the part set among built-in partners."""
+
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import hypothesis
+
+from factormix.core._parts import BasePart
+from factormix.core._run import one_blas_thread
+from factormix.registry import ModelSpec, Part, register
+from factormix.registry._discovery import registry
+from factormix.registry._options import build_part, option_fields
+
+from . import strategies
+from ._cases import Case, tiny_part, tiny_spec
+from ._conditionals import check_conditionals
+from ._contract import check_contract, check_post
+from ._joint import check_joint, check_partitions
+
+_PARTNERS = (
+    {"placement": "mfa", "shrinkage": "gaussian", "mixing": "dp"},
+    {"placement": "lamb", "shrinkage": "gaussian", "mixing": "dirichlet"},
+)
+
+
+def _partnered(kind: str, part: Part) -> list[ModelSpec]:
+    found = [tiny_spec(**{**partners, kind: part}) for partners in _PARTNERS]
+    return [spec for spec in found if strategies.is_valid(spec)]
+
+
+def _edge_cases(spec: ModelSpec, seed: int) -> Iterator[Case]:
+    """One column; two rows, which leaves components empty; gaps; and no factors."""
+    yield Case(spec, seed=seed, missing=2)
+    yield Case(spec, seed=seed, columns=1)
+    yield Case(spec, seed=seed, rows=2)
+    if "factors" in option_fields(type(build_part("shrinkage", spec.shrinkage))):
+        yield Case(spec.set({"shrinkage.factors": 0}), seed=seed)
+
+
+def _property_test(kind: str, part: Part, seed: int, examples: int) -> dict[str, str]:
+    verdicts: dict[str, str] = {}
+    # A constraint has no steps of its own: it shapes the placement's.
+    owner = None if kind == "constraint" else part.name
+
+    def test(case: Case) -> None:
+        for step, verdict in check_conditionals(case, owner=owner).items():
+            verdicts[step] = "exact" if verdicts.get(step) == "exact" else verdict
+
+    for spec in _partnered(kind, part):
+        test(Case(spec, seed=seed))
+    settings = hypothesis.settings(
+        max_examples=examples,
+        deadline=None,
+        database=None,
+        report_multiple_bugs=False,
+        phases=[hypothesis.Phase.generate],  # The cases are tiny already.
+        suppress_health_check=list(hypothesis.HealthCheck),
+    )
+    hypothesis.seed(seed)(settings(hypothesis.given(strategies.cases(**{kind: part}))(test)))()
+    return verdicts
+
+
+def _identify(part: str | Part | type[BasePart]) -> tuple[str, Part]:
+    if isinstance(part, type):
+        if registry().parts.get(part.kind, {}).get(getattr(part, "name", "")) is not part:
+            register(part)
+        return part.kind, tiny_part(part.kind, part.name)
+    named = Part(part) if isinstance(part, str) else part
+    kind, name = registry().locate(named.name)
+    return kind, tiny_part(kind, Part(name, **named.options))
+
+
+def check_part(
+    part: str | Part | type[BasePart],
+    *,
+    seed: int = 0,
+    examples: int = 8,
+    chains: int = 200,
+    report: Callable[[str], Any] = print,
+) -> None:
+    """Run the whole kit on a part of any kind, and raise `CheckError` at the first fault.
+
+    Parameters
+    ----------
+    part
+        A name, a `Part` with options, or a class, which is registered if need be.
+    examples
+        How many cases hypothesis tries in the tests of conditionals.
+    chains
+        The size of each joint-distribution test. Four times as many see half as large an error.
+    report
+        Receives a line as each check passes.
+    """
+    kind, named = _identify(part)
+    build_part(kind, named)
+    with one_blas_thread():
+        if kind == "post":
+            for shape in ({}, {"clusters": 1}, {"factors": 0}, {"columns": 1, "factors": 1}):
+                check_post(named, seed=seed, **shape)
+            report("ok  contract: repeatable, finite, and blind to labels and rotations")
+            return
+        specs = _partnered(kind, named)
+        for spec in specs:
+            for case in _edge_cases(spec, seed):
+                check_contract(case)
+        report("ok  contract: declared writes, finite at edge sizes, repeatable, resumable")
+        for step, verdict in _property_test(kind, named, seed, examples).items():
+            left = f"--  {step}: left to the joint-distribution test, since {verdict}"
+            report(f"ok  {step}: matches the joint density" if verdict == "exact" else left)
+        if kind == "mixing":
+            check_partitions(Case(specs[0], seed=seed), chains=chains)
+            report("ok  partitions: match exact enumeration")
+        for number, spec in enumerate(specs):
+            case = attrs.evolve(Case(spec, seed=seed), missing=2 * number)
+            result = check_joint(case, chains=chains)
+            partners = f"{spec.placement.name} + {spec.shrinkage.name} + {spec.mixing.name}"
+            report(
+                f"ok  joint distribution with {partners}: {len(result.z_scores)} statistics, p = {result.p_value:.2g}"
+            )

@@ -1,0 +1,55 @@
+"""Hypothesis strategies for specs, cases, states and data."""
+
+from typing import Any
+
+from hypothesis import strategies as st
+
+from factormix.core import Array, State
+from factormix.core._model import Model
+from factormix.registry import ModelSpec, Part, parts
+from factormix.registry._options import build_part
+
+from ._cases import Case, tiny_spec
+
+__all__ = ["cases", "data", "specs", "states"]
+
+
+def _built_in(kind: str) -> list[str]:
+    return [
+        name for name, part in parts()[kind].items() if part.__module__.startswith("factormix.")
+    ]
+
+
+def is_valid(spec: ModelSpec) -> bool:
+    """Whether the placement takes the constraint."""
+    placement = build_part("placement", spec.placement)
+    return spec.constraint is None or not placement.refusal(
+        build_part("constraint", spec.constraint)
+    )
+
+
+def specs(**fixed: str | Part) -> st.SearchStrategy[ModelSpec]:
+    """Tiny specs with the given parts, by kind, among built-in partners."""
+    choices: dict[str, list[Any]] = {k: _built_in(k) for k in ("shrinkage", "mixing", "constraint")}
+    choices["placement"] = [
+        Part(n, tails=t) for t in ("gaussian", "student") for n in _built_in("placement")[::-1]
+    ]
+    choices |= {kind: [part] for kind, part in fixed.items()}
+    drawn = {kind: st.sampled_from(options) for kind, options in choices.items()}
+    return st.builds(tiny_spec, **drawn).filter(is_valid)
+
+
+def cases(**fixed: str | Part) -> st.SearchStrategy[Case]:
+    """`specs` with 2 to 6 rows, 1 to 4 columns and up to 2 missing cells."""
+    sizes = {"rows": st.integers(2, 6), "columns": st.integers(1, 4), "missing": st.integers(0, 2)}
+    return st.builds(Case, specs(**fixed), seed=st.integers(0, 2**16), **sizes)
+
+
+def states(**fixed: str | Part) -> st.SearchStrategy[tuple[Model, State]]:
+    """A model, and a state whose parameters and data are drawn from its prior."""
+    return cases(**fixed).map(lambda case: (model := case.model(), case.state(model)))
+
+
+def data(**fixed: str | Part) -> st.SearchStrategy[Array]:
+    """Tiny data sets from such states."""
+    return states(**fixed).map(lambda pair: pair[1].data)
