@@ -80,7 +80,7 @@ class Chain:
         """All that is needed to go on with the same draws as an unbroken run."""
         saved = {
             "done": np.array(self.done),
-            "rng": np.array(json.dumps(self.rng.bit_generator.state)),
+            "rng": np.array(json.dumps(self.rng.bit_generator.state, default=np.ndarray.tolist)),
             "tally.tempering_swap": self.swaps.copy(),
         }
         for rung, state in enumerate(self.states):

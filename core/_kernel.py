@@ -23,6 +23,11 @@ def kernel(function: _Function) -> _Function:
         return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
+def generator(seed: int, *stream: int) -> np.random.Generator:
+    """An independent stream spawned from a seed, on the fastest of NumPy's bit generators."""
+    return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
+
+
 @kernel
 def hold(rng: np.random.Generator) -> Rngs:
     """Wrap a generator in a typed list, which enters a kernel ten times faster than it does."""

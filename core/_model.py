@@ -32,10 +32,10 @@ def _own(part: BasePart, steps: Iterable[Step], **bind: Any) -> list[Step]:
 
 
 @kernel
-def count_active(active: Array, n_factors: Array, matrices: int) -> Array:
-    """The number of active columns in each of the first matrices."""
-    counts = np.zeros(matrices, np.int64)
-    for m in range(matrices):
+def count_active(active: Array, n_factors: Array, live: Array) -> Array:
+    """The number of active columns in each matrix that is in use."""
+    counts = np.zeros(live[1], np.int64)
+    for m in range(live[1]):
         for h in range(n_factors[m]):
             counts[m] += active[m, h]
     return counts
@@ -136,6 +136,7 @@ class Model:
             "cells": len(problem.missing),
             "factors": max(self.shrinkage.columns()[1], 1),
             "components": 1,
+            "lanes": count_lanes(problem.n_rows, problem.n_columns),
             "fresh": self.mixing.most_fresh(),
             "matrices": 1 if self.constraint.shared_loadings else "components",
             "noises": 1 if self.constraint.shared_noise else "components",
@@ -183,7 +184,7 @@ class Model:
     def mean_factors(self, state: State) -> float:
         """The active factors of a row's cluster, averaged over rows."""
         arrays = state.arrays
-        counts = count_active(arrays["active"], arrays["n_factors"], arrays["live"][1])
+        counts = state.bound(count_active)()
         if len(counts) == 1:
             return counts[0]
         return counts.dot(arrays["sizes"][: len(counts)]) / len(arrays["labels"])

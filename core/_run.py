@@ -18,7 +18,7 @@ from ._board import CLUSTERS, DONE, STOP, Board, note_compiling
 from ._chain import Chain, Schedule
 from ._errors import FactormixError
 from ._files import whole_file
-from ._kernel import Array
+from ._kernel import Array, generator
 from ._lanes import lane_threads
 from ._model import Model
 
@@ -91,7 +91,7 @@ class ChainJob:
             return self._run(self._chain(), line)
 
     def _chain(self) -> Chain:
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(self.index,)))
+        rng = generator(self.seed, self.index)
         chain, saved = Chain(self.model, self.schedule, rng), self.saved
         if self.checkpoint and self.checkpoint.exists():
             stored = read_checkpoint(self.checkpoint)

@@ -1,12 +1,13 @@
 """A chain's state: named, preallocated arrays."""
 
-from collections.abc import Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
 import attrs
 import numpy as np
 
-from ._kernel import Array, hold
+from ._kernel import Array, entry_point, hold, is_compiled
 
 _BY_CLUSTER = ("components", "offers")
 
@@ -20,7 +21,7 @@ class Variable:
     name
         Steps receive the array through a parameter of this name.
     dims
-        Integers, or the names ``rows``, ``columns``, ``factors``, ``components``, ``matrices``
+        Integers, or the names ``rows``, ``columns``, ``factors``, ``lanes``, ``components``, ``matrices``
         (one per cluster, or one in all when loadings are shared) and ``noises`` (the same for
         noise). The default is a scalar, held in an array of one element.
     role
@@ -49,7 +50,7 @@ class State:
 
     Arrays are padded: only the first ``n_clusters[0]`` clusters and the first ``n_factors[m]``
     columns of matrix ``m`` mean anything. Write into them; never rebind them. A Python step that
-    calls kernels hands them ``state.rngs``.
+    calls kernels uses `bound`, or hands them ``state.rngs``.
     """
 
     def __init__(
@@ -67,7 +68,9 @@ class State:
         }
         self.rng = rng
         self.rngs = hold(rng)
-        self.layout = object()  # Replaced whenever an array is, so that bound steps can tell.
+        self.calls: dict[
+            Any, Any
+        ] = {}  # Bound to the arrays, so replaced whenever one of those is.
         self._by_cluster = [
             name
             for name, variable in self.variables.items()
@@ -83,6 +86,18 @@ class State:
             return self.__dict__["arrays"][name]
         except KeyError:
             raise AttributeError(f"The state has no variable {name!r}") from None
+
+    def bound(self, function: Any, *first: Any) -> Callable[..., Any]:
+        """A kernel whose parameters, after some like ``first``, are filled by name.
+
+        For Python steps that call kernels: the look-ups and type checks are done once.
+        """
+        if function not in self.calls:
+            names = list(inspect.signature(function).parameters)[len(first) :]
+            rest = [self.rngs if name == "rngs" else self.arrays[name] for name in names]
+            code = entry_point(function, [*first, *rest]) if is_compiled(function) else function
+            self.calls[function] = lambda *given: code(*given, *rest)
+        return self.calls[function]
 
     def _axis(self, dim: str | int) -> Any:
         """What a dimension stands for: ``matrices`` may be another name of ``components``."""
@@ -110,7 +125,7 @@ class State:
         for name in self._by_cluster:
             old, self.arrays[name] = self.arrays[name], self._allocate(self.variables[name])
             self.arrays[name][: len(old)] = old
-        self.layout = object()
+        self.calls = {}
 
     def move(self, source: int, target: int) -> None:
         """Copy all that belongs to one component into another's place."""
@@ -137,4 +152,4 @@ class State:
                 )
         if self.missing.size:
             self.data.reshape(-1)[self.missing] = saved["data"]
-        self.layout = object()
+        self.calls = {}

@@ -120,27 +120,21 @@ class Sweep:
 
     def __init__(self, steps: Iterable[Step]) -> None:
         self.steps = tuple(steps)
-        self._layout: object = None
-        self._calls: dict[int, tuple[Callable[..., Any], tuple[Any, ...]]] = {}
-        self._known: dict[object, Any] = {}
 
-    def _bind(self, state: State) -> None:
-        self._layout = state.layout
-        if state.layout not in self._known:
-            if len(self._known) > 16:  # Tempering hands a few states round; growth retires them.
-                self._known.clear()
-            self._known[state.layout] = {}
-        self._calls = self._known[state.layout]
+    def _bind(self, state: State) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
+        calls = state.calls[self] = []
+        for step in self.steps:
+            function, arguments = step.function, step.arguments(state)
+            calls.append(
+                (entry_point(function, arguments) if is_compiled(function) else function, arguments)
+            )
+        return calls
 
     def __call__(self, state: State) -> None:
-        for position, step in enumerate(self.steps):
-            if state.layout is not self._layout:
-                self._bind(state)
-            try:
-                function, arguments = self._calls[position]
-            except KeyError:
-                function, arguments = step.function, step.arguments(state)
-                if is_compiled(function):
-                    function = entry_point(function, arguments)
-                self._calls[position] = function, arguments
+        known = state.calls
+        calls = known.get(self) or self._bind(state)
+        for position in range(len(calls)):
+            if state.calls is not known:
+                known, calls = state.calls, self._bind(state)
+            function, arguments = calls[position]
             function(*arguments)

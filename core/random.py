@@ -1,7 +1,7 @@
 """Draws that `numpy.random.Generator` lacks, for kernels and plain Python alike.
 
-The testing kit knows the laws of `accept`, `categorical`, `gig` and `inverse_gaussian`, so it can
-check a conditional that is built on them.
+The testing kit knows the laws of `accept`, `categorical`, `gig` and the two `fill` functions, so it
+can check a conditional that is built on them.
 """
 
 import math
@@ -15,13 +15,53 @@ __all__ = [
     "accept",
     "categorical",
     "dirichlet_weights",
+    "fill_inverse_gaussian",
+    "fill_normal",
     "gig",
-    "inverse_gaussian",
     "log_gamma",
     "seat_rows",
 ]
 
 NEGLIGIBLE = -37.0  # exp of anything lower is lost in rounding when added to 1.
+
+
+def _ziggurat() -> Array:
+    """The right edges of 256 layers of equal area under exp(-x^2 / 2), the base first."""
+    edge = 3.6541528853610088
+    area = edge * math.exp(-0.5 * edge**2) + math.sqrt(math.pi / 2) * math.erfc(edge / math.sqrt(2))
+    edges = [area / math.exp(-0.5 * edge**2), edge]
+    while len(edges) < 256:
+        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-0.5 * edges[-1] ** 2))))
+    return np.array([*edges, 0.0])
+
+
+_EDGES = _ziggurat()
+_HEIGHTS = np.exp(-0.5 * _EDGES**2)
+
+
+@kernel
+def fill_normal(rng: np.random.Generator, out: Array) -> None:
+    """Fill a vector with standard normals, by the ziggurat of Marsaglia and Tsang (2000).
+
+    The generator's own method branches on the sign, and takes over twice as long in bulk.
+    """
+    i = 0
+    while i < len(out):
+        u = 256.0 * rng.random()
+        layer = np.uint8(u)
+        x = (2.0 * (u - layer) - 1.0) * _EDGES[layer]
+        if abs(x) >= _EDGES[layer + 1]:
+            if layer == 0:
+                beyond = rng.standard_exponential() / _EDGES[1]
+                while beyond * beyond > 2.0 * rng.standard_exponential():
+                    beyond = rng.standard_exponential() / _EDGES[1]
+                x = math.copysign(_EDGES[1] + beyond, x)
+            else:
+                low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
+                if low + rng.random() * (high - low) > math.exp(-0.5 * x * x):
+                    continue
+        out[i] = x
+        i += 1
 
 
 @kernel
@@ -104,11 +144,24 @@ def seat_rows(rng: np.random.Generator, labels: Array, strength: float, discount
 
 
 @kernel
-def inverse_gaussian(rng: np.random.Generator, mean: float, shape: float) -> float:
+def _choose_root(normal: float, uniform: float, mean: float, shape: float) -> float:
     """Michael, Schucany and Haas (1976), written so that a huge mean cancels nothing."""
-    half = 0.5 * rng.standard_normal() ** 2 * (mean / shape)
-    ratio = 1.0 + half + math.sqrt(half) * math.sqrt(half + 2.0)
-    return mean / ratio if rng.random() * (1.0 + ratio) <= ratio else mean * ratio
+    half = min(0.5 * normal * normal * (mean / shape), 1e150)
+    ratio = 1.0 + half + math.sqrt(half * (half + 2.0))
+    return mean * (1.0 / ratio if uniform * (1.0 + ratio) <= ratio else ratio)
+
+
+@kernel
+def fill_inverse_gaussian(
+    rng: np.random.Generator, means: Array, shapes: Array, out: Array
+) -> None:
+    """Fill a vector with inverse Gaussian draws. The arithmetic is kept apart, so it vectorises."""
+    uniforms = np.empty(len(out))
+    fill_normal(rng, out)
+    for i in range(len(out)):
+        uniforms[i] = rng.random()
+    for i in range(len(out)):
+        out[i] = _choose_root(out[i], uniforms[i], means[i], shapes[i])
 
 
 @kernel
@@ -123,8 +176,6 @@ def gig(rng: np.random.Generator, order: float, a: float, b: float) -> float:
     Its log is log-concave, so Devroye's (2014) hat of a flat top and two exponential tails
     rejects a bounded share of proposals whatever the parameters.
     """
-    if order == -0.5:
-        return inverse_gaussian(rng, math.sqrt(b) / math.sqrt(a), b)
     omega, lam = math.sqrt(a) * math.sqrt(b), abs(order)
     mode = lam + math.hypot(omega, lam)
     alpha = omega * (omega / mode)

@@ -7,6 +7,7 @@ import numpy as np
 
 from factormix._input import Table
 from factormix.core import Array, Problem
+from factormix.core._kernel import generator
 from factormix.core._run import one_blas_thread, run_each
 from factormix.registry import ModelSpec, Part
 from factormix.registry._assembly import assemble
@@ -60,7 +61,7 @@ def _wide_spec(factors: int, scaling: str) -> ModelSpec:
 
 def _compare_factors(problem: Problem, constraint: str, seed: int) -> dict[int, Trial]:
     """Climb the ladder of factors until two rungs fail, then try the best one's neighbours."""
-    rng = np.random.default_rng([seed, list(_CONSTRAINTS).index(constraint)])
+    rng = generator(seed, 0, list(_CONSTRAINTS).index(constraint))
     most = min(max(problem.n_columns - 2, min(problem.n_columns - 1, 1)), problem.n_rows - 1)
     search = functools.cache(lambda q: Search(assemble(_narrow_spec(constraint, q), problem), rng))
     found: dict[int, Trial] = {}

@@ -138,7 +138,7 @@ class Runner:
             results = run_post(order_post(plan.spec.post), draws, model.problem)
             diagnostics, settings = diagnose(draws, results), plan.settings
             longer = 2 * settings.sweeps - settings.burn_in
-            if longer > plan.most_sweeps or not is_short(diagnostics):
+            if longer > plan.most_sweeps or not is_short(draws, diagnostics):
                 break
             plan = attrs.evolve(plan, settings=attrs.evolve(settings, sweeps=longer))
             if self.checkpoints:

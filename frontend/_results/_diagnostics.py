@@ -10,6 +10,7 @@ import numpy as np
 from factormix.core import Array, Draws
 from factormix.core._model import Model
 from factormix.plugins.post._clusters import groups_of
+from factormix.plugins.post._partition import best_partition
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
 _FEWEST_DRAWS = 8
@@ -37,12 +38,7 @@ def _convergence(values: Array) -> tuple[float, float]:
 
 
 def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
-    """Each chain's own answer: a row's commonest cluster, after that chain's own point estimate.
-
-    Components that a post-processor fused count as one cluster.
-    """
-    from factormix.plugins.post._partition import best_partition
-
+    """Each chain's own point estimate. Components that were fused count as one cluster."""
     groups = groups_of(results)
     fused, found = groups[results["probabilities"].argmax(axis=1)], []
     for labels in draws.by_chain(draws.labels):
@@ -73,12 +69,14 @@ def diagnose(draws: Draws, results: Mapping[str, Array]) -> dict[str, Any]:
     }
 
 
-def is_short(diagnostics: Mapping[str, Any]) -> bool:
-    """Whether more sweeps might help."""
-    return (
-        diagnostics["agreement"] < LEAST_AGREEMENT
-        or diagnostics["ess"]["log_likelihood"] < FEWEST_EFFECTIVE
-    )
+def is_short(draws: Draws, diagnostics: Mapping[str, Any]) -> bool:
+    """Whether more sweeps might help: the chains disagree, or each moves too slowly.
+
+    Chains that have settled at slightly different levels are not helped by going on.
+    """
+    fits = draws.by_chain(draws.trace["log_likelihood"])
+    effective = sum(_convergence(chain[None])[1] for chain in fits)
+    return diagnostics["agreement"] < LEAST_AGREEMENT or effective < FEWEST_EFFECTIVE
 
 
 def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[str]:
@@ -122,7 +120,7 @@ def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:
     adapts = any("reshaped" in step.writes for step in model.partners.shrinkage)
     if adapts and n_factors.max() >= most and most < min(model.problem.data.shape) - 1:
         found.append(
-            f"Cluster {int(n_factors.argmax())} reached the bound of {most} factors. If it is not "
+            f"Cluster {int(n_factors.argmax())} reached the bound of {most} factor(s). If it is not "
             "tiny, it may need more: raise the shrinkage prior's max_factors."
         )
     return found

@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from factormix.core import FactormixError
+from factormix.core import Array, FactormixError
 from factormix.core._memory import require_memory
 from factormix.plugins.post._partition import (
     PartitionEstimate,
     best_partition,
+    by_size,
     canonical,
     describe,
 )
@@ -16,7 +17,9 @@ from factormix.plugins.post._partition import (
 from ._posterior import check_loss
 
 
-def estimate_partition(draws: Any, loss: str = "vi", *, level: float = 0.95) -> PartitionEstimate:
+def estimate_partition(
+    draws: Any, loss: str = "vi", *, level: float = 0.95, labels: Any = None
+) -> PartitionEstimate:
     """The partition of least expected loss, and its credible ball.
 
     Parameters
@@ -27,8 +30,20 @@ def estimate_partition(draws: Any, loss: str = "vi", *, level: float = 0.95) -> 
         ``"vi"``, the variation of information in bits, or ``"binder"``.
     level
         The ball's posterior probability.
+    labels
+        A partition to measure, in place of searching for the best.
     """
     check_loss(loss, level)
+    draws = _numbered(draws)
+    if labels is None:
+        return describe(draws, best_partition(draws, loss), loss, level)
+    if np.shape(labels) != draws.shape[1:]:
+        raise FactormixError(f"Give one label for each of the {draws.shape[1]} rows.")
+    return describe(draws, by_size(_numbered([labels])[0]), loss, level)
+
+
+def _numbered(draws: Any) -> Array:
+    """Each draw's clusters numbered from 0 with no gaps."""
     try:
         labels = np.asarray(draws)
     except ValueError:
@@ -48,4 +63,4 @@ def estimate_partition(draws: Any, loss: str = "vi", *, level: float = 0.95) -> 
     require_memory(
         24 * counts.sum() * counts.max(), "Comparing so many clusters", "Use fewer draws."
     )
-    return describe(labels, best_partition(labels, loss), loss, level)
+    return labels

@@ -84,7 +84,7 @@ class _Probe:
 
         tape: Any = Tape(self.rng, script, before)
         stand_in = object.__new__(State)
-        stand_in.__dict__ = self.state.__dict__ | {"rng": tape, "rngs": (tape,)}
+        stand_in.__dict__ = self.state.__dict__ | {"rng": tape, "rngs": (tape,), "calls": {}}
         try:
             with contextlib.suppress(_SegmentEndedError):
                 self.function(*self.step.arguments(stand_in))

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import stats
 
 from factormix.core import Array, State, Step
+from factormix.core._chain import swap_rungs
 from factormix.core._model import Model
 from factormix.core._steps import Sweep, track_stale
 from factormix.registry import Part
@@ -162,7 +163,8 @@ def _check_urn(case: Case, model: Model, state: State, exact: dict[tuple[int, ..
 def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
     """Check a mixing prior against the exact probabilities of all partitions of the rows.
 
-    They must sum to 1, and a sampler whose data say nothing must visit them that often.
+    They must sum to 1, and a sampler whose data say nothing must visit them that often,
+    tempering included.
     """
     flat = case.spec.set(
         {
@@ -172,15 +174,22 @@ def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
         }
     )
     model = attrs.evolve(case, spec=flat).model()
-    state, sweep = case.state(model), Sweep(exact_steps(model))
+    rng = np.random.default_rng(case.seed)
+    states = [rung.new_state(rng, own_data=True) for rung in model.ladder]
+    sweeps = [Sweep(exact_steps(rung)) for rung in model.ladder]
     shapes = list(_shapes(case.rows, case.rows))
     arrays, ways = [np.array(shape) for shape in shapes], [_ways(shape) for shape in shapes]
     gaps, floors = np.zeros((chains, len(shapes))), np.zeros(len(shapes))
     for chain in range(chains):
-        model.draw_prior(state)
+        for rung, state in zip(model.ladder, states, strict=True):
+            rung.draw_prior(state)
         for look in range(_LOOKS):
             for _ in range(2 * _BETWEEN_LOOKS):
-                sweep(state)
+                if len(states) > 1:
+                    swap_rungs(model, states, np.zeros(2, np.int64))
+                for sweep, state in zip(sweeps, states, strict=True):
+                    sweep(state)
+            state = states[0]
             exact = ways * np.exp([model.mixing.log_partition(state, sizes) for sizes in arrays])
             if not abs(exact.sum() - 1) < 1e-6:
                 reason = (

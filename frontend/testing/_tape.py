@@ -65,11 +65,14 @@ class Tape:
         columns = [np.broadcast_to(value, shape).ravel() for value in parameters]
         return np.array([one(*values) for values in zip(*columns, strict=True)]).reshape(shape)
 
+    def _normal(self, sample: Callable[[], float]) -> float:
+        z = self._next(sample)
+        self.draws.append(Draw("normal", z, -0.5 * (z * z + math.log(2 * math.pi)), 1.0))
+        return z
+
     def normal(self, loc: Any = 0.0, scale: Any = 1.0, size: Any = None) -> Any:
         def one(mean: float, spread: float) -> float:
-            z = self._next(self._rng.standard_normal)
-            self.draws.append(Draw("normal", z, -0.5 * (z * z + math.log(2 * math.pi)), 1.0))
-            return mean + spread * z
+            return mean + spread * self._normal(self._rng.standard_normal)
 
         return self._each(one, size, loc, scale)
 
@@ -110,10 +113,18 @@ class Tape:
         self.draws.append(Draw("gig", x, _log_gig(x, order, a, b), x))
         return x
 
-    def inverse_gaussian(self, mean: float, shape: float) -> float:
-        x = self._next(lambda: random.inverse_gaussian(self._rng, mean, shape))
-        self.draws.append(Draw("gig", x, _log_gig(x, -0.5, shape / mean**2, shape), x))
-        return x
+    def fill_inverse_gaussian(self, means: Array, shapes: Array, out: Array) -> None:
+        fresh = np.empty(len(out))
+        random.fill_inverse_gaussian(self._rng, means, shapes, fresh)
+        for i, (mean, shape) in enumerate(zip(means, shapes, strict=True)):
+            x = fresh[i] = self._next(fresh[i].item)
+            self.draws.append(Draw("gig", x, _log_gig(x, -0.5, shape / mean**2, shape), x))
+        out[:] = fresh
+
+    def fill_normal(self, out: Array) -> None:
+        fresh = np.empty(len(out))
+        random.fill_normal(self._rng, fresh)
+        out[:] = [self._normal(z.item) for z in fresh]
 
     def categorical(self, log_weights: Array) -> int:
         k = self._next(lambda: random.categorical(self._rng, np.array(log_weights)))
@@ -127,7 +138,7 @@ class Tape:
         return accepted
 
 
-_PRIMITIVES = ("accept", "categorical", "gig", "inverse_gaussian")
+_PRIMITIVES = ("accept", "categorical", "fill_inverse_gaussian", "fill_normal", "gig")
 
 
 def on_tape(function: Any, seen: dict[Any, Any] | None = None) -> Callable[..., Any]:

@@ -151,14 +151,14 @@ def independent_weights(
             owners[a], owners[b] = owners[b], owners[a]
 
     # Two neighbours exchange places, each taking its V along.
-    a = int(rng.random() * _SWAPPED_STICKS)
-    first = used[owners[a]] if owners[a] >= 0 else 0
-    second = used[owners[a + 1]] if owners[a + 1] >= 0 else 0
-    log_ratio = (first - d) * log_sticks[a + 1, 1] - (second - d) * log_sticks[a, 1]
-    if accept(rng, log_ratio, neighbour_swaps):
-        owners[a], owners[a + 1] = owners[a + 1], owners[a]
-        for c in range(2):
-            log_sticks[a, c], log_sticks[a + 1, c] = log_sticks[a + 1, c], log_sticks[a, c]
+    for a in range(_SWAPPED_STICKS):
+        first = used[owners[a]] if owners[a] >= 0 else 0
+        second = used[owners[a + 1]] if owners[a + 1] >= 0 else 0
+        log_ratio = (first - d) * log_sticks[a + 1, 1] - (second - d) * log_sticks[a, 1]
+        if accept(rng, log_ratio, neighbour_swaps):
+            owners[a], owners[a + 1] = owners[a + 1], owners[a]
+            for c in range(2):
+                log_sticks[a, c], log_sticks[a + 1, c] = log_sticks[a + 1, c], log_sticks[a, c]
     n_offered[0] = _offer(owners, log_sticks, len(used), decay, log_weights, levels)
 
 

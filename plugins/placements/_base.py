@@ -1,5 +1,6 @@
 """What the built-in placements share: a linear factor model with diagonal noise."""
 
+import functools
 import math
 from collections.abc import Mapping
 from typing import Any, Literal
@@ -9,6 +10,7 @@ import numpy as np
 
 from factormix.core import (
     Array,
+    Constraint,
     Partners,
     Placement,
     State,
@@ -30,6 +32,11 @@ from ._rows import (
     update_degrees,
     update_missing,
 )
+
+
+@functools.lru_cache(16)
+def _count_groups(constraint: Constraint, n_columns: int) -> int:
+    return int(constraint.noise_groups(n_columns).max()) + 1
 
 
 @attrs.frozen
@@ -169,13 +176,12 @@ class FactorPlacement(Placement):
 
     @staticmethod
     def _active(state: State) -> Array:
-        arrays = state.arrays
-        return count_active(arrays["active"], arrays["n_factors"], arrays["live"][1])
+        return state.bound(count_active)()
 
     def _count_shared(self, state: State, partners: Partners) -> float:
         """Weights, noise and tails."""
         count, constraint = int(state.arrays["n_clusters"][0]), partners.constraint
-        variances = int(constraint.noise_groups(partners.context.n_columns).max()) + 1
+        variances = _count_groups(constraint, partners.context.n_columns)
         return (
             count - 1 + variances * (1 if constraint.shared_noise else count) + self._learns_degrees
         )

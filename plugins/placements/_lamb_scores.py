@@ -10,6 +10,7 @@ import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
 from factormix.core.linalg import cholesky, product_nt, solve_lower, solve_upper
+from factormix.core.random import fill_normal
 
 from ._niw import Prior, summarise
 from ._rows import log_mixture, log_normaliser, sort_rows, to_log_density
@@ -80,9 +81,17 @@ def _lane_rows(lane: int, n_lanes: int, n: int) -> slice:
 
 def _project_lane(lane: int, n_lanes: int, state: State, weighted: Array, norms: bool) -> None:
     rows = _lane_rows(lane, n_lanes, len(state.data))
-    state.projected[rows, : len(weighted)] = (weighted @ state.data[rows].T).T
-    if norms:
-        _weighted_row_squares(state.data[rows], state.noise_precision[0], state.row_norms[rows])
+    data, projected, noise = (
+        state.data,
+        state.projected[:, : weighted.shape[1]],
+        state.noise_precision[0],
+    )
+    step = max(96, 100_000 // len(noise))
+    for first in range(rows.start, rows.stop, step):
+        block = slice(first, min(first + step, rows.stop))
+        projected[block] = data[block] @ weighted
+        if norms:
+            _weighted_row_squares(data[block], noise, state.row_norms[block])
 
 
 def project(state: State, n_lanes: int, student: bool) -> None:
@@ -90,7 +99,7 @@ def project(state: State, n_lanes: int, student: bool) -> None:
     q = state.n_factors[0]
     weighted = state.loadings[0, :q] * state.noise_precision[0]
     state.loading_gram[:q, :q] = weighted @ state.loadings[0, :q].T
-    in_lanes(_project_lane, n_lanes, state, weighted, student)
+    in_lanes(_project_lane, n_lanes, state, np.ascontiguousarray(weighted.T), student)
 
 
 def _cross_lane(lane: int, n_lanes: int, state: State, weighted: Array, shares: Array) -> None:
@@ -102,7 +111,7 @@ def score_statistics(state: State, n_lanes: int) -> None:
     """The second product."""
     q = state.n_factors[0]
     weighted = state.scores[:, :q] * state.row_weights[:, None]
-    shares = np.empty((n_lanes, q, state.data.shape[1]))
+    shares = state.lane_cross[:n_lanes, :q]
     in_lanes(_cross_lane, n_lanes, state, weighted, shares)
     np.sum(shares, axis=0, out=state.score_cross[0, :q])
     state.score_gram[0, :q, :q] = weighted.T @ state.scores[:, :q]
@@ -170,6 +179,7 @@ def update_scores(
     """A row's weight with its score integrated out, then the score."""
     rng, q, degrees, end = rngs[0], n_factors[0], tail_degrees[0], 0
     root, pull, distances = np.empty((q, q)), np.empty(q), np.empty(_BLOCK)
+    spreads, deviates = np.ones(_BLOCK), np.empty(_BLOCK)
     for k in range(n_clusters[0]):
         _, norm = _system(loading_gram, latent_means[k], latent_precisions[k], root, pull)
         end += sizes[k]
@@ -177,13 +187,14 @@ def update_scores(
             rows = order[first : min(first + _BLOCK, end)]
             distances.fill(norm)
             block = _whiten_rows(rows, projected, root, pull, distances)
-            for b in range(len(rows)):
-                if degrees < math.inf:
-                    rate = 0.5 * (degrees + max(distances[b] + row_norms[rows[b]], 0.0))
-                    row_weights[rows[b]] = rng.standard_gamma(0.5 * (degrees + n_columns)) / rate
-                spread = 1.0 / math.sqrt(row_weights[rows[b]])
-                for h in range(q):
-                    block[h, b] += spread * rng.standard_normal()
+            for b in range(len(rows) if degrees < math.inf else 0):
+                rate = 0.5 * (degrees + max(distances[b] + row_norms[rows[b]], 0.0))
+                weight = rng.standard_gamma(0.5 * (degrees + n_columns)) / rate
+                row_weights[rows[b]], spreads[b] = weight, 1.0 / math.sqrt(weight)
+            for h in range(q):
+                fill_normal(rng, deviates[: len(rows)])
+                for b in range(len(rows)):
+                    block[h, b] += spreads[b] * deviates[b]
             solve_upper(root, block, q)
             for b in range(len(rows)):
                 for h in range(q):

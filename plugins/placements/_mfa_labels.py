@@ -50,16 +50,21 @@ def draw_slices(
     n_offered[0] = count
 
 
-def make_room(state: State, n_lanes: int, shared_loadings: bool) -> None:
+@kernel
+def _open_matrices(
+    n_clusters: Array, n_offered: Array, fresh: Array, n_factors: Array, active: Array
+) -> None:
     """Fresh components get as many factors as the richest cluster has."""
-    arrays = state.arrays
-    first, last = int(arrays["n_clusters"][0]), int(arrays["n_offered"][0])
-    state.reserve(last + n_lanes)
+    fresh[0], fresh[1] = n_clusters[0], n_offered[0]
+    for k in range(fresh[0], fresh[1]):
+        n_factors[k] = n_factors[: fresh[0]].max()
+        active[k].fill(True)
+
+
+def make_room(state: State, n_lanes: int, shared_loadings: bool) -> None:
+    state.reserve(state.arrays["n_offered"].item() + n_lanes)
     if not shared_loadings:
-        arrays["fresh"][0], arrays["fresh"][1] = first, last
-        if last > first:
-            arrays["n_factors"][first:last] = max(arrays["n_factors"][:first].tolist())
-            arrays["active"][first:last] = True
+        state.bound(_open_matrices)()
 
 
 @kernel
@@ -196,7 +201,7 @@ def label_lane(
     for k in range(offered):
         odds[k] = log_weights[k] - math.log(levels[k])
         highest = max(highest, levels[k] if k >= count else 0.0)
-    last, step = (lane + 1) * n // n_lanes, max(96, min(512, 32768 // p))
+    last, step = (lane + 1) * n // n_lanes, 144 if p < 64 else 240
     for first in range(lane * n // n_lanes, last, step):
         rows = data[first : min(first + step, last)]
         width = len(rows)
@@ -253,15 +258,14 @@ def label_lane(
             labels[i] = best
 
 
-_LANE_ARRAYS = tuple(inspect.signature(label_lane).parameters)[2:]
-LABEL_READS = _LANE_ARRAYS[:-1]
+LABEL_READS = tuple(inspect.signature(label_lane).parameters)[2:-1]
 
 
 def update_labels(state: State, n_lanes: int) -> None:
     arrays = state.arrays
-    in_lanes(label_lane, n_lanes, *[arrays[name] for name in _LANE_ARRAYS])
+    in_lanes(state.bound(label_lane, 0, 1), n_lanes)
     if arrays["recording"][0]:
-        arrays["log_likelihood"][0] = sum(arrays["lane_fits"][:n_lanes].tolist())
+        arrays["log_likelihood"][0] = sum(arrays["lane_fits"].tolist())
 
 
 @kernel

@@ -7,6 +7,7 @@ import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
 from factormix.core.linalg import draw_gaussian, product, product_nt, solve_upper
+from factormix.core.random import fill_normal
 
 from ._rows import sort_rows
 
@@ -78,16 +79,14 @@ def score_deviates(
     n_clusters: Array,
     n_factors: Array,
     order: Array,
-    scores: Array,
+    deviates: Array,
 ) -> None:
-    """Standard normals in place of the scores, so that the lanes need no random numbers."""
+    """Sort the rows, and draw their normals in that order, so that lanes need no generator."""
     rng, place = rngs[0], 0
     sort_rows(labels, sizes, n_clusters[0], order)
     for k in range(n_clusters[0]):
-        q = n_factors[k % len(n_factors)]
-        for i in order[place : place + sizes[k]]:
-            for h in range(q):
-                scores[i, h] = rng.standard_normal()
+        for h in range(n_factors[k % len(n_factors)]):
+            fill_normal(rng, deviates[h, place : place + sizes[k]])
         place += sizes[k]
 
 
@@ -104,6 +103,7 @@ def score_lane(
     whitened: Array,
     score_roots: Array,
     order: Array,
+    deviates: Array,
     scores: Array,
     score_gram: Array,
     score_cross: Array,
@@ -122,27 +122,33 @@ def score_lane(
             continue
         score_gram[slot].fill(0.0)
         score_cross[slot, :q].fill(0.0)
-        squares[slot].fill(0.0)
-        gram, cross = np.empty((q, q)), np.empty((q, p))
+        gram, cross, mean, sums = np.empty((q, q)), np.empty((q, p)), means[k], squares[slot]
+        sums.fill(0.0)
         for first in range(begin, stop, step):
             rows = order[first : min(first + step, stop)]
             residuals, block = np.empty((len(rows), p)), np.empty((q, len(rows)))
             roots = np.empty(len(rows))
             for b in range(len(rows)):
-                i = rows[b]
-                root = roots[b] = math.sqrt(row_weights[i])
-                for j in range(p):
-                    residual = residuals[b, j] = root * (data[i, j] - means[k, j])
-                    squares[slot, j] += residual * residual
-            product_nt(whitened[k, :q], residuals, block)
+                roots[b] = row_weights[np.uint64(rows[b])]
             for b in range(len(rows)):
-                for h in range(q):
-                    block[h, b] += scores[rows[b], h]
+                roots[b] = math.sqrt(roots[b])
+            for b in range(len(rows)):
+                i, root = np.uint64(rows[b]), roots[b]
+                for j in range(p):
+                    residual = root * (data[i, j] - mean[j])
+                    residuals[b, j] = residual
+                    sums[j] += residual * residual
+            product_nt(whitened[k, :q], residuals, block)
+            for h in range(q):
+                normals = deviates[h, first : first + len(rows)]
+                for b in range(len(rows)):
+                    block[h, b] += normals[b]
             solve_upper(score_roots[k], block, q)
             for b in range(len(rows)):
-                scale = 1.0 / roots[b]
-                for h in range(q):
-                    scores[rows[b], h] = block[h, b] * scale
+                roots[b] = 1.0 / roots[b]
+            for h in range(q):
+                for b in range(len(rows)):
+                    scores[np.uint64(rows[b]), h] = block[h, b] * roots[b]
             product_nt(block, block, gram)
             product(block, residuals, cross)
             for h in range(q):
@@ -163,14 +169,12 @@ def _pool_lanes(state: State, n_lanes: int) -> None:
             shares[k] = shares[k + first : k + last].sum(axis=0)
 
 
-_DEVIATE_ARRAYS = tuple(inspect.signature(score_deviates).parameters)[1:]
 _LANE_ARRAYS = tuple(inspect.signature(score_lane).parameters)[2:]
-SCORE_READS, SCORE_WRITES = ("labels", *_LANE_ARRAYS[:-5]), _LANE_ARRAYS[-5:]
+SCORE_READS, SCORE_WRITES = ("labels", *_LANE_ARRAYS[:-6]), _LANE_ARRAYS[-6:]
 
 
 def update_scores(state: State, n_lanes: int) -> None:
-    arrays = state.arrays
-    score_deviates(state.rngs, *[arrays[name] for name in _DEVIATE_ARRAYS])
-    in_lanes(score_lane, n_lanes, *[arrays[name] for name in _LANE_ARRAYS])
+    state.bound(score_deviates)()
+    in_lanes(state.bound(score_lane, 0, 1), n_lanes)
     if n_lanes > 1:
         _pool_lanes(state, n_lanes)

@@ -12,8 +12,9 @@ import weakref
 import numpy as np
 
 from factormix.core import Array, Problem, Rngs, kernel
+from factormix.core.random import fill_normal
 
-_WIDTH = 64
+_WIDTH = 112  # Not a power of two, whose rows would collide in the cache.
 _residuals: weakref.WeakKeyDictionary[Problem, Array] = weakref.WeakKeyDictionary()
 
 
@@ -28,7 +29,15 @@ def _solve_columns(systems: Array, vectors: Array, deviates: Array, q: int, widt
         for g in range(h + 1):
             for j in range(width):
                 total[j] = systems[h, g, j]
-            for i in range(g):
+            for i in range(0, g - 3, 4):  # Four terms a pass spare loads and stores.
+                for j in range(width):
+                    total[j] -= (
+                        systems[h, i, j] * systems[g, i, j]
+                        + systems[h, i + 1, j] * systems[g, i + 1, j]
+                        + systems[h, i + 2, j] * systems[g, i + 2, j]
+                        + systems[h, i + 3, j] * systems[g, i + 3, j]
+                    )
+            for i in range(g - g % 4, g):
                 for j in range(width):
                     total[j] -= systems[h, i, j] * systems[g, i, j]
             if g < h:
@@ -78,8 +87,7 @@ def update_loadings(
                         systems[h, g, j] = 0.0
                 for j in range(width):
                     systems[h, h, j], vectors[h, j] = prior[j], 0.0
-                for j in range(width):
-                    deviates[h, j] = rng.standard_normal()
+                fill_normal(rng, deviates[h, :width])
             for k in range(m, n_groups[0], live[1]):
                 noise = noise_precision[k % len(noise_precision), first : first + width]
                 for h in range(q):

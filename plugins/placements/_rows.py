@@ -43,7 +43,7 @@ def close_gaps(state: State, shared_loadings: bool) -> None:
     """Renumber the clusters 0 to K-1 by moving the last ones into the empty places."""
     arrays = state.arrays
     labels, sizes, n_clusters = arrays["labels"], arrays["sizes"], arrays["n_clusters"]
-    if count_rows(labels, sizes, n_clusters):
+    if state.bound(count_rows)():
         count, used = int(n_clusters[0]), sizes.tolist()
         late = [k for k in range(count, len(used)) if used[k]]
         for source, target in zip(late, [k for k in range(count) if not used[k]], strict=True):

@@ -79,6 +79,7 @@ class Lamb(FactorPlacement):
             Variable("squares", (1, "columns"), role="derived"),
             Variable("score_gram", (1, "factors", "factors"), role="scratch", follows="scores"),
             Variable("score_cross", (1, "factors", "columns"), role="scratch", follows="scores"),
+            Variable("lane_cross", ("lanes", "factors", "columns"), role="scratch"),
             Variable("loading_gram", ("factors", "factors"), role="scratch"),
             Variable("projected", ("rows", "factors"), role="scratch"),
             Variable("row_norms", ("rows",), role="scratch"),
@@ -113,7 +114,9 @@ class Lamb(FactorPlacement):
             moves.append(attrs.evolve(relabel, function=split_merge, writes=writes))
         squares = [Step(column_squares, "squares", reads=("data", "row_weights"), bind=bind)]
         return [
-            Step(score_statistics, ("score_gram", "score_cross"), reads=rows, bind=bind),
+            Step(
+                score_statistics, ("score_gram", "score_cross", "lane_cross"), reads=rows, bind=bind
+            ),
             *self._regression_steps(partners, bind, "latent_means"),
             *self._adaptation_steps(
                 partners, Step(follow_scores, "scores", reads="scores", bind=bind)

@@ -53,9 +53,10 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             Variable("score_gram", square, role="scratch", follows="scores"),
             Variable("score_cross", wide, role="scratch", follows="scores"),
             Variable("squares", ("components", "columns"), role="scratch", follows="scores"),
+            Variable("deviates", ("factors", "rows"), role="scratch"),
             Variable("slices", ("rows",), role="scratch"),
             Variable("uniforms", ("rows",), role="scratch"),
-            Variable("lane_fits", (64,), role="scratch"),
+            Variable("lane_fits", ("lanes",), role="scratch"),
         ]
 
     def sweep(self, partners: Partners) -> list[Step]:

@@ -8,13 +8,15 @@ The scale is drawn with the mixer integrated out, so the mixer must come second.
 though usual, does not sample this prior.
 """
 
+import math
 from typing import Self
 
 import attrs
+import numpy as np
 
 from factormix.core import Array, Context, Rngs, Shrinkage, State, Step, Variable, kernel, option
 from factormix.core.densities import log_gamma_density
-from factormix.core.random import gig, inverse_gaussian
+from factormix.core.random import fill_inverse_gaussian, gig
 
 _TINY = 1e-100  # Keeps the square of a scale, and its inverse, representable.
 
@@ -35,14 +37,25 @@ def prior_shrinkage(
 def update_scales(
     rngs: Rngs, span: Array, factors: int, loadings: Array, a: float, scales: Array, mixers: Array
 ) -> None:
-    rng = rngs[0]
+    """d ~ GIG(a - 1, 1, 2 |loading|), then 1 / psi ~ InvGaussian(d / |loading|, 1)."""
+    rng, p = rngs[0], scales.shape[2]
+    doubled, means, ones = np.empty(p), np.empty(p), np.ones(p)
+    drawn, inverses = np.empty(p), np.empty(p)
     for m in range(span[0], span[1]):
         for h in range(factors):
-            for j in range(scales.shape[2]):
-                size = max(abs(loadings[m, h, j]), _TINY)
-                scale = max(gig(rng, a - 1.0, 1.0, 2.0 * size), _TINY)
-                mixers[m, h, j] = 1.0 / inverse_gaussian(rng, scale / size, 1.0)
-                scales[m, h, j] = scale
+            for j in range(p):
+                doubled[j] = 2.0 * max(abs(loadings[m, h, j]), _TINY)
+                means[j] = math.sqrt(doubled[j])
+            if a == 0.5:  # This GIG is an inverse Gaussian, which needs no rejection.
+                fill_inverse_gaussian(rng, means, doubled, drawn)
+            else:
+                for j in range(p):
+                    drawn[j] = max(gig(rng, a - 1.0, 1.0, doubled[j]), _TINY)
+            for j in range(p):
+                means[j] = 2.0 * drawn[j] / doubled[j]
+            fill_inverse_gaussian(rng, means, ones, inverses)
+            for j in range(p):
+                scales[m, h, j], mixers[m, h, j] = drawn[j], 1.0 / inverses[j]
 
 
 @kernel

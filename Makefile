@@ -1,0 +1,41 @@
+PYTHON ?= python3
+BIN := .venv/bin
+DATA ?= ../shared/data
+SOURCES := $(shell find core registry plugins frontend -type d -not -name __pycache__)
+export FACTORMIX_DATA := $(DATA)
+
+.PHONY: install demo test test-long lint bench bench-scale panel papers
+install: .venv/installed
+
+# A strict editable install links each file, so it is repeated when a folder's files change.
+.venv/installed: pyproject.toml $(SOURCES)
+	test -x $(BIN)/python || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --editable ".[dev]" --config-settings editable_mode=strict
+	touch $@
+
+demo: install
+	@$(BIN)/factormix demo
+
+test: install
+	$(BIN)/pytest -n 2 --dist worksteal
+
+test-long: install
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+lint: install
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p factormix
+	$(BIN)/lint-imports
+
+bench: install
+	$(BIN)/python benchmarks/speed.py $(DATA)
+
+bench-scale: install
+	$(BIN)/python benchmarks/scale.py $(DATA)
+
+panel: install
+	$(BIN)/python benchmarks/panel.py $(DATA)
+
+papers: install
+	for paper in imifa cusp fabmix lamb; do $(BIN)/python examples/paper_$$paper.py $(DATA) || exit; done

@@ -1,0 +1,59 @@
+"""Our own samplers against SciPy."""
+
+import numpy as np
+import pytest
+from scipy import integrate, stats
+
+from factormix.core import random
+
+LEVEL = 1e-4
+
+
+def draw(function, *parameters, count=4000):
+    rng = np.random.default_rng(0)
+    return np.array([function(rng, *parameters) for _ in range(count)])
+
+
+@pytest.mark.parametrize("order", [-2000.0, -3.0, -0.95, -0.5, 0.0, 0.01, 1.0, 40.0])
+@pytest.mark.parametrize("omega", [1e-30, 1e-8, 0.1, 3.0, 1e6])
+def test_gig_follows_scipys_density(order, omega):
+    """SciPy's own CDF and normaliser fail at extremes, so its kernel is integrated on a log grid."""
+    logs = np.log(draw(random.gig, order, 2 * omega, omega / 2, count=2000) * 2)
+    grid = np.linspace(logs.min() - 3 * logs.std(), logs.max() + 3 * logs.std(), 40_001)
+    with np.errstate(over="ignore"):
+        kernel = order * grid - omega * np.cosh(grid)
+    reference = stats.geninvgauss.logpdf(np.exp(logs[:9]), order, omega) + logs[:9]
+    if np.isfinite(reference).all():
+        assert np.ptp(reference - order * logs[:9] + omega * np.cosh(logs[:9])) < 1e-6
+    cdf = integrate.cumulative_trapezoid(np.exp(kernel - kernel.max()), grid, initial=0)
+    assert stats.kstest(logs, lambda x: np.interp(x, grid, cdf / cdf[-1])).pvalue > LEVEL
+
+
+@pytest.mark.parametrize(("mean", "shape"), [(1, 1), (1e-6, 2e-12), (1e12, 1), (3, 1e4)])
+def test_inverse_gaussian(mean, shape):
+    out = np.empty(20_000)
+    random.fill_inverse_gaussian(
+        np.random.default_rng(0), np.full_like(out, mean), np.full_like(out, shape), out
+    )
+    assert stats.kstest(out, stats.invgauss(mean / shape, scale=shape).cdf).pvalue > LEVEL
+
+
+def test_normals_are_right_in_the_body_and_the_tails():
+    out = np.empty(5_000_000)
+    random.fill_normal(np.random.default_rng(0), out)
+    edges = np.concatenate([[-np.inf], np.linspace(-4.4, 4.4, 177), [np.inf]])
+    expected = len(out) * np.diff(stats.norm.cdf(edges))
+    assert stats.chisquare(np.histogram(out, edges)[0], expected).pvalue > LEVEL
+
+
+@pytest.mark.parametrize("shape", [0.01, 0.7, 5.0])
+def test_log_gamma(shape):
+    assert stats.kstest(draw(random.log_gamma, shape), stats.loggamma(shape).cdf).pvalue > LEVEL
+
+
+def test_categorical():
+    logs = np.array([1000.0, -np.inf, 1001.0, 998.0])
+    counts = np.bincount(draw(lambda rng: random.categorical(rng, logs.copy())), minlength=4)
+    weights = np.exp(logs[[0, 2, 3]] - 1000)
+    assert counts[1] == 0
+    assert stats.chisquare(counts[[0, 2, 3]], 4000 * weights / weights.sum()).pvalue > LEVEL
