@@ -33,7 +33,7 @@ def option(
     )
 
 
-class BasePart(abc.ABC):  # noqa: B024
+class BasePart(abc.ABC):
     """What all kinds share. The first line of a part's docstring describes it to users."""
 
     __slots__ = ()

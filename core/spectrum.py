@@ -37,7 +37,7 @@ def count_factors(data: Array) -> tuple[int, float]:
     """How many directions stand above the Marchenko-Pastur edge of the noise, from 1 to 50.
 
     Also returns the median noise variance that they leave. Columns are weighted by the noise
-    that a first pass leaves in them, since unequal noise widens the edge. At most 5,000 evenly
+    that the pass before leaves in them, since unequal noise widens the edge. At most 5,000 evenly
     spaced rows are used.
     """
     rows = data[:: -(-len(data) // _MOST_ROWS)]
@@ -46,7 +46,7 @@ def count_factors(data: Array) -> tuple[int, float]:
     most = max(1, min(_MOST_FACTORS, (min(n, p) - 1) // 2))
     spread = np.maximum(rows.var(axis=0), 1e-300)
     noise, count = spread, 0
-    for _ in range(3):
+    for _ in range(4):
         variances, axes = principal_axes(rows / np.sqrt(noise), most)
         total, count = float(np.sum(spread / noise)), 0
         while count < most:
@@ -55,6 +55,8 @@ def count_factors(data: Array) -> tuple[int, float]:
             if variances[count] <= 1.1 * level * (1 + np.sqrt(p / n)) ** 2:
                 break
             count += 1
-        explained = variances[:count] @ axes[:count] ** 2 * noise
-        noise = np.maximum(spread - explained, 0.01 * spread)
+        # A column's own leverage is taken out, or a noisy one would pass for a factor.
+        left = spread - variances[:count] @ axes[:count] ** 2 * noise
+        leverage = np.sum(axes[:count] ** 2, axis=0)
+        noise = np.clip(left / np.maximum(1 - leverage, 1e-6) ** 2, 1e-3 * spread, spread)
     return max(count, 1), float(np.median(noise))

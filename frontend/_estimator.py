@@ -13,7 +13,6 @@ from factormix._fit._request import ModelLike
 from factormix.core import Array
 
 _ACCEPTED: dict[str, Any] = {
-    "accept_sparse": "csr",
     "ensure_all_finite": "allow-nan",
     "dtype": float,
 }
@@ -21,6 +20,8 @@ _ACCEPTED: dict[str, Any] = {
 
 class FactorMixture(ClusterMixin, BaseEstimator):
     """Clustering by a Bayesian mixture of factor analysers.
+
+    It takes dense input, as scikit-learn's own mixtures do; `factormix.fit` also takes sparse.
 
     Parameters
     ----------
@@ -70,7 +71,7 @@ class FactorMixture(ClusterMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = True
         return tags
 
     def fit(self, X: Any, y: object = None) -> Self:

@@ -11,6 +11,8 @@ import numpy as np
 from factormix.core import FactormixError
 from factormix.core._errors import unknown
 
+from ._discovery import registry
+
 FORMAT = 1
 SCALINGS = ("unit", "pareto", "global", "none")
 STARTS = ("kmeans", "random", "search")
@@ -72,6 +74,16 @@ def _one_of(valid: Iterable[str]) -> Any:
     return check
 
 
+def _usual(kind: str) -> list[str]:
+    """The built-in parts that declare themselves the default. No plugin can change those."""
+    known = registry()
+    return [
+        name
+        for name, part in known.parts[kind].items()
+        if vars(part).get("usual") and known.origins[kind, name] == "factormix"
+    ]
+
+
 def _table(part: Part) -> dict[str, Any]:
     return {"name": part.name, **part.options}
 
@@ -79,6 +91,8 @@ def _table(part: Part) -> dict[str, Any]:
 @attrs.frozen(kw_only=True)
 class ModelSpec:
     """One part of each kind. Give a part as its name, or as a `Part` with options.
+
+    The default is the IMIFA model of Murphy, Viroli and Gormley (2020).
 
     Parameters
     ----------
@@ -94,13 +108,13 @@ class ModelSpec:
         Post-processors, in any order. Those that every fit needs are added.
     """
 
-    placement: Part = attrs.field(default="mfa", converter=_part)
-    shrinkage: Part = attrs.field(default="mgp", converter=_part)
-    mixing: Part = attrs.field(default="pyp", converter=_part)
+    placement: Part = attrs.field(factory=lambda: _usual("placement")[0], converter=_part)
+    shrinkage: Part = attrs.field(factory=lambda: _usual("shrinkage")[0], converter=_part)
+    mixing: Part = attrs.field(factory=lambda: _usual("mixing")[0], converter=_part)
     constraint: Part | None = attrs.field(default=None, converter=_optional_part)
     scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
     start: str = attrs.field(default="kmeans", validator=_one_of(STARTS))
-    post: tuple[Part, ...] = attrs.field(default=("vi", "ecr", "procrustes"), converter=_parts)
+    post: tuple[Part, ...] = attrs.field(factory=lambda: _usual("post"), converter=_parts)
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes such as ``{"mixing": "dp", "shrinkage.factors": 3}``.

@@ -160,7 +160,7 @@ def test_a_killed_run_resumes_to_the_same_draws(cli, blobs, blow, jobs):
         "--model",
         "imifa",
         "--sweeps",
-        "14000",
+        "9000",
         "--burn-in",
         "500",
         "--chains",

@@ -21,8 +21,18 @@ from sklearn.utils.estimator_checks import check_estimator
 
 import factormix as fm
 
-HOSTILE = ["<script>alert(1)</script>", "$x^{", "$\\frac$", "日本語", "a&amp;b"]
-PLOTS = "rows n_clusters n_factors trace similarity loadings means uncertainty predictive".split()
+HOSTILE = ["<script>alert(1)</script>", "$x^{", "a&amp;b", "$\\frac$", "日本語"]
+PLOTS = [
+    "rows",
+    "n_clusters",
+    "n_factors",
+    "trace",
+    "similarity",
+    "loadings",
+    "means",
+    "uncertainty",
+    "predictive",
+]
 STORED = Path(__file__).parent / "formats"
 
 

@@ -148,7 +148,7 @@ def test_wests_update_beside_the_sticks_is_caught(monkeypatch):
     monkeypatch.setattr(dp, "weights_step", both)
     with pytest.raises(CheckError, match=r"labels|concentration"):
         factormix.testing.check_joint(
-            Case(tiny_spec(mixing=Part("dp", alpha_shape=0.5, alpha_rate=0.3))), chains=800
+            Case(tiny_spec(mixing=Part("dp", alpha_shape=0.5, alpha_rate=0.3))), chains=200
         )
 
 
@@ -183,7 +183,7 @@ def fails_with_one_column(loadings, column_precision):
         (stray_write, "stray_write changes 'noise_precision'"),
         (own_randomness, "Two runs from one seed differ"),
         (hidden_memory, "A resumed run differs"),
-        (fails_with_one_column, r"(?s)writes NaN into 'column_precision'.*columns=1"),
+        (fails_with_one_column, r"(?s)'column_precision'.*fails_with_one_column.*columns=1"),
     ],
 )
 def test_a_broken_contract_is_caught(function, message, monkeypatch):

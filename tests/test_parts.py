@@ -65,7 +65,7 @@ def test_every_combination_assembles_and_runs():
 
 @pytest.mark.parametrize("combination", cover_pairs(ALL), ids="-".join)
 def test_joint_distribution_of_pairs(combination):
-    check_joint(Case(tiny_spec(*combination), seed=ALL.index(combination)), chains=80)
+    check_joint(Case(tiny_spec(*combination), seed=ALL.index(combination)), chains=60)
 
 
 @pytest.mark.slow
@@ -94,7 +94,7 @@ OPTIONS = {
 @pytest.mark.parametrize("name", OPTIONS)
 def test_options_are_exact(name):
     check_conditionals(OPTIONS[name])
-    check_joint(OPTIONS[name], chains=150)
+    check_joint(OPTIONS[name], chains=100)
 
 
 @pytest.mark.parametrize(

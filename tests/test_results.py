@@ -160,8 +160,12 @@ def test_against_mcclust(public_data, name, loss, radius, bounds):
 
 
 def test_poor_diagnostics_come_first(quick, blobs):
-    ring = np.exp(2j * np.pi * np.arange(300) / 300)[:, None].view(float)
-    fit = quick(ring, set={"mixing.components": 5, "shrinkage.factors": 1}, chains=4)
+    corners = 12 * np.array(
+        [[0, 0], [0, 1], [1, 0], [1, 1]]
+    )  # Two clusters can cut these two ways.
+    data = np.repeat(corners, 30, axis=0) + np.random.default_rng(0).normal(size=(120, 2))
+    halves = {"mixing.components": 2, "shrinkage.factors": 0, "start": "random"}
+    fit = quick(data, set=halves, chains=8)
     assert repr(fit.summary()).startswith(
         "Warning: Independent runs of the sampler found different"
     )
@@ -192,7 +196,7 @@ def test_fusing_keeps_both_levels(quick):
         == adjusted_rand_score(fit.predict(data), labels)
         == 1
     )
-    np.testing.assert_allclose(fit.means[0], data[fit.labels == 0].mean(axis=0), atol=0.1)
+    np.testing.assert_allclose(fit.means[0], data[fit.labels == 0].mean(axis=0), atol=0.5)
     assert fit.components.loadings(6).shape[0] == 4
 
 

@@ -6,7 +6,6 @@ import typing
 from argparse import Namespace
 from typing import Any
 
-
 from factormix._fit._request import understand
 from factormix._presets import presets
 from factormix._results._summary import model_line

@@ -25,7 +25,7 @@ class Request:
 
     spec: ModelSpec | None
     changes: Mapping[str, Any] = attrs.Factory(dict)
-    settings: Settings = Settings()
+    settings: Settings = attrs.Factory(Settings)
     reading: Mapping[str, Any] = attrs.Factory(dict)
 
     def identity(self) -> dict[str, Any]:

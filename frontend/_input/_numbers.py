@@ -8,8 +8,30 @@ import numpy as np
 from factormix.core import Array, FactormixError
 
 MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "<na>", "nat"]
-    + ["#n/a", "#na", "\\n", ".", "..", "?", "-", "--", "\N{EN DASH}", "\N{EM DASH}"]
+    [
+        "",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "-nan",
+        "null",
+        "none",
+        "nil",
+        "missing",
+        "<na>",
+        "nat",
+        "#n/a",
+        "#na",
+        "\\n",
+        ".",
+        "..",
+        "?",
+        "-",
+        "--",
+        "\N{EN DASH}",
+        "\N{EM DASH}",
+    ]
 )
 _GROUPERS = (
     " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"

@@ -1,7 +1,9 @@
 """A fit as a netCDF file: numeric arrays, and one JSON document for all text."""
 
+import contextlib
 import json
 import os
+import sys
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -43,6 +45,12 @@ def _document(fit: "Fit", post_names: list[str]) -> dict[str, Any]:
     }
 
 
+def _without_dask() -> contextlib.AbstractContextManager[Any]:
+    """Beside a Dask client, xarray would ask the cluster to lock our own buffer."""
+    dask = sys.modules.get("dask")
+    return dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext()
+
+
 def save(fit: "Fit", path: str | os.PathLike[str], overwrite: bool) -> None:
     import xarray as xr
 
@@ -67,7 +75,7 @@ def save(fit: "Fit", path: str | os.PathLike[str], overwrite: bool) -> None:
     )
     encoding = {n: {"fletcher32": True} for n, a in arrays.items() if a.ndim and a.size}
     encoding["labels"] |= {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
-    with whole_file(path, overwrite=overwrite) as partial:
+    with whole_file(path, overwrite=overwrite) as partial, _without_dask():
         # HDF5 cannot recover from a failed write, so the disk sees only finished bytes.
         partial.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=encoding))
 

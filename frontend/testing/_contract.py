@@ -67,6 +67,10 @@ def check_contract(case: Case) -> None:
     model = case.model()
     chain = _started(case, model)
     state = chain.states[0]
+    for name, variable in state.variables.items():
+        if variable.role == "parameter" and not np.isfinite(state[name]).all():
+            reason = f"{name!r}{_writers(model, name)} is not finite once the chain has started."
+            raise case.failure("check_contract", reason)
     for sweep in range(_SWEEPS):
         state.sweep[0] = 100 * sweep  # Far enough on for late-starting adaptation.
         for step in model.steps:

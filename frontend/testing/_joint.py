@@ -56,12 +56,13 @@ def _of_first_row(state: State, name: str) -> Array:
 
 
 def _measure(model: Model, state: State, stale: set[str]) -> dict[str, float]:
-    labels = state.labels
+    labels, sizes = state.labels, state.sizes[: state.n_clusters[0]]
     found = {
         "labels: number of clusters": state.n_clusters[0],
         "labels: size of the first row's cluster": state.sizes[labels[0]],
         "labels: size of the last row's cluster": state.sizes[labels[-1]],
         "labels: whether two rows share a cluster": labels[0] == labels[-1],
+        "labels: log probability": model.mixing.log_partition(state, sizes),
         "data: log density": model.placement.log_density(state, model.partners, stale),
     }
     for name, variable in state.variables.items():

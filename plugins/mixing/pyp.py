@@ -74,6 +74,7 @@ class PitmanYor(StickBreaking):
     """Pitman-Yor process: any number of clusters, with a learned share of small ones."""
 
     name = "pyp"
+    usual = True
 
     discount: float | None = option(
         None, "A fixed discount; learned by default", at_least=0, below=1

@@ -36,6 +36,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     """Each cluster is a factor analyser, with its own mean and, unless tied, loadings and noise."""
 
     name = "mfa"
+    usual = True
     default_constraint = "UUU"
     marginal_over = frozenset({"scores"})
     test_options = {"mean_precision": 1.0, "noise_shape": 3.0, "noise_rate": 3.0}

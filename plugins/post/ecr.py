@@ -11,6 +11,7 @@ class EquivalenceClasses(Relabelling):
     """Relabel the draws by ECR, starting from the partition of least loss."""
 
     name = "ecr"
+    usual = True
     needs = ("partition",)
 
     def run(

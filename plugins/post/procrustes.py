@@ -13,6 +13,7 @@ class Procrustes(PostProcessor):
     """Each cluster's modal number of factors, and its mean loadings after Procrustes alignment."""
 
     name = "procrustes"
+    usual = True
     gives = ("n_factors", "loadings")
     needs = ("matching", "probabilities")
     after = ("groups",)

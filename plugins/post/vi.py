@@ -7,3 +7,4 @@ class VariationOfInformation(LeastLoss):
     """The partition of least expected variation of information, and its credible ball."""
 
     name = "vi"
+    usual = True

@@ -182,6 +182,7 @@ class MultiplicativeGamma(Shrinkage):
     """Multiplicative gamma process: later factors shrink more, and their number adapts."""
 
     name = "mgp"
+    usual = True
     test_options = {"factors": 2, "max_factors": 3}
 
     factors: int | None = option(None, "Factors to start with; min(3 ln p, n-1, p-1)", at_least=0)

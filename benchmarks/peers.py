@@ -1,0 +1,60 @@
+"""Time the R peers through Rscript, where they are installed. None of their code is here.
+
+CUSP and Lamb are scripts, not packages. To time them, point FACTORMIX_PEERS at an R file of your
+own that defines their functions ``cusp_factor_adapt`` and ``DL_mixture``.
+"""
+
+import os
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+
+# Each defines go(n), which runs n sweeps on the matrix x and may return the clusters in use.
+_CALLS = {
+    "imifa": """library(IMIFA)
+        go <- function(n) median(mcmc_IMIFA(x, "IMIFA", n.iters = n, verbose = FALSE)[[1]][[1]]$G.store)""",
+    "mfa": """library(IMIFA)
+        go <- function(n) { mcmc_IMIFA(x, "MFA", range.G = 20, range.Q = 10, n.iters = n, burnin = 0,
+            thinning = 1, verbose = FALSE, mixFA = mixfaControl(z.init = "kmeans")); 20 }""",
+    "fabmix": """library(fabMix)
+        go <- function(n) { overfittingMFA(scale(x), x, tempfile(), Kmax = 20, m = n, thinning = 5,
+            burn = 0, g = 0.5, h = 0.5, alpha_prior = rep(0.05, 20), alpha_sigma = 0.5,
+            beta_sigma = 0.5, start_values = FALSE, q = 2, gibbs_z = 1); NA }""",
+    "cusp": """source(Sys.getenv("FACTORMIX_PEERS"))
+        go <- function(n) { cusp_factor_adapt(x, 1, n, 5, 1, 0.3, 2, 2, 0.05, 10, 21, -1, -5e-4); 1 }""",
+    "lamb": """source(Sys.getenv("FACTORMIX_PEERS"))
+        x <- scale(x); axes <- svd(x, 0, 20)$v; eta <- x %*% axes; start <- kmeans(eta, 20)$cluster - 1
+        go <- function(n) { z <- DL_mixture(0.1, 0.1, 20, 1e-3, 70, 1, 0.3, 0.5, n, 0, 1, 5, 0.5,
+            axes, eta, x, start, 1); length(unique(z[nrow(z), ])) }""",
+}
+_TIMING = """
+    spent <- function(n) system.time(k <<- go(n))[["elapsed"]]
+    short <- spent({0}); long <- spent({1})
+    cat("\\nRESULT", (long - short) / ({1} - {0}), k, "\\n")
+"""
+
+
+def time_peer(name, data, lengths):
+    """Seconds a sweep and clusters in use, or None. Two run lengths cancel the start-up time."""
+    if not shutil.which("Rscript"):
+        return None
+    with tempfile.TemporaryDirectory() as folder:
+        np.savetxt(Path(folder) / "x.csv", data, delimiter=",", fmt="%.7g")
+        script = 'set.seed(1); x <- as.matrix(read.csv("x.csv", header = FALSE))\n'
+        (Path(folder) / "time.R").write_text(script + _CALLS[name] + _TIMING.format(*lengths))
+        single = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+        done = subprocess.run(
+            ["Rscript", "time.R"],
+            cwd=folder,
+            env=single,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
+    if "RESULT" not in done.stdout:
+        return None
+    seconds, clusters = done.stdout.split("RESULT")[1].split()
+    return float(seconds), clusters

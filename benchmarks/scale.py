@@ -1,0 +1,108 @@
+"""Growth with rows and columns, the partition search, start-up, and a run on 100,000 rows."""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+from speed import lamb_simulation, sweep_seconds, warm_chain
+
+import factormix as fm
+from factormix.core._run import one_blas_thread
+
+
+def timed(job):
+    began = time.perf_counter()
+    return job(), time.perf_counter() - began
+
+
+def growth(_):
+    """With the clusters and factors held, so that only the size changes."""
+    for placement in ("mfa", "lamb"):
+        spec = fm.ModelSpec(
+            placement=placement,
+            shrinkage=fm.Part("gaussian", factors=10),
+            mixing=fm.Part("dirichlet", components=10),
+        )
+        times = []
+        for n, p in ((10_000, 500), (100_000, 500), (10_000, 5000)):
+            data = lamb_simulation(np.random.default_rng(0), 10, n, p, 10)[0]
+            with one_blas_thread():
+                times.append(sweep_seconds(warm_chain(spec, data, 5), 25))
+        print(
+            f"{placement}: {1e3 * times[0]:.0f} ms at 10,000 x 500; ten times the rows costs "
+            f"{times[1] / times[0]:.1f} times, the columns {times[2] / times[0]:.1f} times"
+        )
+
+
+def partitions(folder):
+    rng = np.random.default_rng(0)
+    fm.estimate_partition(rng.integers(3, size=(5, 5)))
+    for path in sorted(folder.glob("partitions/draws_*.csv.gz")):
+        draws = np.loadtxt(path, delimiter=",")
+        found, seconds = timed(lambda draws=draws: fm.estimate_partition(draws))
+        print(f"{path.name}: expected VI {found.expected_loss:.6f} in {seconds:.2f} s")
+    truth = rng.integers(20, size=100_000, dtype=np.uint8)
+    draws = np.array(
+        [np.where(rng.random(len(truth)) < 0.1, rng.permutation(truth), truth) for _ in range(1000)]
+    )
+    found, seconds = timed(lambda: fm.estimate_partition(draws))
+    print(f"1,000 draws of 100,000 rows: {found.n_clusters} clusters of 20 in {seconds:.0f} s")
+
+
+_FIRST_SWEEP = """
+import os, sys, numpy, factormix, factormix.core._chain as engine
+advance = engine.Chain.advance
+engine.Chain.advance = lambda chain, sweeps: (advance(chain, 1), os._exit(0))
+factormix.fit(numpy.random.default_rng(0).normal(size=(100, 8)), sys.argv[1], jobs=1, progress=False)
+"""
+
+
+def startup(_):
+    def seconds(*words, **options):
+        return timed(
+            lambda: subprocess.run(
+                [sys.executable, *words], check=True, capture_output=True, **options
+            )
+        )[1]
+
+    for preset in ("imifa", "fabmix", "lamb-cusp"):
+        with tempfile.TemporaryDirectory() as cache:
+            fresh = os.environ | {"NUMBA_CACHE_DIR": cache}
+            cold, warm = (seconds("-c", _FIRST_SWEEP, preset, env=fresh) for _ in range(2))
+        print(f"{preset}: first sweep done after {cold:.0f} s with compiling, {warm:.1f} s without")
+    print(f"factormix --help: {seconds('-m', 'factormix', '--help'):.2f} s")
+
+
+def large(_):
+    data, labels = lamb_simulation(np.random.default_rng(0), 20, 100_000, 1000)
+
+    def job():
+        fit = fm.fit(data, "lamb-cusp", truth=labels, progress=False)
+        with tempfile.TemporaryDirectory() as folder:
+            fit.report(Path(folder) / "report.html")
+        return fit
+
+    fit, seconds = timed(job)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e9 if sys.platform == "darwin" else 1e9 / 1024
+    )
+    print(
+        f"lamb-cusp on 100,000 x 1,000: {fit.n_clusters} clusters, ARI {fit.ari:.3f}, "
+        f"{seconds / 60:.1f} minutes and {peak:.1f} GB with the report; {fit.settings}"
+    )
+
+
+if __name__ == "__main__":
+    parts = {job.__name__: job for job in (large, growth, partitions, startup)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public data sets")
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        parts[name](arguments.data)
