@@ -89,7 +89,8 @@ def main():
     pairs = list(itertools.combinations(range(arguments.seeds), 2))
     for group in arguments.only:
         print(
-            "\n| data | auto | k-means | BayesianGaussianMixture | clusters (true) | seeds agree | unshuffled only | warned | seconds |"
+            "\n| data | auto | k-means | BayesianGaussianMixture | clusters (true) | seeds agree "
+            "| unshuffled only | warned | seconds |"
         )
         print("|---" * 9 + "|")
         lines = []

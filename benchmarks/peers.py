@@ -15,18 +15,22 @@ import numpy as np
 # Each defines go(n), which runs n sweeps on the matrix x and may return the clusters in use.
 _CALLS = {
     "imifa": """library(IMIFA)
-        go <- function(n) median(mcmc_IMIFA(x, "IMIFA", n.iters = n, verbose = FALSE)[[1]][[1]]$G.store)""",
+        go <- function(n) median(mcmc_IMIFA(x, "IMIFA", n.iters = n,
+            verbose = FALSE)[[1]][[1]]$G.store)""",
     "mfa": """library(IMIFA)
-        go <- function(n) { mcmc_IMIFA(x, "MFA", range.G = 20, range.Q = 10, n.iters = n, burnin = 0,
-            thinning = 1, verbose = FALSE, mixFA = mixfaControl(z.init = "kmeans")); 20 }""",
+        go <- function(n) { mcmc_IMIFA(x, "MFA", range.G = 20, range.Q = 10, n.iters = n,
+            burnin = 0, thinning = 1,
+            verbose = FALSE, mixFA = mixfaControl(z.init = "kmeans")); 20 }""",
     "fabmix": """library(fabMix)
         go <- function(n) { overfittingMFA(scale(x), x, tempfile(), Kmax = 20, m = n, thinning = 5,
             burn = 0, g = 0.5, h = 0.5, alpha_prior = rep(0.05, 20), alpha_sigma = 0.5,
             beta_sigma = 0.5, start_values = FALSE, q = 2, gibbs_z = 1); NA }""",
     "cusp": """source(Sys.getenv("FACTORMIX_PEERS"))
-        go <- function(n) { cusp_factor_adapt(x, 1, n, 5, 1, 0.3, 2, 2, 0.05, 10, 21, -1, -5e-4); 1 }""",
+        go <- function(n) { cusp_factor_adapt(x, 1, n, 5, 1, 0.3, 2, 2, 0.05,
+            10, 21, -1, -5e-4); 1 }""",
     "lamb": """source(Sys.getenv("FACTORMIX_PEERS"))
-        x <- scale(x); axes <- svd(x, 0, 20)$v; eta <- x %*% axes; start <- kmeans(eta, 20)$cluster - 1
+        x <- scale(x); axes <- svd(x, 0, 20)$v; eta <- x %*% axes
+        start <- kmeans(eta, 20)$cluster - 1
         go <- function(n) { z <- DL_mixture(0.1, 0.1, 20, 1e-3, 70, 1, 0.3, 0.5, n, 0, 1, 5, 0.5,
             axes, eta, x, start, 1); length(unique(z[nrow(z), ])) }""",
 }

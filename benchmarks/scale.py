@@ -59,7 +59,8 @@ _FIRST_SWEEP = """
 import os, sys, numpy, factormix, factormix.core._chain as engine
 advance = engine.Chain.advance
 engine.Chain.advance = lambda chain, sweeps: (advance(chain, 1), os._exit(0))
-factormix.fit(numpy.random.default_rng(0).normal(size=(100, 8)), sys.argv[1], jobs=1, progress=False)
+data = numpy.random.default_rng(0).normal(size=(100, 8))
+factormix.fit(data, sys.argv[1], jobs=1, progress=False)
 """
 
 

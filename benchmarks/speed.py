@@ -87,7 +87,7 @@ def sweep_seconds(chain, sweeps):
 
 
 def product_seconds(chain):
-    """The products that no sweep can avoid: all clusters' likelihoods, and the scores' statistics."""
+    """The products that no sweep can avoid: the likelihoods, and the scores' statistics."""
     state, rng = chain.states[0], np.random.default_rng(0)
     data, factors, count = state.data, state.n_factors[: state.live[1]], state.n_clusters[0]
     apart = chain.model.placement.name == "mfa" and count > 1
@@ -120,7 +120,8 @@ def main():
     parser.add_argument("--recorded", action="store_true", help="run no peer")
     arguments = parser.parse_args()
     print(
-        "| workload | clusters | factors | ms a sweep | / its products | ESS a second | peak MB | peer, ms (clusters) | ratio | ratio to recorded | must | goal |"
+        "| workload | clusters | factors | ms a sweep | / its products | ESS a second | peak MB "
+        "| peer, ms (clusters) | ratio | ratio to recorded | must | goal |"
     )
     print("|---" * 12 + "|")
     for name in arguments.only:
@@ -143,7 +144,8 @@ def main():
         print(
             f"| {name} on {PUBLIC.get(name, 'a simulation')} | {ours['clusters']:.0f} | "
             f"{ours['factors']:.1f} | {1e3 * ours['seconds']:.3g} | "
-            f"{ours['seconds'] / ours['products']:.1f} | {ours['ess']:.3g} | {ours['megabytes']:.0f} | "
+            f"{ours['seconds'] / ours['products']:.1f} | {ours['ess']:.3g} | "
+            f"{ours['megabytes']:.0f} | "
             f"{beside} | {units * ours['unit'] / ours['seconds']:,.1f} | {must} | {goal} |",
             flush=True,
         )

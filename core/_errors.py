@@ -15,8 +15,9 @@ class FactormixWarning(UserWarning):
 def unknown(what: str, name: object, valid: Iterable[str]) -> FactormixError:
     """The error for a misspelt name, with the nearest valid one and the list."""
     names = list(valid)
-    close = difflib.get_close_matches(str(name), names, n=1)
-    guess = f" Did you mean {close[0]!r}?" if close else ""
+    folded = {own.casefold(): own for own in names}
+    close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
+    guess = f" Did you mean {folded[close[0]]!r}?" if close else ""
     choices = f"Choose from: {listed(names, 30)}." if names else "There is none to choose from."
     return FactormixError(f"Unknown {what} {name!r}.{guess} {choices}")
 

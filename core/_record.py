@@ -99,7 +99,7 @@ def combine(exports: Sequence[Mapping[str, Array]]) -> Draws:
     trace = np.concatenate([record.trace for record in records])
     means, squares = np.moveaxis(np.array([record.moments for record in records]), 1, 0)
     tallies = [section(export, "tally.") for export in exports]
-    totals = {name: sum(tally[name] for tally in tallies) for name in tallies[0]}
+    totals = {name: np.sum([tally[name] for tally in tallies], axis=0) for name in tallies[0]}
     return Draws(
         n_chains=len(records),
         labels=np.array([labels for record in records for labels in record.labels]),

@@ -21,9 +21,9 @@ class Variable:
     name
         Steps receive the array through a parameter of this name.
     dims
-        Integers, or the names ``rows``, ``columns``, ``factors``, ``lanes``, ``components``, ``matrices``
-        (one per cluster, or one in all when loadings are shared) and ``noises`` (the same for
-        noise). The default is a scalar, held in an array of one element.
+        Integers, or the names ``rows``, ``columns``, ``factors``, ``lanes``, ``components``,
+        ``matrices`` (one per cluster, or one in all when loadings are shared) and ``noises`` (the
+        same for noise). The default is a scalar, held in an array of one element.
     role
         ``parameter``: a random variable of the model. A scalar one is traced in the result.
         ``derived``: worked out from others, or auxiliary. ``scratch``: means nothing between
@@ -33,7 +33,7 @@ class Variable:
     """
 
     name: str
-    dims: tuple[str | int, ...] = attrs.field(default=(1,), converter=tuple)
+    dims: tuple[str | int, ...] = (1,)
     dtype: type = float
     role: Literal["parameter", "derived", "scratch", "tally"] = "parameter"
     fill: float = 0

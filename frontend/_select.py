@@ -173,7 +173,7 @@ def select(
     The rest is as for `fit`, but the default run is 2 chains of at most 3,000 sweeps.
     """
     cells = expand(specs, grid)
-    asked = Settings(
+    asked = Settings.of(
         sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
     )
     table = read_data(data, reading)

@@ -41,6 +41,10 @@ class Settings:
     seed: int = _setting()
     memory: int = _setting()
 
+    @classmethod
+    def of(cls, **given: int | None) -> Self:
+        return cls(**{name: value for name, value in given.items() if value is not None})
+
     def given(self) -> dict[str, int]:
         return {name: value for name, value in attrs.asdict(self).items() if value is not None}
 

@@ -15,7 +15,7 @@ from factormix.registry._assembly import assemble
 
 @attrs.frozen(eq=False)
 class Simulation:
-    """``data`` (rows, columns), each row's cluster in ``labels``, and the clusters' ``parameters``."""
+    """``data`` (rows, columns), the rows' ``labels``, and the clusters' ``parameters``."""
 
     data: Array
     labels: Array

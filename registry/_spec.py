@@ -1,5 +1,6 @@
 """The model spec: names and options only, so it can be stored and read without its plugins."""
 
+import re
 import tomllib
 import types
 from collections.abc import Iterable, Mapping
@@ -74,14 +75,14 @@ def _one_of(valid: Iterable[str]) -> Any:
     return check
 
 
-def _usual(kind: str) -> list[str]:
+def _usual(kind: str) -> tuple[Part, ...]:
     """The built-in parts that declare themselves the default. No plugin can change those."""
     known = registry()
-    return [
-        name
+    return tuple(
+        Part(name)
         for name, part in known.parts[kind].items()
         if vars(part).get("usual") and known.origins[kind, name] == "factormix"
-    ]
+    )
 
 
 def _table(part: Part) -> dict[str, Any]:
@@ -148,7 +149,7 @@ class ModelSpec:
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
         """Undo `to_dict`. A run's ``run`` and ``data`` tables are not part of the model."""
         version = table.get("format", FORMAT)
-        if version != FORMAT:
+        if str(version) != str(FORMAT):
             raise FactormixError(
                 f"This spec has format {version!r}; this factormix reads format {FORMAT}. "
                 "Upgrade factormix."
@@ -174,6 +175,8 @@ def _with(part: Part, option: str, value: Any) -> Part:
 
 
 def parse_toml(text: str) -> dict[str, Any]:
+    # Pasting from a page or a word processor leaves no-break spaces between the tokens.
+    text = re.sub(r"""("[^"\n]*"|'[^'\n]*')|\xa0""", lambda match: match[1] or " ", text)
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -89,6 +89,7 @@ def test_bad_input_exits_2_with_one_message(cli, csv, words, message):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
 def test_a_spec_saved_on_windows(cli, encoding):
     text = "# größe\n" + cli("explain", "lamb-cusp", "--toml")[1]
+    text = text.replace(" = ", "\N{NO-BREAK SPACE}= ", 1)
     Path("spec.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
     assert cli("explain", "spec.toml")[1] == cli("explain", "lamb-cusp")[1]
 

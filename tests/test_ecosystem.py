@@ -38,7 +38,8 @@ STORED = Path(__file__).parent / "formats"
 
 def test_a_saved_fit_predicts_the_same_in_a_fresh_process(fitted, blobs, tmp_path):
     fitted.save(tmp_path / "fit.nc")
-    code = "import factormix as fm, numpy as np; f = fm.load('fit.nc'); np.save('out', f.score_samples(f.imputed))"
+    code = "import factormix as fm, numpy as np; f = fm.load('fit.nc')"
+    code += "; np.save('out', f.score_samples(f.imputed))"
     subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=True)
     np.testing.assert_allclose(
         np.load(tmp_path / "out.npy"), fitted.score_samples(blobs[0]), rtol=1e-12

@@ -67,6 +67,7 @@ FORMS = {
         f"missing as {word}": CLEAN.replace(",,", f",{word},")
         for word in ("NA", "NaN", "#N/A", "null", "?", ".")
     },
+    "full-width digits": CLEAN.replace("1.5", "\uff11\uff0e\uff15"),
     "gzip": gzip.compress(CLEAN.encode()),
     "parquet": FRAME.to_parquet(),
     "xlsx": workbook(CELLS),
@@ -107,6 +108,16 @@ def test_transposed_headless_and_npy(read, monkeypatch):
         read_table("-", Reading()),
     ):
         np.testing.assert_array_equal(table.values, VALUES)
+
+
+def test_a_stray_byte_does_not_garble_the_rest(read):
+    table = read(CLEAN.replace("\nb", "\nääb").encode().replace(b"\nc", b"\nc\xff"))
+    assert table.columns == NAMES
+    assert "line 4" in table.notes[0]
+
+
+def test_a_named_column_may_differ_in_case(read):
+    assert read(CLEAN, ignore=["Weight  KG"]).columns == ["größe", "z"]
 
 
 def pickled():
@@ -168,6 +179,10 @@ def test_an_id_is_not_clustered_and_keeps_its_spelling(read, name, cells):
     assert (table.columns, table.ids.tolist()) == (["x"], cells.split())
     assert "names the rows" in table.notes[0]
     assert len(read(text, keep=[name or "column 1"]).columns) == 2
+
+
+def test_distinct_text_names_the_rows_from_any_column(read):
+    assert read("x,who\n1.5,a\n2,b\n7,c\n3,d\n1,e\n").ids.tolist() == list("abcde")
 
 
 def test_useless_columns_are_set_aside_and_named(read):

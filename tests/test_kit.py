@@ -1,4 +1,4 @@
-"""The kit itself: it must catch planted errors, the papers' own among them, and raise few alarms."""
+"""The kit itself: it must catch planted errors, the papers' among them, and raise few alarms."""
 
 import importlib
 import inspect
@@ -25,7 +25,8 @@ PLANTED = {
         "total = seen + mean_precision", "total = seen", "mfa.update_means.*'means'"),
     "a mean's noise is mis-scaled": (
         "mfa", "placements._mfa_scores", "update_means",
-        "standard_normal() / math.sqrt(total)", "standard_normal() / total", "update_means.*'means'"),
+        "standard_normal() / math.sqrt(total)", "standard_normal() / total",
+        "update_means.*'means'"),
     "local shrinkage shape + 3/2": (
         "mgp", "shrinkage.mgp", "update_local",
         "local_shape + 0.5", "local_shape + 1.5", "mgp.update_local.*'local'"),
@@ -38,7 +39,8 @@ PLANTED = {
     "sticks sorted by size": (
         "dp", "mixing._sticks", "exchangeable_weights",
         "if not placed[k]:\n                target -= sizes[k] - d",
-        "if not placed[k] and sizes[k] == (sizes * ~placed).max():\n                target = -1.0", "labels"),
+        "if not placed[k] and sizes[k] == (sizes * ~placed).max():\n"
+        "                target = -1.0", "labels"),
     "the neighbour swap's ratio inverted, with no discount": (
         INDEPENDENT, "mixing._sticks", "independent_weights",
         "(first - d) * log_sticks[a + 1, 1] - (second - d) * log_sticks[a, 1]",
@@ -57,16 +59,20 @@ PLANTED = {
         "scales[m, h, j] ** 2", "scales[m, h, j]", "dl.update_scales"),
     "DL draws the mixer before the scale": (
         "dl", "shrinkage.dl", "update_scales",
-        "2.0 * drawn[j] / doubled[j]", "2.0 * scales[m, h, j] / doubled[j]", "dl.update_scales.*'mixers'"),
+        "2.0 * drawn[j] / doubled[j]", "2.0 * scales[m, h, j] / doubled[j]",
+        "dl.update_scales.*'mixers'"),
     "the CUSP slab is a product of univariate t's": (
         "cusp", "shrinkage.cusp", "update_ranks",
         "in_slab = constant - shape * math.log(slab_scale + 0.5 * squares)",
-        "in_slab = p * (math.lgamma(slab_shape + 0.5) - math.lgamma(slab_shape) + slab_shape * math.log(slab_scale))"
-        " - (slab_shape + 0.5) * np.log(slab_scale + 0.5 * loadings[m, h] ** 2).sum()", "cusp.update_ranks"),
+        "in_slab = p * (math.lgamma(slab_shape + 0.5) - math.lgamma(slab_shape) + slab_shape * "
+        "math.log(slab_scale))"
+        " - (slab_shape + 0.5) * np.log(slab_scale + 0.5 * loadings[m, h] ** 2).sum()",
+        "cusp.update_ranks"),
     "all rows share one normal deviate": (
         "mfa", "placements._mfa_scores", "score_deviates",
         "fill_normal(rng, deviates[h, place : place + sizes[k]])",
-        "deviates[h, place : place + sizes[k]].fill(rng.standard_normal())", "update_scores.*'scores'"),
+        "deviates[h, place : place + sizes[k]].fill(rng.standard_normal())",
+        "update_scores.*'scores'"),
     "a shape off by a half, inside a scan": (
         "mgp", "shrinkage.mgp", "update_multipliers",
         "0.5 * p * (q - h)", "0.5 * p * (q - h) + 0.5", "update_multipliers.*'multipliers'"),

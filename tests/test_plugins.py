@@ -70,7 +70,8 @@ def test_an_example_package(name, kind, csv, tmp_path):
 
 BROKEN = {
     "unloadable": "import no_such_module",
-    "usurper": "class Mine(fm.parts()['mixing']['dp']): pass\n@fm.hookimpl\ndef factormix_mixing(): return [Mine]",
+    "usurper": "class Mine(fm.parts()['mixing']['dp']): pass\n"
+    "@fm.hookimpl\ndef factormix_mixing(): return [Mine]",
     "signature": "@fm.hookimpl\ndef factormix_mixing(extra): return []",
     "misspelt": "@fm.hookimpl\ndef factormix_mixng(): return []",
     "muddled": "@fm.hookimpl\ndef factormix_mixing(): return [int]",

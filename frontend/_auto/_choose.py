@@ -136,7 +136,8 @@ def _choose_wide(problem: Problem, scaling: str) -> Choice:
     reasons = [
         f"With {problem.n_columns:,} columns, the clusters share one factor model with t tails and "
         "differ in their scores.",
-        f"The spectrum shows {found}{' or more' * (found >= _MOST_LATENT)} direction(s) above the noise, so it has {factors} "
+        f"The spectrum shows {found}{' or more' * (found >= _MOST_LATENT)} direction(s) above the "
+        f"noise, so it has {factors} "
         f"factor(s): one spare, but at most {_MOST_LATENT} or a quarter of the rows.",
     ]
     if scaling == "global":

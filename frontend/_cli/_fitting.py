@@ -76,7 +76,7 @@ def fit(arguments: Namespace) -> None:
         runner = Runner(
             arguments.jobs,
             not arguments.quiet,
-            output and output.checkpoints,
+            output.checkpoints if output else None,
             arguments.checkpoint_every,
         )
         named = request if arguments.model or arguments.set else None
@@ -117,7 +117,7 @@ def demo(arguments: Namespace) -> None:
             "Their cultivars are hidden from the model, and only compared with its answer.\n",
             flush=True,
         )
-        runner = Runner(None, True, output and output.checkpoints)
+        runner = Runner(None, True, output.checkpoints if output else None)
         _finish(
             fit_table(read_data(wines, {"truth": "cultivar"}), None, Settings(), runner), output
         )

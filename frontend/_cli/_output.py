@@ -70,7 +70,8 @@ def open_output(
             )
         if (present or begun) and not (overwrite or (resume and begun)):
             raise FactormixError(
-                f"{folder} already holds {present[0] if present else 'an unfinished run'}. Choose another "
+                f"{folder} already holds {present[0] if present else 'an unfinished run'}. Choose "
+                "another "
                 f"--out, or pass {'--resume to go on or ' * begun}--overwrite to replace it."
             )
         folder.mkdir(parents=True, exist_ok=True)

@@ -129,7 +129,7 @@ def fit(
         For bad input, with the cause and the way out.
     """
     request = understand(model, set)
-    asked = Settings(
+    asked = Settings.of(
         sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
     )
     if resume and checkpoint is None:

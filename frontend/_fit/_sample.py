@@ -68,7 +68,8 @@ class Runner:
         stored = min(stored, 3 * settings.chains * settings.draws * snapshot)
         require_memory(
             state * len(model.ladder) * 2 * settings.chains + labels + stored,
-            f"This run ({settings.chains * settings.draws:,} draws of {n:,} rows, up to {factors} factors)",
+            f"This run ({settings.chains * settings.draws:,} draws of {n:,} rows, up to {factors} "
+            "factors)",
             "Raise thin, or lower sweeps, chains, or the factors or components of the model."
             if labels < 2 * state * settings.chains
             else "Keep fewer draws: raise thin, or lower sweeps or chains.",
@@ -95,7 +96,7 @@ class Runner:
                     settings.sweeps,
                     board,
                     saved[index],
-                    self.checkpoints and self.checkpoints.chain(index),
+                    self.checkpoints.chain(index) if self.checkpoints else None,
                     self.checkpoint_every,
                     threads=cores // at_once if large and not remote else 1,
                 )
@@ -110,7 +111,7 @@ class Runner:
 
     @contextlib.contextmanager
     def _stoppable(self, board: Board) -> Any:
-        """With checkpoints, the first Ctrl-C asks the chains to save; a second one does not wait."""
+        """With checkpoints, the first Ctrl-C asks the chains to save; a second does not wait."""
 
         def ask(*_: object) -> None:
             if board.lines[0, STOP]:

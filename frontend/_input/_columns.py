@@ -2,8 +2,9 @@
 
 import hashlib
 import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
@@ -37,17 +38,25 @@ def unique_names(source: Source) -> list[str]:
     return names
 
 
+def plain_name(name: str) -> str:
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
 def position(names: Sequence[str], name: object) -> int:
-    if str(name) not in names:
+    """A name that differs only in case or spacing will do, if it fits one column."""
+    if str(name) in names:
+        return names.index(str(name))
+    near = [j for j, own in enumerate(names) if plain_name(own) == plain_name(str(name))]
+    if len(near) != 1:
         raise unknown("column", name, names)
-    return names.index(str(name))
+    return near[0]
 
 
 def texts(source: Source, j: int) -> Array:
     return np.array([trim(spell(cell)) for cell in source.column(j)], object)
 
 
-def classes(cells: Sequence[object], reading: Reading) -> Array:
+def classes(cells: Iterable[object], reading: Reading) -> Array:
     """Class names, with '' where there is none. 'None' and 'NA' are names if others are blank."""
     names = np.array([trim(spell(cell)) for cell in cells], object)
     if "" in names:
@@ -128,14 +137,14 @@ def uninformative(values: Array, names: Sequence[str], notes: list[str]) -> Arra
     copies, seen = {}, dict[bytes, int]()
     glimpses = np.ascontiguousarray(values[:: 1 + len(values) // 64].T)
     suspects = Counter(glimpse.tobytes() for glimpse in glimpses)
-    for j in np.flatnonzero(~empty & ~constant):
+    for j in np.flatnonzero(~empty & ~constant).tolist():
         if suspects[glimpses[j].tobytes()] > 1:
             first = seen.setdefault(hashlib.sha256(values[:, j].tobytes()).digest(), j)
             if first != j:
                 copies[j] = f"{names[j]} (= {names[first]})"
     for what, found in (
-        ("have no values", [names[j] for j in np.flatnonzero(empty)]),
-        ("are constant", [names[j] for j in np.flatnonzero(constant)]),
+        ("have no values", [names[j] for j in np.flatnonzero(empty).tolist()]),
+        ("are constant", [names[j] for j in np.flatnonzero(constant).tolist()]),
         ("repeat another", list(copies.values())),
     ):
         if found:

@@ -110,9 +110,10 @@ def _is_value(cell: object) -> bool:
 def spell(cell: Any) -> str:
     """A value as text: whole numbers without a point, and nothing for a missing one."""
     if isinstance(cell, float | np.floating):
-        if cell != cell:
+        value = float(cell)
+        if value != value:
             return ""
-        return str(int(cell)) if abs(cell) < 1e15 and cell == int(cell) else repr(float(cell))
+        return str(int(value)) if abs(value) < 1e15 and value.is_integer() else repr(value)
     return "" if cell is None or str(cell) in ("<NA>", "NaT") else str(cell)
 
 
@@ -137,7 +138,7 @@ def _dense(data: Any) -> Array:
         )
         return data.toarray()
     if isinstance(data, np.ma.MaskedArray):
-        return data.astype(float).filled(np.nan)
+        return np.ma.filled(data.astype(float), np.nan)
     try:
         return np.asarray(data)
     except ValueError:

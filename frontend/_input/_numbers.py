@@ -37,6 +37,7 @@ _GROUPERS = (
     " '\N{RIGHT SINGLE QUOTATION MARK}\N{NO-BREAK SPACE}\N{NARROW NO-BREAK SPACE}\N{THIN SPACE}"
 )
 _INVISIBLE = " \t\r\n\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREAK SPACE}\u3000"
+_LOOKALIKES = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")  # Minus; full-width marks.
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 
@@ -60,7 +61,7 @@ def trim(cell: str) -> str:
 
 
 def _tidy(cell: str) -> str:
-    return trim(cell).lower().replace("\N{MINUS SIGN}", "-")
+    return trim(cell).lower().translate(_LOOKALIKES)
 
 
 def is_missing(cell: str, extra: Sequence[str] = ()) -> bool:
@@ -71,7 +72,9 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(_tidy(cell)) for pattern in _PATTERNS.values())
 
 
-def parse(cells: Sequence[str], decimal: str, extra: Sequence[str] = ()) -> tuple[Array, list[int]]:
+def parse(
+    cells: Sequence[str] | Array, decimal: str, extra: Sequence[str] = ()
+) -> tuple[Array, list[int]]:
     """The cells as floats, NaN where missing, and the positions of those that are neither."""
     if not extra and decimal == "." and not _NOT_PLAIN.search("".join(cells)):
         try:
@@ -89,7 +92,7 @@ def parse(cells: Sequence[str], decimal: str, extra: Sequence[str] = ()) -> tupl
     return values, strays
 
 
-def find_decimal(columns: Iterable[Sequence[str]], comma_separated: bool) -> str:
+def find_decimal(columns: Iterable[Array], comma_separated: bool) -> str:
     """The mark that the cells themselves settle; an error if 1,234 could be read either way."""
     votes, doubtful = dict.fromkeys(".,", 0), None
     for cells in columns:

@@ -9,6 +9,12 @@ from factormix.core import Array, FactormixError
 from factormix.core._errors import unknown
 
 
+def _texts(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return (str(value),) if isinstance(value, str | int) else tuple(map(str, value))
+
+
 @attrs.frozen(kw_only=True)
 class Reading:
     """How to read a table. Every field may be left out.
@@ -36,8 +42,8 @@ class Reading:
     id: str | None = None
     truth: str | None = None
     known: str | None = None
-    ignore: tuple[str, ...] = attrs.field(default=(), converter=lambda v: _texts(v))
-    keep: tuple[str, ...] = attrs.field(default=(), converter=lambda v: _texts(v))
+    ignore: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    keep: tuple[str, ...] = attrs.field(default=(), converter=_texts)
     transpose: bool = False
     log1p: bool = False
     sep: str | None = None
@@ -46,7 +52,7 @@ class Reading:
     header: bool | None = None
     skip_rows: int = 0
     sheet: str | None = None
-    missing: tuple[str, ...] = attrs.field(default=(), converter=lambda v: _texts(v))
+    missing: tuple[str, ...] = attrs.field(default=(), converter=_texts)
 
     def __attrs_post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -69,12 +75,6 @@ class Reading:
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults."""
         return attrs.asdict(self, filter=lambda field, value: value != field.default)
-
-
-def _texts(value: Any) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    return (str(value),) if isinstance(value, str | int) else tuple(map(str, value))
 
 
 @attrs.frozen(eq=False)

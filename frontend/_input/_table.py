@@ -14,6 +14,7 @@ from factormix.core._errors import listed
 from ._columns import (
     classes,
     looks_like_id,
+    plain_name,
     position,
     read_numbers,
     refuse_words,
@@ -110,7 +111,8 @@ def _remarks(values: Array, names: Sequence[str], source: Source, reading: Readi
         notes.append("The data look like raw counts, which are far from Gaussian. Try --log1p.")
     if blank := np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
         notes.append(
-            f"{len(blank)} row(s) have no values, so their clusters are guesses: the first is {source.place(blank[0])}."
+            f"{len(blank)} row(s) have no values, so their clusters are guesses: the first is "
+            f"{source.place(blank[0])}."
         )
     ordered = np.sort(sample, axis=0)
     last = np.maximum(np.count_nonzero(~np.isnan(sample), axis=0) - 1, 0)
@@ -121,7 +123,8 @@ def _remarks(values: Array, names: Sequence[str], source: Source, reading: Readi
     for j in np.flatnonzero((high > low) & (reach > 100 * (high - low)))[:3]:
         i = int(np.nanargmax(np.abs(values[:, j] - low[j])))
         notes.append(
-            f"Column {names[j]!r} has an extreme value, {values[i, j]:g} in {source.place(i)}, that "
+            f"Column {names[j]!r} has an extreme value, {values[i, j]:g} in {source.place(i)}, "
+            "that "
             "swamps its spread. If it is a mistake or a code for missing, empty that cell."
         )
     first = values[:, 0]
@@ -157,7 +160,8 @@ def _row_ids(source: Source, names: list[str], reading: Reading, found: int | No
 
 def _names_rows(source: Source, j: int) -> bool:
     cells = texts(source, j)
-    return len(set(cells)) == len(cells) or not source.names[j]
+    distinct = len(set(cells)) == len(cells) and (j == 0 or len(cells) >= 5)
+    return distinct or (j == 0 and not source.names[j])
 
 
 def read_table(data: Any, reading: Reading, truth: Any = None, known: Any = None) -> Table:
@@ -173,7 +177,10 @@ def read_table(data: Any, reading: Reading, truth: Any = None, known: Any = None
     kept = {position(names, name) for name in reading.keep}
     wanted = [j for j in range(len(names)) if j not in roles]
     values, wordy = read_numbers(source, names, wanted, reading)
-    id_like = [0] if 0 in wordy and _names_rows(source, 0) else []
+    # Further right than the first column, text names the rows only if nothing else does.
+    unnamed = reading.id is None and source.ids is None
+    candidates = [j for j, what in wordy.items() if j == 0 or (unnamed and what.startswith("text"))]
+    id_like = [j for j in candidates if _names_rows(source, j)][:1]
     refuse_words(names, {j: what for j, what in wordy.items() if j not in id_like})
     with np.errstate(invalid="ignore"):
         id_like += [
@@ -181,7 +188,7 @@ def read_table(data: Any, reading: Reading, truth: Any = None, known: Any = None
             for place, j in enumerate(wanted)
             if j not in {*wordy, *kept} and looks_like_id(source, j, values[:, place])
         ]
-    own_ids = reading.id is None and source.ids is None and id_like
+    own_ids = unnamed and id_like
     ids = _row_ids(source, names, reading, id_like[0] if own_ids else None)
     if others := [names[j] for j in id_like[bool(own_ids) :]]:
         source.notes.append(
@@ -233,7 +240,10 @@ def read_new_rows(data: Any, like: Table, reading: Reading) -> tuple[Array, Arra
                 f"{len(like.columns)}. Give the same columns, as a table of rows."
             )
         names = layout
-    places = {name: j for j, name in enumerate(names)}
+    plain = {plain_name(name): j for j, name in enumerate(names)}
+    places = {name: plain[plain_name(name)] for name in like.columns if plain_name(name) in plain}
+    places = places if len(set(places.values())) == len(places) else {}
+    places |= {name: j for j, name in enumerate(names)}
     if absent := [name for name in like.columns if name not in places]:
         raise FactormixError(
             f"The new rows lack these columns: {listed(absent)}. Add them, empty if unmeasured."

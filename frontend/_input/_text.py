@@ -36,6 +36,20 @@ def _guess_code_page(raw: bytes) -> str:
     return best.encoding if best else "latin-1"
 
 
+def _decode_doubtful(raw: bytes, notes: list[str]) -> str:
+    text = raw.decode(errors="replace")
+    strays = text.count("\ufffd")
+    if len(re.findall(r"[^\0-\x7f\ufffd]", text)) > 2 * strays:
+        line = text.count("\n", 0, text.index("\ufffd")) + 1
+        notes.append(f"Replaced {strays} byte(s) that are not UTF-8, the first on line {line}.")
+        return text
+    guess = _guess_code_page(raw)
+    notes.append(
+        f"The file is not UTF-8 and was read as {guess}. If names look wrong, use --encoding."
+    )
+    return raw.decode(guess, errors="replace")
+
+
 def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
     marked = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if not (encoding or marked) and b"\0" in raw[:200]:
@@ -55,11 +69,7 @@ def decode(raw: bytes, encoding: str | None, notes: list[str]) -> str:
             raise FactormixError(
                 f"The file is not valid {encoding or marked}. Name its encoding with --encoding."
             ) from None
-        guess = _guess_code_page(raw)
-        text = raw.decode(guess, errors="replace")
-        notes.append(
-            f"The file is not UTF-8 and was read as {guess}. If names look wrong, use --encoding."
-        )
+        text = _decode_doubtful(raw, notes)
     text = text.lstrip("\ufeff").rstrip("\x1a\0")
     if "\0" in text:
         raise FactormixError("The file holds binary data. Save it as CSV, or use --encoding.")
@@ -89,7 +99,7 @@ def _split(lines: Iterable[str], sep: str) -> Iterator[Row]:
 
 
 def _fitness(lines: list[str], sep: str) -> tuple[float, float, bool]:
-    """A true separator gives rows of one width, header included, and leaves numbers in the cells."""
+    """A true separator gives rows of one width, and leaves numbers in the cells."""
     try:
         rows = [cells for _, cells in _split(lines, sep) if any(cells)]
     except FactormixError:

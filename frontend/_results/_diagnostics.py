@@ -120,7 +120,8 @@ def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:
     adapts = any("reshaped" in step.writes for step in model.partners.shrinkage)
     if adapts and n_factors.max() >= most and most < min(model.problem.data.shape) - 1:
         found.append(
-            f"Cluster {int(n_factors.argmax())} reached the bound of {most} factor(s). If it is not "
+            f"Cluster {int(n_factors.argmax())} reached the bound of {most} factor(s). If it is "
+            "not "
             "tiny, it may need more: raise the shrinkage prior's max_factors."
         )
     return found

@@ -121,7 +121,7 @@ class Fit:
 
     @functools.cached_property
     def scores(self) -> Array:
-        """(rows, most factors): mean scores on `loadings` of the row's cluster, NaN beyond those."""
+        """(rows, most factors): mean scores on the row's cluster's `loadings`, then NaN."""
         return _posterior.scores(self)
 
     @property

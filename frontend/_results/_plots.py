@@ -32,7 +32,7 @@ class NotebookFigure(Figure):
 
 
 def colours(count: int) -> list[str]:
-    """Strong colours first; they repeat after 40, where the numbers on the plots tell them apart."""
+    """Strong colours first; they repeat after 40, where the plots' numbers tell them apart."""
     pairs, more = (mpl.colormaps[name](np.arange(20)) for name in ("tab20", "tab20b"))
     palette = [
         mpl.colors.to_hex(c)

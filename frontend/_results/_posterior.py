@@ -84,7 +84,7 @@ def covariance(fit: "Fit", k: int) -> Array:
 def scores(fit: "Fit") -> Array:
     """The mean score is linear in the row, so the draws' maps are averaged and applied once."""
     out, values = np.full((len(fit.ids), max(fit.n_factors)), np.nan), fit.imputed
-    for k in np.flatnonzero(fit.n_factors):
+    for k in np.flatnonzero(fit.n_factors).tolist():
         found, template = fit._cluster(k), fit._scaled_loadings(k)
         used = [found[s] for s in spaced(len(found), 50)]
         slope, offset = np.zeros_like(template), np.zeros(len(template))

@@ -96,8 +96,10 @@ class Summary(dict[str, Any]):
         fused = f", fused from {components} components" if components > count else ""
         chance = self["n_clusters_posterior"].get(str(count), 0)
         return (
-            f"{count} cluster{'s' * (count > 1)}{fused or f' (in {chance:.0%} of the draws)'} among "
-            f"{self['n_rows']:,} rows of {self['n_columns']:,} column{'s' * (self['n_columns'] > 1)}"
+            f"{count} cluster{'s' * (count > 1)}{fused or f' (in {chance:.0%} of the draws)'} "
+            "among "
+            f"{self['n_rows']:,} rows of {self['n_columns']:,} "
+            f"column{'s' * (self['n_columns'] > 1)}"
         )
 
     def __repr__(self) -> str:
@@ -117,7 +119,10 @@ class Summary(dict[str, Any]):
             if len(crossed) <= 50:
                 lines += [*text_table([["cluster", *range(self["n_clusters"])], *crossed]), ""]
         lines += _paragraphs("Model", [" ".join([f"{self['model']}.", *self["reasons"]])])
-        return "\n".join(lines + _paragraphs("Note", self["notes"]))
+        gaps = [f"{self['n_missing']:,} missing cell(s) were estimated as part of the model."]
+        return "\n".join(
+            lines + _paragraphs("Note", self["notes"] + gaps * bool(self["n_missing"]))
+        )
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"

@@ -1,4 +1,4 @@
-"""A fit's outputs as named tables, and as CSV files that a spreadsheet cannot mistake for formulas."""
+"""A fit's outputs as named tables, and as CSV files in which text stays text."""
 
 import csv
 import os

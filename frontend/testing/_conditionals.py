@@ -111,17 +111,17 @@ class _Probe:
         smooth = [t for t in mine if run.draws[t].spread]
         log_q = sum(run.draws[t].log_density for t in mine if t not in smooth)
         jacobian = self._jacobian(run, smooth, segment)
-        draws = [run.draws[t] for t, used in zip(smooth, jacobian.any(axis=0), strict=True) if used]
+        draws = [run.draws[t] for t, used in zip(smooth, jacobian.T, strict=True) if used.any()]
         jacobian = jacobian[jacobian.any(axis=1)][:, jacobian.any(axis=0)]
         if not draws:
             return log_p - log_q
         sizes = np.abs(jacobian).max(axis=1)
-        basis, triangle, _ = scipy.linalg.qr(
+        basis, triangle, rows = scipy.linalg.qr(
             (jacobian / sizes[:, None]).T, mode="economic", pivoting=True
         )
         pivots = np.abs(np.diag(triangle))
         rank = int(np.sum(pivots > 1e-7))
-        log_q -= np.log(pivots[:rank]).sum() + np.log(sizes[_[:rank]]).sum()
+        log_q -= np.log(pivots[:rank]).sum() + np.log(sizes[rows[:rank]]).sum()
         if rank == len(draws):
             return log_p - log_q - sum(d.log_density + np.log(d.spread) for d in draws)
         # More draws than values: a linear map of normals still has a known density.
@@ -180,7 +180,7 @@ def _fault(model: Model, state: State, step: Step, names: list[str]) -> str | No
         probe.reset()
         step(state)
         if not np.allclose(probe.block(), run.block, rtol=1e-6, atol=1e-9):
-            return f"{step.name} draws other values of {variables} than its source does from the same seed."
+            return f"{step.name} draws other {variables} than its source does from the same seed."
         if not run.draws:
             return None
         metropolis = any(draw.law == "accept" for draw in run.draws)

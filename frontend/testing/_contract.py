@@ -92,9 +92,9 @@ def check_contract(case: Case) -> None:
         (again, "Two runs from one seed differ in {}. Draw only from rngs[0]."),
         (resumed, "A resumed run differs in {}. Keep all state in variables that are not scratch."),
     ):
-        if name := _first_difference(whole.export(), other.export()):
+        if differing := _first_difference(whole.export(), other.export()):
             raise case.failure(
-                "check_contract", reason.format(f"{name!r}, among others" + _writers(model, name))
+                "check_contract", reason.format(repr(differing) + _writers(model, differing))
             )
 
 
@@ -195,5 +195,6 @@ def check_post(
         )
         if not same and name not in post.by_draw:
             raise fail(
-                f"gives another {name!r} when the draws' clusters are renumbered and their loadings rotated."
+                f"gives another {name!r} when the draws' clusters are renumbered and their "
+                "loadings rotated."
             )

@@ -179,7 +179,7 @@ def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
     states = [rung.new_state(rng, own_data=True) for rung in model.ladder]
     sweeps = [Sweep(exact_steps(rung)) for rung in model.ladder]
     shapes = list(_shapes(case.rows, case.rows))
-    arrays, ways = [np.array(shape) for shape in shapes], [_ways(shape) for shape in shapes]
+    arrays, ways = [np.array(shape) for shape in shapes], np.array(list(map(_ways, shapes)))
     gaps, floors = np.zeros((chains, len(shapes))), np.zeros(len(shapes))
     for chain in range(chains):
         for rung, state in zip(model.ladder, states, strict=True):

@@ -18,7 +18,7 @@ from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post
 from ._joint import check_joint, check_partitions
 
-_PARTNERS = (
+_PARTNERS: tuple[dict[str, Any], ...] = (
     {"placement": "mfa", "shrinkage": "gaussian", "mixing": "dp"},
     {"placement": "lamb", "shrinkage": "gaussian", "mixing": "dirichlet"},
 )
@@ -116,5 +116,6 @@ def check_part(
             result = check_joint(case, chains=chains)
             partners = f"{spec.placement.name} + {spec.shrinkage.name} + {spec.mixing.name}"
             report(
-                f"ok  joint distribution with {partners}: {len(result.z_scores)} statistics, p = {result.p_value:.2g}"
+                f"ok  joint distribution with {partners}: {len(result.z_scores)} statistics, p = "
+                f"{result.p_value:.2g}"
             )

@@ -32,7 +32,7 @@ def update_clusters(
     latent_means: Array,
     latent_precisions: Array,
 ) -> None:
-    """Omega ~ Wishart(nu, S^-1) by Bartlett's decomposition, then mu ~ N(centre, (kappa Omega)^-1)."""
+    """Omega ~ Wishart(nu, S^-1) by Bartlett's method, then mu ~ N(centre, (kappa Omega)^-1)."""
     rng, q, start = rngs[0], n_factors[0], 0
     sort_rows(labels, sizes, n_clusters[0], order)
     head, centre, root = np.empty(3), np.empty(q), np.empty((q, q))

@@ -1,4 +1,4 @@
-"""Weighted Gaussian points under a normal-inverse-Wishart prior, with the parameters integrated out.
+"""Weighted Gaussian points under a normal-inverse-Wishart prior, its parameters integrated out.
 
 ``prior`` is (kappa0, nu0, xi^2). A cluster is its ``head`` (rows, kappa, log det of the scale S),
 its ``centre`` and the ``inverse`` of S. Terms that no partition changes are left out.

@@ -86,7 +86,7 @@ def orient(loadings: Array) -> Array:
 
 
 def mean_loadings(found: Sequence[ClusterDraw], q: int) -> Array:
-    """The mean of the aligned draws, turned to its principal axes. No draw's rotation affects it."""
+    """The mean of the aligned draws, on its principal axes. No draw's rotation affects it."""
     template = found[0].loadings
     for round_ in range(3):
         _, singular, axes = np.linalg.svd(template, full_matrices=False)
@@ -94,5 +94,5 @@ def mean_loadings(found: Sequence[ClusterDraw], q: int) -> Array:
         template[: len(axes)] = (singular[:, None] * axes)[:q]
         if round_ < 2:
             used = [found[s] for s in spaced(len(found), 200 if round_ else 20)]
-            template = sum(align(draw.loadings, template)[1] for draw in used) / len(used)
+            template = np.mean([align(draw.loadings, template)[1] for draw in used], axis=0)
     return orient(template)

@@ -15,7 +15,7 @@ from ._partition import by_size
 
 @kernel
 def _overlap(labels: Array, pivot: Array, weights: Array, height: int, width: int) -> Array:
-    """The contingency table. A trace of each cluster's first row settles ties without its number."""
+    """The contingency table. A trace of each cluster's first row settles any tie."""
     table, seen = np.zeros((height, width)), np.zeros(height, np.bool_)
     for i in range(len(labels)):
         table[labels[i], pivot[i]] += weights[i]

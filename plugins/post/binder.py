@@ -1,4 +1,4 @@
-"""Binder's (1978) loss: the share of ordered pairs of rows that two partitions treat differently."""
+"""Binder's (1978) loss: the share of ordered pairs of rows on which two partitions differ."""
 
 from ._loss import LeastLoss
 

@@ -1,4 +1,4 @@
-"""Equivalence classes representatives (Papastamoulis and Iliopoulos 2010), with an iterated pivot."""
+"""Equivalence classes representatives (Papastamoulis and Iliopoulos 2010), iterated."""
 
 from collections.abc import Mapping
 

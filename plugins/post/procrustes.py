@@ -1,4 +1,4 @@
-"""Loadings are known only up to rotation, so each draw is rotated to a template before averaging."""
+"""Loadings are known only up to rotation, so each draw is first rotated to a template."""
 
 from collections.abc import Mapping
 
