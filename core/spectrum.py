@@ -16,7 +16,7 @@ def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
     found = min(count, n_rows, n_columns)
     variances, axes = np.zeros(count), np.zeros((count, n_columns))
     if found:
-        if min(n_rows, n_columns) <= 2 * found + 40:
+        if min(n_rows, n_columns) <= max(2 * found + 40, 100):
             _, singular, vectors = np.linalg.svd(centred, full_matrices=False)
         else:
             from sklearn.utils.extmath import randomized_svd

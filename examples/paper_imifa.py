@@ -19,9 +19,11 @@ def main(folder):
         compare(f"simulation, n = {n}", ours, "3 clusters, no error, 3 to 5 factors")
 
     data, regions = read(folder, "olive", "region")
-    fit = middle([fm.fit(data, "imifa", truth=regions, seed=s, progress=False) for s in range(5)])
-    ours = f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
-    compare("olive, against region", ours, "4 clusters, ARI 0.94, factors [6, 3, 6, 2]")
+    for start in ("kmeans", "search"):
+        options = {"set": {"start": start}, "truth": regions, "progress": False}
+        fit = middle([fm.fit(data, "imifa", seed=seed, **options) for seed in range(5)])
+        ours = f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
+        compare(f"olive, {start} start", ours, "4 clusters, ARI 0.94, factors [6, 3, 6, 2]")
 
     data, digits = read(folder, "usps")
     fit = fm.fit(data, "imifa", truth=digits, sweeps=600, chains=1, progress=False)

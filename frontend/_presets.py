@@ -31,7 +31,7 @@ def _presets() -> dict[str, ModelSpec]:
         "lamb-dl": ModelSpec(placement="lamb", shrinkage="dl", mixing=lamb_mixing),
         "lamb-cusp": ModelSpec(
             placement="lamb",
-            shrinkage=Part("cusp", alpha=20.0, slab_shape=15.0, slab_scale=2.0),
+            shrinkage=Part("cusp", alpha=20.0, slab_shape=15.0, slab_scale=2.0, adapt_from=50),
             mixing=lamb_mixing,
         ),
     }

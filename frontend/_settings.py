@@ -9,7 +9,7 @@ from factormix.core import FactormixError
 
 _FEWEST = {"sweeps": 1, "burn_in": 0, "thin": 1, "chains": 1, "seed": 0, "memory": 1}
 # For data up to so many cells: sweeps and chains. Large data say more in each sweep.
-_LENGTHS = ((200_000, 5000, 4), (20_000_000, 2000, 4), (float("inf"), 600, 2))
+_LENGTHS = ((200_000, 5000, 4), (1_000_000, 2000, 4), (20_000_000, 1000, 4), (float("inf"), 600, 2))
 
 
 def whole_number(name: str, value: Any, fewest: int) -> int:

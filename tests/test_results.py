@@ -12,6 +12,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import factormix as fm
+from factormix.plugins.post._partition import adjusted_rand
 from factormix.registry._assembly import order_post, run_post
 from factormix.testing import scramble
 
@@ -109,6 +110,14 @@ def test_labels_and_rotations_of_the_draws_change_no_summary(uncertain, seed):
         lambda f: f.ppre,
     ):
         np.testing.assert_allclose(summary(other), summary(fit), atol=1e-6)
+
+
+@given(st.lists(st.tuples(st.integers(0, 3), st.integers(0, 3)), min_size=1, max_size=12))
+@settings(deadline=None, derandomize=True, database=None)
+def test_adjusted_rand_matches_scikit_learn(pairs):
+    assert adjusted_rand(*np.transpose(pairs)) == pytest.approx(
+        adjusted_rand_score(*np.transpose(pairs))
+    )
 
 
 def variation(first, second):

@@ -9,6 +9,7 @@ from factormix._input import Table
 from factormix.core import Array, Problem
 from factormix.core._kernel import generator
 from factormix.core._run import one_blas_thread, run_each
+from factormix.plugins.post._partition import adjusted_rand
 from factormix.registry import ModelSpec, Part
 from factormix.registry._assembly import assemble
 
@@ -71,8 +72,13 @@ def _compare_factors(problem: Problem, constraint: str, seed: int) -> dict[int, 
 
     with one_blas_thread():
         for q in dict.fromkeys(min(rung, most) for rung in _FACTOR_LADDER):
-            inherited = [search(q).pilot(found[leader()].labels)] if found else []
-            found[q] = best_of(search(q).descend(), *inherited)
+            if found:  # More factors seldom need more clusters.
+                before = found[leader()]
+                found[q] = best_of(
+                    search(q).descend(before.count + 2), search(q).pilot(before.labels)
+                )
+            else:
+                found[q] = search(q).descend()
             if sum(tried > leader() for tried in found) == 2:
                 break
         best = leader()
@@ -88,8 +94,6 @@ def _compare_factors(problem: Problem, constraint: str, seed: int) -> dict[int, 
 
 
 def _choose_narrow(problem: Problem, seed: int, workers: int) -> Choice:
-    from sklearn.metrics import adjusted_rand_score
-
     part = subsample(problem, np.random.default_rng(seed))
     tasks = [functools.partial(_compare_factors, part, name, seed) for name in _CONSTRAINTS]
     results = dict(zip(_CONSTRAINTS, run_each(tasks, workers), strict=True))
@@ -107,7 +111,7 @@ def _choose_narrow(problem: Problem, seed: int, workers: int) -> Choice:
         ],
     )
     for trial, name, q in ranked[1:]:
-        agreement = adjusted_rand_score(best.labels, trial.labels)
+        agreement = adjusted_rand(best.labels, trial.labels)
         if trial.score > best.score - _CLOSE_CALL and agreement < 0.7:
             choice.warnings.append(
                 f"The choice of model was close: {name} with {q} factor(s) fits about as well and "
@@ -120,7 +124,7 @@ def _choose_narrow(problem: Problem, seed: int, workers: int) -> Choice:
 
 def usual_sweeps(n_columns: int) -> int:
     """A search has done much of the warm-up, and the run is lengthened if it looks short."""
-    return 1500 if n_columns <= WIDE else 1200
+    return 1200 if n_columns <= WIDE else 800
 
 
 def _one_instrument(values: Array) -> bool:

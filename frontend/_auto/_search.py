@@ -54,6 +54,7 @@ class Search:
     def __init__(self, model: Model, rng: np.random.Generator) -> None:
         self.model, self.rng, self.problem = model, rng, model.problem
         self.state = model.new_state(rng)
+        self.state.reserve(24)
         self.sweep = Sweep(model.steps)
         self.points = embed(self.problem.data)
 
@@ -107,20 +108,20 @@ class Search:
         fits = log_densities(trial.snapshot, self.problem.data).max(axis=1)
         return [*found, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
 
-    def descend(self) -> Trial:
-        """The best on the way from many clusters down to one, or of k-means at about its count."""
+    def descend(self, most: int = 16) -> Trial:
+        """The best on the way down from many clusters, or of k-means at about its count."""
         n = self.problem.n_rows
-        count = min(self.model.mixing.start_clusters(n), 16, max(n // 6, 2), n)
+        count = min(self.model.mixing.start_clusters(n), most, max(n // 6, 2), n)
         best = trial = self.pilot(kmeans(self.points, count, self.rng, tries=1))
         for _ in range(2 * count):
-            fewer = self._removals(trial, 1) if trial.count > 1 else []
+            fewer = self._removals(trial, 1) if trial.count > max(best.count - 3, 1) else []
             if not fewer:
                 break
             trial = self.pilot(fewer[0])
             best = best_of(best, trial)
-        nearby = range(max(best.count - 1, 2), min(best.count + 2, count) + 1)
+        nearby = {1, *range(max(best.count - 1, 1), min(best.count + 1, count) + 1)}
         return best_of(
-            best, *(self.pilot(kmeans(self.points, k, self.rng, tries=2)) for k in nearby)
+            best, *(self.pilot(kmeans(self.points, k, self.rng, 2)) for k in sorted(nearby))
         )
 
     def refine(self, start: Trial) -> Trial:
@@ -159,7 +160,8 @@ def search_start(model: Model, rng: np.random.Generator) -> Array:
         return best_of(*map(search.pilot, starts)).labels
     part = subsample(problem, rng)
     search = Search(attrs.evolve(model, context=attrs.evolve(model.context, problem=part)), rng)
-    best = search.refine(best_of(search.descend(), search.descend()))
+    first = search.descend()
+    best = search.refine(best_of(first, search.descend(first.count + 3)))
     if part is problem:
         return best.labels
     odds = log_densities(best.snapshot, problem.data) + np.log(best.snapshot.weights)

@@ -51,7 +51,7 @@ def make_plan(
     if request.spec or spec.scaling != choice.spec.scaling:
         problem = table.problem(spec.scaling)
     model = assemble(spec, problem)
-    elastic = request.spec is None and asked.sweeps is None and cells <= 20_000_000
+    elastic = request.spec is None and asked.sweeps is None and cells <= 1_000_000
     most = settings.sweeps + elastic * (3 if cells <= 200_000 else 1) * (
         settings.sweeps - settings.burn_in
     )

@@ -12,7 +12,13 @@ from factormix._auto import STARTS
 from factormix._input import Table
 from factormix._progress import watch
 from factormix._results import Fit
-from factormix._results._diagnostics import bound_warnings, convergence_warnings, diagnose, is_short
+from factormix._results._diagnostics import (
+    bound_warnings,
+    convergence_warnings,
+    diagnose,
+    fusing_warnings,
+    is_short,
+)
 from factormix._settings import Settings, whole_number
 from factormix.core import Array, FactormixError, count_lanes
 from factormix.core._board import STOP, Board, open_board
@@ -147,6 +153,7 @@ class Runner:
         warnings = [
             *convergence_warnings(diagnostics, settings.sweeps),
             *plan.warnings,
+            *fusing_warnings(results),
             *bound_warnings(model, draws, results["n_factors"]),
         ]
         return Fit(plan.spec, settings, table, draws, results, diagnostics, warnings, plan.reasons)

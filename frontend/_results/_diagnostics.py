@@ -10,17 +10,11 @@ import numpy as np
 from factormix.core import Array, Draws
 from factormix.core._model import Model
 from factormix.plugins.post._clusters import groups_of
-from factormix.plugins.post._partition import best_partition
+from factormix.plugins.post._partition import adjusted_rand, best_partition
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
 _FEWEST_DRAWS = 8
 _WATCHED = {"log_likelihood": "log likelihood", "n_clusters": "number of clusters"}
-
-
-def adjusted_rand(first: Array, second: Array) -> float:
-    from sklearn.metrics import adjusted_rand_score
-
-    return float(adjusted_rand_score(first, second))
 
 
 def _convergence(values: Array) -> tuple[float, float]:
@@ -105,6 +99,17 @@ def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[st
             f"probabilities and intervals are rough. {longer}."
         ]
     return []
+
+
+def fusing_warnings(results: Mapping[str, Array]) -> list[str]:
+    stability = float(results.get("groups_stability", 1))
+    if stability >= LEAST_AGREEMENT:
+        return []
+    return [
+        f"Which components to fuse was a close call (a slightly different threshold agrees at ARI "
+        f"{stability:.2f}), so another seed may join or part some clusters. For finer ones, set "
+        "post.fuse.resolution=2, or read fit.components."
+    ]
 
 
 def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:

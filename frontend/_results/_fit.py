@@ -13,11 +13,10 @@ from factormix._settings import Settings
 from factormix.core import Array, Draws, FactormixError
 from factormix.core._errors import unknown
 from factormix.plugins.post._clusters import ClusterDraw, cluster_draws, groups_of
-from factormix.plugins.post._partition import PartitionEstimate, describe
+from factormix.plugins.post._partition import PartitionEstimate, adjusted_rand, describe
 from factormix.registry import ModelSpec
 
 from . import _export, _posterior, _store, _tables
-from ._diagnostics import adjusted_rand
 from ._summary import Summary
 
 if TYPE_CHECKING:

@@ -57,6 +57,18 @@ def by_size(labels: Array) -> Array:
     return np.argsort(np.lexsort((firsts, -sizes)))[inverse]
 
 
+def adjusted_rand(first: Array, second: Array) -> float:
+    """The index of Hubert and Arabie (1985), without waiting for scikit-learn to load."""
+    a, b = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+
+    def pairs(labels: Array) -> float:
+        sizes = np.unique(labels, return_counts=True)[1].astype(float)
+        return sizes @ (sizes - 1)
+
+    chance, most = pairs(a) * pairs(b) / max(len(a) * (len(a) - 1), 1), (pairs(a) + pairs(b)) / 2
+    return 1.0 if most == chance else float((pairs(a * len(a) + b) - chance) / (most - chance))
+
+
 @kernel
 def _distances(draws: Array, labels: Array, f: Array) -> Array:
     out, width = np.empty(len(draws)), labels.max() + 1
