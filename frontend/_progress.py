@@ -1,13 +1,14 @@
 """The progress bar. It reads the chains' board from a thread of its own."""
 
 import contextlib
+import functools
 import threading
-from collections.abc import Iterable, Iterator
-from typing import TypeVar
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
-from factormix.core._board import CLUSTERS, COMPILING, DONE, Board
+from factormix.core._board import CLUSTERS, COMPILING, DONE, Board, note_compiling, open_board
+from factormix.core._run import run_each
 
-_Item = TypeVar("_Item")
 _COMPILING = "Compiling this model, once only"
 
 
@@ -17,20 +18,25 @@ def say(text: str) -> None:
     Console(stderr=True).print(text, markup=False, highlight=False, soft_wrap=True)
 
 
-def counted(items: Iterable[_Item], total: int, label: str, shown: bool) -> Iterable[_Item]:
-    from rich.console import Console
-    from rich.progress import track
+def _noted(task: Callable[[], Any], board: Board, index: int) -> Any:
+    with note_compiling(board.lines[index]):
+        result = task()
+    board.lines[index, DONE] = 1
+    return result
 
-    console = Console(stderr=True)
-    if shown and (console.is_terminal or console.is_jupyter):
-        return track(items, label, total, console=console, transient=True)
-    if shown:
-        say(f"{label} ({total})...")
-    return items
+
+def run_watched(
+    tasks: Sequence[Callable[[], Any]], workers: int, label: str, shown: bool
+) -> Iterator[Any]:
+    """The tasks' results in order, under a bar that counts them."""
+    with open_board(len(tasks)) as board, watch(board, label, 1, shown):
+        yield from run_each(
+            [functools.partial(_noted, task, board, i) for i, task in enumerate(tasks)], workers
+        )
 
 
 @contextlib.contextmanager
-def watch(board: Board, label: str, sweeps: int | None, shown: bool) -> Iterator[None]:
+def watch(board: Board, label: str, sweeps: int, shown: bool) -> Iterator[None]:
     """Show the sweeps done, time left and clusters in use. Off a terminal, say only the stages."""
     if not shown:
         yield
@@ -51,7 +57,7 @@ def watch(board: Board, label: str, sweeps: int | None, shown: bool) -> Iterator
         auto_refresh=False,
         disable=not live,
     )
-    task = bar.add_task(label, total=sweeps and sweeps * len(board.lines), clusters="")
+    task = bar.add_task(label, total=sweeps * len(board.lines), clusters="")
 
     def follow() -> None:
         announced = live

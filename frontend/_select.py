@@ -12,14 +12,13 @@ from factormix._fit import fit_table, read_data
 from factormix._fit._request import ModelLike, Request, understand
 from factormix._fit._sample import Runner, count_workers
 from factormix._input import Table
-from factormix._progress import counted
+from factormix._progress import run_watched
 from factormix._results import Fit
 from factormix._results._posterior import CRITERIA
 from factormix._results._summary import text_table
 from factormix._settings import Settings
 from factormix.core import FactormixError, FactormixWarning
 from factormix.core._errors import unknown
-from factormix.core._run import run_each
 from factormix.registry import ModelSpec, register
 from factormix.registry._discovery import registry
 
@@ -116,8 +115,8 @@ def select_table(
     ]
     lines: list[dict[str, Any]] = [{"model": label, "error": ""} for label, _ in cells]
     best: tuple[float, int, Fit] | None = None  # Only the leader is kept, so memory stays flat.
-    results = run_each(tasks, count_workers(jobs))
-    for place, result in enumerate(counted(results, len(tasks), "Fitting models", progress)):
+    results = run_watched(tasks, count_workers(jobs), f"Fitting {len(tasks)} models", progress)
+    for place, result in enumerate(results):
         if isinstance(result, str):
             lines[place]["error"] = result
             continue

@@ -6,9 +6,10 @@ import attrs
 import numpy as np
 
 from factormix._input import Table
+from factormix._progress import run_watched
 from factormix.core import Array, Problem
 from factormix.core._kernel import generator
-from factormix.core._run import one_blas_thread, run_each
+from factormix.core._run import one_blas_thread
 from factormix.plugins.post._partition import adjusted_rand
 from factormix.registry import ModelSpec, Part
 from factormix.registry._assembly import assemble
@@ -93,10 +94,12 @@ def _compare_factors(problem: Problem, constraint: str, seed: int) -> dict[int, 
     return found
 
 
-def _choose_narrow(problem: Problem, seed: int, workers: int) -> Choice:
+def _choose_narrow(problem: Problem, seed: int, workers: int, progress: bool) -> Choice:
     part = subsample(problem, np.random.default_rng(seed))
     tasks = [functools.partial(_compare_factors, part, name, seed) for name in _CONSTRAINTS]
-    results = dict(zip(_CONSTRAINTS, run_each(tasks, workers), strict=True))
+    results = dict(
+        zip(_CONSTRAINTS, run_watched(tasks, workers, "Choosing a model", progress), strict=True)
+    )
     ranked = sorted(
         ((trial, name, q) for name, found in results.items() for q, trial in found.items()),
         key=lambda entry: -entry[0].score,
@@ -151,11 +154,11 @@ def _choose_wide(problem: Problem, scaling: str) -> Choice:
     return Choice(_wide_spec(factors, scaling), reasons)
 
 
-def choose(table: Table, seed: int, workers: int) -> tuple[Choice, Problem]:
+def choose(table: Table, seed: int, workers: int, progress: bool) -> tuple[Choice, Problem]:
     """The choice, and the data as it scales them. Nothing here sees reference classes."""
     wide = len(table.columns) > WIDE
     scaling = "global" if wide and _one_instrument(table.values) else "unit"
     problem = table.problem(scaling)
-    return _choose_wide(problem, scaling) if wide else _choose_narrow(
-        problem, seed, workers
-    ), problem
+    if wide:
+        return _choose_wide(problem, scaling), problem
+    return _choose_narrow(problem, seed, workers, progress), problem

@@ -10,11 +10,10 @@ import numpy as np
 
 from factormix._auto import choose, usual_sweeps
 from factormix._input import Reading, Table, read_table
-from factormix._progress import say, watch
+from factormix._progress import say
 from factormix._results import Fit
 from factormix._settings import Settings
 from factormix.core import FactormixError, FactormixWarning
-from factormix.core._board import note_compiling, open_board
 from factormix.core._model import Model
 from factormix.core._run import one_blas_thread
 from factormix.registry._assembly import assemble, check_spec, resolved_spec
@@ -38,12 +37,8 @@ def make_plan(
     cells = table.values.size
     settings = asked.complete(cells, None if spec else usual_sweeps(table.values.shape[1]))
     if spec is None:
-        with (
-            open_board(1) as board,
-            watch(board, "Choosing a model", None, runner.progress),
-            note_compiling(board.lines[0]),
-        ):
-            choice, problem = choose(table, settings.seed, runner.workers(cells, 20_000))
+        workers = runner.workers(cells, 20_000)
+        choice, problem = choose(table, settings.seed, workers, runner.progress)
         spec, reasons, doubts = choice.spec.set(request.changes), choice.reasons, choice.warnings
         check_spec(spec)
         if request.changes:

@@ -116,9 +116,8 @@ def _remarks(values: Array, names: Sequence[str], source: Source, reading: Readi
         )
     ordered = np.sort(sample, axis=0)
     last = np.maximum(np.count_nonzero(~np.isnan(sample), axis=0) - 1, 0)
-    low, high = (
-        ordered[(share * last).round().astype(int), np.arange(len(names))] for share in (0.1, 0.9)
-    )
+    trimmed = np.minimum(1 + last // 100, last // 2)
+    low, high = (ordered[place, np.arange(len(names))] for place in (trimmed, last - trimmed))
     reach = np.fmax(np.fmax.reduce(values, axis=0) - high, low - np.fmin.reduce(values, axis=0))
     for j in np.flatnonzero((high > low) & (reach > 100 * (high - low)))[:3]:
         i = int(np.nanargmax(np.abs(values[:, j] - low[j])))

@@ -28,7 +28,7 @@ def _convergence(values: Array) -> tuple[float, float]:
     halves = values if len(values) > 1 else values[:, values.size % 2 :].reshape(2, -1)
     with np.errstate(all="ignore"):
         rhat = array_stats.rhat(halves, method="z_scale")
-        return float(rhat), float(array_stats.ess(values, method="bulk"))
+        return min(float(rhat), 1e6), float(array_stats.ess(values, method="bulk"))
 
 
 def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
@@ -85,13 +85,11 @@ def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[st
             f"{longer} or with more --chains, and rely on the rows with a high probability."
         ]
     if drifting := [name for name in _WATCHED if rhat[name] > MOST_RHAT]:
-        calm = (
-            "The runs agree on the clusters, but they" if agreement >= 0 else "The sampler's draws"
-        )
+        calm = "The runs agree on most rows, but" if agreement >= 0 else "The draws"
         return [
             f"{calm} have not settled on the {_WATCHED[drifting[0]]} (R-hat "
             f"{min(rhat[drifting[0]], 99):.2f}, where under {MOST_RHAT} is good), so probabilities "
-            f"and intervals are rough. {longer} if you need those."
+            f"and intervals are rough. {longer} or with more --chains if you need those."
         ]
     if ess["log_likelihood"] < FEWEST_EFFECTIVE:
         return [

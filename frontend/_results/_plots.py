@@ -122,7 +122,7 @@ class Plots:
             linewidths=0.7,
         )
         for k in np.unique(labels):
-            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": palette[k], "alpha": 0.9}
+            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": palette[k], "alpha": 1}
             axes.text(
                 *np.median(points[labels == k], axis=0),
                 str(k),
