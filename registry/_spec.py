@@ -28,7 +28,7 @@ def _plain(value: Any) -> Any:
 
 @attrs.frozen(init=False, repr=False)
 class Part:
-    """A part's name with options: ``Part("gaussian", factors=3)``. None means the default."""
+    """A part's name with options: ``Part(name, factors=3)``. None means the default."""
 
     name: str
     _options: tuple[tuple[str, Any], ...]
@@ -118,7 +118,7 @@ class ModelSpec:
     post: tuple[Part, ...] = attrs.field(factory=lambda: _usual("post"), converter=_parts)
 
     def set(self, changes: Mapping[str, Any]) -> Self:
-        """A copy with changes such as ``{"mixing": "dp", "shrinkage.factors": 3}``.
+        """A copy with changes such as ``{"mixing": name, "shrinkage.factors": 3}``.
 
         A new part comes with its own defaults. A post-processor's option is ``post.NAME.OPTION``.
         """

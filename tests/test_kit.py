@@ -152,9 +152,10 @@ def test_wests_update_beside_the_sticks_is_caught(monkeypatch):
 
     monkeypatch.setattr(dp, "steps", lambda self: [])
     monkeypatch.setattr(dp, "weights_step", both)
+    # The subtlest of the errors: about 4 standard errors at 200 chains, so 8 at this many.
     with pytest.raises(CheckError, match=r"labels|concentration"):
         factormix.testing.check_joint(
-            Case(tiny_spec(mixing=Part("dp", alpha_shape=0.5, alpha_rate=0.3))), chains=200
+            Case(tiny_spec(mixing=Part("dp", alpha_shape=0.5, alpha_rate=0.3))), chains=800
         )
 
 

@@ -97,24 +97,32 @@ def compare_joint(case: Case, *, chains: int = 200) -> Comparison:
             if count % _BETWEEN_LOOKS == 0:
                 chained.append(_measure(model, state, stale))
             model.placement.draw_data(state)
-    z_scores = {}
+    return Comparison(_z_scores(direct, chained, chains), chains)
+
+
+def _z_scores(
+    direct: list[dict[str, float]], chained: list[dict[str, float]], chains: int
+) -> dict[str, float]:
+    def ranked(name: str) -> Array:
+        """Ranks make every statistic bounded, whatever the prior's tails."""
+        values = np.array([row[name] for row in (*direct, *chained)], float)
+        return stats.rankdata(values) / len(values) - 0.5
+
+    z_scores, counts = {}, ranked("labels: number of clusters")
     for name in direct[0]:
-        first, second = (np.array([row[name] for row in rows], float) for rows in (direct, chained))
-        if np.isnan(second).any():
+        ranks = ranked(name)
+        if np.isnan(ranks).any():
             z_scores[name] = math.inf
             continue
-        # Ranks make every statistic bounded, whatever the prior's tails.
-        ranks = stats.rankdata(np.concatenate([first, second])) / (2 * len(first)) - 0.5
-        for moment, values in (("", ranks), (", its spread", ranks**2)):
-            means = values[len(first) :].reshape(chains, -1).mean(axis=1)
+        moments = {"": ranks, ", its spread": ranks**2, ", with the clusters": ranks * counts}
+        for moment, values in moments.items():
+            first, second = values.reshape(2, chains, _LOOKS).mean(axis=2)
             # The floor is the variance of independent looks; it guards statistics of rare events.
             floor = values.var() / _LOOKS
-            variance = (max(means.var(ddof=1), floor) + floor) / chains
+            variance = (max(second.var(ddof=1), floor) + floor) / chains
             if variance > 1e-20:
-                z_scores[name + moment] = (
-                    means.mean() - values[: len(first)].mean()
-                ) / variance**0.5
-    return Comparison(z_scores, chains)
+                z_scores[name + moment] = (second.mean() - first.mean()) / variance**0.5
+    return z_scores
 
 
 def check_joint(case: Case, *, chains: int = 200) -> Comparison:

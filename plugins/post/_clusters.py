@@ -87,7 +87,8 @@ def orient(loadings: Array) -> Array:
 
 def mean_loadings(found: Sequence[ClusterDraw], q: int) -> Array:
     """The mean of the aligned draws, on its principal axes. No draw's rotation affects it."""
-    template = found[0].loadings
+    # A template of lower rank would leave part of each rotation arbitrary.
+    template = next(draw for draw in found if draw.n_factors == q).loadings
     for round_ in range(3):
         _, singular, axes = np.linalg.svd(template, full_matrices=False)
         template = np.zeros((q, template.shape[1]))

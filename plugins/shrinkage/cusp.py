@@ -185,10 +185,11 @@ class CumulativeShrinkage(Shrinkage):
                 start if self.adapt == "off" else max(start, min(2 * start + 1, problem.n_columns))
             )
         if spike is None and context.score_variance is not None:
-            # The variance of the weakest factor that n rows can tell from noise: the threshold of
-            # Baik, Ben Arous and Peche (2005), at the scale at which the prior holds the scores.
-            cells = problem.n_rows * problem.n_columns
-            spike = problem.spectrum_noise / (context.score_variance * math.sqrt(cells))
+            # The variance of the strongest factor that noise alone shows, the Marchenko-Pastur
+            # edge, at the scale at which the prior holds the scores. With a smaller spike, a
+            # column that starts on noise enters the slab and stays there.
+            edge = (problem.n_rows**-0.5 + problem.n_columns**-0.5) ** 2
+            spike = problem.spectrum_noise * edge / context.score_variance
         return attrs.evolve(self, factors=start, max_factors=most, spike=spike or 0.05)
 
     def __attrs_post_init__(self) -> None:
