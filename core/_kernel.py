@@ -16,7 +16,11 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "rea
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a module-level function with numba on first use, and cache it on disk."""
+    """Compile a module-level function with numba on first use, and cache it on disk.
+
+    Keep a sum out of a loop that also writes to an array. Such a loop is vectorised or not by
+    where its arrays lie in memory, so the last bits of the sum could differ from run to run.
+    """
     try:
         return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
     except RuntimeError:  # No source file, or no writable folder: compile in each process.

@@ -8,12 +8,22 @@ from ._kernel import Array, kernel
 
 __all__ = [
     "cholesky",
+    "dot",
     "draw_gaussian",
     "product",
     "product_nt",
     "solve_lower",
     "solve_upper",
 ]
+
+
+@kernel
+def dot(a: Array, b: Array) -> float:
+    """The inner product over the length of ``a``; quicker than BLAS for short vectors."""
+    total = 0.0
+    for j in range(len(a)):
+        total += a[j] * b[j]
+    return total
 
 
 @kernel
@@ -89,11 +99,12 @@ def draw_gaussian(rng: np.random.Generator, precision: Array, vector: Array, siz
     """Overwrite ``vector`` b with a draw from N(P^-1 b, P^-1), and P with its factor."""
     cholesky(precision, size)
     for h in range(size):
+        total = vector[h]
         for g in range(h):
-            vector[h] -= precision[h, g] * vector[g]
-        vector[h] /= precision[h, h]
+            total -= precision[h, g] * vector[g]
+        vector[h] = total / precision[h, h]
     for h in range(size - 1, -1, -1):
-        vector[h] += rng.standard_normal()
+        total = vector[h] + rng.standard_normal()
         for g in range(h + 1, size):
-            vector[h] -= precision[g, h] * vector[g]
-        vector[h] /= precision[h, h]
+            total -= precision[g, h] * vector[g]
+        vector[h] = total / precision[h, h]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
-from factormix.core.linalg import cholesky, product_nt, solve_lower, solve_upper
+from factormix.core.linalg import cholesky, dot, product_nt, solve_lower, solve_upper
 from factormix.core.random import fill_normal
 
 from ._niw import Prior, summarise
@@ -135,10 +135,9 @@ def _system(
     """Fill R and Omega mu; return log det(R R') and mu' Omega mu."""
     q, norm = len(pull), 0.0
     for h in range(q):
-        pull[h] = 0.0
         for g in range(q):
             root[h, g] = gram[h, g] + precision[h, g]
-            pull[h] += precision[h, g] * mean[g]
+        pull[h] = dot(mean[:q], precision[h])
         norm += pull[h] * mean[h]
     return cholesky(root, q), norm
 

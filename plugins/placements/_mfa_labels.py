@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
-from factormix.core.linalg import cholesky, product_nt, solve_lower
+from factormix.core.linalg import cholesky, dot, product_nt, solve_lower
 from factormix.core.random import NEGLIGIBLE
 
 from ._regression import draw_noise
@@ -115,10 +115,7 @@ def whiten(
             for j in range(p):
                 whitened[k, h, j] = loadings[m, h, j] * noise_precision[s, j]
             for g in range(h + 1):
-                total = 0.0
-                for j in range(p):
-                    total += whitened[k, h, j] * loadings[m, g, j]
-                score_roots[k, h, g] = total + (g == h)
+                score_roots[k, h, g] = dot(whitened[k, h], loadings[m, g]) + (g == h)
         log_det = cholesky(score_roots[k], q)
         solve_lower(score_roots[k], whitened[k], q)
         for j in range(p):
@@ -141,18 +138,16 @@ def _stack(
         if k == 0 or not same:
             height += n_factors[k % len(n_factors)]
     stacked, centres = np.empty((height, p)), np.empty((count, whitened.shape[1]))
-    norms = np.zeros(count)
+    norms = np.empty(count)
     for k in range(count):
         s = k % len(noise_precision)
         for j in range(p):
             stacked[k, j] = means[k, j] * noise_precision[s, j]
-            norms[k] += stacked[k, j] * means[k, j]
+        norms[k] = dot(stacked[k], means[k])
         for h in range(n_factors[k % len(n_factors)]):
-            row, total = starts[k] + h, 0.0
+            row, centres[k, h] = starts[k] + h, dot(whitened[k, h], means[k])
             for j in range(p):
                 stacked[row, j] = whitened[k, h, j]
-                total += whitened[k, h, j] * means[k, j]
-            centres[k, h] = total
     return stacked, starts, centres, norms
 
 

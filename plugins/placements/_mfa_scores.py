@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
-from factormix.core.linalg import draw_gaussian, product, product_nt, solve_upper
+from factormix.core.linalg import dot, draw_gaussian, product, product_nt, solve_upper
 from factormix.core.random import fill_normal
 
 from ._rows import sort_rows
@@ -51,16 +51,11 @@ def update_means(
             averages[k, j] /= sizes[k]
             spread[j] = 1.0 / (1.0 / mean_precision + 1.0 / (sizes[k] * noise_precision[s, j]))
         for h in range(q):
-            total = 0.0
             for j in range(p):
                 weighted[j] = loadings[m, h, j] * spread[j]
-                total += weighted[j] * averages[k, j]
-            score[h] = total
+            score[h] = dot(weighted, averages[k])
             for g in range(h + 1):
-                total = 0.0
-                for j in range(p):
-                    total += weighted[j] * loadings[m, g, j]
-                system[h, g] = total + (sizes[k] if g == h else 0.0)
+                system[h, g] = dot(weighted, loadings[m, g]) + (sizes[k] if g == h else 0.0)
         draw_gaussian(rng, system, score, q)
         for h in range(q):
             for j in range(p):
