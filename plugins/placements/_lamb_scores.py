@@ -81,15 +81,12 @@ def _lane_rows(lane: int, n_lanes: int, n: int) -> slice:
 
 def _project_lane(lane: int, n_lanes: int, state: State, weighted: Array, norms: bool) -> None:
     rows = _lane_rows(lane, n_lanes, len(state.data))
-    data, projected, noise = (
-        state.data,
-        state.projected[:, : weighted.shape[1]],
-        state.noise_precision[0],
-    )
+    data, noise = state.data, state.noise_precision[0]
     step = max(96, 100_000 // len(noise))
     for first in range(rows.start, rows.stop, step):
         block = slice(first, min(first + step, rows.stop))
-        projected[block] = data[block] @ weighted
+        # This way round, BLAS packs the data faster.
+        state.projected[block, : len(weighted)] = (weighted @ data[block].T).T
         if norms:
             _weighted_row_squares(data[block], noise, state.row_norms[block])
 
@@ -99,7 +96,7 @@ def project(state: State, n_lanes: int, student: bool) -> None:
     q = state.n_factors[0]
     weighted = state.loadings[0, :q] * state.noise_precision[0]
     state.loading_gram[:q, :q] = weighted @ state.loadings[0, :q].T
-    in_lanes(_project_lane, n_lanes, state, np.ascontiguousarray(weighted.T), student)
+    in_lanes(_project_lane, n_lanes, state, weighted, student)
 
 
 def _cross_lane(lane: int, n_lanes: int, state: State, weighted: Array, shares: Array) -> None:
