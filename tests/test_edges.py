@@ -158,3 +158,13 @@ def test_known_rows_keep_their_class_and_new_clusters_appear(quick, blobs, model
     assert names[given].tolist() == known[given].tolist()
     np.testing.assert_allclose(fit.uncertainty[given], 0, atol=1e-9)
     assert np.mean(names == np.array(["new 0", "red", "007"])[labels]) > 0.9
+
+
+def test_a_gap_in_a_cluster_of_one_row_does_not_wander():
+    """Only the mean's prior, N(0, 10^2), speaks of that cell, and each sweep must draw from it."""
+    data = np.random.default_rng(0).normal(size=(200, 4))
+    data[0] = np.nan, 50, -50, 50
+    fit = fm.fit(data, "imfa", sweeps=2000, chains=1, progress=False)
+    assert fit.sizes[fit.labels[0]] == 1
+    assert abs(fit.imputed[0, 0]) < 1.5
+    assert 9 < fit.imputed_sd[0, 0] / np.nanstd(data[:, 0]) < 11

@@ -67,6 +67,33 @@ def update_means(
 
 
 @kernel
+def update_unseen_means(
+    rngs: Rngs,
+    missing: Array,
+    labels: Array,
+    sizes: Array,
+    n_clusters: Array,
+    mean_precision: float,
+    means: Array,
+    data: Array,
+) -> None:
+    """Where no row of a cluster has a column, draw its mean from the prior; the cells move along.
+
+    Drawn in turn, the mean and the cells would hold each other far out, and trap their rows there.
+    """
+    rng, p = rngs[0], data.shape[1]
+    gaps, shifts = np.zeros((n_clusters[0], p), np.int64), np.zeros((n_clusters[0], p))
+    for cell in missing:
+        k, j = labels[cell // p], cell % p
+        gaps[k, j] += 1
+        if gaps[k, j] == sizes[k]:
+            shifts[k, j] = rng.standard_normal() / math.sqrt(mean_precision) - means[k, j]
+            means[k, j] += shifts[k, j]
+    for cell in missing:
+        data[cell // p, cell % p] += shifts[labels[cell // p], cell % p]
+
+
+@kernel
 def score_deviates(
     rngs: Rngs,
     labels: Array,

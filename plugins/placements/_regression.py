@@ -184,10 +184,16 @@ def residual_variances(problem: Problem) -> Array:
     """1 / W_jj for an estimate W of the inverse covariance (Murphy, Viroli and Gormley 2020).
 
     W is the sample's where that exists, and otherwise a ridge estimate, worked out on whichever
-    side of the data is smaller.
+    side of the data is smaller. Gaps would pass for noise, so rows that have them are left out
+    if enough others remain.
     """
     if problem not in _residuals:
-        data, (n, p) = problem.data, problem.data.shape
+        data, p = problem.data, problem.n_columns
+        gappy = np.unique(problem.missing // p)
+        if 0 < len(gappy) < len(data) - 3 * p:
+            whole = np.delete(data, gappy, axis=0)
+            data = whole - whole.mean(axis=0) if np.ptp(whole, axis=0).all() else data
+        n = len(data)
         spread = np.maximum(np.einsum("ij,ij->j", data, data) / max(n - 1, 1), 1e-300)
         if n > p:
             values, vectors = np.linalg.eigh(data.T @ data / np.sqrt(np.outer(spread, spread)))

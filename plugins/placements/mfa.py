@@ -26,7 +26,7 @@ from ._mfa_labels import (
     update_row_weights,
     whiten,
 )
-from ._mfa_scores import SCORE_READS, SCORE_WRITES, update_means, update_scores
+from ._mfa_scores import SCORE_READS, SCORE_WRITES, update_means, update_scores, update_unseen_means
 
 _WHITEN = Step(whiten, ("whitened", "score_roots", "log_dets"))
 
@@ -74,7 +74,9 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         }
         offers, parameters = ("log_weights", "levels", "n_offered"), ("loadings", "noise_precision")
         weights = [Step(update_row_weights, "row_weights", integrates_out="scores")]
+        unseen = [Step(update_unseen_means, ("means", "data"), conditional=False)]
         return [
+            *(unseen if len(context.problem.missing) else []),
             Step(update_means, "means", integrates_out="scores"),
             Step(update_scores, SCORE_WRITES, reads=SCORE_READS, bind=bind),
             *self._regression_steps(partners, bind),

@@ -79,7 +79,9 @@ class Fuse(PostProcessor):
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Any]:
         probabilities = results["probabilities"]
-        links, components = _links(problem.data, probabilities), probabilities.argmax(axis=1)
+        data = problem.data.copy() if len(problem.missing) else problem.data
+        data.reshape(-1)[problem.missing] = draws.imputed[0]
+        links, components = _links(data, probabilities), probabilities.argmax(axis=1)
         classed = np.isin(np.arange(len(links)), components[problem.known >= 0])
         groups, *nearby = (
             _fuse(links, probabilities, classed, self.resolution * nudge, self.overlap)
