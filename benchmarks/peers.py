@@ -7,6 +7,7 @@ own that defines their functions ``cusp_factor_adapt`` and ``DL_mixture``.
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 from pathlib import Path
 
@@ -34,6 +35,7 @@ _CALLS = {
         go <- function(n) { z <- DL_mixture(0.1, 0.1, 20, 1e-3, 70, 1, 0.3, 0.5, n, 0, 1, 5, 0.5,
             axes, eta, x, start, 1); length(unique(z[nrow(z), ])) }""",
 }
+_PATIENCE = 600
 _TIMING = """
     spent <- function(n) system.time(k <<- go(n))[["elapsed"]]
     short <- spent({0}); long <- spent({1})
@@ -50,14 +52,19 @@ def time_peer(name, data, lengths):
         script = 'set.seed(1); x <- as.matrix(read.csv("x.csv", header = FALSE))\n'
         (Path(folder) / "time.R").write_text(script + _CALLS[name] + _TIMING.format(*lengths))
         single = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
-        done = subprocess.run(
-            ["Rscript", "time.R"],
-            cwd=folder,
-            env=single,
-            capture_output=True,
-            text=True,
-            check=False,
-        )
+        try:
+            done = subprocess.run(
+                ["Rscript", "time.R"],
+                cwd=folder,
+                env=single,
+                capture_output=True,
+                text=True,
+                timeout=_PATIENCE,
+                check=False,
+            )
+        except subprocess.TimeoutExpired:
+            print(f"The peer of {name} did not finish in {_PATIENCE} s.", file=sys.stderr)
+            return None
     if "RESULT" not in done.stdout:
         return None
     seconds, clusters = done.stdout.split("RESULT")[1].split()
