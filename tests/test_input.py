@@ -193,6 +193,12 @@ def test_useless_columns_are_set_aside_and_named(read):
     )
 
 
+def test_ratings_with_an_age_column_are_not_taken_for_counts():
+    rng = np.random.default_rng(0)
+    ratings = 1 + rng.binomial(5, np.linspace(0.2, 0.8, 24), (200, 24))
+    assert not read_table(np.column_stack([ratings, rng.integers(18, 90, 200)]), Reading()).notes
+
+
 def test_counts_get_a_hint_and_log1p_reaches_predictions(quick):
     counts = np.random.default_rng(0).negative_binomial(0.3, 0.01, (60, 4))
     with pytest.warns(fm.FactormixWarning, match="raw counts.*--log1p"):

@@ -102,12 +102,21 @@ def _finish_values(values: Array, names: Sequence[str], source: Source, log1p: b
         np.log1p(values, out=values)
 
 
+def _like_counts(sample: Array) -> bool:
+    """Whole numbers with a long upper tail in most columns; not ratings with an age beside them."""
+    present = ~np.isnan(sample)
+    seen = sample[present]
+    if not seen.size or seen.min() < 0 or np.any(seen % 1):
+        return False
+    means = np.nansum(sample, axis=0) / np.maximum(present.sum(axis=0), 1)
+    skews = np.nansum(((sample - means) / (1 + seen.max())) ** 3, axis=0)
+    return bool(seen.max() > max(20, 10 * seen.mean()) and np.mean(skews >= 0) > 2 / 3)
+
+
 def _remarks(values: Array, names: Sequence[str], source: Source, reading: Reading) -> None:
     """Note what will be clustered as it is, though it may not be what the user meant."""
     notes, sample = source.notes, values[:: 1 + values.size // 4_000_000]
-    seen = sample[~np.isnan(sample)]
-    counts = seen.size and seen.min() >= 0 and not np.any(seen % 1)
-    if counts and not reading.log1p and seen.max() > max(20, 10 * seen.mean()):
+    if not reading.log1p and _like_counts(sample):
         notes.append("The data look like raw counts, which are far from Gaussian. Try --log1p.")
     if blank := np.flatnonzero(np.isnan(values).all(axis=1)).tolist():
         notes.append(
