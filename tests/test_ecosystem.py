@@ -79,8 +79,20 @@ def test_what_earlier_releases_stored_still_opens(run, cli, tmp_path):
     np.testing.assert_array_equal(longer.by_chain(longer.labels)[:, : first.shape[1]], first)
 
 
-def test_check_estimator():
-    check_estimator(fm.FactorMixture("mfa", n_factors=1, sweeps=60, chains=1))
+@pytest.mark.parametrize(
+    "estimator",
+    [
+        fm.FactorMixture("mfa", n_factors=1, sweeps=60, chains=1),
+        pytest.param(fm.FactorMixture(), marks=pytest.mark.slow),
+    ],
+)
+def test_check_estimator(estimator):
+    check_estimator(estimator)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_default_model_takes_a_number_of_clusters(blobs, count):
+    assert fm.FactorMixture(n_components=count, sweeps=100).fit(blobs[0]).n_clusters_ == count
 
 
 def test_pipeline_and_grid_search(blobs):

@@ -1,6 +1,8 @@
 """The default model: an ordinary spec, chosen from the data's shape and content."""
 
 import functools
+from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -34,6 +36,15 @@ class Choice:
     spec: ModelSpec
     reasons: list[str]
     warnings: list[str] = attrs.Factory(list)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Choice":
+        """With a user's changes. Whoever gives a number of components wants that many clusters."""
+        if not changes:
+            return self
+        implied = {"mixing": "dirichlet", "post": [name for name in _POST if name != "fuse"]}
+        spec = self.spec.set({**(implied if "mixing.components" in changes else {}), **changes})
+        reason = f"Then these were set by hand: {', '.join(changes)}."
+        return Choice(spec, [*self.reasons, reason], self.warnings)
 
 
 def _narrow_spec(constraint: str, factors: int) -> ModelSpec:

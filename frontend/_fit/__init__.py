@@ -6,6 +6,7 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from factormix._auto import choose, usual_sweeps
@@ -39,10 +40,8 @@ def make_plan(
     if spec is None:
         workers = runner.workers(cells, 20_000)
         choice, problem = choose(table, settings.seed, workers, runner.progress)
-        spec, reasons, doubts = choice.spec.set(request.changes), choice.reasons, choice.warnings
+        spec, reasons, doubts = attrs.astuple(choice.changed(request.changes), recurse=False)
         check_spec(spec)
-        if request.changes:
-            reasons.append(f"Then these were set by hand: {', '.join(request.changes)}.")
     if request.spec or spec.scaling != choice.spec.scaling:
         problem = table.problem(spec.scaling)
     model = assemble(spec, problem)
