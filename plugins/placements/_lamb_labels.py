@@ -264,6 +264,6 @@ def update_labels(state: State, mixing: Mixing, prior: Prior) -> None:
 def split_merge(state: State, mixing: Mixing, prior: Prior, split_merges: int) -> None:
     count_rows(state.labels, state.sizes, state.n_clusters)
     state.reserve(state.n_clusters[0] + split_merges)
-    arguments = (*_arguments(state, mixing, prior), state.splits, state.merges)
+    arguments: tuple = (*_arguments(state, mixing, prior), state.splits, state.merges)
     for _ in range(split_merges):
         split_or_merge(state.rngs, *arguments)
