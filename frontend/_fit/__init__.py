@@ -6,7 +6,6 @@ import warnings
 from collections.abc import Mapping
 from typing import Any
 
-import attrs
 import numpy as np
 
 from factormix._auto import choose, usual_sweeps
@@ -40,7 +39,8 @@ def make_plan(
     if spec is None:
         workers = runner.workers(cells, 20_000)
         choice, problem = choose(table, settings.seed, workers, runner.progress)
-        spec, reasons, doubts = attrs.astuple(choice.changed(request.changes), recurse=False)
+        final = choice.changed(request.changes)
+        spec, reasons, doubts = final.spec, final.reasons, final.warnings
         check_spec(spec)
     if request.spec or spec.scaling != choice.spec.scaling:
         problem = table.problem(spec.scaling)

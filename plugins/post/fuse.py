@@ -78,9 +78,10 @@ class Fuse(PostProcessor):
     overlap: float = option(0.05, "The least share of links that two groups must have", above=0)
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Any]:
-        probabilities = results["probabilities"]
-        data = problem.data.copy() if len(problem.missing) else problem.data
-        data.reshape(-1)[problem.missing] = draws.imputed[0]
+        probabilities, data = results["probabilities"], problem.data
+        if len(problem.missing):
+            data = data.copy()
+            data.reshape(-1)[problem.missing] = draws.imputed[0]
         links, components = _links(data, probabilities), probabilities.argmax(axis=1)
         classed = np.isin(np.arange(len(links)), components[problem.known >= 0])
         groups, *nearby = (
