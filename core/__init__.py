@@ -1,17 +1,21 @@
 """The engine and the contracts of its parts: all that a plugin needs to import.
 
-`random`, `linalg`, `densities` and `spectrum` hold shared maths.
+`random`, `linalg`, `densities`, `spectrum`, `partitions`, `consensus` and `search` hold shared maths,
+and `labels` the steps that placements share.
 """
 
+from ._choices import Criterion, Evidence, Preset, Start
 from ._density import log_densities
 from ._draws import Draws, Snapshot
 from ._errors import FactormixError, FactormixWarning
 from ._kernel import Array, Rngs, kernel
 from ._lanes import count_lanes, in_lanes
-from ._model import count_active
+from ._model import Model, count_active
+from ._observation import Column, Observation
 from ._parts import (
     Constraint,
     Mixing,
+    Move,
     Partners,
     Placement,
     PostProcessor,
@@ -20,25 +24,34 @@ from ._parts import (
 )
 from ._problem import Context, Problem
 from ._state import State, Variable, tally
-from ._steps import Step
+from ._steps import Step, Sweep
 
 __all__ = [
     "Array",
+    "Column",
     "Constraint",
     "Context",
+    "Criterion",
     "Draws",
+    "Evidence",
     "FactormixError",
     "FactormixWarning",
     "Mixing",
+    "Model",
+    "Move",
+    "Observation",
     "Partners",
     "Placement",
     "PostProcessor",
+    "Preset",
     "Problem",
     "Rngs",
     "Shrinkage",
     "Snapshot",
+    "Start",
     "State",
     "Step",
+    "Sweep",
     "Variable",
     "count_active",
     "count_lanes",

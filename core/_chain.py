@@ -6,10 +6,11 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
+from ._draws import prefixed, section
 from ._errors import FactormixError
 from ._kernel import Array
 from ._model import Model
-from ._record import Record, prefixed, section
+from ._record import Record
 from ._state import State
 from ._steps import Sweep
 from .random import accept

@@ -4,15 +4,33 @@ import math
 
 import numpy as np
 
+from ._cells import EFFECTS
 from ._draws import Snapshot
+from ._intervals import log_probabilities
 from ._kernel import Array
 
 _BLOCK_CELLS = 2_000_000
 
 
-def log_densities(snapshot: Snapshot, rows: Array) -> Array:
-    """(rows, K) log densities under each cluster, with NaN cells integrated out."""
+def log_densities(
+    snapshot: Snapshot, rows: Array, high: Array | None = None, covariates: Array | None = None
+) -> Array:
+    """(rows, K) log densities under each cluster, with NaN cells integrated out.
+
+    With ``high``, a cell lies between ``rows`` and ``high``, and is integrated over that interval
+    unless it is a point. With ``covariates``, the snapshot's effects are first taken off.
+    """
     out = np.empty((len(rows), len(snapshot.weights)))
+    points = high is None or high is rows
+    if covariates is not None and covariates.size:
+        offsets = covariates @ snapshot.kept[EFFECTS]
+        rows, high = rows - offsets, None if high is None or points else high - offsets
+    if high is not None and not points:
+        exact = rows == high
+        spans = (~exact & (np.isfinite(rows) | np.isfinite(high))).any(axis=1)
+        out[spans] = log_probabilities(snapshot, rows[spans], high[spans])
+        out[~spans] = log_densities(snapshot, np.where(exact, rows, np.nan)[~spans])
+        return out
     step = max(1, _BLOCK_CELLS // (rows.shape[1] + snapshot.loadings.shape[1] ** 2))
     for first in range(0, len(rows), step):
         block, target = rows[first : first + step], out[first : first + step]

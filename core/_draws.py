@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -31,6 +32,9 @@ class Snapshot:
         otherwise empty.
     degrees
         Of Student-t tails; infinite for Gaussian clusters.
+    cluster_kept, kept
+        The variables that asked to be kept: those whose first axis is K (or 1, if the clusters
+        share them), and the rest.
     """
 
     weights: Array
@@ -40,6 +44,8 @@ class Snapshot:
     n_factors: Array
     roots: Array = attrs.field(factory=lambda: np.empty((0, 0, 0)))
     degrees: float = attrs.field(default=math.inf, converter=float)
+    cluster_kept: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
+    kept: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
 
     def cluster_loadings(self, k: int) -> Array:
         """(factors, columns) L, where the cluster's scale matrix is L'L + diag(noise)."""
@@ -51,30 +57,69 @@ class Snapshot:
 
     @property
     def nbytes(self) -> int:
-        return self.means.nbytes + self.loadings.nbytes + self.noise.nbytes + self.roots.nbytes
+        own = self.means, self.loadings, self.noise, self.roots
+        return sum(a.nbytes for a in (*own, *self.cluster_kept.values(), *self.kept.values()))
+
+    def reordered(self, order: Array) -> "Snapshot":
+        """With cluster ``order[k]`` as cluster k. A cluster may be left out or repeated."""
+
+        def taken(values: Array) -> Array:
+            return values[order] if len(values) > 1 else values
+
+        return attrs.evolve(
+            self,
+            weights=self.weights[order],
+            means=self.means[order],
+            loadings=taken(self.loadings),
+            noise=taken(self.noise),
+            n_factors=self.n_factors[order],
+            roots=self.roots[order] if len(self.roots) else self.roots,
+            cluster_kept={name: taken(values) for name, values in self.cluster_kept.items()},
+        )
 
 
-_FIELDS = [field.name for field in attrs.fields(Snapshot)]
+_KEPT = ("cluster_kept", "kept")
+_FIELDS = [field.name for field in attrs.fields(Snapshot) if field.name not in _KEPT]
+
+
+def section(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
+    """The entries whose names start with a prefix, without it."""
+    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
+
+
+def prefixed(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
+    return {prefix + name: array for name, array in arrays.items()}
+
+
+def flat_fields(snapshot: Snapshot) -> dict[str, Array]:
+    """Every array of a snapshot, by name."""
+    found = {name: np.atleast_1d(getattr(snapshot, name)) for name in _FIELDS}
+    for group in _KEPT:
+        found |= prefixed(getattr(snapshot, group), f"{group}.")
+    return found
 
 
 def pack_snapshots(snapshots: Sequence[Snapshot]) -> dict[str, Array]:
     """Ragged snapshots as flat arrays: each field's values end to end, and their shapes."""
-    packed = {}
-    for name in _FIELDS if snapshots else ():
-        values = [np.atleast_1d(getattr(snapshot, name)) for snapshot in snapshots]
-        packed[name] = np.concatenate([value.ravel() for value in values])
-        packed[f"{name}_shape"] = np.array([value.shape for value in values])
+    packed, fields = {}, [flat_fields(snapshot) for snapshot in snapshots]
+    for name in fields[0] if fields else ():
+        packed[name] = np.concatenate([own[name].ravel() for own in fields])
+        packed[f"{name}_shape"] = np.array([own[name].shape for own in fields])
     return packed
 
 
 def unpack_snapshots(packed: Mapping[str, Array]) -> list[Snapshot]:
-    columns = []
-    for name in _FIELDS if packed else ():
+    columns = {}
+    for name in (name for name in packed if f"{name}_shape" in packed):
         shapes = packed[f"{name}_shape"]
         pieces = np.split(packed[name], np.cumsum(shapes.prod(axis=1))[:-1])
-        values = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
-        columns.append([value[0] for value in values] if name == "degrees" else values)
-    return [Snapshot(*fields) for fields in zip(*columns, strict=True)]
+        columns[name] = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
+    found = []
+    for values in zip(*columns.values(), strict=True):
+        own: dict[str, Any] = dict(zip(columns, values, strict=True))
+        own |= {"degrees": own["degrees"][0]} | {g: section(own, f"{g}.") for g in _KEPT}
+        found.append(Snapshot(**{name: own[name] for name in (*_FIELDS, *_KEPT)}))
+    return found
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -91,7 +136,7 @@ class Draws:
     snapshots, snapshot_draws
         The parameters of evenly spaced draws, and which draws those are.
     imputed
-        (2, missing cells): their posterior means and variances.
+        (2, cells that are not known exactly): their posterior means and variances.
     acceptance
         The rate of each kind of Metropolis move after burn-in.
     """

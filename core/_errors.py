@@ -1,7 +1,10 @@
 """The error and the warning that users see."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
+
+_REORDERING = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
 
 
 class FactormixError(ValueError):
@@ -10,6 +13,14 @@ class FactormixError(ValueError):
 
 class FactormixWarning(UserWarning):
     """Something that did not stop the run but that its owner should know."""
+
+
+def printable(text: object) -> str:
+    """Control characters shown as escapes, so that a name cannot drive a terminal."""
+    return "".join(
+        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in _REORDERING else c
+        for c in str(text)
+    )
 
 
 def unknown(what: str, name: object, valid: Iterable[str]) -> FactormixError:
@@ -24,6 +35,6 @@ def unknown(what: str, name: object, valid: Iterable[str]) -> FactormixError:
 
 def listed(names: Iterable[object], most: int = 8) -> str:
     """Names joined by commas; a long list ends with a count of the rest."""
-    texts = [str(name) for name in names]
+    texts = list(names)
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
-    return ", ".join(texts[:most]) + rest
+    return ", ".join(map(printable, texts[:most])) + rest

@@ -1,5 +1,6 @@
 """How kernels are compiled, and how they receive randomness."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -7,12 +8,15 @@ import numba
 import numpy as np
 from numba.typed import List
 
+from ._cache import KernelCache
+
 Array: TypeAlias = np.ndarray[Any, Any]
 Rngs: TypeAlias = Sequence[np.random.Generator]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz"}}
+_FAST_MATH = {"contract", "reassoc", "nsz"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
 
 
 def kernel(function: _Function) -> _Function:
@@ -21,10 +25,16 @@ def kernel(function: _Function) -> _Function:
     Keep a sum out of a loop that also writes to an array. Such a loop is vectorised or not by
     where its arrays lie in memory, so the last bits of the sum could differ from run to run.
     """
-    try:
-        return cast(_Function, numba.njit(cache=True, **_OPTIONS)(function))
-    except RuntimeError:  # No source file, or no writable folder: compile in each process.
-        return cast(_Function, numba.njit(**_OPTIONS)(function))
+    compiled: Any = numba.njit(**_OPTIONS)(function)
+    # With no source file, or no writable folder, it is compiled in each process.
+    with contextlib.suppress(RuntimeError, OSError):
+        if is_compiled(compiled):
+            compiled._cache = KernelCache(function, repr(sorted(_FAST_MATH)))
+    return cast(_Function, compiled)
+
+
+def is_compiled(function: object) -> bool:
+    return isinstance(function, numba.core.dispatcher.Dispatcher)
 
 
 def generator(seed: int, *stream: int) -> np.random.Generator:
@@ -40,8 +50,14 @@ def hold(rng: np.random.Generator) -> Rngs:
     return held
 
 
-def is_compiled(function: object) -> bool:
-    return isinstance(function, numba.core.dispatcher.Dispatcher)
+def needs_compiling(function: Any, arguments: Sequence[Any]) -> bool:
+    """Whether this is a kernel that is not ready for these arguments, but could be cached."""
+    if not (is_compiled(function) and isinstance(function._cache, KernelCache)):
+        return False
+    signature = tuple(function.typeof_pyval(value) for value in arguments)
+    return signature not in function.overloads and not function._cache.holds(
+        signature, function.targetctx
+    )
 
 
 def entry_point(function: Any, arguments: Sequence[Any]) -> Callable[..., Any]:

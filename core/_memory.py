@@ -1,22 +1,45 @@
 """Refusing at once what cannot fit in memory."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from ._errors import FactormixError
 
-_GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_PROCESS_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def _group_limits() -> Iterator[int]:
+    """Of the process's own control group and those above it, in both of Linux's layouts."""
+    lines = ["0::/", "0:memory:/"]
+    with contextlib.suppress(OSError):
+        lines += _PROCESS_GROUPS.read_text().splitlines()
+    for line in lines:
+        _, controllers, group = line.split(":", 2)
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        top = _GROUPS / "memory" if controllers else _GROUPS
+        name = "memory.limit_in_bytes" if controllers else "memory.max"
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):
+            with contextlib.suppress(OSError, ValueError):
+                yield int((top / folder / name).read_text())
 
 
 def available_memory() -> int:
-    """Free bytes, within the limit of a container or a batch job."""
+    """Free bytes, within the limits of a container, a batch job and ``ulimit``."""
     import psutil
 
-    free = psutil.virtual_memory().available
-    for limit in _GROUP_LIMITS:
-        with contextlib.suppress(OSError, ValueError):
-            free = min(free, int(Path(limit).read_text()))
-    return free
+    used = psutil.Process().memory_info()
+    room = [psutil.virtual_memory().available, *(limit - used.rss for limit in _group_limits())]
+    with contextlib.suppress(ImportError):
+        import resource
+
+        data = getattr(used, "data", used.rss)
+        for kind, taken in ((resource.RLIMIT_AS, used.vms), (resource.RLIMIT_DATA, data)):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                room.append(limit - taken)
+    return max(min(room), 0)
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:

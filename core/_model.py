@@ -1,16 +1,28 @@
 """A model: one part of each sampled kind, joined into a sweep."""
 
 import functools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from ._errors import FactormixError
+from . import _cells
+from ._draws import Snapshot
+from ._errors import FactormixError, unknown
 from ._kernel import Array, kernel
 from ._lanes import count_lanes
-from ._parts import BasePart, Constraint, Mixing, Partners, Placement, Shrinkage
+from ._parts import (
+    BasePart,
+    Constraint,
+    Mixing,
+    Move,
+    Partners,
+    Placement,
+    Shrinkage,
+    options_of,
+    owned,
+)
 from ._problem import COMMON_VARIABLES, FRESH, LIVE, Context, Problem
 from ._state import State, Variable
 from ._steps import Step, Sweep, check_sweep
@@ -18,17 +30,19 @@ from ._steps import Step, Sweep, check_sweep
 _SETTLING_SWEEPS = 10
 
 
-def options_of(part: Any) -> dict[str, Any]:
-    return attrs.asdict(part, recurse=False) if attrs.has(type(part)) else {}
-
-
-def _own(part: BasePart, steps: Iterable[Step], **bind: Any) -> list[Step]:
-    """The steps, able to reach their part's options. Steps that have an owner keep it."""
-    reach = {**options_of(part), **bind}
-    return [
-        step if step.owner else attrs.evolve(step, owner=part.name, bind={**reach, **step.bind})
-        for step in steps
-    ]
+def _place(move: Move, steps: list[Step], partners: Partners) -> int:
+    """Where in the placement's sweep a move's steps go."""
+    places = {
+        "start": [0],
+        "shrinkage": [i + 1 for i, step in enumerate(steps) if step == partners.shrinkage[-1]],
+        "weights": [i for i, step in enumerate(steps) if step == partners.weights],
+        "labels": [i + 1 for i, step in enumerate(steps) if "labels" in step.writes],
+        "end": [len(steps)],
+    }
+    found = {point: own[-1] for point, own in places.items() if own}
+    if move.point not in found:
+        raise unknown(f"point of this sweep for the move {move.name!r}:", move.point, found)
+    return found[move.point]
 
 
 @kernel
@@ -43,13 +57,18 @@ def count_active(active: Array, n_factors: Array, live: Array) -> Array:
 
 @attrs.frozen(eq=False, slots=False)
 class Model:
-    """Resolved parts and the problem that they were resolved for."""
+    """Resolved parts and the problem that they were resolved for.
+
+    A start or a move can run it: make a `new_state`, `start` that from some labels, and pass it
+    to ``Sweep(model.steps)`` again and again.
+    """
 
     context: Context
     placement: Placement
     shrinkage: Shrinkage
     mixing: Mixing
     constraint: Constraint
+    moves: tuple[Move, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Steps stay behind: a pickled kernel would be compiled afresh by its receiver.
@@ -63,10 +82,21 @@ class Model:
     def parts(self) -> tuple[BasePart, ...]:
         return self.placement, self.shrinkage, self.mixing, self.constraint
 
+    def with_problem(self, problem: Problem) -> "Model":
+        """The same parts, with the defaults that they have now, for other rows."""
+        return attrs.evolve(self, context=attrs.evolve(self.context, problem=problem))
+
+    @functools.cached_property
+    def _draws_cells(self) -> bool:
+        needed = len(self.problem.missing) or self.problem.covariates.size
+        return bool(needed) and self.placement.cell_step() is not None
+
     @functools.cached_property
     def variables(self) -> dict[str, Variable]:
         found = {variable.name: variable for variable in COMMON_VARIABLES}
-        for part in self.parts:
+        if self._draws_cells:
+            found |= {variable.name: variable for variable in _cells.variables(self.problem)}
+        for part in (*self.parts, *self.moves):
             for variable in part.variables():
                 if variable.name in found or variable.name in options_of(part):
                     raise FactormixError(
@@ -84,27 +114,46 @@ class Model:
     def partners(self) -> Partners:
         shrinkage, mixing = self.shrinkage, self.mixing
         precision = shrinkage.precision_step()
-        return Partners(
+        cell_step = self.placement.cell_step()
+        cells = [cell_step, *_cells.steps(self.problem)] if cell_step and self._draws_cells else []
+        partners = Partners(
             self.context,
             self.constraint,
             mixing,
             fresh_matrices=[
                 attrs.evolve(step, conditional=False)
-                for step in _own(shrinkage, [*shrinkage.prior_steps(), precision], span=FRESH)
+                for step in owned(shrinkage, [*shrinkage.prior_steps(), precision], span=FRESH)
             ],
-            shrinkage=_own(shrinkage, [*shrinkage.steps(), precision], span=LIVE),
+            shrinkage=owned(shrinkage, [*shrinkage.steps(), precision], span=LIVE),
             mixing_updates=[
                 attrs.evolve(step, integrates_out=(*step.integrates_out, "log_weights"))
-                for step in _own(mixing, mixing.steps())
+                for step in owned(mixing, mixing.steps())
             ],
-            weights=_own(mixing, [mixing.weights_step()])[0],
+            weights=owned(mixing, [mixing.weights_step()])[0],
+            cells=owned(self.placement, cells),
         )
+        others = [*partners.shrinkage, *partners.mixing_updates, partners.weights, *partners.cells]
+        others += [step for move in self.moves for step in move.steps(partners)]
+        return attrs.evolve(partners, data_changes=any("data" in step.writes for step in others))
 
     @functools.cached_property
     def steps(self) -> list[Step]:
-        steps = _own(self.placement, self.placement.sweep(self.partners))
+        partners = self.partners
+        steps = owned(self.placement, self.placement.sweep(partners))
+        if partners.cells and partners.cells[-1] not in steps:
+            steps = [*partners.cells, *steps]
+        places = [_place(move, steps, partners) for move in self.moves]
+        for number in np.argsort(places, kind="stable")[::-1]:
+            move, place = self.moves[number], places[number]
+            steps[place:place] = owned(move, move.steps(partners), model=self)
         check_sweep(steps, self.variables)
         return steps
+
+    @functools.cached_property
+    def _rewrites_data(self) -> bool:
+        """Whether a step may write more of the data than its missing cells."""
+        fillers = (self.placement.name, _cells.OWNER) if len(self.problem.missing) else ()
+        return any("data" in step.writes and step.owner not in fillers for step in self.steps)
 
     @functools.cached_property
     def ladder(self) -> list["Model"]:
@@ -114,13 +163,13 @@ class Model:
     @functools.cached_property
     def draw_partition(self) -> Sweep:
         """Draws the mixing part's variables and the labels from the prior."""
-        return Sweep(_own(self.mixing, self.mixing.prior_steps()))
+        return Sweep(owned(self.mixing, self.mixing.prior_steps()))
 
     @functools.cached_property
     def _draw_shrinkage(self) -> Sweep:
         part = self.shrinkage
         steps = [*part.shared_prior_steps(), *part.prior_steps(), part.precision_step()]
-        return Sweep(_own(part, steps, span=LIVE))
+        return Sweep(owned(part, steps, span=LIVE))
 
     @functools.cached_property
     def _settle(self) -> Sweep:
@@ -141,9 +190,13 @@ class Model:
             "matrices": 1 if self.constraint.shared_loadings else "components",
             "noises": 1 if self.constraint.shared_noise else "components",
         }
-        data = problem.data.copy() if own_data or len(problem.missing) else problem.data
-        given = {"data": data, "missing": problem.missing.copy(), "known": problem.known.copy()}
-        return State(self.variables.values(), dims, rng, given)
+        copied = own_data or len(problem.missing) or self._rewrites_data
+        given = {"missing": problem.missing.copy(), "known": problem.known.copy()}
+        given["data"] = problem.data.copy() if copied else problem.data
+        if self._draws_cells:
+            given |= _cells.given(problem)
+            dims["places"] = len(given["cell_places"])
+        return State(self.variables.values(), dims, rng, given, self._rewrites_data)
 
     def _adopt_labels(self, state: State) -> None:
         """Size everything for the labels, and draw the shrinkage variables from the prior."""
@@ -160,6 +213,8 @@ class Model:
         self.draw_partition(state)
         state.labels[:] = labels
         self._adopt_labels(state)
+        if self._draws_cells:
+            _cells.start(state, self.problem)
         self.placement.start(state, self.partners)
         for _ in range(_SETTLING_SWEEPS):
             self._settle(state)
@@ -170,6 +225,29 @@ class Model:
         self._adopt_labels(state)
         self.placement.draw_prior(state, self.partners)
         self.placement.draw_data(state)
+        if _cells.EFFECTS in self.variables:
+            _cells.draw_effects(state, self.problem)
+
+    def snapshot(self, state: State) -> Snapshot:
+        """The placement's snapshot, with the variables that asked to be kept."""
+        snapshot = self.placement.snapshot(state)
+        if not self._kept:
+            return snapshot
+        own, others = {}, {}
+        for name in self._kept:
+            if self.variables[name].dims[0] in ("components", "matrices", "noises"):
+                own[name] = state[name][: state.n_clusters[0]].copy()
+            else:
+                others[name] = state[name].copy()
+        return attrs.evolve(snapshot, cluster_kept=own, kept=others)
+
+    @functools.cached_property
+    def _kept(self) -> list[str]:
+        return [name for name, variable in self.variables.items() if variable.keep]
+
+    @functools.cached_property
+    def has_loadings(self) -> bool:
+        return any("loadings" in step.writes for step in self.steps)
 
     def log_mixing(self, state: State) -> float:
         sizes = state.sizes[: state.n_clusters[0]]
@@ -179,12 +257,27 @@ class Model:
         """The joint log density up to a constant, with the weights integrated out."""
         self.partners.shrinkage[-1](state)
         log_density = self.placement.log_density(state, self.partners, without)
+        if _cells.EFFECTS in self.variables:
+            log_density += _cells.log_prior(state, self.problem)
         return log_density + self.shrinkage.log_prior(state) + self.log_mixing(state)
 
     def mean_factors(self, state: State) -> float:
         """The active factors of a row's cluster, averaged over rows."""
+        if not self.has_loadings:
+            return 0.0
         arrays = state.arrays
         counts = state.bound(count_active)()
         if len(counts) == 1:
             return counts[0]
         return counts.dot(arrays["sizes"][: len(counts)]) / len(arrays["labels"])
+
+
+def mixing_states(mixing: Mixing, n_rows: int, count: int) -> Iterator[State]:
+    """Draws from a mixing prior alone, in a state that has no other part's variables."""
+    dims: dict[str, int | str] = dict.fromkeys(("columns", "factors", "lanes", "matrices"), 1)
+    dims |= {"rows": n_rows, "components": n_rows, "noises": 1, "cells": 0, "fresh": 0}
+    state = State([*COMMON_VARIABLES, *mixing.variables()], dims, np.random.default_rng(0), {})
+    draw = Sweep(owned(mixing, mixing.prior_steps()))
+    for _ in range(count):
+        draw(state)
+        yield state

@@ -1,8 +1,8 @@
-"""The five kinds of part. A part is a frozen attrs class whose fields are its options."""
+"""The kinds of part that a sweep is made of. A part is a frozen attrs class whose fields are its options."""
 
 import abc
 import math
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
 import attrs
@@ -33,6 +33,10 @@ def option(
     )
 
 
+def options_of(part: Any) -> dict[str, Any]:
+    return attrs.asdict(part, recurse=False) if attrs.has(type(part)) else {}
+
+
 class BasePart(abc.ABC):
     """What all kinds share. The first line of a part's docstring describes it to users."""
 
@@ -49,6 +53,15 @@ class BasePart(abc.ABC):
     def variables(self) -> Sequence[Variable]:
         """The part's own arrays."""
         return ()
+
+
+def owned(part: BasePart, steps: Iterable[Step], **bind: Any) -> list[Step]:
+    """The steps, able to reach their part's options. Steps that have an owner keep it."""
+    reach = {**options_of(part), **bind}
+    return [
+        step if step.owner else attrs.evolve(step, owner=part.name, bind={**reach, **step.bind})
+        for step in steps
+    ]
 
 
 class Shrinkage(BasePart):
@@ -192,6 +205,11 @@ class Partners:
     shrinkage
         Update those of the matrices in ``live``. If one of these steps writes ``reshaped``,
         the placement must then rearrange its own columns by ``column_source``.
+    cells
+        The placement's `Placement.cell_step`, then the covariates' effects and fresh working cells.
+        If the placement leaves these out of its sweep, they come first in it.
+    data_changes
+        Whether any step but the placement's own writes ``data``.
     """
 
     context: Context
@@ -201,14 +219,23 @@ class Partners:
     shrinkage: Sequence[Step]
     mixing_updates: Sequence[Step]
     weights: Step
+    cells: Sequence[Step] = ()
+    data_changes: bool = False
 
 
 class Placement(BasePart):
-    """Where the mixture lives. It owns the likelihood, and so the order of the sweep."""
+    """Where the mixture lives. It gives the working cells' likelihood and the order of the sweep.
+
+    `factormix.core.labels` has the steps that move labels, and a base class that needs no more
+    than one cluster's prior and likelihood.
+    """
 
     __slots__ = ()
     kind = "placement"
-    default_constraint: ClassVar[str]
+    default_constraint: ClassVar[str] = ""
+    """For a spec that names none; if empty, the one that ties nothing."""
+    needs_urn: ClassVar[bool] = False
+    """True if it seats rows by `Mixing.urn`, so that the prior must be of Gibbs type."""
     marginal_over: ClassVar[frozenset[str]] = frozenset()
     """The variables that `log_density` can integrate out."""
 
@@ -218,6 +245,14 @@ class Placement(BasePart):
 
     def score_variance(self) -> float | None:
         """See `Context`."""
+        return None
+
+    def cell_step(self) -> Step | None:
+        """Write ``cell_means`` and ``cell_precisions``, given all else, for ``cell_places``.
+
+        Those are flat indices of ``data``. With this step a placement takes missing cells, every
+        observation part and covariates. Without it, it must draw the ``missing`` cells itself.
+        """
         return None
 
     @abc.abstractmethod
@@ -252,6 +287,27 @@ class Placement(BasePart):
         """The number of free parameters at this state, for information criteria."""
 
 
+class Move(BasePart):
+    """Steps that join the sweep at a named ``point``, beside those of the other parts.
+
+    The points are ``start`` and ``end``; ``shrinkage``, after the shrinkage prior's steps;
+    ``weights``, before the weights are drawn, where clusters may be opened and closed; and
+    ``labels``, after the labels are. A step may take the parameter ``model``.
+    """
+
+    __slots__ = ()
+    kind = "move"
+    point: ClassVar[str] = "end"
+
+    def refusal(self, placement: Placement) -> str | None:
+        """Why it cannot work with this placement, if it cannot."""
+        return None
+
+    @abc.abstractmethod
+    def steps(self, partners: Partners) -> Sequence[Step]:
+        """The steps, in order."""
+
+
 class PostProcessor(BasePart):
     """Turns stored draws into named arrays, which are saved with the fit."""
 
@@ -269,8 +325,3 @@ class PostProcessor(BasePart):
         self, draws: Draws, problem: Problem, results: Mapping[str, Array]
     ) -> Mapping[str, Any]:
         """A number or a numeric array for each name in ``gives``. It changes no argument."""
-
-
-KINDS: dict[str, type[BasePart]] = {
-    kind.kind: kind for kind in (Placement, Shrinkage, Mixing, Constraint, PostProcessor)
-}

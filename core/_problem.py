@@ -1,13 +1,20 @@
 """What parts are told about the data, and the variables that every model has."""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from ._kernel import Array
 from ._state import Variable
+from .partitions import shared_effects
 from .spectrum import count_factors
+
+
+def _usually(make: Callable[[Any], Array]) -> Any:
+    return attrs.field(default=attrs.Factory(make, takes_self=True))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -17,18 +24,29 @@ class Problem:
     Attributes
     ----------
     data
-        (rows, columns), centred and scaled, with 0 in the missing cells.
+        (rows, columns) working cells, centred and scaled. A missing one holds 0, and one that is
+        known only to lie in an interval holds a point of it.
     missing
-        Flat indices of the missing cells.
+        Flat indices, in rising order, of the cells that are not known exactly.
     known
         Each row's known class, 0 to J-1 with none skipped, or -1.
+    bounds
+        (2, len(missing)): the interval of each of those cells; by default the whole line.
+    covariates
+        (rows, covariates), centred and scaled, whose effects form no clusters.
+    scale_free
+        (columns,): True where the records say nothing of the working cells' scale.
+    rivals
+        (rivals, rows): partitions from short fits of other models to subsets of the rows.
     """
 
     data: Array
     missing: Array = attrs.field(factory=lambda: np.empty(0, np.int64))
-    known: Array = attrs.field(
-        default=attrs.Factory(lambda self: np.full(len(self.data), -1), takes_self=True)
-    )
+    known: Array = _usually(lambda self: np.full(len(self.data), -1))
+    bounds: Array = _usually(lambda self: np.outer([-np.inf, np.inf], np.ones(len(self.missing))))
+    covariates: Array = _usually(lambda self: np.empty((len(self.data), 0)))
+    scale_free: Array = _usually(lambda self: np.zeros(self.data.shape[1], bool))
+    rivals: Array = _usually(lambda self: np.empty((0, len(self.data)), np.int16))
 
     @property
     def n_rows(self) -> int:
@@ -42,9 +60,62 @@ class Problem:
     def n_classes(self) -> int:
         return int(self.known.max()) + 1
 
+    @property
+    def has_intervals(self) -> bool:
+        """Whether any cell is recorded as an interval, short of being missing."""
+        return bool(np.isfinite(self.bounds).any())
+
+    def limits(self) -> tuple[Array, Array]:
+        """(rows, columns) twice: every cell's interval, which is a point if the cell is exact."""
+        if not len(self.missing):
+            return self.data, self.data
+        low, high = self.data.copy(), self.data.copy()
+        low.reshape(-1)[self.missing], high.reshape(-1)[self.missing] = self.bounds
+        return low, high
+
+    def take(self, rows: Array) -> "Problem":
+        """The problem of some rows, given in rising order."""
+        cell_rows, cell_columns = np.divmod(self.missing, self.n_columns)
+        kept = np.isin(cell_rows, rows)
+        return Problem(
+            self.data[rows],
+            np.searchsorted(rows, cell_rows[kept]) * self.n_columns + cell_columns[kept],
+            self.known[rows],
+            np.ascontiguousarray(self.bounds[:, kept]),
+            self.covariates[rows],
+            self.scale_free,
+            self.rivals[:, rows],
+        )
+
+    def some_rows(self, count: int, rng: np.random.Generator) -> Array:
+        """At most ``count`` random rows in rising order, beside one of each known class."""
+        if self.n_rows <= count:
+            return np.arange(self.n_rows)
+        classes, firsts = np.unique(self.known, return_index=True)
+        return np.union1d(rng.choice(self.n_rows, count, replace=False), firsts[classes >= 0])
+
+    @functools.cached_property
+    def rough_effects(self) -> Array:
+        """(covariates, columns): a first guess at the covariates' effects."""
+        return shared_effects(self.data, self.covariates)
+
+    @functools.cached_property
+    def adjusted(self) -> Array:
+        """The data less that guess, for choosing starts and defaults."""
+        if not self.covariates.size:
+            return self.data
+        return self.data - self.covariates @ self.rough_effects
+
+    @functools.cached_property
+    def typical_variance(self) -> float:
+        """The mean variance of a column: 1 under unit scaling."""
+        filled = len(self.missing) - np.count_nonzero(np.isfinite(self.bounds).any(axis=0))
+        cells = max(self.data.size - filled - self.n_columns, 1)
+        return float(f"{np.einsum('ij,ij->', self.data, self.data) / cells:.6g}") or 1.0
+
     @functools.cached_property
     def _spectrum(self) -> tuple[int, float]:
-        return count_factors(self.data)
+        return count_factors(self.adjusted)
 
     @property
     def spectrum_factors(self) -> int:

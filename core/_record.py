@@ -5,22 +5,14 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from ._draws import Draws, Snapshot, pack_snapshots, unpack_snapshots
+from ._cells import OFFSETS
+from ._draws import Draws, Snapshot, pack_snapshots, prefixed, section, unpack_snapshots
 from ._kernel import Array
 from ._model import Model
 from ._state import State
 
 MOST_SNAPSHOTS = 256
 FEWEST_SNAPSHOTS = 8
-
-
-def section(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    """The entries whose names start with a prefix, without it."""
-    return {k.removeprefix(prefix): v for k, v in arrays.items() if k.startswith(prefix)}
-
-
-def prefixed(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
-    return {prefix + name: array for name, array in arrays.items()}
 
 
 @attrs.define(eq=False)
@@ -47,7 +39,7 @@ class Record:
         arrays = state.arrays
         count = int(arrays["n_clusters"][0])
         if len(self.labels) % self.stride == 0:
-            self.snapshots.append(model.placement.snapshot(state))
+            self.snapshots.append(model.snapshot(state))
             self.used += self.snapshots[-1].nbytes
             kept = len(self.snapshots)
             if kept > MOST_SNAPSHOTS or (self.used > budget and kept > FEWEST_SNAPSHOTS):
@@ -65,6 +57,8 @@ class Record:
         )
         if self.moments.size:  # Welford's running mean and sum of squared deviations.
             values = arrays["data"].reshape(-1)[arrays["missing"]]
+            if OFFSETS in arrays:
+                values += arrays[OFFSETS].reshape(-1)[arrays["missing"]]
             gap = values - self.moments[0]
             self.moments[0] += gap / len(self.labels)
             self.moments[1] += gap * (values - self.moments[0])

@@ -1,6 +1,8 @@
 """Several chains through joblib, each with its own seed, checkpoints and line on the board."""
 
 import contextlib
+import functools
+import math
 import os
 import signal
 import threading
@@ -12,7 +14,7 @@ from typing import Any
 
 import attrs
 import numpy as np
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from ._board import CLUSTERS, DONE, STOP, Board, note_compiling
 from ._chain import Chain, Schedule
@@ -27,14 +29,21 @@ _BATCH_SECONDS = 0.05
 
 def one_blas_thread() -> contextlib.AbstractContextManager[Any]:
     """BLAS rounds differently with more threads, and a chain would amplify that."""
+    return _thread_pools().limit(limits=1)
+
+
+@functools.cache
+def _thread_pools() -> ThreadpoolController:
     import scipy.linalg.cython_blas  # noqa: F401  # The kernels' BLAS must be loaded to be limited.
 
-    return threadpool_limits(1)
+    return ThreadpoolController()
 
 
 @contextlib.contextmanager
 def on_interrupt(handler: Any) -> Iterator[None]:
-    if threading.current_thread() is not threading.main_thread():
+    """Python cannot put back a handler that a host program set from C, so that one is left be."""
+    elsewhere = threading.current_thread() is not threading.main_thread()
+    if elsewhere or signal.getsignal(signal.SIGINT) is None:
         yield
         return
     before = signal.signal(signal.SIGINT, handler)
@@ -44,15 +53,19 @@ def on_interrupt(handler: Any) -> Iterator[None]:
         signal.signal(signal.SIGINT, before)
 
 
+def _damaged(path: Path | None, error: Exception) -> FactormixError:
+    return FactormixError(
+        f"The checkpoint {path} is damaged or not of this run ({error}). Delete that file and "
+        "resume again: its chain will start over and give the same draws."
+    )
+
+
 def read_checkpoint(path: Path) -> dict[str, Array]:
     try:
         with np.load(path, allow_pickle=False) as saved:
             return dict(saved)
     except (OSError, ValueError, EOFError, zipfile.BadZipFile) as error:
-        raise FactormixError(
-            f"The checkpoint {path} is damaged ({error}). Delete that file and resume again: "
-            "its chain will start over and give the same draws."
-        ) from None
+        raise _damaged(path, error) from None
 
 
 def write_checkpoint(path: Path, saved: Mapping[str, Any]) -> None:
@@ -62,10 +75,12 @@ def write_checkpoint(path: Path, saved: Mapping[str, Any]) -> None:
 
 @attrs.frozen(eq=False)
 class ChainJob:
-    """Runs one chain up to ``sweeps`` and returns its export; sooner if the board says to stop.
+    """Runs one chain up to ``sweeps`` and returns its export; sooner if the board says to stop,
+    or once it has run for ``patience`` seconds.
 
     It goes on from ``saved``, or from the checkpoint if that is further along. So a job that is
-    run again, after its worker died, loses little and changes nothing.
+    run again, after its worker died, loses little and changes nothing. A checkpoint carries the
+    ``identity`` of its run and its chain's index, and one that has others is refused.
     """
 
     model: Model
@@ -79,6 +94,8 @@ class ChainJob:
     checkpoint: Path | None = None
     checkpoint_every: float = 60.0
     threads: int = 1
+    identity: str = ""
+    patience: float = math.inf
     caller: int = attrs.field(factory=os.getpid)
 
     def __call__(self) -> dict[str, Array]:
@@ -90,21 +107,42 @@ class ChainJob:
                 stack.enter_context(context)
             return self._run(self._chain(), line)
 
+    def latest(self) -> Mapping[str, Array] | None:
+        if not (self.checkpoint and self.checkpoint.exists()):
+            return self.saved
+        stored = read_checkpoint(self.checkpoint)
+        # The first format had no identity, and nor have the runs that it began.
+        if str(stored.get("identity", f"/{self.index}")) != self._stamp or "done" not in stored:
+            raise _damaged(self.checkpoint, ValueError("another chain wrote it"))
+        return stored if self.saved is None or stored["done"] > self.saved["done"] else self.saved
+
     def _chain(self) -> Chain:
         rng = generator(self.seed, self.index)
-        chain, saved = Chain(self.model, self.schedule, rng), self.saved
-        if self.checkpoint and self.checkpoint.exists():
-            stored = read_checkpoint(self.checkpoint)
-            saved = stored if saved is None or stored["done"] > saved["done"] else saved
+        chain, saved = Chain(self.model, self.schedule, rng), self.latest()
         if saved is None:
             chain.start(self.first_labels(self.model, rng))
-        else:
+            return chain
+        try:
             chain.restore(saved)
+        except (ValueError, KeyError) as error:
+            raise _damaged(self.checkpoint, error) from None
         return chain
+
+    @property
+    def _stamp(self) -> str:
+        return f"{self.identity}/{self.index}"
+
+    def _export(self, chain: Chain) -> dict[str, Array]:
+        return chain.export() | {"identity": np.array(self._stamp)}
 
     def _run(self, chain: Chain, line: Array) -> dict[str, Array]:
         batch, written, parent = 1, time.monotonic(), os.getppid()
-        while chain.done < self.sweeps and not line[STOP]:
+        deadline, first = written + self.patience, chain.done
+        while (
+            chain.done < self.sweeps
+            and not line[STOP]
+            and (chain.done == first or time.monotonic() < deadline)
+        ):
             began = time.monotonic()
             chain.advance(min(batch, self.sweeps - chain.done))
             line[DONE], line[CLUSTERS] = chain.done, chain.states[0].n_clusters[0]
@@ -112,14 +150,13 @@ class ChainJob:
             batch = max(1, min(2 * batch, int(batch * _BATCH_SECONDS / (now - began + 1e-9))))
             if parent == self.caller != os.getppid():
                 os._exit(1)  # The caller was killed, and nobody waits for this worker.
-            if now - written >= self.checkpoint_every and self._save(chain.export):
+            if now - written >= self.checkpoint_every and self._save(lambda: self._export(chain)):
                 written = time.monotonic()
-        line[DONE], saved = chain.done, chain.export()
+        line[DONE], saved = chain.done, self._export(chain)
         self._save(lambda: saved)
         return saved
 
     def _save(self, export: Callable[[], Mapping[str, Array]]) -> bool:
-        """A worker on another machine may not see the folder; its caller then saves the result."""
         if self.checkpoint is None or not self.checkpoint.parent.is_dir():
             return False
         write_checkpoint(self.checkpoint, export())

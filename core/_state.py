@@ -7,6 +7,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from ._errors import FactormixError
 from ._kernel import Array, entry_point, hold, is_compiled
 
 _BY_CLUSTER = ("components", "offers")
@@ -30,6 +31,9 @@ class Variable:
         sweeps. ``tally``: accepted and tried moves, for `accept`.
     follows
         A variable that this one is worked out from; integrating that out makes this stale too.
+    keep
+        Store it with each stored draw, so that it reaches the fit's ``kept``. One whose first
+        dimension runs over clusters is relabelled with them.
     """
 
     name: str
@@ -38,6 +42,7 @@ class Variable:
     role: Literal["parameter", "derived", "scratch", "tally"] = "parameter"
     fill: float = 0
     follows: str | None = None
+    keep: bool = False
 
 
 def tally(name: str) -> Variable:
@@ -59,7 +64,9 @@ class State:
         dims: Mapping[str, int | str],
         rng: np.random.Generator,
         given: Mapping[str, Array],
+        whole_data: bool = False,
     ) -> None:
+        self._given, self._whole_data = set(given), whole_data
         self.variables = {variable.name: variable for variable in variables}
         self.dims = dict(dims)
         self.arrays = {
@@ -134,22 +141,34 @@ class State:
             array[target] = array[source]
 
     def export(self) -> dict[str, Array]:
-        """Copies of all that a later sweep depends on. Of the data, only the imputed cells."""
+        """Copies of all that a later sweep depends on. Of the data, the cells that can change."""
         saved = {
             name: array.copy()
             for name, array in self.arrays.items()
             if name != "data" and self.variables[name].role != "scratch"
         }
-        return saved | {"data": self.data.reshape(-1)[self.missing]}
+        data = self.data.copy() if self._whole_data else self.data.reshape(-1)[self.missing]
+        return saved | {"data": data}
 
     def restore(self, saved: Mapping[str, Array]) -> None:
-        """Undo `export`."""
+        """Undo `export`. Kernels check no bounds, so an array of another shape is refused."""
         self.dims["components"] = len(saved["sizes"])
         for name, variable in self.variables.items():
-            if name != "data":
-                self.arrays[name] = (
-                    saved[name].copy() if name in saved else self._allocate(variable)
-                )
-        if self.missing.size:
-            self.data.reshape(-1)[self.missing] = saved["data"]
+            array = self.arrays[name] if name in self._given else self._allocate(variable)
+            if name == "data" and saved[name].ndim == 1:
+                _require_like(name, saved[name], np.empty(len(self.missing)))
+                if self.missing.size:
+                    array.reshape(-1)[self.missing] = saved[name]
+            elif name in saved:
+                _require_like(name, saved[name], array)
+                self.arrays[name] = saved[name].copy()
+            else:
+                self.arrays[name] = array
         self.calls = {}
+
+
+def _require_like(name: str, saved: Array, own: Array) -> None:
+    if saved.shape != own.shape or saved.dtype != own.dtype:
+        raise FactormixError(
+            f"its {name!r} has the shape {saved.shape}, where this run's has {own.shape}"
+        )

@@ -4,7 +4,7 @@ import numpy as np
 
 from ._kernel import Array
 
-__all__ = ["count_factors", "embed", "principal_axes"]
+__all__ = ["count_factors", "embed", "noise_levels", "principal_axes"]
 
 _MOST_FACTORS = 50
 _MOST_ROWS = 5000
@@ -40,6 +40,12 @@ def count_factors(data: Array) -> tuple[int, float]:
     that the pass before leaves in them, since unequal noise widens the edge. At most 5,000 evenly
     spaced rows are used.
     """
+    count, noise = noise_levels(data)
+    return max(count, 1), float(np.median(noise))
+
+
+def noise_levels(data: Array) -> tuple[int, Array]:
+    """As `count_factors`, but the count may be 0, and each column has its own noise variance."""
     rows = data[:: -(-len(data) // _MOST_ROWS)]
     rows = rows - rows.mean(axis=0)
     n, p = rows.shape
@@ -59,4 +65,4 @@ def count_factors(data: Array) -> tuple[int, float]:
         left = spread - variances[:count] @ axes[:count] ** 2 * noise
         leverage = np.sum(axes[:count] ** 2, axis=0)
         noise = np.clip(left / np.maximum(1 - leverage, 1e-6) ** 2, 1e-3 * spread, spread)
-    return max(count, 1), float(np.median(noise))
+    return count, noise

@@ -5,42 +5,69 @@ import inspect
 import pkgutil
 from typing import Any
 
-from factormix.core import Constraint, Mixing, Placement, PostProcessor, Shrinkage
+from factormix import core
 from factormix.registry import hookimpl
 
 
-def _found(folder: str, kind: type) -> list[Any]:
-    package = importlib.import_module(f"{__name__}.{folder}")
-    names = [info.name for info in pkgutil.iter_modules(package.__path__) if info.name[0] != "_"]
-    modules = [importlib.import_module(f"{package.__name__}.{name}") for name in names]
+def _found(place: str, kind: type) -> list[Any]:
+    modules = [importlib.import_module(f"{__name__}.{place}")]
+    for info in pkgutil.iter_modules(getattr(modules[0], "__path__", [])):
+        if info.name[0] != "_":
+            modules.append(importlib.import_module(f"{__name__}.{place}.{info.name}"))
     return [
         part
         for module in modules
         for _, part in inspect.getmembers(module, inspect.isclass)
         if issubclass(part, kind) and "name" in vars(part)
+        if part.__module__ == module.__name__
     ]
 
 
 @hookimpl
 def factormix_placement() -> list[Any]:
-    return _found("placements", Placement)
+    return _found("placements", core.Placement)
 
 
 @hookimpl
 def factormix_shrinkage() -> list[Any]:
-    return _found("shrinkage", Shrinkage)
+    return _found("shrinkage", core.Shrinkage)
 
 
 @hookimpl
 def factormix_mixing() -> list[Any]:
-    return _found("mixing", Mixing)
+    return _found("mixing", core.Mixing)
 
 
 @hookimpl
 def factormix_constraint() -> list[Any]:
-    return _found("constraints", Constraint)
+    return _found("constraints", core.Constraint)
+
+
+@hookimpl
+def factormix_observation() -> list[Any]:
+    return _found("observations", core.Observation)
+
+
+@hookimpl
+def factormix_move() -> list[Any]:
+    return _found("moves", core.Move)
 
 
 @hookimpl
 def factormix_post() -> list[Any]:
-    return _found("post", PostProcessor)
+    return _found("post", core.PostProcessor)
+
+
+@hookimpl
+def factormix_start() -> list[Any]:
+    return _found("starts", core.Start)
+
+
+@hookimpl
+def factormix_preset() -> list[Any]:
+    return _found("presets", core.Preset)
+
+
+@hookimpl
+def factormix_criterion() -> list[Any]:
+    return _found("criteria", core.Criterion)

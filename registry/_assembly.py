@@ -1,6 +1,7 @@
 """From a spec to a model, refusing by what the parts declare."""
 
 import graphlib
+import warnings
 from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
@@ -12,28 +13,86 @@ from factormix.core import (
     Context,
     Draws,
     FactormixError,
+    FactormixWarning,
+    Mixing,
+    Model,
+    Move,
     Placement,
     PostProcessor,
     Problem,
 )
-from factormix.core._model import Model, options_of
+from factormix.core.engine import options_of
 
 from ._discovery import registry
 from ._options import build_part
-from ._spec import ModelSpec, Part
+from ._spec import ModelSpec, Part, usual
+from ._urn import is_gibbs_type
 
 
 def _constraint(spec: ModelSpec, placement: Placement) -> Constraint:
-    constraint = build_part("constraint", spec.constraint or Part(placement.default_constraint))
+    own = Part(placement.default_constraint) if placement.default_constraint else None
+    constraint = build_part("constraint", spec.constraint or own or usual("constraint")[0])
     reason = placement.refusal(constraint)
     if reason is None:
         return constraint
-    valid = [name for name, c in registry().parts["constraint"].items() if not placement.refusal(c)]
+    valid = [
+        name for name, c in registry().parts["constraint"].items() if not placement.refusal(c())
+    ]
     valid.sort(key=lambda name: sum(a != b for a, b in zip(name, constraint.name, strict=False)))
     raise FactormixError(
         f"The placement {placement.name!r} cannot take the constraint {constraint.name!r}: "
         f"{reason}. The nearest valid choice is {valid[0]}; it takes {', '.join(sorted(valid))}."
     )
+
+
+def _moves(spec: ModelSpec, placement: Placement) -> list[Move]:
+    moves: list[Move] = [build_part("move", part) for part in spec.moves]
+    for move in moves:
+        if reason := move.refusal(placement):
+            raise FactormixError(
+                f"The move {move.name!r} cannot join the placement {placement.name!r}: {reason}. "
+                "Leave the move out."
+            )
+    return moves
+
+
+def _check_partners(placement: Placement, mixing: Mixing, context: Context) -> None:
+    problem = context.problem
+    if (most := mixing.most_clusters()) and most < problem.n_classes:
+        raise FactormixError(
+            f"The known labels name {problem.n_classes} classes, but the mixing prior "
+            f"{mixing.name!r} allows {most}. Allow more components."
+        )
+    if placement.needs_urn and not is_gibbs_type(mixing):
+        raise FactormixError(
+            f"The placement {placement.name!r} seats rows with the weights integrated out, which "
+            f"needs a prior of Gibbs type. {mixing.name!r} is not one: a cluster's pull on a row "
+            f"depends on more than its own size. Use the placement {usual('placement')[0].name!r}."
+        )
+    if placement.cell_step() is None and (problem.has_intervals or problem.covariates.size):
+        raise FactormixError(
+            f"The placement {placement.name!r} has no cell_step, so it takes neither covariates "
+            "nor columns that are not measurements. Leave those out, or use another placement."
+        )
+
+
+def _check_fresh(model: Model) -> None:
+    """A new cluster's loadings need prior precisions of their own."""
+    fresh, steps = model.partners.fresh_matrices, model.steps
+    opens = model.mixing.most_clusters() != 1 and not model.constraint.shared_loadings
+    uses = any("precision" in step.inputs() for step in steps if step.owner == model.placement.name)
+    if (
+        opens
+        and uses
+        and not any(step in steps for step in fresh)
+        and not any("fresh" in step.writes for step in steps)
+    ):
+        warnings.warn(
+            f"The sweep of {model.placement.name!r} never runs partners.fresh_matrices, so a new "
+            "cluster's loadings have no prior. Use factormix.core.labels.offer_steps.",
+            FactormixWarning,
+            stacklevel=2,
+        )
 
 
 def assemble(spec: ModelSpec, problem: Problem) -> Model:
@@ -43,21 +102,23 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
     shrinkage = build_part("shrinkage", spec.shrinkage).resolve(context)
     context = attrs.evolve(context, n_factors=shrinkage.columns()[0])
     mixing = build_part("mixing", spec.mixing).resolve(context)
-    if (most := mixing.most_clusters()) and most < problem.n_classes:
-        raise FactormixError(
-            f"The known labels name {problem.n_classes} classes, but the mixing prior "
-            f"{mixing.name!r} allows {most}. Allow more components."
-        )
+    _check_partners(placement, mixing, context)
+    moves = tuple(move.resolve(context) for move in _moves(spec, placement))
     model = Model(
-        context, placement.resolve(context), shrinkage, mixing, constraint.resolve(context)
+        context, placement.resolve(context), shrinkage, mixing, constraint.resolve(context), moves
     )
-    _ = model.steps  # Checks the sweep.
+    _check_fresh(model)  # Also checks the sweep.
     return model
 
 
 def check_spec(spec: ModelSpec) -> None:
     """Raise for any mistake that can be seen without the data."""
-    _constraint(spec, build_part("placement", spec.placement))
+    placement = build_part("placement", spec.placement)
+    _constraint(spec, placement)
+    _moves(spec, placement)
+    registry().find("start", spec.start)
+    for _, part in spec.types:
+        build_part("observation", part)
     build_part("shrinkage", spec.shrinkage)
     build_part("mixing", spec.mixing)
     order_post(spec.post)
@@ -67,7 +128,8 @@ def resolved_spec(spec: ModelSpec, model: Model) -> ModelSpec:
     """The spec with every default written out, so that it means the same in any release."""
     parts = {part.kind: Part(part.name, **options_of(part)) for part in model.parts}
     post = [Part(part.name, **options_of(part)) for part in order_post(spec.post)]
-    return attrs.evolve(spec, post=post, **parts)  # type: ignore[arg-type]
+    moves = [Part(move.name, **options_of(move)) for move in model.moves]
+    return attrs.evolve(spec, post=post, moves=moves, **parts)  # type: ignore[arg-type]
 
 
 def order_post(named: Iterable[Part]) -> list[PostProcessor]:

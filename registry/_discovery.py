@@ -12,12 +12,18 @@ from typing import Any, TypeVar
 import attrs
 import pluggy
 
+from factormix import core
 from factormix.core import FactormixError, FactormixWarning
-from factormix.core._errors import unknown
-from factormix.core._parts import KINDS, BasePart
+from factormix.core.engine import BasePart, unknown
 
 from . import hooks
 
+_PARTS = (core.Placement, core.Shrinkage, core.Mixing, core.Constraint, core.PostProcessor)
+PART_KINDS = [base.kind for base in (*_PARTS, core.Observation, core.Move)]
+KINDS: dict[str, Any] = {
+    base.kind: base
+    for base in (*_PARTS, core.Observation, core.Move, core.Start, core.Preset, core.Criterion)
+}
 _PartClass = TypeVar("_PartClass", bound=type[BasePart])
 _SCRIPT = "this program"
 _LOADING = threading.RLock()
@@ -81,16 +87,25 @@ class Registry:
     def locate(self, name: str) -> tuple[str, str]:
         """The kind and name of a part given as NAME, or as KIND.NAME if two kinds share it."""
         found = [key for key in self.origins if name in (key[1], ".".join(key))]
+        # A kind that came later does not make an earlier name ambiguous.
+        for earlier in ([base.kind for base in _PARTS], PART_KINDS):
+            if preferred := [key for key in found if key[0] in earlier]:
+                found = preferred
+                break
         if len(found) > 1:
             raise FactormixError(f"Say which: {' or '.join(map('.'.join, found))}.")
         if not found:
-            error = unknown("part", name, sorted(key[1] for key in self.origins))
+            error = unknown(
+                "part", name, sorted({k[1] for k in self.origins if k[0] in PART_KINDS})
+            )
             raise FactormixError(" ".join([str(error), *self.problems]))
         return found[0]
 
     def find(self, kind: str, name: str) -> Any:
         if name not in self.parts[kind]:
-            error = unknown(f"{kind} part", name, sorted(self.parts[kind]))
+            error = unknown(
+                f"{kind} part" if kind in PART_KINDS else kind, name, sorted(self.parts[kind])
+            )
             raise FactormixError(" ".join([str(error), *self.problems]))
         return self.parts[kind][name]
 
@@ -117,9 +132,7 @@ def register(part: _PartClass) -> _PartClass:
     """Make a part class known to this program, with no packaging. Works as a decorator."""
     kind = getattr(part, "kind", None)
     if kind not in KINDS:
-        raise FactormixError(
-            f"{part!r} is not a part: subclass one of factormix.core's five kinds."
-        )
+        raise FactormixError(f"{part!r} is not a part: subclass one of factormix.core's kinds.")
     plugin = types.ModuleType("plugin")
     setattr(plugin, f"factormix_{kind}", hooks.hookimpl(lambda: [part]))
     try:
@@ -131,4 +144,8 @@ def register(part: _PartClass) -> _PartClass:
 
 def parts() -> dict[str, dict[str, Any]]:
     """Every known part class, by kind and name."""
-    return {kind: dict(sorted(found.items())) for kind, found in registry().parts.items()}
+    return {
+        kind: dict(sorted(found.items()))
+        for kind, found in registry().parts.items()
+        if kind in PART_KINDS
+    }

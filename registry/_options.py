@@ -8,7 +8,7 @@ from typing import Any, Literal
 import attrs
 
 from factormix.core import FactormixError
-from factormix.core._errors import unknown
+from factormix.core.engine import unknown
 
 from ._discovery import registry
 from ._spec import Part

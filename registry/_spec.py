@@ -10,13 +10,13 @@ import attrs
 import numpy as np
 
 from factormix.core import FactormixError
-from factormix.core._errors import unknown
+from factormix.core.engine import unknown
 
 from ._discovery import registry
 
-FORMAT = 1
-SCALINGS = ("unit", "pareto", "global", "none")
-STARTS = ("kmeans", "random", "search")
+FORMAT = 2
+SCALINGS = ("unit", "pareto", "global", "none", "noise")
+EVERY_COLUMN = "*"
 SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint")
 
 
@@ -75,7 +75,26 @@ def _one_of(valid: Iterable[str]) -> Any:
     return check
 
 
-def _usual(kind: str) -> tuple[Part, ...]:
+def _types(value: Any) -> tuple[tuple[str, Part], ...]:
+    """Each column's observation part. One name, or the key ``*``, stands for all the others."""
+    if isinstance(value, tuple) and all(isinstance(pair, tuple) for pair in value):
+        value = dict(value)
+    if not isinstance(value, Mapping):
+        value = {EVERY_COLUMN: value} if value else {}
+    return tuple((str(column), _part(part)) for column, part in value.items())
+
+
+def _whole(_: object, field: Any, value: Any) -> None:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or value < 0:
+        raise FactormixError(f"{field.name} must be a whole number from 0 up, not {value!r}.")
+
+
+def _known_start(_: object, field: Any, value: Any) -> None:
+    if not isinstance(value, str):
+        raise FactormixError("A spec's start is a name. Give labels as fit's own start=.")
+
+
+def usual(kind: str) -> tuple[Part, ...]:
     """The built-in parts that declare themselves the default. No plugin can change those."""
     known = registry()
     return tuple(
@@ -101,38 +120,61 @@ class ModelSpec:
         By default the placement's own.
     scaling
         After centring, divide each column by its standard deviation (``unit``), by the root of
-        that (``pareto``), all by one number (``global``), or by nothing (``none``).
+        that (``pareto``), all by one number (``global``), its noise's spread (``noise``), or
+        nothing (``none``).
     start
         A chain's first partition: ``kmeans``, ``random``, or the best of a merge and split
-        ``search``.
+        ``search``; from ``start_clusters`` clusters, unless that is 0.
     post
         Post-processors, in any order. Those that every fit needs are added.
+    moves
+        Steps that join the sweep.
+    types
+        Columns' observation parts, by name; ``"*"`` stands for the rest. None is Gaussian.
+    reduce
+        Sample this many leading principal components in place of the columns; 0 for the columns.
+    rows
+        Sample at most about this many rows, and classify the rest; 0 for all.
+    repeats
+        ``"once"`` to sample identical rows once, or ``"all"``.
+    rivals
+        How many short fits of other models to subsets of the rows are run first, for a start or a
+        post-processor to use.
     """
 
-    placement: Part = attrs.field(factory=lambda: _usual("placement")[0], converter=_part)
-    shrinkage: Part = attrs.field(factory=lambda: _usual("shrinkage")[0], converter=_part)
-    mixing: Part = attrs.field(factory=lambda: _usual("mixing")[0], converter=_part)
+    placement: Part = attrs.field(factory=lambda: usual("placement")[0], converter=_part)
+    shrinkage: Part = attrs.field(factory=lambda: usual("shrinkage")[0], converter=_part)
+    mixing: Part = attrs.field(factory=lambda: usual("mixing")[0], converter=_part)
     constraint: Part | None = attrs.field(default=None, converter=_optional_part)
     scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
-    start: str = attrs.field(default="kmeans", validator=_one_of(STARTS))
-    post: tuple[Part, ...] = attrs.field(factory=lambda: _usual("post"), converter=_parts)
+    start: str = attrs.field(factory=lambda: usual("start")[0].name, validator=_known_start)
+    post: tuple[Part, ...] = attrs.field(factory=lambda: usual("post"), converter=_parts)
+    moves: tuple[Part, ...] = attrs.field(default=(), converter=_parts)
+    types: tuple[tuple[str, Part], ...] = attrs.field(default=(), converter=_types)
+    reduce: int = attrs.field(default=0, validator=_whole)
+    rows: int = attrs.field(default=0, validator=_whole)
+    repeats: str = attrs.field(default="all", validator=_one_of(("all", "once")))
+    rivals: int = attrs.field(default=0, validator=_whole)
+    start_clusters: int = attrs.field(default=0, validator=_whole)
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes such as ``{"mixing": name, "shrinkage.factors": 3}``.
 
-        A new part comes with its own defaults. A post-processor's option is ``post.NAME.OPTION``.
+        A new part comes with its own defaults. A post-processor's option is ``post.NAME.OPTION``,
+        and a move's is ``moves.NAME.OPTION``.
         """
         spec = self
         for key, value in sorted(changes.items(), key=lambda change: "." in change[0]):
             field, _, option = key.partition(".")
-            valid = (*SAMPLED_KINDS, "post") if option else attrs.fields_dict(ModelSpec)
+            valid = (*SAMPLED_KINDS, "post", "moves") if option else attrs.fields_dict(ModelSpec)
             if field not in valid:
                 raise unknown("setting", field, valid)
-            if field == "post" and option:
-                name, _, option = option.partition(".")
-                if name not in [part.name for part in spec.post]:
-                    raise unknown("post-processor of this spec", name, [p.name for p in spec.post])
-                value = [_with(p, option, value) if p.name == name else p for p in spec.post]
+            if field in ("post", "moves") and option:
+                (name, _, option), own = option.partition("."), getattr(spec, field)
+                if name not in [part.name for part in own]:
+                    what = "move" if field == "moves" else "post-processor"
+                    raise unknown(f"{what} of this spec", name, [part.name for part in own])
+                value = [_with(p, option, value) if p.name == name else p for p in own]
             elif option:
                 if getattr(spec, field) is None:
                     raise FactormixError(f"Name a {field} before setting {key}.")
@@ -143,15 +185,22 @@ class ModelSpec:
     def to_dict(self) -> dict[str, Any]:
         tables = {kind: _table(part) for kind in SAMPLED_KINDS if (part := getattr(self, kind))}
         head = {"format": FORMAT, "scaling": self.scaling, "start": self.start}
-        return head | tables | {"post": [_table(part) for part in self.post]}
+        head |= {"repeats": self.repeats}
+        head |= {
+            name: int(getattr(self, name))
+            for name in ("reduce", "rows", "rivals", "start_clusters")
+        }
+        lists = {name: [_table(part) for part in getattr(self, name)] for name in ("post", "moves")}
+        types = {column: _table(p) if p.options else p.name for column, p in self.types}
+        return head | tables | lists | {"types": types}
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
         """Undo `to_dict`. A run's ``run`` and ``data`` tables are not part of the model."""
         version = table.get("format", FORMAT)
-        if str(version) != str(FORMAT):
+        if str(version) not in map(str, range(1, FORMAT + 1)):  # Format 2 only adds entries.
             raise FactormixError(
-                f"This spec has format {version!r}; this factormix reads format {FORMAT}. "
+                f"This spec has format {version!r}; this factormix reads up to {FORMAT}. "
                 "Upgrade factormix."
             )
         fields = {k: v for k, v in table.items() if k not in ("format", "run", "data")}

@@ -1,4 +1,4 @@
-"""The five hooks. Each returns a list of part classes, and runs at assembly, never in a sweep.
+"""The hooks. Each returns a list of classes, and runs at assembly, never in a sweep.
 
 A package offers them through an entry point in the group ``factormix``; a script through
 `factormix.register`.
@@ -8,7 +8,18 @@ from collections.abc import Iterable
 
 import pluggy
 
-from factormix.core import Constraint, Mixing, Placement, PostProcessor, Shrinkage
+from factormix.core import (
+    Constraint,
+    Criterion,
+    Mixing,
+    Move,
+    Observation,
+    Placement,
+    PostProcessor,
+    Preset,
+    Shrinkage,
+    Start,
+)
 
 hookimpl = pluggy.HookimplMarker("factormix")
 _hookspec = pluggy.HookspecMarker("factormix")
@@ -37,3 +48,28 @@ def factormix_constraint() -> Iterable[type[Constraint]] | None:
 @_hookspec
 def factormix_post() -> Iterable[type[PostProcessor]] | None:
     """Summaries of the stored draws."""
+
+
+@_hookspec
+def factormix_observation() -> Iterable[type[Observation]] | None:
+    """Kinds of column."""
+
+
+@_hookspec
+def factormix_move() -> Iterable[type[Move]] | None:
+    """Steps that join a sweep."""
+
+
+@_hookspec
+def factormix_start() -> Iterable[type[Start]] | None:
+    """Ways to choose a chain's first partition."""
+
+
+@_hookspec
+def factormix_preset() -> Iterable[type[Preset]] | None:
+    """Models with names."""
+
+
+@_hookspec
+def factormix_criterion() -> Iterable[type[Criterion]] | None:
+    """Scores that rank fits."""

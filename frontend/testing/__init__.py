@@ -12,10 +12,12 @@ Every failure is a `CheckError` whose last line is a call that repeats it, given
 from factormix.registry import ModelSpec, Part
 
 from . import strategies
-from ._cases import Case, CheckError, tiny_spec
+from ._cases import Case, tiny_spec
 from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post, scramble
+from ._errors import CheckError
 from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
+from ._records import check_records
 from ._suite import check_part
 
 __all__ = [
@@ -30,6 +32,7 @@ __all__ = [
     "check_part",
     "check_partitions",
     "check_post",
+    "check_records",
     "compare_joint",
     "scramble",
     "strategies",

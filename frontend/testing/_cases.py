@@ -1,26 +1,26 @@
 """Tiny problems, each small enough to print and repeat."""
 
+import functools
 from typing import Any
 
 import attrs
 import numpy as np
 
-from factormix.core import Problem, State, Step
-from factormix.core._model import Model
+from factormix.core import Model, Problem, State, Step
 from factormix.registry import ModelSpec, Part, parts
-from factormix.registry._assembly import assemble
+from factormix.registry.engine import assemble
+
+from ._errors import CheckError
+from ._records import Recorder
 
 
-class CheckError(AssertionError):
-    """A part failed a check. The message names the step, the variable and a case."""
-
-
-@attrs.frozen
+@attrs.frozen(slots=False)
 class Case:
     """A model and the shape of a tiny data set.
 
     ``missing`` cells are unobserved. With ``known``, the first two rows share a known class and
-    the third has another.
+    the third has another. Every column but the last is recorded by the part ``observation``, if
+    one is named, and there are so many ``covariates``.
     """
 
     spec: ModelSpec
@@ -29,6 +29,12 @@ class Case:
     missing: int = 0
     known: bool = False
     seed: int = 0
+    observation: Part | None = None
+    covariates: int = 0
+
+    @functools.cached_property
+    def _recorder(self) -> Recorder | None:
+        return self.observation and Recorder(self.observation, self.rows, self.columns, self.seed)
 
     def model(self) -> Model:
         rng = np.random.default_rng([self.seed, 1])
@@ -37,7 +43,10 @@ class Case:
         known = np.full(self.rows, -1)
         if self.known:
             known[:3] = 0, 0, 1
-        return assemble(self.spec, Problem(data, missing, known))
+        problem = Problem(
+            data, missing, known, covariates=rng.normal(size=(self.rows, self.covariates))
+        )
+        return assemble(self.spec, self._recorder.problem(problem) if self._recorder else problem)
 
     def state(self, model: Model) -> State:
         """Parameters and data drawn from the prior."""
@@ -49,6 +58,15 @@ class Case:
         model.draw_prior(state)
         while self.known and not state.labels[0] == state.labels[1] != state.labels[2]:
             model.draw_prior(state)
+        self._record(model, state)
+
+    def redraw_data(self, model: Model, state: State) -> None:
+        model.placement.draw_data(state)
+        self._record(model, state)
+
+    def _record(self, model: Model, state: State) -> None:
+        if self._recorder:
+            self._recorder.record(model.problem, state)
 
     def failure(self, check: str, reason: str, **options: Any) -> CheckError:
         extra = "".join(f", {key}={value!r}" for key, value in options.items() if value is not None)
@@ -67,6 +85,7 @@ def tiny_spec(
     shrinkage: str | Part = "gaussian",
     mixing: str | Part = "dirichlet",
     constraint: str | Part | None = None,
+    move: str | Part | None = None,
 ) -> ModelSpec:
     """A spec whose parts have their ``test_options``."""
     return ModelSpec(
@@ -74,6 +93,7 @@ def tiny_spec(
         shrinkage=tiny_part("shrinkage", shrinkage),
         mixing=tiny_part("mixing", mixing),
         constraint=constraint and tiny_part("constraint", constraint),
+        moves=[tiny_part("move", move)] if move else [],
     )
 
 

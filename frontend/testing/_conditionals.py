@@ -16,9 +16,7 @@ import numpy as np
 import scipy.linalg
 from numba.core.errors import NumbaError
 
-from factormix.core import Array, State, Step
-from factormix.core._model import Model
-from factormix.core._steps import Sweep
+from factormix.core import Array, Model, State, Step, Sweep
 
 from ._cases import Case, exact_steps
 from ._tape import Draw, Tape, UntraceableError, on_tape
@@ -171,6 +169,8 @@ class _Probe:
 def _fault(model: Model, state: State, step: Step, names: list[str]) -> str | None:
     """What is wrong with the step, if anything. Leaves the state as it was."""
     marginal = {n for n in step.integrates_out if model.variables[n].role == "parameter"}
+    if step.owner == "observation" and np.any(state.cell_bounds[0] == state.cell_bounds[1]):
+        raise UntraceableError("some of its cells are exact")
     if not step.conditional or "labels" in names or marginal - model.placement.marginal_over:
         raise UntraceableError("it is not a plain conditional")
     probe = _Probe(model, state, step, names)

@@ -6,12 +6,11 @@ from collections.abc import Mapping
 import attrs
 import numpy as np
 
-from factormix.core import Array, Draws, PostProcessor, Problem, Snapshot, State, Step
-from factormix.core._chain import Chain, Schedule
-from factormix.core._model import Model
-from factormix.core._record import combine
+from factormix.core import Array, Draws, Model, PostProcessor, Problem, Snapshot, State, Step
+from factormix.core.engine import Chain, Schedule, combine, pack_snapshots, prefixed
+from factormix.core.partitions import kmeans
 from factormix.registry import ModelSpec, Part
-from factormix.registry._assembly import assemble, order_post, run_post
+from factormix.registry.engine import assemble, order_post, run_post
 
 from ._cases import Case, CheckError
 
@@ -27,7 +26,8 @@ def _watched_step(case: Case, state: State, step: Step) -> None:
     before = {name: array.copy() for name, array in state.arrays.items()}
     step(state)
     # Renumbering the clusters moves every part's arrays, and is no part's own write.
-    renumbers = "labels" in step.writes and "live" in step.writes
+    renumbers = "labels" in step.writes and {"live", "n_clusters"} & {*step.writes}
+    renumbers = renumbers or ("labels" in step.writes and not step.exact)
     for name, array in before.items():
         if name not in step.writes and not renumbers and _differs(array, state[name]):
             raise case.failure(
@@ -41,6 +41,23 @@ def _watched_step(case: Case, state: State, step: Step) -> None:
             and np.isinf(state[name]).any()
         ):
             raise case.failure("check_contract", f"{step.name} writes an infinity into {name!r}.")
+
+
+def _check_counts(case: Case, model: Model, state: State) -> None:
+    """Every other part finds the clusters and their matrices by these."""
+    sizes, name = np.bincount(state.labels), model.placement.name
+    matrices = 1 if model.constraint.shared_loadings else len(sizes)
+    if (
+        state.n_clusters[0] != len(sizes)
+        or not np.array_equal(state.sizes[: len(sizes)], sizes)
+        or not sizes.all()
+        or (model.has_loadings and state.live[1] != matrices)
+    ):
+        raise case.failure(
+            "check_contract",
+            f"After a sweep of {name!r}, 'n_clusters', 'sizes' or 'live' do not match the labels. "
+            "Follow each step that moves labels with factormix.core.labels.closing_step.",
+        )
 
 
 def _started(case: Case, model: Model) -> Chain:
@@ -81,6 +98,7 @@ def check_contract(case: Case) -> None:
             except Exception as error:
                 reason = f"{step.name}, which writes {step.writes}, raised {error!r}."
                 raise case.failure("check_contract", reason) from error
+        _check_counts(case, model, state)
     whole, again, broken = (_started(case, model) for _ in range(3))
     whole.advance(_SWEEPS)
     again.advance(_SWEEPS)
@@ -121,7 +139,8 @@ def example_draws(
         chain.start(labels)
         chain.advance(80)
         exports.append(chain.export())
-    return combine(exports), model.problem
+    rivals = np.array([kmeans(data, 2 + r % 3, rng) for r in range(6)], np.int16)
+    return combine(exports), attrs.evolve(model.problem, rivals=rivals)
 
 
 def scramble(draws: Draws, seed: int) -> Draws:
@@ -139,15 +158,8 @@ def scramble(draws: Draws, seed: int) -> Draws:
         )
 
     def changed(snapshot: Snapshot, order: Array) -> Snapshot:
-        own = {
-            n: getattr(snapshot, n)
-            for n in ("weights", "means", "loadings", "noise", "n_factors", "roots")
-        }
-        own = {
-            name: value[order] if len(value) == len(order) else value for name, value in own.items()
-        }
-        rotated = "roots" if len(snapshot.roots) else "loadings"
-        return attrs.evolve(snapshot, **own | {rotated: turned(own[rotated])})
+        own, rotated = snapshot.reordered(order), "roots" if len(snapshot.roots) else "loadings"
+        return attrs.evolve(own, **{rotated: turned(getattr(own, rotated))})
 
     snapshots = [
         changed(s, orders[t]) for s, t in zip(draws.snapshots, draws.snapshot_draws, strict=True)
@@ -156,10 +168,7 @@ def scramble(draws: Draws, seed: int) -> Draws:
 
 
 def _contents(draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
-    fields = {
-        f"snapshots.{name}": np.concatenate([np.ravel(getattr(s, name)) for s in draws.snapshots])
-        for name in attrs.fields_dict(Snapshot)
-    }
+    fields = prefixed(pack_snapshots(draws.snapshots), "snapshots.")
     return copy.deepcopy(
         {"labels": draws.labels, "data": problem.data, **draws.trace, **fields, **results}
     )

@@ -6,18 +6,15 @@ so the standard errors need no estimate of autocorrelation.
 """
 
 import math
-from collections import Counter
-from collections.abc import Iterator
 
 import attrs
 import numpy as np
 from scipy import stats
 
-from factormix.core import Array, State, Step
-from factormix.core._chain import swap_rungs
-from factormix.core._model import Model
-from factormix.core._steps import Sweep, track_stale
+from factormix.core import Array, Model, State, Step, Sweep
+from factormix.core.engine import swap_rungs, track_stale
 from factormix.registry import Part
+from factormix.registry.engine import count_ways, is_gibbs_type, partition_shapes, urn_agrees
 
 from ._cases import Case, exact_steps
 
@@ -96,7 +93,7 @@ def compare_joint(case: Case, *, chains: int = 200) -> Comparison:
             sweep(state)
             if count % _BETWEEN_LOOKS == 0:
                 chained.append(_measure(model, state, stale))
-            model.placement.draw_data(state)
+            case.redraw_data(model, state)
     return Comparison(_z_scores(direct, chained, chains), chains)
 
 
@@ -142,33 +139,6 @@ def check_joint(case: Case, *, chains: int = 200) -> Comparison:
     return result
 
 
-def _shapes(rows: int, largest: int) -> Iterator[tuple[int, ...]]:
-    if rows == 0:
-        yield ()
-    for first in range(min(rows, largest), 0, -1):
-        yield from ((first, *rest) for rest in _shapes(rows - first, first))
-
-
-def _ways(shape: tuple[int, ...]) -> int:
-    """How many partitions have these sizes."""
-    repeats = [*shape, *Counter(shape).values()]
-    return math.factorial(sum(shape)) // math.prod(map(math.factorial, repeats))
-
-
-def _check_urn(case: Case, model: Model, state: State, exact: dict[tuple[int, ...], float]) -> None:
-    discount, log_open = model.mixing.urn(state, case.rows)
-    seated = {
-        shape: _ways(shape)
-        * math.exp(log_open[1 : len(shape)].sum())
-        * math.prod(m - discount for size in shape for m in range(1, size))
-        for shape in exact
-    }
-    total = sum(seated.values())
-    if any(abs(seated[shape] / total - exact[shape]) > 1e-6 for shape in exact):
-        reason = f"{model.mixing.name}.urn and log_partition give 'labels' different laws."
-        raise case.failure("check_partitions", reason)
-
-
 def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
     """Check a mixing prior against the exact probabilities of all partitions of the rows.
 
@@ -180,14 +150,15 @@ def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
             "placement": Part("mfa", mean_precision=1e20, noise_rate=1.0),
             "shrinkage": Part("gaussian", factors=0),
             "constraint": "CCC",
+            "moves": [],
         }
     )
     model = attrs.evolve(case, spec=flat).model()
-    rng = np.random.default_rng(case.seed)
+    rng, seats = np.random.default_rng(case.seed), is_gibbs_type(model.mixing)
     states = [rung.new_state(rng, own_data=True) for rung in model.ladder]
     sweeps = [Sweep(exact_steps(rung)) for rung in model.ladder]
-    shapes = list(_shapes(case.rows, case.rows))
-    arrays, ways = [np.array(shape) for shape in shapes], np.array(list(map(_ways, shapes)))
+    shapes = list(partition_shapes(case.rows))
+    arrays, ways = [np.array(shape) for shape in shapes], np.array(list(map(count_ways, shapes)))
     gaps, floors = np.zeros((chains, len(shapes))), np.zeros(len(shapes))
     for chain in range(chains):
         for rung, state in zip(model.ladder, states, strict=True):
@@ -205,8 +176,9 @@ def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
                     f"{model.mixing.name}.log_partition sums to {exact.sum():.6g} over 'labels'."
                 )
                 raise case.failure("check_partitions", reason)
-            if look == 0 and chain < 10:
-                _check_urn(case, model, state, dict(zip(shapes, exact, strict=True)))
+            if look == 0 and chain < 10 and seats and not urn_agrees(model.mixing, state):
+                reason = f"{model.mixing.name}.urn and log_partition give 'labels' different laws."
+                raise case.failure("check_partitions", reason)
             gaps[chain] -= exact
             gaps[chain, shapes.index(tuple(sorted(np.bincount(state.labels))[::-1]))] += 1
             floors += exact * (1 - exact) / chains

@@ -6,17 +6,18 @@ from typing import Any
 import attrs
 import hypothesis
 
-from factormix.core._parts import BasePart
-from factormix.core._run import one_blas_thread
+from factormix.core import FactormixError
+from factormix.core.engine import BasePart, one_blas_thread
 from factormix.registry import ModelSpec, Part, register
-from factormix.registry._discovery import registry
-from factormix.registry._options import build_part, option_fields
+from factormix.registry.engine import PART_KINDS, build_part, option_fields, registry
 
 from . import strategies
 from ._cases import Case, tiny_part, tiny_spec
 from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post
+from ._errors import CheckError
 from ._joint import check_joint, check_partitions
+from ._records import Recorder, check_records
 
 _PARTNERS: tuple[dict[str, Any], ...] = (
     {"placement": "mfa", "shrinkage": "gaussian", "mixing": "dp"},
@@ -61,6 +62,25 @@ def _property_test(kind: str, part: Part, seed: int, examples: int) -> dict[str,
     return verdicts
 
 
+def _report_joint(case: Case, chains: int, report: Callable[[str], Any]) -> None:
+    result, spec = check_joint(case, chains=chains), case.spec
+    partners = f"{spec.placement.name} + {spec.shrinkage.name} + {spec.mixing.name}"
+    report(
+        f"ok  joint distribution with {partners}: {len(result.z_scores)} statistics, p = "
+        f"{result.p_value:.2g}"
+    )
+
+
+def _check_observation(part: Part, seed: int, chains: int, report: Callable[[str], Any]) -> None:
+    check_records(part, seed=seed)
+    report("ok  records: each interval holds just the cells that are recorded so")
+    columns = 2 * Recorder(part, 1, 1, seed).width + 1
+    for number, partners in enumerate(_PARTNERS):
+        case = Case(tiny_spec(**partners), columns=columns, seed=seed, observation=part)
+        check_contract(attrs.evolve(case, missing=2, covariates=1))
+        _report_joint(attrs.evolve(case, missing=2 * number), chains, report)
+
+
 def _identify(part: str | Part | type[BasePart]) -> tuple[str, Part]:
     if isinstance(part, type):
         if registry().parts.get(part.kind, {}).get(getattr(part, "name", "")) is not part:
@@ -93,14 +113,23 @@ def check_part(
         Receives a line as each check passes.
     """
     kind, named = _identify(part)
+    if kind not in PART_KINDS:
+        raise FactormixError(f"{named.name!r} is a {kind}, which samples nothing. Name a part.")
     build_part(kind, named)
     with one_blas_thread():
+        if kind == "observation":
+            return _check_observation(named, seed, chains, report)
         if kind == "post":
             for shape in ({}, {"clusters": 1}, {"factors": 0}, {"columns": 1, "factors": 1}):
                 check_post(named, seed=seed, **shape)
             report("ok  contract: repeatable, finite, and blind to labels and rotations")
             return
-        specs = _partnered(kind, named)
+        if not (specs := _partnered(kind, named)):
+            raise CheckError(
+                f"{named.name} refuses every built-in placement, so it cannot be tried."
+            )
+        if kind == "mixing" and len(specs) < len(_PARTNERS):
+            report("--  it is not of Gibbs type, so placements that seat rows by an urn refuse it")
         for spec in specs:
             for case in _edge_cases(spec, seed):
                 check_contract(case)
@@ -112,10 +141,4 @@ def check_part(
             check_partitions(Case(specs[0], seed=seed), chains=chains)
             report("ok  partitions: match exact enumeration")
         for number, spec in enumerate(specs):
-            case = attrs.evolve(Case(spec, seed=seed), missing=2 * number)
-            result = check_joint(case, chains=chains)
-            partners = f"{spec.placement.name} + {spec.shrinkage.name} + {spec.mixing.name}"
-            report(
-                f"ok  joint distribution with {partners}: {len(result.z_scores)} statistics, p = "
-                f"{result.p_value:.2g}"
-            )
+            _report_joint(Case(spec, seed=seed, missing=2 * number), chains, report)

@@ -12,7 +12,8 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.special import betaln, kve, log_softmax
+from scipy.special import betaln, kve, log_expit, log_softmax
+from scipy.stats import truncnorm
 
 from factormix.core import Array, random
 
@@ -131,6 +132,22 @@ class Tape:
         self.draws.append(Draw("categorical", k, log_softmax(log_weights)[k], 0.0))
         return k
 
+    def bernoulli(self, log_odds: float) -> bool:
+        drawn = self._next(lambda: random.bernoulli(self._rng, log_odds))
+        self.draws.append(
+            Draw("bernoulli", drawn, log_expit(log_odds if drawn else -log_odds), 0.0)
+        )
+        return drawn
+
+    def truncated_normal(self, low: float, high: float) -> float:
+        if math.isinf(low) and math.isinf(high):
+            return self._normal(self._rng.standard_normal)
+        if low == high:
+            return random.truncated_normal(self._rng, low, high)
+        x = self._next(lambda: random.truncated_normal(self._rng, low, high))
+        self.draws.append(Draw("truncated", x, float(truncnorm.logpdf(x, low, high)), 1.0))
+        return x
+
     def accept(self, log_ratio: float, tally: Array) -> bool:
         """The draw's ``log_density`` holds the log acceptance ratio."""
         accepted = self._next(lambda: random.accept(self._rng, log_ratio, tally))
@@ -138,7 +155,15 @@ class Tape:
         return accepted
 
 
-_PRIMITIVES = ("accept", "categorical", "fill_inverse_gaussian", "fill_normal", "gig")
+_PRIMITIVES = (
+    "accept",
+    "bernoulli",
+    "truncated_normal",
+    "categorical",
+    "fill_inverse_gaussian",
+    "fill_normal",
+    "gig",
+)
 
 
 def on_tape(function: Any, seen: dict[Any, Any] | None = None) -> Callable[..., Any]:

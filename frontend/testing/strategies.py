@@ -2,12 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from hypothesis import strategies as st
 
-from factormix.core import Array, State
-from factormix.core._model import Model
+from factormix.core import Array, Context, Model, Problem, State
 from factormix.registry import ModelSpec, Part, parts
-from factormix.registry._options import build_part
+from factormix.registry.engine import build_part, is_gibbs_type
 
 from ._cases import Case, tiny_spec
 
@@ -21,10 +21,13 @@ def _built_in(kind: str) -> list[str]:
 
 
 def is_valid(spec: ModelSpec) -> bool:
-    """Whether the placement takes the constraint."""
+    """Whether the placement takes the constraint, the moves and the mixing prior."""
     placement = build_part("placement", spec.placement)
-    return spec.constraint is None or not placement.refusal(
-        build_part("constraint", spec.constraint)
+    mixing = build_part("mixing", spec.mixing).resolve(Context(Problem(np.zeros((6, 1)))))
+    return not (
+        (spec.constraint and placement.refusal(build_part("constraint", spec.constraint)))
+        or any(build_part("move", move).refusal(placement) for move in spec.moves)
+        or (placement.needs_urn and not is_gibbs_type(mixing))
     )
 
 
@@ -35,6 +38,11 @@ def specs(**fixed: str | Part) -> st.SearchStrategy[ModelSpec]:
         Part(n, tails=t) for t in ("gaussian", "student") for n in _built_in("placement")[::-1]
     ]
     choices |= {kind: [part] for kind, part in fixed.items()}
+    if "placement" in fixed and "constraint" not in fixed:  # It may take few of them.
+        taken = choices["constraint"]
+        choices["constraint"] = [
+            c for c in taken if is_valid(tiny_spec(fixed["placement"], constraint=c))
+        ]
     drawn = {kind: st.sampled_from(options) for kind, options in choices.items()}
     return st.builds(tiny_spec, **drawn).filter(is_valid)
 

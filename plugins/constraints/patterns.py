@@ -22,6 +22,8 @@ class _Pattern(Constraint):
 class UUU(_Pattern):
     """Own loadings; own noise, one variance a column."""
 
+    usual = True
+
 
 class UUC(_Pattern):
     """Own loadings; own noise, the same in all columns."""

@@ -27,11 +27,13 @@ from ._rows import (
     DEGREES_RATE,
     DEGREES_SHAPE,
     FEWEST_DEGREES,
-    close_gaps,
+    expect_cells,
     rescale_rows,
     update_degrees,
-    update_missing,
 )
+
+# Where the records cannot tell a column's scale, this prior holds its noise variance near a half.
+_HELD_SHAPE, _HELD_RATE = 50.0, 25.0
 
 
 @functools.lru_cache(16)
@@ -76,20 +78,25 @@ class FactorPlacement(Placement):
         ]
 
     def _noise_prior(self, partners: Partners) -> dict[str, Any]:
-        """The constraint's groups of columns, and each group's gamma rate."""
+        """The constraint's groups of columns, and each group's gamma shape and rate."""
         problem = partners.context.problem
         groups = np.asarray(partners.constraint.noise_groups(problem.n_columns), np.int64)
         if self.noise_rate is None:
             rates = (self.noise_shape - 1) * residual_variances(problem)
         else:
             rates = np.full(problem.n_columns, self.noise_rate)
-        pooled = np.bincount(groups, rates) / np.bincount(groups)
-        return {"noise_groups": groups, "noise_rates": pooled}
+        shapes = np.where(problem.scale_free, _HELD_SHAPE, self.noise_shape)
+        rates = np.where(problem.scale_free, _HELD_RATE, rates)
+        shapes, rates = (np.bincount(groups, own) / np.bincount(groups) for own in (shapes, rates))
+        return {"noise_groups": groups, "noise_shapes": shapes, "noise_rates": rates}
+
+    def _cell_step(self, offsets: Any) -> Step:
+        return Step(expect_cells, ("cell_means", "cell_precisions"), bind={"offsets": offsets})
 
     def _regression_steps(
         self, partners: Partners, bind: Mapping[str, Any], *latent: str
     ) -> list[Step]:
-        """Loadings, noise, missing cells and shrinkage: all that needs the current scores.
+        """Loadings, noise, working cells and shrinkage: all that needs the current scores.
 
         ``latent`` names the placement's variables that are on the scale of the scores.
         """
@@ -101,9 +108,8 @@ class FactorPlacement(Placement):
         steps = [
             Step(update_loadings, "loadings", bind=bind),
             Step(update_noise, "noise_precision", bind=bind),
+            *partners.cells,
         ]
-        if len(partners.context.problem.missing):
-            steps.append(Step(update_missing, "data", bind=bind))
         if self._student:
             scaled = ("row_weights", "noise_precision", "loadings", "scores", *latent)
             steps.append(Step(rescale_rows, scaled, reads=scaled, bind=bind, conditional=False))
@@ -122,19 +128,13 @@ class FactorPlacement(Placement):
         steps = [*own, follow] if adapting else []
         return [attrs.evolve(step, exact=False, warm_up_only=early) for step in steps]
 
-    @staticmethod
-    def _close_gaps_step(partners: Partners) -> Step:
-        writes = ("labels", "sizes", "n_clusters", "live")
-        bind = {"shared_loadings": partners.constraint.shared_loadings}
-        return Step(close_gaps, writes, reads="labels", bind=bind)
-
     def _start_noise(self, state: State, partners: Partners, variances: Array) -> None:
         """The posterior mean precision, had the rows these (noises, columns) residual variances."""
         prior = self._noise_prior(partners)
         groups, count = prior["noise_groups"], len(variances)
         sizes = state.sizes[:count] if count > 1 else [len(state.labels)]
         for s, size in enumerate(sizes):
-            shape = self.noise_shape + 0.5 * size * np.bincount(groups)
+            shape = prior["noise_shapes"] + 0.5 * size * np.bincount(groups)
             rate = prior["noise_rates"] + 0.5 * size * np.bincount(groups, variances[s])
             state.noise_precision[s] = (shape / rate)[groups]
         state.row_weights[:] = 1
@@ -145,7 +145,7 @@ class FactorPlacement(Placement):
         rng, prior, used = state.rng, self._noise_prior(partners), state.live[1]
         precision, noise = state.precision[:used], state.noise_precision[: state.n_clusters[0]]
         state.loadings[:used] = rng.standard_normal(precision.shape) / np.sqrt(precision)
-        drawn = rng.standard_gamma(self.noise_shape, (len(noise), len(prior["noise_rates"])))
+        drawn = rng.standard_gamma(prior["noise_shapes"], (len(noise), len(prior["noise_rates"])))
         noise[:] = (np.maximum(drawn, 1e-100) / prior["noise_rates"])[:, prior["noise_groups"]]
         if self._learns_degrees:
             state.tail_degrees[0] = FEWEST_DEGREES + rng.gamma(DEGREES_SHAPE, 1 / DEGREES_RATE)
@@ -161,18 +161,13 @@ class FactorPlacement(Placement):
             total += 0.5 * np.sum(np.log(precision) - precision * loadings**2)
         firsts = np.unique(prior["noise_groups"], return_index=True)[1]
         noise = state.noise_precision[: state.n_clusters[0], firsts]
-        total += log_gamma_density(noise, self.noise_shape, prior["noise_rates"])
+        total += log_gamma_density(noise, prior["noise_shapes"], prior["noise_rates"])
         degrees = state.tail_degrees[0]
         if self._student:
             total += log_gamma_density(state.row_weights, degrees / 2, degrees / 2)
         if self._learns_degrees:
             total += log_gamma_density(degrees - FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE)
         return total
-
-    @staticmethod
-    def _weights(state: State) -> Array:
-        weights = np.exp(state.log_weights[: state.n_clusters[0]]) + 1e-300
-        return weights / weights.sum()
 
     @staticmethod
     def _active(state: State) -> Array:

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from factormix.core import Array, Mixing, Rngs, State, kernel
+from factormix.core.labels import count_rows, sort_rows
 from factormix.core.random import categorical
 
 from ._niw import Prior, absorb, direction, invert, log_gamma_ratio, log_marginal, summarise
-from ._rows import count_rows, sort_rows
 
 
 @kernel

@@ -9,11 +9,12 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core.labels import log_mixture, sort_rows
 from factormix.core.linalg import cholesky, dot, product_nt, solve_lower, solve_upper
 from factormix.core.random import fill_normal
 
 from ._niw import Prior, summarise
-from ._rows import log_mixture, log_normaliser, sort_rows, to_log_density
+from ._rows import log_normaliser, to_log_density
 
 _BLOCK = 128
 

@@ -11,60 +11,12 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core.labels import log_mixture
 from factormix.core.linalg import cholesky, dot, product_nt, solve_lower
 from factormix.core.random import NEGLIGIBLE
 
 from ._regression import draw_noise
-from ._rows import log_mixture, log_normaliser, to_log_density
-
-
-@kernel
-def draw_slices(
-    rngs: Rngs,
-    labels: Array,
-    known: Array,
-    n_clusters: Array,
-    log_weights: Array,
-    levels: Array,
-    n_offered: Array,
-    slices: Array,
-    uniforms: Array,
-) -> None:
-    """Slice each free row, and forget the empty components that no row admits."""
-    if n_offered[0] == 1:
-        slices.fill(math.inf)
-        return
-    rng, lowest = rngs[0], math.inf
-    for i in range(len(labels)):
-        level = levels[labels[i]]
-        if known[i] >= 0 or level == 0.0:
-            slices[i] = math.inf
-        else:
-            slices[i], uniforms[i] = level * rng.random(), rng.random()
-            lowest = min(lowest, slices[i])
-    count = n_clusters[0]
-    for k in range(n_clusters[0], n_offered[0]):
-        if levels[k] > lowest:
-            log_weights[count], levels[count] = log_weights[k], levels[k]
-            count += 1
-    n_offered[0] = count
-
-
-@kernel
-def _open_matrices(
-    n_clusters: Array, n_offered: Array, fresh: Array, n_factors: Array, active: Array
-) -> None:
-    """Fresh components get as many factors as the richest cluster has."""
-    fresh[0], fresh[1] = n_clusters[0], n_offered[0]
-    for k in range(fresh[0], fresh[1]):
-        n_factors[k] = n_factors[: fresh[0]].max()
-        active[k].fill(True)
-
-
-def make_room(state: State, n_lanes: int, shared_loadings: bool) -> None:
-    state.reserve(state.arrays["n_offered"].item() + n_lanes)
-    if not shared_loadings:
-        state.bound(_open_matrices)()
+from ._rows import log_normaliser, to_log_density
 
 
 @kernel
@@ -78,7 +30,7 @@ def fresh_components(
     shared_loadings: bool,
     shared_noise: bool,
     noise_groups: Array,
-    noise_shape: float,
+    noise_shapes: Array,
     noise_rates: Array,
     means: Array,
     loadings: Array,
@@ -86,7 +38,6 @@ def fresh_components(
 ) -> None:
     """Draw the admitted empty components from the prior."""
     rng, p = rngs[0], means.shape[1]
-    shapes = np.full(len(noise_rates), noise_shape)
     for k in range(n_clusters[0], n_offered[0]):
         for j in range(p):
             means[k, j] = rng.standard_normal() / math.sqrt(mean_precision)
@@ -94,7 +45,7 @@ def fresh_components(
             for j in range(p):
                 loadings[k, h, j] = rng.standard_normal() / math.sqrt(precision[k, h, j])
         if not shared_noise:
-            draw_noise(rng, shapes, noise_rates.copy(), noise_groups, noise_precision[k])
+            draw_noise(rng, noise_shapes, noise_rates.copy(), noise_groups, noise_precision[k])
 
 
 @kernel

@@ -6,10 +6,9 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core.labels import sort_rows
 from factormix.core.linalg import dot, draw_gaussian, product, product_nt, solve_upper
 from factormix.core.random import fill_normal
-
-from ._rows import sort_rows
 
 
 @kernel
@@ -70,6 +69,7 @@ def update_means(
 def update_unseen_means(
     rngs: Rngs,
     missing: Array,
+    cell_bounds: Array,
     labels: Array,
     sizes: Array,
     n_clusters: Array,
@@ -83,7 +83,9 @@ def update_unseen_means(
     """
     rng, p = rngs[0], data.shape[1]
     gaps, shifts = np.zeros((n_clusters[0], p), np.int64), np.zeros((n_clusters[0], p))
-    for cell in missing:
+    for c, cell in enumerate(missing):
+        if cell_bounds[0, c] > -math.inf or cell_bounds[1, c] < math.inf:
+            continue
         k, j = labels[cell // p], cell % p
         gaps[k, j] += 1
         if gaps[k, j] == sizes[k]:

@@ -128,7 +128,7 @@ def update_noise(
     loadings: Array,
     shared_noise: bool,
     noise_groups: Array,
-    noise_shape: float,
+    noise_shapes: Array,
     noise_rates: Array,
     noise_precision: Array,
 ) -> None:
@@ -137,7 +137,7 @@ def update_noise(
     residual, term = np.empty(p), np.empty(p)
     for s in range(n_noises):
         for g in range(len(rates)):
-            shapes[g], rates[g] = noise_shape, noise_rates[g]
+            shapes[g], rates[g] = noise_shapes[g], noise_rates[g]
         for k in range(s, n_groups[0], n_noises):
             m = k % len(loadings)
             for j in range(p):
@@ -188,8 +188,8 @@ def residual_variances(problem: Problem) -> Array:
     if enough others remain.
     """
     if problem not in _residuals:
-        data, p = problem.data, problem.n_columns
-        gappy = np.unique(problem.missing // p)
+        data, p = problem.adjusted, problem.n_columns
+        gappy = np.unique(problem.missing[np.isinf(problem.bounds).all(axis=0)] // p)
         if 0 < len(gappy) < len(data) - 3 * p:
             whole = np.delete(data, gappy, axis=0)
             data = whole - whole.mean(axis=0) if np.ptp(whole, axis=0).all() else data

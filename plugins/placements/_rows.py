@@ -1,4 +1,4 @@
-"""Per-row bookkeeping and Student-t tails, for any placement.
+"""Student-t tails, and what a linear factor model expects of a cell.
 
 row_weights (u) ~ Ga(degrees / 2, degrees / 2) divides a row's whole covariance
 degrees (nu) - 3 ~ Ga(2, 0.1), unless it is fixed
@@ -8,50 +8,10 @@ import math
 
 import numpy as np
 
-from factormix.core import Array, Rngs, State, kernel
-from factormix.core.random import NEGLIGIBLE, accept, gig
+from factormix.core import Array, Rngs, kernel
+from factormix.core.random import accept, gig
 
 FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE = 3.0, 2.0, 0.1
-
-
-@kernel
-def sort_rows(labels: Array, sizes: Array, count: int, order: Array) -> None:
-    """The rows, cluster by cluster."""
-    places = np.zeros(count, np.int64)
-    for k in range(1, count):
-        places[k] = places[k - 1] + sizes[k - 1]
-    for i in range(len(labels)):
-        order[places[labels[i]]] = i
-        places[labels[i]] += 1
-
-
-@kernel
-def count_rows(labels: Array, sizes: Array, n_clusters: Array) -> bool:
-    """Recount, and say whether some cluster below the last is empty."""
-    sizes.fill(0)
-    for i in range(len(labels)):
-        sizes[labels[i]] += 1
-    count, last = 0, 0
-    for k in range(len(sizes)):
-        if sizes[k]:
-            count, last = count + 1, k
-    n_clusters[0] = count
-    return last >= count
-
-
-def close_gaps(state: State, shared_loadings: bool) -> None:
-    """Renumber the clusters 0 to K-1 by moving the last ones into the empty places."""
-    arrays = state.arrays
-    labels, sizes, n_clusters = arrays["labels"], arrays["sizes"], arrays["n_clusters"]
-    if state.bound(count_rows)():
-        count, used = int(n_clusters[0]), sizes.tolist()
-        late = [k for k in range(count, len(used)) if used[k]]
-        for source, target in zip(late, [k for k in range(count) if not used[k]], strict=True):
-            state.move(source, target)
-            sizes[source] = 0
-            labels[labels == source] = target
-    if not shared_loadings:
-        arrays["live"][1] = n_clusters[0]
 
 
 @kernel
@@ -73,25 +33,6 @@ def to_log_density(distances: Array, constant: float, degrees: float, p: int) ->
         for i in range(len(distances)):
             spread = math.log(1.0 + max(distances[i], 0.0) / degrees)
             distances[i] = constant - 0.5 * (degrees + p) * spread
-
-
-@kernel
-def log_mixture(log_densities: Array, log_weights: Array) -> float:
-    """The summed log likelihood of a (clusters, rows) block, with the weights renormalised."""
-    count, width = log_densities.shape
-    total, weight = 0.0, 1e-300
-    for k in range(count):
-        weight += math.exp(log_weights[k])
-    for b in range(width):
-        top, mass = -math.inf, 0.0
-        for k in range(count):
-            top = max(top, log_densities[k, b] + log_weights[k])
-        for k in range(count):
-            gap = log_densities[k, b] + log_weights[k] - top
-            if gap > NEGLIGIBLE:
-                mass += math.exp(gap) if gap else 1.0
-        total += top if mass == 1.0 else top + math.log(mass)
-    return total - width * math.log(weight)
 
 
 @kernel
@@ -120,7 +61,7 @@ def rescale_rows(
     precision: Array,
     tail_degrees: Array,
     noise_groups: Array,
-    noise_shape: float,
+    noise_shapes: Array,
     noise_rates: Array,
     mean_precision: float,
     latent_precisions: Array,
@@ -139,7 +80,7 @@ def rescale_rows(
     noise, members = noise_precision[: n_clusters[0]], np.zeros(len(noise_rates))
     for g in noise_groups:
         members[g] += 1.0
-    order = 0.5 * len(row_weights) * tail_degrees[0] - len(noise) * len(noise_rates) * noise_shape
+    order = 0.5 * len(row_weights) * tail_degrees[0] - len(noise) * noise_shapes.sum()
     up, down = tail_degrees[0] * row_weights.sum(), 0.0
     for k in range(min(n_clusters[0], len(latent_means))):
         order -= 0.5 * n_factors[0]
@@ -175,9 +116,8 @@ def _scale(values: Array, factor: float) -> None:
 
 
 @kernel
-def update_missing(
-    rngs: Rngs,
-    missing: Array,
+def expect_cells(
+    cell_places: Array,
     labels: Array,
     n_factors: Array,
     offsets: Array,
@@ -185,14 +125,27 @@ def update_missing(
     scores: Array,
     noise_precision: Array,
     row_weights: Array,
-    data: Array,
+    cell_means: Array,
+    cell_precisions: Array,
 ) -> None:
-    rng, p = rngs[0], data.shape[1]
-    for cell in missing:
-        i, j = cell // p, cell % p
-        k = labels[i]
-        m, mean = k % len(loadings), offsets[k % len(offsets), j]
-        for h in range(n_factors[m]):
-            mean += loadings[m, h, j] * scores[i, h]
-        precision = noise_precision[k % len(noise_precision), j] * row_weights[i]
-        data[i, j] = mean + rng.standard_normal() / math.sqrt(precision)
+    """A row that has many of the cells is worked out whole, which vectorises."""
+    p, first = loadings.shape[2], 0
+    expected = np.empty(p)
+    while first < len(cell_places):
+        i = cell_places[first] // p
+        last, k = min(first + p, len(cell_places)), labels[i]
+        while cell_places[last - 1] >= (i + 1) * p:
+            last -= 1
+        m, s, whole = k % len(loadings), k % len(noise_precision), 8 * (last - first) > p
+        for j in range(p if whole else 0):
+            expected[j] = offsets[k, j] if len(offsets) else 0.0
+        for h in range(n_factors[m] if whole else 0):
+            for j in range(p):
+                expected[j] += loadings[m, h, j] * scores[i, h]
+        for c in range(first, last):
+            j = np.uint64(cell_places[c] - i * p)
+            mean = expected[j] if whole else offsets[k, j] if len(offsets) else 0.0
+            for h in range(0 if whole else n_factors[m]):
+                mean += loadings[m, h, j] * scores[i, h]
+            cell_means[c], cell_precisions[c] = mean, noise_precision[s, j] * row_weights[i]
+        first = last

@@ -25,6 +25,7 @@ from factormix.core import (
     option,
     tally,
 )
+from factormix.core.labels import closing_step, occupied_weights
 from factormix.core.spectrum import principal_axes
 
 from ._base import FactorPlacement
@@ -48,6 +49,7 @@ class Lamb(FactorPlacement):
 
     name = "lamb"
     default_constraint = "CCU"
+    needs_urn = True
     test_options = {
         "mean_precision": 0.5,
         "extra_degrees": 4.0,
@@ -70,6 +72,9 @@ class Lamb(FactorPlacement):
 
     def score_variance(self) -> float:
         return self.scale / (self.extra_degrees - 1)
+
+    def cell_step(self) -> Step:
+        return self._cell_step(np.empty((0, 0)))
 
     def variables(self) -> list[Variable]:
         return [
@@ -94,7 +99,6 @@ class Lamb(FactorPlacement):
             "n_columns": problem.n_columns,
             "n_groups": np.ones(1, np.int64),
             "group_sizes": np.full(1, problem.n_rows),
-            "offsets": np.zeros((1, problem.n_columns)),
             "prior": (self.mean_precision, self.extra_degrees, self.scale),
             "spread": self.score_variance() ** 0.5,
             "student": self._student,
@@ -114,6 +118,7 @@ class Lamb(FactorPlacement):
             moves.append(attrs.evolve(relabel, function=split_merge, writes=writes))
         squares = [Step(column_squares, "squares", reads=("data", "row_weights"), bind=bind)]
         return [
+            *(squares if partners.data_changes else []),
             Step(
                 score_statistics, ("score_gram", "score_cross", "lane_cross"), reads=rows, bind=bind
             ),
@@ -123,7 +128,7 @@ class Lamb(FactorPlacement):
             ),
             *partners.mixing_updates,
             *([] if partners.mixing.most_clusters() == 1 else moves),
-            self._close_gaps_step(partners),
+            closing_step(partners),
             Step(update_clusters, (*_CLUSTERS, "order"), bind=bind),
             partners.weights,
             Step(
@@ -133,7 +138,7 @@ class Lamb(FactorPlacement):
                 bind=bind,
             ),
             Step(update_scores, ("scores", "row_weights"), bind=bind),
-            *(squares if self._student or len(problem.missing) else []),
+            *(squares if self._student or partners.data_changes else []),
             Step(measure_fit, "log_likelihood"),
         ]
 
@@ -201,7 +206,7 @@ class Lamb(FactorPlacement):
         values, vectors = np.linalg.eigh(state.latent_precisions[:count, :q, :q])
         values = np.maximum(values, 1e-15 * values.max(axis=1, initial=0, keepdims=True))
         return Snapshot(
-            self._weights(state),
+            occupied_weights(state),
             state.latent_means[:count, :q] @ loadings[0],
             loadings,
             1 / state.noise_precision,

@@ -9,19 +9,29 @@ Student-t tails divide a row's noise and score variances by its weight.
 """
 
 from collections.abc import Collection
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from factormix.core import Array, Partners, Snapshot, State, Step, Variable, count_lanes, option
+from factormix.core import (
+    Array,
+    Context,
+    Partners,
+    Snapshot,
+    State,
+    Step,
+    Variable,
+    count_lanes,
+    option,
+)
+from factormix.core.labels import VARIABLES, closing_step, occupied_weights, offer_steps
 from factormix.core.spectrum import principal_axes
 
 from ._base import FactorPlacement
 from ._mfa_labels import (
     LABEL_READS,
-    draw_slices,
     fresh_components,
-    make_room,
     update_labels,
     update_row_weights,
     whiten,
@@ -41,7 +51,23 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     marginal_over = frozenset({"scores"})
     test_options = {"mean_precision": 1.0, "noise_shape": 3.0, "noise_rate": 3.0}
 
-    mean_precision: float = option(0.01, "Prior precision of a cluster's mean", above=0)
+    mean_precision: float = option(None, "A mean's prior precision; from mean_spread", above=0)
+    mean_spread: float = option(10.0, "Its prior spread, in typical columns' spreads", above=0)
+
+    def resolve(self, context: Context) -> Self:
+        usual = 1 / (self.mean_spread**2 * context.problem.typical_variance)
+        return attrs.evolve(self, mean_precision=self.mean_precision or usual)
+
+    def regression_prior(self, partners: Partners) -> dict[str, Any]:
+        """The priors and ties of a cluster's regression on its scores, for moves."""
+        return self._noise_prior(partners) | {
+            "mean_precision": self.mean_precision,
+            "shared_loadings": partners.constraint.shared_loadings,
+            "shared_noise": partners.constraint.shared_noise,
+        }
+
+    def cell_step(self) -> Step:
+        return self._cell_step(Variable("means"))
 
     def variables(self) -> list[Variable]:
         square, wide = ("components", "factors", "factors"), ("components", "factors", "columns")
@@ -55,37 +81,29 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             Variable("score_cross", wide, role="scratch", follows="scores"),
             Variable("squares", ("components", "columns"), role="scratch", follows="scores"),
             Variable("deviates", ("factors", "rows"), role="scratch"),
-            Variable("slices", ("rows",), role="scratch"),
-            Variable("uniforms", ("rows",), role="scratch"),
+            *VARIABLES,
             Variable("lane_fits", ("lanes",), role="scratch"),
         ]
 
     def sweep(self, partners: Partners) -> list[Step]:
-        constraint, context = partners.constraint, partners.context
-        bind = self._noise_prior(partners) | {
+        context = partners.context
+        bind = self.regression_prior(partners) | {
             "n_lanes": count_lanes(context.n_rows, context.n_columns),
-            "shared_loadings": constraint.shared_loadings,
-            "shared_noise": constraint.shared_noise,
             "n_groups": Variable("n_clusters"),
             "group_sizes": Variable("sizes"),
-            "offsets": Variable("means"),
             "latent_means": np.empty((0, 0)),
             "latent_precisions": np.empty((0, 0, 0)),
         }
-        offers, parameters = ("log_weights", "levels", "n_offered"), ("loadings", "noise_precision")
+        parameters, gaps = ("loadings", "noise_precision"), np.isinf(context.problem.bounds)
         weights = [Step(update_row_weights, "row_weights", integrates_out="scores")]
         unseen = [Step(update_unseen_means, ("means", "data"), conditional=False)]
         return [
-            *(unseen if len(context.problem.missing) else []),
+            *(unseen if gaps.all(axis=0).any() else []),
             Step(update_means, "means", integrates_out="scores"),
             Step(update_scores, SCORE_WRITES, reads=SCORE_READS, bind=bind),
             *self._regression_steps(partners, bind),
             *self._adaptation_steps(partners),
-            *partners.mixing_updates,
-            partners.weights,
-            Step(draw_slices, (*offers, "slices", "uniforms"), reads=offers),
-            Step(make_room, ("fresh", "n_factors", "active"), reads="n_offered", bind=bind),
-            *([] if constraint.shared_loadings else partners.fresh_matrices),
+            *offer_steps(partners),
             Step(fresh_components, ("means", *parameters), bind=bind, conditional=False),
             _WHITEN,
             Step(
@@ -95,7 +113,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
                 integrates_out=("scores", "row_weights") if self._student else "scores",
                 bind=bind,
             ),
-            self._close_gaps_step(partners),
+            closing_step(partners),
             *(weights if self._student else []),
         ]
 
@@ -165,7 +183,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         count, factors = state.n_clusters[0], state.n_factors[: state.live[1]]
         used = np.arange(factors.max())[:, None] < factors[:, None, None]
         return Snapshot(
-            self._weights(state),
+            occupied_weights(state),
             state.means[:count].copy(),
             np.where(used, state.loadings[: len(factors), : used.shape[1]], 0.0),
             1 / state.noise_precision[:count],

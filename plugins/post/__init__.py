@@ -1,1 +1,21 @@
-"""Summaries of the stored draws."""
+"""Summaries of the stored draws, and the tools that a fit shares with them."""
+
+from ._clusters import ClusterDraw, align, cluster_draws, groups_of, mean_loadings, varimax_rotation
+from ._partition import PartitionEstimate, best_partition, canonical, describe
+from ._relabel import agreeing_counts, favour, largest_first
+
+__all__ = [
+    "ClusterDraw",
+    "PartitionEstimate",
+    "agreeing_counts",
+    "align",
+    "best_partition",
+    "canonical",
+    "cluster_draws",
+    "describe",
+    "favour",
+    "groups_of",
+    "largest_first",
+    "mean_loadings",
+    "varimax_rotation",
+]

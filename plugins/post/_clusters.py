@@ -7,16 +7,12 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, Draws, Snapshot
+from factormix.core.partitions import spaced
 
 
 def groups_of(results: Mapping[str, Array]) -> Array:
     """The cluster of each component: its own, unless a post-processor has fused some."""
     return results.get("groups", np.arange(results["probabilities"].shape[1]))
-
-
-def spaced(total: int, most: int) -> Array:
-    """Up to ``most`` evenly spaced indices below ``total``."""
-    return np.unique(np.linspace(0, total - 1, min(total, most)).round().astype(int))
 
 
 def _inflation(snapshot: Snapshot) -> float:
@@ -56,6 +52,10 @@ class ClusterDraw:
         if len(blocks) == 1:
             return blocks[0]
         return np.vstack([*blocks, roots[:, None] * (snapshot.means[self.members] - self.mean)])
+
+    def kept(self, name: str) -> Array:
+        values = self.snapshot.cluster_kept[name]
+        return np.tensordot(self._shares, values[self.members % len(values)], 1)
 
     @property
     def n_factors(self) -> int:
@@ -97,3 +97,15 @@ def mean_loadings(found: Sequence[ClusterDraw], q: int) -> Array:
             used = [found[s] for s in spaced(len(found), 200 if round_ else 20)]
             template = np.mean([align(draw.loadings, template)[1] for draw in used], axis=0)
     return orient(template)
+
+
+def varimax_rotation(loadings: Array) -> Array:
+    rotated, before = loadings, 0.0
+    for _ in range(1000):
+        gradient = rotated**3 - rotated * np.mean(rotated**2, axis=1, keepdims=True)
+        left, singular, right = np.linalg.svd(gradient @ loadings.T)
+        rotated = left @ right @ loadings
+        if singular.sum() <= before * (1 + 1e-12):
+            break
+        before = singular.sum()
+    return orient(rotated)

@@ -12,6 +12,7 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, kernel
+from factormix.core.partitions import by_size, spaced
 
 _WORK = 3e8  # Table look-ups that the search may spend beyond its first descent.
 _MOST_STARTS = 16
@@ -49,24 +50,6 @@ def canonical(labels: Array) -> Array:
                 seen[labels[t, i]], count = count, count + 1
             out[t, i] = seen[labels[t, i]]
     return out
-
-
-def by_size(labels: Array) -> Array:
-    """Labels renumbered 0 to K-1, largest first; ties go to the cluster met first."""
-    _, firsts, inverse, sizes = np.unique(labels, True, True, True)
-    return np.argsort(np.lexsort((firsts, -sizes)))[inverse]
-
-
-def adjusted_rand(first: Array, second: Array) -> float:
-    """The index of Hubert and Arabie (1985), without waiting for scikit-learn to load."""
-    a, b = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
-
-    def pairs(labels: Array) -> float:
-        sizes = np.unique(labels, return_counts=True)[1].astype(float)
-        return sizes @ (sizes - 1)
-
-    chance, most = pairs(a) * pairs(b) / max(len(a) * (len(a) - 1), 1), (pairs(a) + pairs(b)) / 2
-    return 1.0 if most == chance else float((pairs(a * len(a) + b) - chance) / (most - chance))
 
 
 @kernel
@@ -225,6 +208,13 @@ def best_partition(draws: Array, loss: str, *, thorough: bool = True) -> Array:
     starts = [*visited[ranked[:4]], np.zeros(n, np.int64)]
     search = _Search(draws, f)
     return by_size(search.best(starts) if thorough else search.descend(starts[0])[1])
+
+
+def central_draw(draws: Array, among: Array) -> Array:
+    """Of some of the draws, one that is near all the others by Binder's loss."""
+    others, f = draws[spaced(len(draws), 200)], _loss_table("binder", draws.shape[1])
+    candidates = canonical(draws[among[spaced(len(among), 30)]]).astype(np.int64)
+    return min(candidates, key=lambda labels: _distances(others, labels, f).mean().round(12))
 
 
 def describe(draws: Array, labels: Array, loss: str, level: float) -> PartitionEstimate:

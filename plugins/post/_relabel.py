@@ -9,8 +9,9 @@ from collections.abc import Mapping
 import numpy as np
 
 from factormix.core import Array, Draws, PostProcessor, Problem, kernel
+from factormix.core.partitions import by_size, cross_tabulate
 
-from ._partition import by_size
+_STRAY_SHARE, _STRAY_ROWS = 0.02, 3
 
 
 @kernel
@@ -49,6 +50,55 @@ def _match(draws: Draws, pivot: Array, known: Array) -> tuple[Array, Array, Arra
     stored = draws.snapshot_draws
     matching = np.where((matching[stored] < 0).all(axis=0), nearest[stored], matching[stored])
     return votes / total, matching, owners[stored]
+
+
+def fewest_rows(labels: Array) -> float:
+    """A draw's cluster with fewer rows is stray: small, and smaller than any that is reported."""
+    return min(max(_STRAY_ROWS, _STRAY_SHARE * len(labels)), np.bincount(labels).min() / 2)
+
+
+def count_substantial(draws: Array, labels: Array) -> Array:
+    fewest = fewest_rows(labels)
+    return np.array([max(np.count_nonzero(np.bincount(line) >= fewest), 1) for line in draws])
+
+
+def is_mode(counts: Array, count: int) -> bool:
+    tally = np.bincount(counts, minlength=count + 1)
+    return bool(tally[count] == tally.max())
+
+
+def agreeing_counts(draws: Array, labels: Array) -> tuple[Array, str]:
+    """Each draw's number of clusters, counted as the answer counts them, and how that was.
+
+    ``all`` counts every cluster. ``substantial`` leaves out stray rows. ``distinct`` counts as one
+    the components that belong to one cluster of the answer.
+    """
+    count = int(labels.max()) + 1
+    if is_mode(counts := draws.max(axis=1).astype(int) + 1, count):
+        return counts, "all"
+    if is_mode(counts := count_substantial(draws, labels), count):
+        return counts, "substantial"
+    owners = (cross_tabulate(line, labels).argmax(axis=1) for line in draws)
+    return np.array([len(set(own.tolist())) for own in owners]), "distinct"
+
+
+def favour(probabilities: Array, labels: Array) -> Array:
+    """Where a row's label is not its likeliest, the two share their probability, the label first."""
+    rows, best, out = np.arange(len(labels)), probabilities.argmax(axis=1), probabilities.copy()
+    rows, best, labels = (own[best != labels] for own in (rows, best, labels))
+    while len(rows):
+        middle = (out[rows, best] + out[rows, labels]) / 2
+        out[rows, best], out[rows, labels] = middle * (1 - 1e-6), middle * (1 + 1e-6)
+        best = out[rows].argmax(axis=1)
+        rows, best, labels = (own[best != labels] for own in (rows, best, labels))
+    return out
+
+
+def largest_first(probabilities: Array) -> Array:
+    """With the columns in order of their clusters' sizes. Each must be some row's likeliest."""
+    labels, place = probabilities.argmax(axis=1), np.empty(probabilities.shape[1], int)
+    place[labels] = by_size(labels)
+    return probabilities[:, np.argsort(place)]
 
 
 class Relabelling(PostProcessor):

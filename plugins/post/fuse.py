@@ -19,9 +19,8 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, Draws, PostProcessor, Problem, option
+from factormix.core.partitions import adjusted_rand, by_size
 from factormix.core.spectrum import embed
-
-from ._partition import adjusted_rand, by_size
 
 _AXES, _MOST_ROWS = 20, 20_000
 _NUDGE = 1.2
@@ -78,10 +77,12 @@ class Fuse(PostProcessor):
     overlap: float = option(0.05, "The least share of links that two groups must have", above=0)
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Any]:
-        probabilities, data = results["probabilities"], problem.data
+        probabilities, data = results["probabilities"], problem.adjusted
         if len(problem.missing):
             data = data.copy()
-            data.reshape(-1)[problem.missing] = draws.imputed[0]
+            data.reshape(-1)[problem.missing] += (
+                draws.imputed[0] - problem.data.flat[problem.missing]
+            )
         links, components = _links(data, probabilities), probabilities.argmax(axis=1)
         classed = np.isin(np.arange(len(links)), components[problem.known >= 0])
         groups, *nearby = (

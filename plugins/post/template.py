@@ -5,8 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 
 from factormix.core import Array, Draws, Problem
+from factormix.core.partitions import by_size
 
-from ._partition import by_size
 from ._relabel import Relabelling
 
 

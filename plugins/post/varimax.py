@@ -2,23 +2,9 @@
 
 from collections.abc import Mapping
 
-import numpy as np
-
 from factormix.core import Array, Draws, PostProcessor, Problem
 
-from ._clusters import orient
-
-
-def _varimax(loadings: Array) -> Array:
-    rotated, before = loadings, 0.0
-    for _ in range(1000):
-        gradient = rotated**3 - rotated * np.mean(rotated**2, axis=1, keepdims=True)
-        left, singular, right = np.linalg.svd(gradient @ loadings.T)
-        rotated = left @ right @ loadings
-        if singular.sum() <= before * (1 + 1e-12):
-            break
-        before = singular.sum()
-    return orient(rotated)
+from ._clusters import varimax_rotation
 
 
 class Varimax(PostProcessor):
@@ -32,5 +18,5 @@ class Varimax(PostProcessor):
         rotated = results["loadings"].copy()
         for k, q in enumerate(results["n_factors"]):
             if q > 1:
-                rotated[k, :q] = _varimax(rotated[k, :q])
+                rotated[k, :q] = varimax_rotation(rotated[k, :q])
         return {"rotated_loadings": rotated}

@@ -1,22 +1,25 @@
-"""A merge and split search for a good partition. It runs before the chain, and is not exact.
+"""A merge and split search for a good partition. It is not exact, so it belongs in warm-up.
 
 A partition is judged by a short pilot run from it, and by that run's BIC.
 """
 
+import functools
 import math
 
 import attrs
 import numpy as np
-from scipy.special import logsumexp
 
-from factormix.core import Array, Problem, Snapshot, log_densities
-from factormix.core._model import Model
-from factormix.core._steps import Sweep
-from factormix.core.spectrum import embed
+from ._density import log_densities
+from ._draws import Snapshot
+from ._kernel import Array
+from ._model import Model
+from ._steps import Sweep
+from .partitions import kmeans, respect_known
+from .spectrum import embed
 
-from ._starts import kmeans, respect_known
+__all__ = ["Search", "Trial", "best_of", "searched_labels"]
 
-MOST_ROWS = 2500
+_MOST_ROWS = 2500
 _SETTLING, _MEASURED = 14, 10
 _MOST_ROUNDS = 30
 
@@ -38,48 +41,52 @@ def best_of(*trials: Trial) -> Trial:
     return max(trials, key=lambda trial: trial.score)
 
 
-def subsample(problem: Problem, rng: np.random.Generator) -> Problem:
-    """At most MOST_ROWS random rows, beside one of each known class."""
-    if problem.n_rows <= MOST_ROWS:
-        return problem
-    each_class = np.unique(problem.known, return_index=True)[1]
-    rows = np.union1d(rng.choice(problem.n_rows, MOST_ROWS, replace=False), each_class)
-    cell_rows, cell_columns = np.divmod(problem.missing, problem.n_columns)
-    kept = np.isin(cell_rows, rows)
-    missing = np.searchsorted(rows, cell_rows[kept]) * problem.n_columns + cell_columns[kept]
-    return Problem(problem.data[rows], missing, problem.known[rows])
+def _log_odds(snapshot: Snapshot, model: Model) -> Array:
+    problem = model.problem
+    return log_densities(snapshot, *problem.limits(), problem.covariates) + np.log(snapshot.weights)
 
 
 class Search:
-    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+    """Pilot runs of one model. A free parameter costs ``penalty``, by default BIC's."""
+
+    def __init__(
+        self, model: Model, rng: np.random.Generator, penalty: float | None = None
+    ) -> None:
+        model = attrs.evolve(model, moves=())
         self.model, self.rng, self.problem = model, rng, model.problem
         self.state = model.new_state(rng)
         self.state.reserve(24)
         self.sweep = Sweep(model.steps)
-        self.points = embed(self.problem.data)
+        # A posterior draw's log likelihood lies about half a unit a parameter below the maximum.
+        self._penalty = penalty or 0.5 * max(math.log(self.problem.n_rows) - 1, 1)
+
+    @functools.cached_property
+    def points(self) -> Array:
+        return embed(self.problem.adjusted)
 
     def pilot(self, labels: Array, length: int = 1) -> Trial:
-        model, state = self.model, self.state
-        model.start(state, respect_known(labels, self.problem))
-        fits = []
+        from scipy.special import logsumexp
+
+        model, state, fits = self.model, self.state, []
+        model.start(state, respect_known(labels, self.problem.known))
+        # The working cells' likelihood is not the records', which takes longer to work out.
+        recorded = self.problem.has_intervals or len(self.problem.missing) > state.data.size / 50
         for sweep in range(length * (_SETTLING + _MEASURED)):
             state.recording[0] = sweep >= length * _SETTLING
             self.sweep(state)
-            if state.recording[0]:
+            if state.recording[0] and not recorded:
                 fits.append(state.log_likelihood[0])
-        # A posterior draw's log likelihood lies about half a unit a parameter below the maximum.
+            elif state.recording[0] and (sweep + 1) % (4 * length) == 0:
+                fits.append(logsumexp(_log_odds(model.snapshot(state), model), axis=1).sum())
         free = model.placement.count_parameters(state, model.partners)
-        score = np.mean(fits) - 0.5 * free * max(math.log(self.problem.n_rows) - 1, 1)
-        return Trial(
-            float(np.nan_to_num(score, nan=-np.inf)),
-            state.labels.copy(),
-            model.placement.snapshot(state),
-        )
+        score = np.nan_to_num(np.mean(fits) - self._penalty * free, nan=-np.inf)
+        return Trial(float(score), state.labels.copy(), model.snapshot(state))
 
     def _removals(self, trial: Trial, most: int) -> list[Array]:
         """Partitions without one cluster, its rows rehoused; the least missed cluster first."""
-        weights = trial.snapshot.weights
-        odds = log_densities(trial.snapshot, self.problem.data) + np.log(weights)
+        from scipy.special import logsumexp
+
+        weights, odds = trial.snapshot.weights, _log_odds(trial.snapshot, self.model)
         ranked = np.argsort(-odds, axis=1)[:, :2]
         total = logsumexp(odds, axis=1)
         shares = np.exp(odds - total[:, None])
@@ -105,7 +112,7 @@ class Search:
             labels, rows = trial.labels.copy(), np.flatnonzero(trial.labels == k)
             labels[rows[_halves(self.points[rows], self.rng)]] = trial.count
             found.append(labels)
-        fits = log_densities(trial.snapshot, self.problem.data).max(axis=1)
+        fits = (_log_odds(trial.snapshot, self.model) - np.log(trial.snapshot.weights)).max(axis=1)
         return [*found, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
 
     def descend(self, most: int = 16) -> Trial:
@@ -151,18 +158,19 @@ def _halves(points: Array, rng: np.random.Generator) -> Array:
     return side
 
 
-def search_start(model: Model, rng: np.random.Generator) -> Array:
+def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None = None) -> Array:
+    """The best partition that the search finds, on at most 2,500 rows. A ``rival`` competes."""
     problem = model.problem
     if not model.mixing.learns_count():
         count = model.mixing.start_clusters(problem.n_rows)
         search = Search(model, rng)
         starts = [kmeans(search.points, count, rng, tries=1) for _ in range(8 if count > 1 else 1)]
-        return best_of(*map(search.pilot, starts)).labels
-    part = subsample(problem, rng)
-    search = Search(attrs.evolve(model, context=attrs.evolve(model.context, problem=part)), rng)
+        return best_of(*map(search.pilot, starts if rival is None else [*starts, rival])).labels
+    rows = problem.some_rows(_MOST_ROWS, rng)
+    search = Search(model.with_problem(problem.take(rows)), rng)
     first = search.descend()
-    best = search.refine(best_of(first, search.descend(first.count + 3)))
-    if part is problem:
+    found = [first, search.descend(first.count + 3)]
+    best = search.refine(best_of(*found, *([] if rival is None else [search.pilot(rival[rows])])))
+    if len(rows) == problem.n_rows:
         return best.labels
-    odds = log_densities(best.snapshot, problem.data) + np.log(best.snapshot.weights)
-    return respect_known(odds.argmax(axis=1), problem)
+    return respect_known(_log_odds(best.snapshot, model).argmax(axis=1), problem.known)

@@ -1,0 +1,113 @@
+"""The disk cache of compiled kernels.
+
+numba's own cache watches one source file, so it keeps old machine code when a kernel's callee or a
+constant changes elsewhere. Here a kernel's key covers all that it reaches. Each entry is one file
+with a checksum, and no trouble with a file can stop a fit: the kernel is then compiled afresh.
+"""
+
+import contextlib
+import hashlib
+import pickle
+import sys
+import types
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import llvmlite
+import numba
+import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.serialize import dumps
+
+from ._errors import FactormixError
+from ._files import whole_file
+
+_TOOLS = repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__))
+_LIBRARIES = frozenset(["numba", "numpy", *sys.stdlib_module_names])  # Covered by _TOOLS.
+
+
+def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, types.CodeType):
+            yield from _codes(constant)
+
+
+def _describe(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
+    """Text that changes whenever the machine code made from ``value`` could."""
+    yield repr(sorted(map(str, getattr(value, "targetoptions", ()))))
+    value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
+    if isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, tuple | list):
+        for item in value:
+            yield from _describe(item, names, seen)
+    elif isinstance(value, frozenset):
+        yield repr(sorted(map(repr, value)))
+    elif isinstance(value, int | float | complex | str | bytes | np.generic | None):
+        yield repr(value)
+    elif isinstance(value, types.ModuleType):
+        if value.__name__.partition(".")[0] not in _LIBRARIES:
+            for name in names:
+                rest = [other for other in names if other != name]
+                yield from _describe(vars(value).get(name), rest, seen)
+    elif isinstance(value, types.FunctionType) and id(value) not in seen:
+        seen.add(id(value))
+        if str(value.__module__).partition(".")[0] not in _LIBRARIES:
+            yield from _describe_function(value, seen)
+    yield str(getattr(value, "__qualname__", ""))
+
+
+def _describe_function(function: types.FunctionType, seen: set[int]) -> Iterator[str]:
+    codes = list(_codes(function.__code__))
+    names = [name for code in codes for name in code.co_names]
+    yield repr(([code.co_code for code in codes], names, function.__code__.co_argcount))
+    reached = [
+        [code.co_consts for code in codes],
+        function.__defaults__,
+        [cell.cell_contents for cell in function.__closure__ or ()],
+        [function.__globals__.get(name) for name in names],
+    ]
+    yield from _describe(reached, list(dict.fromkeys(names)), seen)
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256("\n".join(texts).encode()).hexdigest()[:16]
+
+
+class KernelCache(FunctionCache):
+    """Files are named by the kernel, then by all that it reaches, then by its argument types."""
+
+    def __init__(self, function: Any, options: str) -> None:
+        super().__init__(function)
+        self._function, self._options = function, options
+        self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+        self._stem += "-" + _digest(_TOOLS, function.__qualname__)[:6]
+
+    def _path(self, signature: Any, codegen: Any) -> Path:
+        source = _digest(self._options, *_describe(self._function, [], set()))
+        arguments = _digest(repr(list(map(str, signature))), repr(codegen.magic_tuple()))
+        return Path(self.cache_path) / f"{self._stem}.{source}.{arguments}.nbc"
+
+    def holds(self, signature: Any, target_context: Any) -> bool:
+        return self._path(signature, target_context.codegen()).exists()
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        target_context.refresh()
+        with contextlib.suppress(Exception):
+            stored = self._path(sig, target_context.codegen()).read_bytes()
+            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+                return self._impl.rebuild(target_context, pickle.loads(stored[32:]))
+        return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with contextlib.suppress(OSError, FactormixError, TypeError, pickle.PicklingError):
+            if self._impl.check_cachable(data):
+                self._impl.locator.ensure_cache_path()
+                path, code = self._path(sig, data.codegen), dumps(self._impl.reduce(data))
+                with whole_file(path) as partial:
+                    partial.write_bytes(hashlib.sha256(code).digest() + code)
+                for old in path.parent.glob(f"{self._stem}.*.nbc"):
+                    if old.suffixes[-3] != path.suffixes[-3]:
+                        old.unlink()

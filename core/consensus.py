@@ -1,0 +1,172 @@
+"""A tree of clusters from many partitions of the same rows (Fred and Jain 2005).
+
+Two rows' *association* is the share of the partitions that put them together. Average linkage on it
+joins up to 2,000 anchor rows into a tree, and every other row goes to the leaf that it associates
+with most. A branch of under 0.4% of the anchors is no split: it stays with its sibling.
+"""
+
+import functools
+import math
+
+import attrs
+import numpy as np
+
+from ._kernel import Array
+from .partitions import cross_tabulate, group_sums, spaced
+
+__all__ = ["Branches", "Consensus"]
+
+_MOST_LEAVES, _SMALLEST, _AXES = 60, 0.004, 30
+_TIE_BREAK = 0.01
+
+
+@attrs.frozen(eq=False)
+class Branches:
+    """``leaves`` has each row's leaf. Leaf l > 0 is what the l-th split takes from ``parents[l]``."""
+
+    leaves: Array
+    parents: Array
+
+    def groups(self, count: int) -> Array:
+        """Each leaf's cluster, when the tree is cut into so many."""
+        groups = np.arange(len(self.parents))
+        for leaf in range(count, len(groups)):
+            groups[leaf] = groups[self.parents[leaf]]
+        return groups
+
+    def cut(self, count: int) -> Array:
+        """Each row's cluster, when the tree is cut into so many, or as many as it has."""
+        return self.groups(count)[self.leaves]
+
+
+class Consensus:
+    """The tree of (partitions, rows) labels. ``points`` are the rows, as principal components.
+
+    With ``clusters``, those are one of its levels: they are joined above it and split below.
+    """
+
+    def __init__(
+        self,
+        partitions: Array,
+        points: Array,
+        clusters: Array | None = None,
+        anchors: Array | None = None,
+    ) -> None:
+        self._partitions, self._points = partitions, np.float32(points[:, :_AXES])
+        self._clusters = np.zeros(len(points), int) if clusters is None else clusters
+        firsts = np.unique(self._clusters, return_index=True)[1]
+        self._anchors = np.union1d(
+            spaced(len(points), 2000) if anchors is None else anchors, firsts
+        )
+
+    @functools.cached_property
+    def _association(self) -> Array:
+        own = [
+            np.unique(line, return_inverse=True)[1] for line in self._partitions[:, self._anchors]
+        ]
+        members = np.hstack([line[:, None] == np.arange(line.max() + 1) for line in own])
+        members = members.astype(np.float32)
+        return members @ members.T / len(own)
+
+    @functools.cached_property
+    def _distances(self) -> Array:
+        points = self._points[self._anchors]
+        norms = np.sum(points**2, axis=1)
+        distances = np.sqrt(np.maximum(norms[:, None] + norms - 2 * points @ points.T, 0))
+        np.fill_diagonal(distances, 0)
+        return distances / max(distances.max(), 1e-30)
+
+    @functools.cached_property
+    def _anchor_branches(self) -> Branches:
+        from scipy.cluster.hierarchy import leaves_list, linkage
+        from scipy.spatial.distance import squareform
+
+        n, clusters = len(self._anchors), self._clusters[self._anchors]
+        leaves, parents = np.zeros(n, int), [0]
+        if n < 2:
+            return Branches(leaves, np.array(parents))
+        apart = 1 - self._association + _TIE_BREAK * self._distances
+        apart += np.float32(4) * (clusters[:, None] != clusters)
+        joins = linkage(squareform(np.maximum(apart, 0), checks=False), "average")
+        order, sizes = leaves_list(joins), np.append(np.ones(n, int), joins[:, 3].astype(int))
+        most = max(_MOST_LEAVES, 2 * (clusters.max() + 1))
+        starts = {2 * n - 2: 0}  # Where each node's anchors begin in the order.
+        for node in range(2 * n - 2, n - 1, -1):
+            if node in starts and len(parents) < most:
+                left, right = joins[node - n, :2].astype(int)
+                starts |= {left: starts[node], right: starts[node] + sizes[left]}
+                small = left if sizes[left] < sizes[right] else right
+                if sizes[small] >= max(2, _SMALLEST * n) or joins[node - n, 2] > 3:
+                    members = order[starts[small] : starts[small] + sizes[small]]
+                    parents.append(leaves[members[0]])
+                    leaves[members] = len(parents) - 1
+                else:
+                    del starts[small]
+        return Branches(leaves, np.array(parents))
+
+    @functools.cached_property
+    def branches(self) -> Branches:
+        own, n = self._anchor_branches, len(self._points)
+        if len(self._anchors) == n:
+            return own
+        sizes = np.bincount(own.leaves)
+        centres = group_sums(self._points[self._anchors], own.leaves) / sizes[:, None]
+        nearness = 2 * self._points @ centres.T - np.sum(centres**2, axis=1)
+        ties = _TIE_BREAK * nearness / (np.ptp(nearness, axis=1, keepdims=True) + 1e-30)
+        for line in self._partitions:
+            table = cross_tabulate(own.leaves, line[self._anchors], int(line.max()) + 1)
+            ties += (table / sizes[:, None] / len(self._partitions)).T[line]
+        homes = np.empty(len(sizes), int)
+        homes[own.leaves] = self._clusters[self._anchors]
+        leaves = np.argmax(ties - 4 * (self._clusters[:, None] != homes), axis=1)
+        leaves[self._anchors] = own.leaves
+        return Branches(leaves, own.parents)
+
+    def merits(self) -> dict[str, Array]:
+        """Measures of each level of the tree, from two clusters on, among the anchors."""
+        own, n = self._anchor_branches, len(self._anchors)
+        member = np.eye(len(own.parents), dtype=np.float32)[own.leaves]
+        reach = min(max(round(math.log(n)), 1), n - 1)
+        nearest = np.argpartition(self._distances + 2 * np.eye(n, dtype=np.float32), reach - 1)
+        neighbours = member[nearest[:, :reach]].mean(axis=1)
+        together, far = self._association @ member - member, self._distances @ member
+        shared, found = together.sum() / (n * (n - 1)), []
+        for count in range(2, len(own.parents) + 1):
+            groups = own.groups(count)
+            pool, labels = np.eye(count, dtype=np.float32)[groups], groups[own.leaves]
+            sizes, mine = np.bincount(labels), (np.arange(n), labels)
+            pairs, near = sizes @ (sizes - 1) / (n * (n - 1)), together @ pool
+            both, chance = near[mine].sum() / (n * (n - 1)), pairs * shared
+            found.append(
+                {
+                    "pairs": pairs,
+                    "agreement": (both - chance) / max((pairs + shared) / 2 - chance, 1e-12),
+                    "loyalty": np.mean(near[mine] / np.maximum(near.sum(axis=1), 1e-12)),
+                    "neighbours": np.mean((neighbours @ pool)[mine]),
+                    "width": _silhouette(far @ pool, labels, sizes),
+                    "consensus_width": _silhouette(sizes - pool[own.leaves] - near, labels, sizes),
+                }
+            )
+        return (
+            {name: np.array([level[name] for level in found]) for name in found[0]} if found else {}
+        )
+
+    def best_count(self) -> int:
+        """The median of three views of where to cut: a fine one, a coarse one, and compactness."""
+        if not (merit := self.merits()):
+            return 1
+        views = (
+            merit["agreement"],
+            merit["loyalty"] - 0.5 * merit["pairs"],
+            merit["width"] + merit["consensus_width"] + merit["neighbours"] - 0.5 * merit["pairs"],
+        )
+        return 2 + int(np.median([view.argmax() for view in views]))
+
+
+def _silhouette(sums: Array, labels: Array, sizes: Array) -> float:
+    """Rousseeuw's (1987) mean width, from each row's summed distance to each cluster."""
+    mine = np.arange(len(labels)), labels
+    inside, outside = sums[mine] / np.maximum(sizes[labels] - 1, 1), sums / sizes
+    outside[mine] = np.inf
+    nearest = outside.min(axis=1)
+    return float(np.mean((nearest - inside) / np.maximum(np.maximum(inside, nearest), 1e-12)))

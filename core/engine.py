@@ -1,0 +1,60 @@
+"""What factormix's own folders need to run chains and keep their draws.
+
+Plugins need none of this, and it may change between releases.
+"""
+
+from ._board import CLUSTERS, COMPILING, DONE, STOP, Board, note_compiling, open_board
+from ._cells import EFFECTS, OFFSETS
+from ._chain import Chain, Schedule, swap_rungs
+from ._compile import compile_ahead
+from ._draws import flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
+from ._errors import listed, printable, unknown
+from ._files import whole_file
+from ._intervals import interval_means
+from ._kernel import generator
+from ._memory import available_memory, require_memory
+from ._model import mixing_states
+from ._parts import BasePart, options_of
+from ._record import FEWEST_SNAPSHOTS, combine
+from ._run import ChainJob, on_interrupt, one_blas_thread, run_each, write_checkpoint
+from ._steps import track_stale
+
+__all__ = [
+    "CLUSTERS",
+    "COMPILING",
+    "DONE",
+    "EFFECTS",
+    "FEWEST_SNAPSHOTS",
+    "OFFSETS",
+    "STOP",
+    "BasePart",
+    "Board",
+    "Chain",
+    "ChainJob",
+    "Schedule",
+    "available_memory",
+    "combine",
+    "compile_ahead",
+    "flat_fields",
+    "generator",
+    "interval_means",
+    "listed",
+    "mixing_states",
+    "note_compiling",
+    "on_interrupt",
+    "one_blas_thread",
+    "open_board",
+    "options_of",
+    "pack_snapshots",
+    "prefixed",
+    "printable",
+    "require_memory",
+    "run_each",
+    "section",
+    "swap_rungs",
+    "track_stale",
+    "unknown",
+    "unpack_snapshots",
+    "whole_file",
+    "write_checkpoint",
+]

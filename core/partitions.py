@@ -1,0 +1,132 @@
+"""Small tools for partitions, which are arrays of whole numbers with one for each row."""
+
+import numpy as np
+
+from ._kernel import Array
+from .spectrum import embed
+
+__all__ = [
+    "adjusted_rand",
+    "by_size",
+    "cross_tabulate",
+    "group_sums",
+    "kmeans",
+    "respect_known",
+    "spaced",
+]
+
+_MOST_ROWS = 10_000
+
+
+def spaced(total: int, most: int) -> Array:
+    """Up to ``most`` evenly spaced indices below ``total``."""
+    return np.unique(np.linspace(0, total - 1, min(total, most)).round().astype(int))
+
+
+def by_size(labels: Array) -> Array:
+    """Labels renumbered 0 to K-1, largest first; ties go to the cluster met first."""
+    _, firsts, inverse, sizes = np.unique(labels, True, True, True)
+    return np.argsort(np.lexsort((firsts, -sizes)))[inverse]
+
+
+def adjusted_rand(first: Array, second: Array) -> float:
+    """The index of Hubert and Arabie (1985), without waiting for scikit-learn to load."""
+    a, b = (np.unique(labels, return_inverse=True)[1] for labels in (first, second))
+
+    def pairs(labels: Array) -> float:
+        sizes = np.unique(labels, return_counts=True)[1].astype(float)
+        return sizes @ (sizes - 1)
+
+    chance, most = pairs(a) * pairs(b) / max(len(a) * (len(a) - 1), 1), (pairs(a) + pairs(b)) / 2
+    return 1.0 if most == chance else float((pairs(a * len(a) + b) - chance) / (most - chance))
+
+
+def cross_tabulate(first: Array, second: Array, width: int = 0) -> Array:
+    """How many rows have each pair of labels, in at least ``width`` columns."""
+    height, width = int(first.max()) + 1, max(int(second.max()) + 1, width)
+    pairs = first.astype(np.int64) * width + second
+    return np.bincount(pairs, minlength=height * width).reshape(height, width)
+
+
+def group_sums(values: Array, labels: Array, count: int = 0) -> Array:
+    """(clusters, ...) sums of the rows of ``values``, for at least ``count`` clusters."""
+    from scipy.sparse import csr_array
+
+    n = len(labels)
+    shape = max(int(labels.max()) + 1, count), n
+    return csr_array((np.ones(n, values.dtype), (labels, np.arange(n))), shape) @ values
+
+
+def kmeans(points: Array, count: int, rng: np.random.Generator, tries: int = 3) -> Array:
+    """The best of some tries. On SciPy, since scikit-learn takes each worker seconds to load."""
+    from scipy.cluster.vq import vq
+
+    sample = points if len(points) <= _MOST_ROWS else rng.choice(points, _MOST_ROWS, replace=False)
+    found = [_lloyd(sample, _seeds(sample, count, rng)) for _ in range(tries)]
+    best = min(found, key=lambda centres: np.sum(vq(sample, centres)[1] ** 2))
+    return vq(points, best)[0].astype(np.int64)
+
+
+def _lloyd(points: Array, centres: Array) -> Array:
+    """SciPy's own loop warns of an empty cluster, and threads cannot safely silence a warning."""
+    from scipy.cluster.vq import vq
+
+    labels = np.full(len(points), -1)
+    for _ in range(15):
+        before, labels = labels, vq(points, centres, check_finite=False)[0]
+        if np.array_equal(before, labels):
+            break
+        sizes = np.bincount(labels, minlength=len(centres))[:, None]
+        means = group_sums(points, labels, len(centres)) / np.maximum(sizes, 1)
+        centres = np.where(sizes > 0, means, centres).astype(points.dtype)
+    return centres
+
+
+def _seeds(points: Array, count: int, rng: np.random.Generator) -> Array:
+    """Greedy k-means++ (Arthur and Vassilvitskii 2007); fewer seeds if the rows repeat."""
+    chosen, norms = [rng.integers(len(points))], np.sum(points**2, axis=1)
+    nearest = np.sum((points - points[chosen[0]]) ** 2, axis=1)
+    while len(chosen) < count and nearest.sum() > 1e-12 * norms.sum():
+        options = rng.choice(len(points), 4, p=nearest / nearest.sum())
+        gaps = np.clip(norms[options, None] + norms - 2 * points[options] @ points.T, 0, nearest)
+        best = gaps.sum(axis=1).argmin()
+        chosen.append(options[best])
+        nearest = gaps[best]
+    return points[chosen]
+
+
+def respect_known(labels: Array, known: Array) -> Array:
+    """Give each known class a cluster of its own, and number the clusters with no gaps."""
+    from scipy.optimize import linear_sum_assignment
+
+    labels = np.unique(labels, return_inverse=True)[1]
+    if (classes := int(known.max()) + 1) > 0:
+        table = cross_tabulate(
+            known[known >= 0], labels[known >= 0], max(labels.max() + 1, classes)
+        )
+        labels = np.where(known >= 0, linear_sum_assignment(table, maximize=True)[1][known], labels)
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def effects_within(data: Array, covariates: Array, labels: Array) -> Array:
+    """A ridge regression of the data on the covariates, with a mean for each cluster."""
+    sizes = np.maximum(np.bincount(labels), 1)[:, None]
+    centred = covariates - (group_sums(covariates, labels) / sizes)[labels]
+    ridge = 0.01 * len(data) * np.eye(covariates.shape[1])
+    return np.linalg.solve(centred.T @ centred + ridge, centred.T @ data)
+
+
+def shared_effects(data: Array, covariates: Array) -> Array:
+    """The covariates' effects, by regressions within ever more k-means clusters.
+
+    A plain regression would also take up the real differences between batches that hold different
+    shares of the clusters.
+    """
+    rng, effects = np.random.default_rng(0), np.zeros((covariates.shape[1], data.shape[1]))
+    stride = 1 + len(data) // _MOST_ROWS
+    data, covariates = data[::stride], covariates[::stride]
+    for count in (1, 1, 2, 2, 2, 3, 3, 4, 4, 6, 8, 12) if covariates.size else ():
+        left = data - covariates @ effects
+        labels = kmeans(embed(left), min(count, max(len(data) // 10, 1)), rng)
+        effects += effects_within(left, covariates, labels)
+    return effects

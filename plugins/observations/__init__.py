@@ -1,0 +1,1 @@
+"""How a working Gaussian cell becomes a recorded one."""

@@ -1,0 +1,114 @@
+"""An answer whose doubt covers other models, other seeds and other rows.
+
+Three voices share each row's probability:
+
+- the chains' draws;
+- the rivals, each of whose components votes for the cluster that holds most of its rows;
+- refits: the consensus tree is grown and cut again, from resampled rivals and rows. Their clusters
+  are paired one to one with the answer's, and the rows of a spare one count as misplaced.
+
+With ``cut="consensus"`` the clusters are a level of the rivals' tree. With ``"model"`` they are the
+chains' own, and there are no refits. With ``"none"`` there is one cluster.
+"""
+
+from collections.abc import Mapping
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, Draws, FactormixError, PostProcessor, Problem, option
+from factormix.core.consensus import Consensus
+from factormix.core.partitions import cross_tabulate, group_sums, spaced
+from factormix.core.spectrum import embed
+
+from ._partition import canonical
+from ._relabel import favour, largest_first
+
+_REFIT_ROWS, _VOTING_DRAWS = 800, 100
+_SHARES = {"consensus": (0.15, 0.35, 0.5), "model": (0.7, 0.3)}  # Draws, rivals, refits.
+
+
+def _votes(partitions: Array, labels: Array) -> Array:
+    votes = np.zeros((len(labels), labels.max() + 1))
+    for line in partitions:
+        votes[np.arange(len(labels)), cross_tabulate(line, labels).argmax(axis=1)[line]] += 1
+    return votes / len(partitions)
+
+
+def _paired_votes(partitions: Array, labels: Array, otherwise: Array) -> Array:
+    from scipy.optimize import linear_sum_assignment
+
+    votes = np.zeros((len(labels), labels.max() + 1))
+    for line in partitions:
+        table = cross_tabulate(line, labels)
+        homes, (own, theirs) = np.full(len(table), -1), linear_sum_assignment(table, maximize=True)
+        homes[own] = theirs
+        votes[np.arange(len(labels)), np.where(homes[line] < 0, otherwise, homes[line])] += 1
+    return votes / len(partitions)
+
+
+def _second_choices(points: Array, labels: Array, votes: Array) -> Array:
+    centres = group_sums(points, labels) / np.bincount(labels)[:, None]
+    nearness = 2 * points @ centres.T - np.sum(centres**2, axis=1)
+    liking = votes + 1e-6 * nearness / (np.ptp(nearness) + 1e-300)
+    liking[np.arange(len(labels)), labels] = -np.inf
+    return liking.argmax(axis=1)
+
+
+def _usual_count(counts: Array) -> int:
+    """The commonest count, if a quarter of the refits have it, and otherwise the median."""
+    tally, median = np.bincount(counts), np.sort(counts)[len(counts) // 2]
+    modes = np.flatnonzero(tally == tally.max())
+    return int(modes[np.abs(modes - median).argmin()] if 4 * tally.max() >= len(counts) else median)
+
+
+@attrs.frozen
+class ConsensusAnswer(PostProcessor):
+    """Pool the draws with the spec's rivals, so that the doubt covers the choice of model."""
+
+    name = "consensus"
+    gives = ("cluster_probabilities", "refits")
+    needs = ("probabilities",)
+
+    cut: Literal["consensus", "model", "none"] = option("model", "Whose clusters are reported")
+    refits: int = option(16, "How often the tree is grown and cut again", at_least=1)
+
+    def _refits(self, rivals: Array, points: Array) -> Array:
+        rng, found, n = np.random.default_rng(0), [], len(points)
+        for _ in range(self.refits):
+            rows = rng.permutation(n)[: max(min(_REFIT_ROWS, round(0.8 * n)), 2)]
+            tree = Consensus(
+                rivals[rng.integers(len(rivals), size=len(rivals))], points, None, rows
+            )
+            found.append(tree.branches.cut(tree.best_count()))
+        return np.array(found, np.int16)
+
+    def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
+        own, rivals, n = results["probabilities"], problem.rivals, problem.n_rows
+        refits, classed = np.empty((0, n), np.int16), problem.known >= 0
+        if self.cut == "none" and problem.n_classes < 2:
+            return {"cluster_probabilities": np.ones((n, 1)), "refits": refits}
+        if not len(rivals):
+            if self.cut == "consensus":
+                raise FactormixError("A consensus cut needs rivals. Set rivals=18.")
+            return {"cluster_probabilities": own, "refits": refits}
+        if self.cut == "consensus" and not classed.any():
+            points = embed(problem.adjusted)
+            refits = self._refits(rivals, points)
+            labels = Consensus(rivals, points).branches.cut(_usual_count(refits.max(axis=1) + 1))
+            chains = _votes(
+                canonical(draws.labels[spaced(len(draws.labels), _VOTING_DRAWS)]), labels
+            )
+            votes = _votes(rivals, labels)
+            voices = [
+                chains,
+                votes,
+                _paired_votes(refits, labels, _second_choices(points, labels, votes)),
+            ]
+            pooled = np.tensordot(_SHARES["consensus"], voices, 1)
+        else:
+            labels = own.argmax(axis=1)
+            pooled = np.tensordot(_SHARES["model"], [own, _votes(rivals, labels)], 1)
+            pooled[classed] = own[classed]
+        return {"cluster_probabilities": largest_first(favour(pooled, labels)), "refits": refits}

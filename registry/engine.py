@@ -1,0 +1,28 @@
+"""What factormix's own folders need to find and assemble parts.
+
+Plugins need none of this, and it may change between releases.
+"""
+
+from ._assembly import assemble, check_spec, order_post, resolved_spec, run_post
+from ._discovery import PART_KINDS, registry
+from ._options import build_part, option_fields
+from ._spec import EVERY_COLUMN, parse_toml
+from ._urn import count_ways, is_gibbs_type, partition_shapes, urn_agrees
+
+__all__ = [
+    "EVERY_COLUMN",
+    "PART_KINDS",
+    "assemble",
+    "build_part",
+    "check_spec",
+    "count_ways",
+    "is_gibbs_type",
+    "option_fields",
+    "order_post",
+    "parse_toml",
+    "partition_shapes",
+    "registry",
+    "resolved_spec",
+    "run_post",
+    "urn_agrees",
+]
