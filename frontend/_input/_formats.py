@@ -1,215 +1,148 @@
 """Whatever a user hands over, as a `Source`. A file is known by its content, not its name."""
 
-import bz2
-import gzip
-import io
-import lzma
 import os
-import sys
-import zipfile
+import re
 from pathlib import Path
 from typing import Any
 
-import attrs
 import numpy as np
 
-from factormix.core import Array, FactormixError
-from factormix.core._errors import listed, unknown
-from factormix.core._memory import require_memory
+from factormix.core import FactormixError
+from factormix.core.engine import listed
 
-from ._grid import from_grid
-from ._source import Reading, Source, made_up_names
+from . import _cells, _statistics
+from ._objects import from_frame, from_matrix, from_object
+from ._packing import File, members, open_file, unpacked
+from ._parquet import from_parquet, from_parquet_files
+from ._source import Reading, Source
 from ._text import from_text
+from ._transpose import transposed
+from ._workbook import from_workbook
 
-_PACKINGS = {b"\x1f\x8b": gzip.decompress, b"BZh9": bz2.decompress, b"\xfd7zXZ": lzma.decompress}
-_HDF5 = b"\x89HDF"
+_DEEPEST = 4
+_REFUSED = {
+    rb"RD[XAB][23]\n|X\n\0\0\0[\x02\x03]": "an R data file",
+    rb"MATLAB \d": "a MATLAB file",
+    rb"\x80[\x02-\x05]": "a Python pickle, which could run code",
+    rb"%PDF-": "a PDF document",
+    rb"\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|\x89PNG": "a picture, which is binary data",
+    rb"SQLite format 3": "an SQLite database",
+    rb"FCS[23]\.\d  ": "a flow cytometry (FCS) file",
+    rb"CDF[\x01\x02\x05]": "a netCDF file",
+    rb"\x28\xb5\x2f\xfd": "packed with Zstandard",
+    rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
+    rb"Obj\x01|ORC[\0-\x1f]": "an Avro or ORC file",
+    rb"BAM\x01|CRAM[\x02\x03]|@HD\tVN": "a file of aligned reads",
+    rb"##fileformat=VCF": "a VCF file",
+    rb">.*\r?\n[A-Za-z]{20}|@.*\r?\n[ACGTN]{20}": "a file of sequences",
+    rb"(\xef\xbb\xbf)?\s*(\{\s*\"|\[\s*[{\[])": "JSON",
+    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "XML or HTML",
+    rb"\{\\rtf": "a text document",
+}
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_DOCUMENTS = {"word/": "a Word document", "ppt/": "a presentation", "Index/": "an Apple iWork file"}
 
 
-def read_bytes(path: str | os.PathLike[str]) -> bytes:
-    try:
-        if str(path) == "-":
-            return sys.stdin.buffer.read()
-        require_memory(os.path.getsize(path), f"Reading {path}", "Use a smaller file.")
-        return Path(path).read_bytes()
-    except OSError as error:
-        raise FactormixError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
+def _refuse(name: str, what: str) -> FactormixError:
+    return FactormixError(
+        f"{name} is {what}. factormix does not read that: save the table as CSV, Parquet or h5ad."
+    )
 
 
 def to_source(data: Any, reading: Reading) -> Source:
-    if isinstance(data, str | os.PathLike):
-        raw = read_bytes(data)
-        try:
-            return _from_bytes(raw, reading)
-        except (FactormixError, MemoryError):
-            raise
-        except Exception as error:  # Each format's library has errors of its own.
-            reason = " ".join(str(error).split()) or type(error).__name__
-            raise FactormixError(
-                f"Cannot read {data}: {reason}. It may be damaged or cut short; save it again."
-            ) from error
-    if hasattr(data, "obs_names") and hasattr(data, "X"):
-        return _from_anndata(data, reading)
-    if hasattr(data, "to_frame") and not hasattr(data, "columns"):
-        data = data.to_frame()
-    if hasattr(data, "to_pandas"):
-        data = data.to_pandas()
-    if hasattr(data, "iloc"):
-        return _from_frame(data, reading)
-    return _from_matrix(data, reading)
+    source = (
+        _from_path(data, reading)
+        if isinstance(data, str | os.PathLike)
+        else from_object(data, reading)
+    )
+    if reading.layer is not None and not source.layered:
+        raise FactormixError("Only an AnnData has layers. Leave out layer.")
+    return transposed(source, reading) if reading.transpose and not source.turned else source
 
 
-def _from_bytes(raw: bytes, reading: Reading) -> Source:
-    for magic, unpack in _PACKINGS.items():
-        if raw.startswith(magic):
-            return _from_bytes(unpack(raw), reading)
-    if raw.startswith(b"\x93NUMPY"):
-        return _from_matrix(np.load(io.BytesIO(raw), allow_pickle=False), reading)
-    if raw.startswith(b"PAR1"):
+def _from_path(path: str | os.PathLike[str], reading: Reading) -> Source:
+    try:
+        if os.path.isdir(path):
+            return _from_folder(Path(path), reading)
+        return _from_file(open_file(path), reading, 0)
+    except (FactormixError, MemoryError):
+        raise
+    except Exception as error:  # Each format's library has errors of its own.
+        reason = " ".join(str(error).split()) or type(error).__name__
+        raise FactormixError(
+            f"Cannot read {path}: {reason}. It may be damaged or cut short; save it again."
+        ) from error
+
+
+def _from_folder(folder: Path, reading: Reading) -> Source:
+    if any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")):
+        return _cells.from_zarr(folder.absolute(), reading)
+    paths = [
+        path for path in sorted(folder.rglob("*")) if path.is_file() and path.name[0] not in "._"
+    ]
+    if parts := [path.absolute() for path in paths if path.suffix in (".parquet", ".parq", ".pq")]:
+        return from_parquet_files(parts, reading)
+    if trio := _cells.find_10x([open_file(path) for path in paths if _cells.may_be_10x(path.name)]):
+        return _cells.from_10x_files(trio, reading)
+    raise FactormixError(
+        f"{folder} is a folder, but no 10x Genomics matrix, zarr store or set of Parquet files. "
+        "Name a file in it."
+    )
+
+
+def _from_archive(file: File, inside: list[File], reading: Reading, depth: int) -> Source:
+    names = [member.name for member in inside]
+    if _WORKBOOK_PARTS & {*names}:
+        return from_workbook(file.read(), reading)
+    for prefix, what in _DOCUMENTS.items():
+        if any(name.startswith(prefix) for name in names):
+            raise _refuse(file.name, what)
+    if {"format.npy", "shape.npy"} <= {*names}:
+        import scipy.sparse
+
+        return from_matrix(scipy.sparse.load_npz(file.seekable()), reading)
+    if trio := _cells.find_10x(inside):
+        return _cells.from_10x_files(trio, reading)
+    if len(inside) != 1:
+        raise FactormixError(
+            f"{file.name} holds {len(inside)} files ({listed(names)}). Unpack it, and name one."
+        )
+    return _from_file(inside[0], reading, depth + 1)
+
+
+def _is_parquet(file: File) -> bool:
+    if not file.head.startswith(b"PAR1") or file.size < 12:
+        return False
+    with file.open() as stream:
+        stream.seek(file.size - 4)
+        return stream.read() == b"PAR1" or b"\0" in file.head
+
+
+def _from_file(file: File, reading: Reading, depth: int) -> Source:
+    if depth > _DEEPEST:
+        raise FactormixError(f"{file.name} is packed many times over. Unpack it.")
+    if (inner := unpacked(file)) is not file:
+        return _from_file(inner, reading, depth + 1)
+    if (inside := members(file)) is not None:
+        return _from_archive(file, inside, reading, depth)
+    head = file.head
+    if head.startswith(b"\x93NUMPY"):
+        return from_matrix(np.load(file.seekable(), allow_pickle=False), reading)
+    if _is_parquet(file):
+        return from_parquet(file, reading)
+    if head.startswith((b"ARROW1\0\0", b"FEA1\0")):
         import pandas as pd
 
-        return _from_frame(pd.read_parquet(io.BytesIO(raw)), reading)
-    if raw.startswith(_HDF5):
-        return _from_h5ad(raw, reading)
-    if raw.startswith(b"PK\x03\x04"):
-        with zipfile.ZipFile(io.BytesIO(raw)) as archive:
-            members = [n for n in archive.namelist() if not n.startswith("__MACOSX")]
-            if len(members) == 1:
-                return _from_bytes(archive.read(members[0]), reading)
-    if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
-        return _from_workbook(raw, reading)
-    return from_text(raw, reading)
-
-
-def _from_workbook(raw: bytes, reading: Reading) -> Source:
-    from python_calamine import CalamineWorkbook
-
-    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
-    if reading.sheet is not None and reading.sheet not in book.sheet_names:
-        raise unknown("sheet", reading.sheet, book.sheet_names)
-    names = book.sheet_names if reading.sheet is None else [reading.sheet]
-    sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
-    tables = [n for n, rows in sheets.items() if sum(any(map(_is_value, row)) for row in rows) > 1]
-    if len(tables) > 1:
-        raise FactormixError(
-            f"Several sheets hold numbers ({listed(tables)}). Choose with --sheet."
-        )
-    name = tables[0] if tables else max(sheets, key=lambda n: len(sheets[n]))
-    rows = sheets[name]
-    typed = any(_is_value(cell) for row in rows for cell in row)
-    grid = ((i, [spell(cell) for cell in row]) for i, row in enumerate(rows, 1))
-    source = from_grid(grid, reading, "." if typed else None)
-    if len(sheets) > 1:
-        source.notes.append(f"Read the sheet {name!r}; --sheet chooses another.")
-    return source
-
-
-def _is_value(cell: object) -> bool:
-    return isinstance(cell, int | float)
-
-
-def spell(cell: Any) -> str:
-    """A value as text: whole numbers without a point, and nothing for a missing one."""
-    if isinstance(cell, float | np.floating):
-        value = float(cell)
-        if value != value:
-            return ""
-        return str(int(value)) if abs(value) < 1e15 and value.is_integer() else repr(value)
-    return "" if cell is None or str(cell) in ("<NA>", "NaT") else str(cell)
-
-
-def _from_h5ad(raw: bytes, reading: Reading) -> Source:
-    try:
-        import anndata
-        import h5py
-    except ImportError:
-        raise FactormixError("Reading h5ad needs AnnData. Run: pip install anndata") from None
-    with h5py.File(io.BytesIO(raw)) as file:
-        if "X" not in file:
-            raise FactormixError("This HDF5 file has no matrix X. Give an h5ad file that has one.")
-        parts = {key: anndata.io.read_elem(file[key]) for key in ("X", "obs", "var")}
-    return _from_anndata(anndata.AnnData(**parts), reading)
-
-
-def _dense(data: Any) -> Array:
-    if hasattr(data, "toarray"):
-        size = 8 * data.shape[0] * data.shape[-1]
-        require_memory(
-            3 * size, "Centring this sparse matrix", "Keep only its most variable columns."
-        )
-        return data.toarray()
-    if isinstance(data, np.ma.MaskedArray):
-        return np.ma.filled(data.astype(float), np.nan)
-    try:
-        return np.asarray(data)
-    except ValueError:
-        raise FactormixError("The rows have unequal lengths. Give a rectangular table.") from None
-
-
-def _from_matrix(data: Any, reading: Reading) -> Source:
-    matrix = _dense(data)
-    if matrix.dtype.names:
-        import pandas as pd
-
-        return _from_frame(pd.DataFrame(matrix), reading)
-    if matrix.ndim not in (1, 2) or matrix.dtype.kind in "cmM":
-        raise FactormixError(
-            f"The data must be a table of real numbers, not a {type(data).__name__} with "
-            f"{matrix.ndim} dimensions of {matrix.dtype}. Give an array, a DataFrame or a path."
-        )
-    matrix = matrix[:, None] if matrix.ndim == 1 else matrix
-    matrix = matrix.T if reading.transpose else matrix
-    numeric = matrix.dtype.kind in "biuf"
-    return Source(
-        made_up_names(matrix.shape[1]),
-        len(matrix),
-        lambda j: _cells(matrix[:, j]),
-        named=False,
-        matrix=matrix if numeric else None,
-        decimal=".",
-    )
-
-
-def _cells(values: Any) -> Array:
-    """Floats, unless that would lose a spelling or a digit."""
-    array = np.asarray(values)
-    if array.dtype.kind in "bf" or (array.dtype.kind in "iu" and np.all(np.abs(array) < 1e15)):
-        return array.astype(float)
-    return np.array([spell(cell) for cell in values], object)
-
-
-def _from_frame(frame: Any, reading: Reading) -> Source:
-    import pandas as pd
-
-    if reading.transpose:
-        if isinstance(frame.index, pd.RangeIndex) and frame.dtypes.iloc[0].kind == "O":
-            frame = frame.set_index(frame.columns[0])
-        frame = frame.T.infer_objects()
-    if frame.index.name is not None and str(frame.index.name) in reading.roles:
-        frame = frame.reset_index(drop=frame.index.name in frame.columns)
-    numeric = all(isinstance(t, np.dtype) and t.kind in "biuf" for t in frame.dtypes)
-    counted = frame.index.equals(pd.RangeIndex(len(frame)))
-    return Source(
-        [str(name) for name in frame.columns],
-        len(frame),
-        lambda j: _cells(frame.iloc[:, j]),
-        ids=None if counted else np.array([spell(name) for name in frame.index], object),
-        matrix=frame.to_numpy(float) if numeric else None,
-        decimal=".",
-    )
-
-
-def _from_anndata(data: Any, reading: Reading) -> Source:
-    """The matrix X. Columns of ``obs`` can be named as id, truth or known."""
-    if data.X is None:
-        raise FactormixError("This AnnData has no matrix X. Put the layer to cluster there.")
-    data = data.T if reading.transpose else data
-    source = _from_matrix(data.X, Reading())
-    extra = [name for name in data.obs.columns if name in reading.roles]
-    width = len(source.names)
-    return attrs.evolve(
-        source,
-        names=[*map(str, data.var_names), *extra],
-        column=lambda j: source.column(j) if j < width else _cells(data.obs[extra[j - width]]),
-        named=True,
-        ids=np.array(data.obs_names, object),
-    )
+        return from_frame(pd.read_feather(file.seekable()), reading)
+    if head.startswith(b"\x89HDF"):
+        return _cells.from_hdf5(file, reading)
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        return from_workbook(file.read(), reading)
+    if head.lower().startswith(b"%%matrixmarket"):
+        return _cells.from_matrix_market(file, reading)
+    if kind := _statistics.recognise(head):
+        return _statistics.read(file, kind, reading)
+    for magic, what in _REFUSED.items():
+        if re.match(magic, head) and reading.sep is None:
+            raise _refuse(file.name, what)
+    return from_text(file, reading)

@@ -1,20 +1,27 @@
 """From rows of text cells to columns: title rows, empty rows, the header and row names."""
 
+import array
+import contextlib
 import itertools
+import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TypeAlias
 
 import numpy as np
 
 from factormix.core import Array, FactormixError
+from factormix.core.engine import require_memory
 
-from ._numbers import is_missing, is_number, trim
-from ._source import Reading, Source, made_up_names
+from ._columns import is_id_name, plain_name
+from ._layouts import with_known_layout
+from ._numbers import is_missing, is_number, parse, trim
+from ._source import Reading, Source, made_up_names, spell
 
 Row: TypeAlias = tuple[int, list[str]]  # A line number and its cells.
-_HEAD, _CHUNK_CELLS, _JOINT = 200, 1_000_000, "\x00"
-_TOTALS = frozenset(["total", "totals", "grand total", "sum", "subtotal", "average", "mean"])
+_HEAD, _CHUNK_CELLS, _JOINT = 200, 200_000, "\x00"
+# A cell that a float would not give back: not a plain number, led by a zero, or of many digits.
+_SPELT = re.compile(r"[^0-9eE+\-.\x00]|\x00-?0[0-9]|\x00-?[0-9]{16}")
 
 
 def _filled(cells: list[str]) -> int:
@@ -32,10 +39,25 @@ def _is_remark(cells: list[str], width: int, reading: Reading) -> bool:
     return _is_word(first, reading) and (few or (first[0] == "#" and len(cells) != width))
 
 
+def _stands_out(numeric: list[tuple[str, list[str]]]) -> bool:
+    """Whether the first row's numbers lie far outside their columns, or alone are in order."""
+    columns = [parse([cell, *below], ".")[0] for cell, below in numeric[:200]]
+    grid = np.array([own for own in columns if np.isfinite(own[0]) and np.isfinite(own).sum() > 5])
+    if len(grid) < 2:
+        return False
+    low, high = np.nanmin(grid[:, 1:], axis=1), np.nanmax(grid[:, 1:], axis=1)
+    far = np.abs(grid[:, 0] - (low + high) / 2) > 3 * (high - low)
+    ordered = np.abs(np.sign(np.diff(grid, axis=0)).sum(axis=0)) == len(grid) - 1
+    return bool(far.mean() > 0.75 or (len(grid) > 7 and ordered[0] and not ordered[1:].any()))
+
+
 def _has_header(first: list[str], body: list[list[str]], reading: Reading) -> bool:
-    if reading.header is not None:
+    """Under ``transpose``, ``header`` speaks of the first column, and a doubtful row is names."""
+    if reading.header is not None and not reading.transpose:
         return reading.header
-    if not body or len(first) == len(body[0]) - 1 or {*map(trim, first)} & {*reading.roles}:
+    if not body or len(first) == len(body[0]) - 1 or _names_a_role(first, reading):
+        return True
+    if trim(first[0]) and is_id_name(trim(first[0])) and first[0] not in [row[0] for row in body]:
         return True
     numeric = [
         (cell, below)
@@ -56,7 +78,14 @@ def _has_header(first: list[str], body: list[list[str]], reading: Reading) -> bo
     whole = len(values) > 0 and not np.any(values % 1)
     odd = whole and all(any("." in value for value in below) for _, below in numeric)
     even = ordered and (np.allclose(steps, steps[0]) or len(values) > 20)
-    if words or even or (odd and (ordered or values.tolist() in ([0], [0, 1]))):
+    if (
+        words
+        or even
+        or (odd and (ordered or values.tolist() in ([0], [0, 1])))
+        or _stands_out(numeric)
+    ):
+        if reading.transpose:
+            return True
         raise FactormixError(
             f"The first row ({', '.join(first[:5])}{', ...' * (len(first) > 5)}) could be column "
             "names or data. Say which with --header or --no-header (header= in Python)."
@@ -64,18 +93,42 @@ def _has_header(first: list[str], body: list[list[str]], reading: Reading) -> bo
     return False
 
 
+def _packed(cells: Sequence[str], as_text: bool) -> str | Array:
+    """Some of a column's cells in little memory: as floats if nothing is lost, or else one string."""
+    text = _JOINT.join(cells)
+    if not (as_text or _SPELT.search(_JOINT + text.replace("NA", ""))):
+        with contextlib.suppress(ValueError):
+            return np.array([cell if cell not in ("", "NA") else "nan" for cell in cells], float)
+    return text
+
+
+def _unpacked(chunks: Sequence[str | Array]) -> Array:
+    if chunks and not any(isinstance(chunk, str) for chunk in chunks):
+        return np.concatenate(chunks)
+    pieces = (own.split(_JOINT) if isinstance(own, str) else map(spell, own) for own in chunks)
+    return np.array(list(itertools.chain(*pieces)), object)
+
+
 def _columns(
-    rows: Iterable[Row], width: int, reading: Reading, notes: list[str]
-) -> tuple[list, list]:
-    """Each column's cells joined into a few long strings, which take little memory."""
-    chunks: list[list[str]] = [[] for _ in range(width)]
-    lines: list[int] = []
+    rows: Iterable[Row], names: list[str], reading: Reading, notes: list[str], decimal: str | None
+) -> tuple[list, Sequence[int]]:
+    """Each column in packed chunks, and each row's line."""
+    width, lines = len(names), array.array("q")
+    chunks: list[list[str | Array]] = [[] for _ in names]
     pending: list[list[str]] = []
     remarks: list[Row] = []
+    named = {plain_name(name) for name in (*reading.roles, *(reading.types or ()))}
+    spelt = [plain_name(name) in named for name in names]
+    commas = "," in (reading.decimal, decimal)
 
     def flush() -> None:
-        for chunk, cells in zip(chunks, zip(*pending, strict=True), strict=False):
-            chunk.append(_JOINT.join(cells))
+        nonlocal commas
+        require_memory(8 * len(lines) * width, "This table", "Use fewer rows or columns.")
+        # Where a comma may be the decimal mark, 1.234 may be a thousand: all stays text.
+        commas = commas or (decimal is None and any("," in "".join(cells) for cells in pending))
+        small = len(pending) == len(lines) and len(lines) * width <= _CHUNK_CELLS
+        for chunk, own, cells in zip(chunks, spelt, zip(*pending, strict=True), strict=False):
+            chunk.append(_packed(cells, own or commas or small))
         pending.clear()
 
     def take(line: int, cells: list[str]) -> None:
@@ -86,7 +139,7 @@ def _columns(
             )
         pending.append(cells[:width])
         lines.append(line)
-        if len(pending) * width > _CHUNK_CELLS:
+        if len(pending) * width > _CHUNK_CELLS and len(pending) >= 64:
             flush()
 
     for line, cells in rows:
@@ -98,12 +151,6 @@ def _columns(
         while remarks:  # More data follow, so these were rows after all.
             take(*remarks.pop(0))
         take(line, cells)
-        last = cells
-    if lines and any(trim(cell).lower().rstrip(":") in _TOTALS for cell in last[:1]):
-        raise FactormixError(
-            f"Line {lines[-1]} is a summary row ({trim(last[0])}), not a thing to cluster. "
-            "Delete it, or rename it if it is one."
-        )
     flush()
     if remarks:
         notes.append(f"Skipped the notes below the table, from line {remarks[0][0]}.")
@@ -125,14 +172,29 @@ def _without_empty(rows: Iterable[Row], reading: Reading, skipped: list[int]) ->
             gap.append(line)
 
 
-def _transposed(rows: list[Row], width: int) -> list[Row]:
-    grid = [cells for _, cells in rows]
-    if len(grid[0]) == width - 1:
-        grid[0] = ["", *grid[0]]
-    for (line, _), cells in zip(rows, grid, strict=True):
-        if len(cells) != width:
-            raise FactormixError(f"Line {line} has {len(cells)} cells where the table has {width}.")
-    return [(j + 1, list(cells)) for j, cells in enumerate(zip(*grid, strict=True))]
+def _more_headers(head: list[Row], reading: Reading) -> int:
+    """How many rows under the names are questions, units or Qualtrics's import marks."""
+    for number, (_, cells) in reversed(list(enumerate(head[:2], 1))):
+        if any("ImportId" in cell for cell in cells) or cells[:2] == ["ResponseID", "ResponseSet"]:
+            return number
+    below = list(zip(*(cells for _, cells in head[3:] or head[1:]), strict=False))
+    numeric = [j for j, cells in enumerate(below) if 2 * sum(map(is_number, cells)) > len(cells)]
+    count = 0
+    for _, cells in head[: min(3, len(head) - 2)]:
+        own = [cells[j] for j in numeric if j < len(cells)]
+        words = sum(_is_word(cell, reading) for cell in own)
+        if (
+            words < max(2, len(own) / 2)
+            or any(map(is_number, own))
+            or _names_a_role(cells, reading)
+        ):
+            break
+        count += 1
+    return count
+
+
+def _names_a_role(cells: list[str], reading: Reading) -> bool:
+    return bool({*map(trim, cells)} & {*reading.roles})
 
 
 def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None) -> Source:
@@ -155,12 +217,12 @@ def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None)
     if titles:
         notes.append(f"Skipped the title above the table, up to line {head[titles - 1][0]}.")
     head = head[titles:]
-    if reading.transpose:
-        head, rest = _transposed([*head, *rest], width), iter(())
-        width = len(head[0][1])
     named = _has_header(head[0][1], [cells for _, cells in head[1:_HEAD]], reading)
     names = [" ".join(trim(c).split()) for c in head.pop(0)[1]] if named else made_up_names(width)
-    if not named and reading.header is None:
+    if named and not reading.transpose and (extra := _more_headers(head, reading)):
+        notes.append(f"Skipped {extra} more row(s) of headings or units, from line {head[0][0]}.")
+        head = head[extra:]
+    if not named and reading.header is None and not reading.transpose:
         notes.append("The first row is data, so the columns are named x1, x2 and so on.")
     if len(names) == width - 1:  # R's write.table names no column of row names...
         trailing = not any(
@@ -169,27 +231,28 @@ def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None)
         names = [*names, ""] if trailing else ["", *names]
     while len(names) > width and not names[-1]:
         names.pop()
-    chunks, lines = _columns(itertools.chain(head, rest), len(names), reading, notes)
+    chunks, lines = _columns(itertools.chain(head, rest), names, reading, notes, decimal)
     if empty:
         notes.append(f"Skipped {len(empty)} empty row(s), the first on line {empty[0]}.")
     kept = [
         j
         for j, name in enumerate(names)
-        if (named and name) or trim("".join(chunks[j]).replace(_JOINT, ""))
+        if (named and name) or any(trim(spell(cell)) for cell in _unpacked(chunks[j]))
     ]
 
     def column(j: int) -> Array:
-        return np.array(_JOINT.join(chunks[kept[j]]).split(_JOINT)[: len(lines)], object)
+        return _unpacked(chunks[kept[j]])
 
-    return Source(
+    source = Source(
         [names[j] for j in kept],
         len(lines),
         column,
         named=named,
-        lines=None if reading.transpose else lines,
+        lines=lines,
         decimal=decimal,
         notes=notes,
     )
+    return with_known_layout(source, reading)
 
 
 def _is_title(cells: list[str], below: list[str], width: int, used: int, reading: Reading) -> bool:

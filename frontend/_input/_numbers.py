@@ -40,6 +40,8 @@ _INVISIBLE = " \t\r\n\N{NO-BREAK SPACE}\N{ZERO WIDTH SPACE}\N{ZERO WIDTH NO-BREA
 _LOOKALIKES = str.maketrans("\u2212\uff0d\uff0b\uff0e\uff0c", "--+.,")  # Minus; full-width marks.
 _NOT_PLAIN = re.compile(r"[^0-9eE+\-. ]")
 _COMMA_OR_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
+_SIDES = {"<": -1, "\u2264": -1, ">": 1, "\u2265": 1}
+_LIMITS = "".join(_SIDES) + "= "
 
 
 def _pattern(mark: str, other: str) -> re.Pattern[str]:
@@ -69,7 +71,7 @@ def is_missing(cell: str, extra: Sequence[str] = ()) -> bool:
 
 
 def is_number(cell: str) -> bool:
-    return any(pattern.fullmatch(_tidy(cell)) for pattern in _PATTERNS.values())
+    return any(pattern.fullmatch(_tidy(cell).lstrip(_LIMITS)) for pattern in _PATTERNS.values())
 
 
 def parse(
@@ -92,22 +94,48 @@ def parse(
     return values, strays
 
 
-def find_decimal(columns: Iterable[Array], comma_separated: bool) -> str:
+def split_sides(cells: Array, strays: list[int], decimal: str, values: Array) -> Array:
+    """Put the limits of cells such as <0.5 into ``values``; return -1 for those, and 1 for >."""
+    sides = np.zeros(len(cells), np.int8)
+    for i in strays:
+        text = _tidy(cells[i])
+        if text[0] in _SIDES and np.isfinite(
+            limit := parse([text[1:].lstrip("= ")], decimal)[0][0]
+        ):
+            values[i], sides[i] = limit, _SIDES[text[0]]
+    return sides
+
+
+def find_decimal(columns: Iterable[Array], comma_separated: bool, notes: list[str]) -> str:
     """The mark that the cells themselves settle; an error if 1,234 could be read either way."""
-    votes, doubtful = dict.fromkeys(".,", 0), None
-    for cells in columns:
-        for cell in map(_tidy, cells[:: 1 + len(cells) // 2000]):
-            if "," in cell or "." in cell:
+    votes, doubtful, example, with_commas, seen = dict.fromkeys(".,", 0), None, None, 0, 0
+    for cells in (cells for cells in columns if cells.dtype == object):
+        commas = [cell for cell in cells if "," in cell and is_number(cell)][:1000]
+        example, with_commas, seen = (
+            example or next(iter(commas), None),
+            with_commas + bool(commas),
+            seen + 1,
+        )
+        for cell in (
+            *commas,
+            *(cell for cell in cells[:: 1 + len(cells) // 2000] if "," not in cell),
+        ):
+            if "," in (cell := _tidy(cell).lstrip(_LIMITS)) or "." in cell:
                 marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
                 if len(marks) == 1:
                     votes[marks[0]] += 1
                 elif _COMMA_OR_THOUSANDS.fullmatch(cell):
                     doubtful = cell
-        if sum(votes.values()) > 1000:
-            break
     if doubtful and not any(votes.values()) and not comma_separated:
         raise FactormixError(
             f"The value {doubtful} could have a decimal comma or a thousands separator. "
             "Say which with --decimal , or --decimal . (decimal= in Python)."
         )
-    return "," if votes[","] > votes["."] else "."
+    mark = "," if votes[","] > votes["."] else "."
+    if example and (comma_separated or mark == "." or 2 * with_commas < seen):
+        notes.append(
+            f"Commas inside cells, as in {trim(example)!r}, were read as "
+            f"{'decimal marks' if mark == ',' else 'thousands separators'}. If they are not, use "
+            "--decimal, or for a list of ticked boxes make the column categorical or --ignore it."
+        )
+    return mark

@@ -1,17 +1,21 @@
 """Text files: their encoding and their separator."""
 
 import codecs
+import contextlib
 import csv
+import functools
 import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 
 from factormix.core import FactormixError
 
 from ._grid import Row, from_grid
+from ._layouts import SeriesMatrix
 from ._numbers import is_missing, is_number
+from ._packing import File
 from ._source import Reading, Source
 
 _MARKS = (
@@ -21,6 +25,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_STREAMED, _LONGEST_LINE = 2**20, 2**24
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _SPACED_CELL = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=[ \t\r\n]|$)|([^ \t\r\n]+)')
 
@@ -109,7 +114,8 @@ def _fitness(lines: list[str], sep: str) -> tuple[float, float, bool]:
     width, agreeing = Counter(map(len, rows)).most_common(1)[0]
     cells = [cell for row in rows for cell in row[:50]]
     numbers = sum(is_number(cell) or is_missing(cell) for cell in cells) / len(cells)
-    split = width > 1 and agreeing >= len(rows) / 2 and any(map(is_number, cells))
+    worded = sep != " " and agreeing == len(rows) > 2  # A table of categories has no numbers.
+    split = width > 1 and agreeing >= len(rows) / 2 and (worded or any(map(is_number, cells)))
     return split, numbers if sep in ", " else 2, agreeing == len(rows)
 
 
@@ -124,18 +130,47 @@ def _find_separator(lines: list[str]) -> str:
     return best
 
 
-def from_text(raw: bytes, reading: Reading) -> Source:
+def _is_utf8(file: File) -> bool:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with file.open() as stream, contextlib.suppress(UnicodeError):
+        while chunk := stream.read(2**22):
+            if "\0" in decoder.decode(chunk) or b"\x1a" in chunk:
+                return False
+        return not decoder.decode(b"", final=True)
+    return False
+
+
+def _opener(file: File, reading: Reading, notes: list[str]) -> Callable[[], Iterator[str]]:
+    """A large file in UTF-8 is never held whole."""
+
+    def streamed() -> Iterator[str]:
+        with io.TextIOWrapper(file.open(), "utf-8-sig", newline="") as lines:  # type: ignore[type-var]
+            yield from iter(functools.partial(lines.readline, _LONGEST_LINE), "")
+
+    if file.head[:200] == bytes(200):
+        raise FactormixError("The file holds binary data. Save it as CSV.")
+    if file.size > _STREAMED and reading.encoding in (None, "utf-8") and _is_utf8(file):
+        return streamed
+    return functools.partial(_lines, decode(file.read(), reading.encoding, notes))
+
+
+def from_text(file: File, reading: Reading) -> Source:
     notes: list[str] = []
-    text = decode(raw, reading.encoding, notes)
-    sep = _SEPARATORS.get(reading.sep or "", reading.sep)
-    if declared := re.match(r'"?sep=(.)"?(?=[\r\n])', text):  # Excel's own first line.
-        text, sep = text[declared.end() :], sep or declared[1]
+    opener, sep = _opener(file, reading, notes), _SEPARATORS.get(reading.sep or "", reading.sep)
+    top, series = next(opener(), ""), SeriesMatrix()
+    declared = re.fullmatch(r'"?sep=(.)"?[\r\n]+', top)  # Excel's own first line.
+    sep = sep or (declared[1] if declared else None)
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise FactormixError(f"The separator is one character, 'tab' or 'space', not {sep!r}.")
-    first = reading.skip_rows
-    sep = sep or _find_separator(list(itertools.islice(_lines(text), first, first + 60)))
-    source = from_grid(
-        _split(_lines(text), sep), reading, "comma-separated" if sep == "," else None
-    )
+
+    def lines() -> Iterator[str]:
+        for line in series.table(opener()) if top.startswith("!Series_") else opener():
+            if len(line) >= _LONGEST_LINE:
+                raise FactormixError("A line is over 16 million characters long. Give a table.")
+            yield "\n" if declared and line == top else line
+
+    first, sep = reading.skip_rows, "\t" if top.startswith("!Series_") else sep
+    sep = sep or _find_separator(list(itertools.islice(lines(), first, first + 60)))
+    source = from_grid(_split(lines(), sep), reading, "comma-separated" if sep == "," else None)
     source.notes[:0] = notes
-    return source
+    return series.finish(source, reading) if top.startswith("!Series_") else source

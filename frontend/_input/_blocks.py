@@ -1,0 +1,161 @@
+"""A matrix that is sparse, or too large to hold: it is only ever seen a block of rows at a time."""
+
+import functools
+import itertools
+import operator
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix._work import run_blocks
+from factormix.core import Array
+from factormix.core.engine import available_memory, require_memory
+
+SMALL = 4_000_000  # A matrix of so many cells is simply made dense.
+NARROW = 60
+_BLOCK_CELLS, _BLOCK_ROWS = 8_000_000, 100_000
+
+
+def is_sparse(values: Any) -> bool:
+    return hasattr(values, "toarray")
+
+
+def dense(values: Any) -> Array:
+    return values.toarray() if is_sparse(values) else values
+
+
+def stack(blocks: Sequence[Any]) -> Any:
+    import scipy.sparse
+
+    return scipy.sparse.vstack(blocks, "csr") if is_sparse(blocks[0]) else np.vstack(blocks)
+
+
+def blank_codes(values: Array, codes: Sequence[float]) -> None:
+    """A code also matches its float32 rounding, since files keep -999.9 that way."""
+    for code in codes:
+        values[(values == code) | (values == float(np.float32(code)))] = np.nan
+
+
+def block_starts(n_rows: int, n_columns: int) -> Array:
+    """They depend on the shape alone, so that no result depends on the cores or the format."""
+    step = int(np.clip(_BLOCK_CELLS // max(n_columns, 1), 1000, _BLOCK_ROWS))
+    return np.append(np.arange(0, n_rows, step), n_rows)
+
+
+@attrs.frozen(eq=False)
+class Slices:
+    """Rows of a matrix in memory. A sparse one's are views."""
+
+    matrix: Any
+
+    def __call__(self, first: int, last: int) -> Any:
+        matrix = self.matrix
+        if not is_sparse(matrix):
+            return matrix[first:last]
+        low, high = matrix.indptr[first], matrix.indptr[last]
+        parts = (
+            matrix.data[low:high],
+            matrix.indices[low:high],
+            matrix.indptr[first : last + 1] - low,
+        )
+        return type(matrix)(parts, shape=(last - first, matrix.shape[1]))
+
+
+@attrs.frozen(eq=False)
+class Blocks:
+    """``read(first, last)`` gives rows, dense or CSR, of which ``columns`` are kept."""
+
+    read: Callable[[int, int], Any]
+    n_rows: int
+    width: int
+    on_disk: bool = False
+    columns: Array | None = None
+    codes: tuple[float, ...] = ()
+    log1p: bool = False
+
+    @classmethod
+    def of(cls, matrix: Any) -> "Blocks":
+        return cls(Slices(matrix), *matrix.shape)
+
+    @classmethod
+    def stored(cls, read: Callable[[int, int], Any], shape: Sequence[int], size: float) -> "Blocks":
+        """Rows on disk, ``size`` bytes of them. They are read once, if they easily fit in memory."""
+        blocks = cls(read, int(shape[0]), int(shape[1]), on_disk=True)
+        if size > available_memory() / 8:
+            return blocks
+        return cls.of(read(0, blocks.n_rows))
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.n_rows, self.width if self.columns is None else len(self.columns)
+
+    @property
+    def size(self) -> int:
+        return self.n_rows * self.shape[1]
+
+    def __len__(self) -> int:
+        return self.n_rows
+
+    def only(self, columns: Array) -> "Blocks":
+        own = np.asarray(columns) if self.columns is None else self.columns[columns]
+        return attrs.evolve(self, columns=None if np.array_equal(own, range(self.width)) else own)
+
+    def block(self, first: int, last: int) -> Any:
+        values = self.read(first, last)
+        if is_sparse(values):
+            import scipy.sparse
+
+            values = scipy.sparse.csr_array(values)
+            if not values.has_canonical_format:
+                values = values.copy()
+                values.sum_duplicates()
+        values = values if self.columns is None else values[:, self.columns]
+        exact = np.result_type(values.dtype, np.float32)
+        values = values.astype(exact, copy=bool(self.codes or self.log1p))
+        cells = values.data if is_sparse(values) else values
+        blank_codes(cells, self.codes)
+        if self.log1p:
+            np.log1p(cells, out=cells)
+        return values
+
+    def _visit(self, function: Callable[[Any], Any], first: int, last: int) -> Any:
+        return function(self.block(first, last))
+
+    def map(
+        self, make: Callable[[slice], Callable[[Any], Any] | None], label: str
+    ) -> Iterator[Any]:
+        """In order, ``make(rows)(values)`` of each block for which ``make`` gives a function."""
+        starts = block_starts(self.n_rows, self.width).tolist()
+        tasks = [
+            functools.partial(self._visit, function, first, last)
+            for first, last in itertools.pairwise(starts)
+            if (function := make(slice(first, last)))
+        ]
+        return run_blocks(tasks, label, self.on_disk)
+
+    def every(self, stride: int) -> Array:
+        """The rows that taking ``[::stride]`` of each block gives."""
+        spans = itertools.pairwise(block_starts(self.n_rows, self.width))
+        return np.concatenate([np.arange(first, last, stride) for first, last in spans])
+
+    def take(self, rows: Array) -> Any:
+        """Some rows, given in rising order. They are sparse if the matrix is."""
+
+        def make(span: slice) -> Callable[[Any], Any] | None:
+            own = rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
+            return operator.itemgetter(own) if len(own) else None
+
+        return stack(list(self.map(make, "Taking rows")))
+
+    def whole(self) -> Array:
+        require_memory(
+            24 * self.size,
+            "Making this matrix dense",
+            "Set reduce=50 to model its principal components, as auto does.",
+        )
+        out, first = np.empty(self.shape), 0
+        for block in self.map(lambda _: dense, "Reading"):
+            out[first : first + len(block)], first = block, first + len(block)
+        return out

@@ -1,0 +1,189 @@
+"""Arrays, frames, sparse matrices, Dask arrays and AnnData objects, as sources."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, FactormixError
+from factormix.core.engine import unknown
+
+from ._blocks import NARROW, SMALL, Blocks, dense, is_sparse
+from ._source import Reading, Source, made_up_names, spell
+from ._stored import Store
+
+
+def from_object(data: Any, reading: Reading) -> Source:
+    if hasattr(data, "obs_names") and hasattr(data, "X"):
+        return _from_anndata(data, reading)
+    if hasattr(data, "to_frame") and not hasattr(data, "columns"):
+        data = data.to_frame()
+    if hasattr(data, "to_pandas"):
+        data = data.to_pandas()
+    if hasattr(data, "iloc"):
+        return from_frame(data.compute() if hasattr(data, "dask") else data, reading)
+    return from_matrix(data, reading)
+
+
+def _lazy_rows(matrix: Any, first: int, last: int) -> Any:
+    rows = matrix[first:last]
+    return rows.compute(scheduler="synchronous") if hasattr(rows, "compute") else rows
+
+
+def _is_lazy(data: Any) -> bool:
+    """A Dask or zarr array, an HDF5 data set, or a backed AnnData's sparse matrix."""
+    return len(getattr(data, "shape", ())) == 2 and any(
+        hasattr(data, a) for a in ("chunks", "to_memory")
+    )
+
+
+def _held(data: Any) -> Array | Blocks:
+    """Dense, unless it is large and either sparse or on disk."""
+    if _is_lazy(data):
+        if getattr(data, "format", "") == "csc":
+            return _held(data.to_memory())
+        size = float(np.prod(data.shape, dtype=float)) * np.dtype(data.dtype).itemsize
+        data = Blocks.stored(functools.partial(_lazy_rows, data), data.shape, size)
+    if isinstance(data, Blocks):
+        if data.on_disk:
+            return data
+        data = data.read(0, data.n_rows)
+        if not is_sparse(data) and data.size > 8 * SMALL and data.shape[1] > NARROW:
+            return Blocks.of(data)
+    if is_sparse(data):
+        if data.ndim == 2 and data.shape[0] * data.shape[1] > SMALL and data.shape[1] > NARROW:
+            return Blocks.of(data.tocsr())
+        return dense(data)
+    if isinstance(data, np.ma.MaskedArray):
+        return np.ma.filled(data.astype(float), np.nan)
+    try:
+        return np.asarray(data)
+    except ValueError:
+        raise FactormixError("The rows have unequal lengths. Give a rectangular table.") from None
+
+
+def _column(matrix: Array | Blocks, j: int) -> Array:
+    if isinstance(matrix, Blocks):
+        return matrix.only(np.array([j])).whole()[:, 0]
+    return cells_of(matrix[:, j])
+
+
+def from_matrix(data: Any, reading: Reading) -> Source:
+    if reading.transpose and (isinstance(data, Blocks) or _is_lazy(data)):
+        if isinstance(data := _held(data), Blocks) and data.on_disk:
+            raise FactormixError(
+                "Data beyond memory cannot be transposed. Save them the other way."
+            )
+        data = data.read(0, data.n_rows) if isinstance(data, Blocks) else data
+    turned = reading.transpose and is_sparse(data)
+    matrix = _held(data.T if turned else data)
+    if not isinstance(matrix, Blocks):
+        if matrix.dtype.names:
+            import pandas as pd
+
+            return from_frame(pd.DataFrame(matrix), reading)
+        if matrix.ndim not in (1, 2) or matrix.dtype.kind in "cmM":
+            raise FactormixError(
+                f"The data must be a table of real numbers, not a {type(data).__name__} with "
+                f"{matrix.ndim} dimensions of {matrix.dtype}. Give an array, a DataFrame or a path."
+            )
+        matrix = matrix[:, None] if matrix.ndim == 1 else matrix
+        matrix = matrix.T if reading.transpose and not turned else matrix
+    numeric = isinstance(matrix, Blocks) or matrix.dtype.kind in "biuf"
+    return Source(
+        made_up_names(matrix.shape[1]),
+        len(matrix),
+        functools.partial(_column, matrix),
+        named=False,
+        matrix=matrix if numeric else None,
+        decimal="comma-separated",
+        turned=True,
+    )
+
+
+def cells_of(values: Any) -> Array:
+    """Floats, unless that would lose a spelling or a digit."""
+    array = np.asarray(values)
+    if array.dtype.kind in "bf" or (array.dtype.kind in "iu" and np.all(np.abs(array) < 1e15)):
+        return array.astype(float)
+    return np.array([spell(cell) for cell in values], object)
+
+
+def index_names(index: Any) -> Array:
+    return np.array([spell(name) for name in index], object)
+
+
+def from_frame(frame: Any, reading: Reading) -> Source:
+    import pandas as pd
+
+    index = frame.index
+    if index.name is not None and str(index.name) in reading.roles:
+        frame = frame.reset_index(drop=index.name in frame.columns)
+    names = [str(name) for name in frame.columns]
+    numeric = all(isinstance(t, np.dtype) and t.kind in "biuf" for t in frame.dtypes)
+    matrix = frame.to_numpy(float) if numeric else None
+    if len(names) and all(
+        isinstance(t, pd.SparseDtype) and t.fill_value == 0 for t in frame.dtypes
+    ):
+        matrix = _held(frame.sparse.to_coo())
+    counted = frame.index.equals(pd.RangeIndex(len(frame)))
+    return Source(
+        names,
+        len(frame),
+        lambda j: cells_of(frame.iloc[:, j]),
+        ids=None if counted else index_names(frame.index),
+        index=index,
+        matrix=matrix,
+        decimal="comma-separated",
+        types={
+            name: [spell(level) for level in own.categories]
+            for name, own in zip(names, frame.dtypes, strict=True)
+            if isinstance(own, pd.CategoricalDtype)
+            and own.ordered
+            and own.categories.dtype.kind == "O"
+        },
+    )
+
+
+def choose_layer(reading: Reading, layers: list[str], has_raw: bool, has_matrix: bool) -> str:
+    """The place of the matrix that was asked for, as in an h5ad file."""
+    if reading.layer in layers:
+        return f"layers/{reading.layer}"
+    if reading.layer == "raw" and has_raw:
+        return "raw/X"
+    others = [*layers, *["raw"] * has_raw]
+    if reading.layer not in (None, "X"):
+        raise unknown("layer", reading.layer, others)
+    if not has_matrix:
+        raise FactormixError(
+            f"This AnnData has no matrix X. Name one of these with layer: {others}."
+        )
+    return "X"
+
+
+def annotated(matrix: Any, rows: Any, columns: Any, reading: Reading) -> Source:
+    """A matrix with frames that describe its rows and its columns."""
+    rows, columns = (columns, rows) if reading.transpose else (rows, columns)
+    extras: Mapping[str, Callable[[], Array]] = {
+        str(name): functools.partial(cells_of, rows[name]) for name in rows.columns
+    }
+    return attrs.evolve(
+        from_matrix(matrix, reading),
+        names=list(map(str, columns.index)),
+        named=True,
+        ids=np.array(rows.index.astype(str), object),
+        extras=extras,
+    )
+
+
+def _from_anndata(data: Any, reading: Reading) -> Source:
+    layers = [name for name in data.layers if name is not None]
+    place = choose_layer(reading, layers, data.raw is not None, data.X is not None)
+    owner = data.raw if place == "raw/X" else data
+    matrix = data.layers[reading.layer] if place.startswith("layers") else owner.X
+    if getattr(data, "isbacked", False) and place == "X" and not data.is_view:
+        # Workers open the file for themselves.
+        matrix = Store(str(data.filename), "hdf5").matrix("X")
+    return attrs.evolve(annotated(matrix, data.obs, owner.var, reading), layered=True)

@@ -1,0 +1,108 @@
+"""Who does the work: how many cores, whether progress shows, and passes over blocks of rows."""
+
+import contextlib
+import contextvars
+import functools
+import uuid
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import attrs
+
+from factormix._progress import run_watched, watch
+from factormix._settings import whole_number
+from factormix.core import FactormixError
+from factormix.core.engine import DONE, one_blas_thread, open_board
+
+_WORTH_PROCESSES = 1e8  # Cell visits below which starting workers costs more than it saves.
+_WORTH_A_BAR = 8
+
+
+@attrs.frozen
+class Crew:
+    """None of this changes a result."""
+
+    jobs: int | None = None
+    progress: bool = False
+
+    @property
+    def remote(self) -> bool:
+        """Whether the user has chosen a joblib back end, such as a Dask cluster."""
+        import joblib
+
+        return joblib.parallel.get_active_backend()[1] is not None
+
+    def workers(self, work: float = float("inf")) -> int:
+        """By default all cores, or as many as joblib's active back end has."""
+        import joblib
+
+        if self.jobs is not None and self.jobs != -1:
+            return whole_number("jobs", self.jobs, 1)
+        configured = joblib.parallel.get_active_backend()[1]
+        if configured is not None:
+            return max(joblib.effective_n_jobs(configured), 2 if configured == -1 else 1)
+        return joblib.cpu_count() if work > _WORTH_PROCESSES or self.jobs else 1
+
+    def run(
+        self, tasks: Sequence[Callable[[], Any]], label: str, *, threads: bool
+    ) -> Iterator[Any]:
+        """The tasks' results in order, under a bar that counts them."""
+        workers = (
+            self.workers() if self.remote and len(tasks) > 1 else min(self.workers(), len(tasks))
+        )
+        tasks = [functools.partial(_on_one_thread, task) for task in tasks]
+        return run_watched(tasks, workers, label, self.progress, share_memory=threads)
+
+    @contextlib.contextmanager
+    def at_work(self) -> Iterator[None]:
+        token = _CREW.set(self)
+        try:
+            with one_blas_thread():
+                yield
+        finally:
+            _CREW.reset(token)
+
+
+_CREW: contextvars.ContextVar[Crew] = contextvars.ContextVar("crew")
+
+
+def crew() -> Crew:
+    return _CREW.get(Crew())
+
+
+def _on_one_thread(task: Callable[[], Any]) -> Any:
+    with one_blas_thread():
+        return task()
+
+
+def run_blocks(tasks: Sequence[Callable[[], Any]], label: str, on_disk: bool) -> Iterator[Any]:
+    """Results in order. Blocks that are not in memory go to Dask, a few at a time."""
+    team = crew() if len(tasks) >= _WORTH_A_BAR else attrs.evolve(crew(), progress=False)
+    if len(tasks) == 1:
+        yield tasks[0]()
+        return
+    if not on_disk:
+        import joblib
+
+        with joblib.parallel_config("threading"), one_blas_thread():  # The data stay here.
+            yield from team.run(tasks, label, threads=True)
+        return
+    try:
+        import dask
+    except ImportError:
+        raise FactormixError(
+            "Data that do not fit in memory need Dask. Run: pip install 'factormix[dask]'"
+        ) from None
+    workers = team.workers()
+    local = {} if team.remote else {"scheduler": "threads", "num_workers": workers}
+    with open_board(1) as board, watch(board, label, len(tasks), team.progress), one_blas_thread():
+        for first in range(0, len(tasks), 2 * workers):
+            some = tasks[first : first + 2 * workers]
+            batch = [functools.partial(_on_one_thread, task) for task in some]
+            yield from dask.compute(*[dask.delayed(task, name=_key())() for task in batch], **local)
+            board.lines[0, DONE] += len(batch)
+
+
+def _key() -> str:
+    """Or Dask would hash a task's data to name it."""
+    return f"factormix-block-{uuid.uuid4().hex}"
