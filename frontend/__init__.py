@@ -1,4 +1,4 @@
-"""Cluster wide numeric data with Bayesian mixtures of factor analysers.
+"""Cluster wide data with Bayesian mixtures of factor analysers.
 
 Start with `fit`. Plugins build on `factormix.core` and are checked by `factormix.testing`.
 """
@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ._estimator import FactorMixture
     from ._fit import fit
-    from ._presets import presets
-    from ._results import Fit, estimate_partition, load
+    from ._results import estimate_partition
     from ._select import Selection, select
     from ._simulate import cluster_prior, simulate
+    from ._views import Fit, load
     from .core import FactormixError, FactormixWarning
-    from .registry import ModelSpec, Part, hookimpl, parts, register
+    from .registry import ModelSpec, Part, hookimpl, parts, presets, register
 
 __all__ = [
     "FactorMixture",
@@ -40,12 +40,12 @@ __all__ = [
 _HOMES = {
     "_estimator": ["FactorMixture"],
     "_fit": ["fit"],
-    "_presets": ["presets"],
-    "_results": ["Fit", "estimate_partition", "load"],
+    "_results": ["estimate_partition"],
     "_select": ["Selection", "select"],
     "_simulate": ["cluster_prior", "simulate"],
+    "_views": ["Fit", "load"],
     "core": ["FactormixError", "FactormixWarning"],
-    "registry": ["ModelSpec", "Part", "hookimpl", "parts", "register"],
+    "registry": ["ModelSpec", "Part", "hookimpl", "parts", "presets", "register"],
 }
 
 

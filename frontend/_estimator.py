@@ -1,16 +1,19 @@
 """The scikit-learn estimator."""
 
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from factormix._fit import fit
-from factormix._fit._request import ModelLike
+from factormix._fit import ModelLike, fit
+from factormix._results import is_convergence_warning
 from factormix.core import Array
+from factormix.core.partitions import group_sums
 
 _ACCEPTED: dict[str, Any] = {
     "ensure_all_finite": "allow-nan",
@@ -40,8 +43,10 @@ class FactorMixture(ClusterMixin, BaseEstimator):
     ----------
     fit_ : Fit
         The whole result.
-    labels_, n_clusters_, weights_, means_
+    labels_, n_clusters_, weights_
         As in ``fit_``.
+    means_ : (n_clusters_, n_features_in_)
+        Also of the columns that ``fit_`` set aside.
     """
 
     def __init__(
@@ -77,14 +82,16 @@ class FactorMixture(ClusterMixin, BaseEstimator):
     def fit(self, X: Any, y: object = None) -> Self:
         """Cluster the rows of X; y is ignored."""
         import joblib
+        import pandas as pd
 
         X = validate_data(self, X, ensure_min_samples=2, **_ACCEPTED)
         seed = self.random_state
         if not isinstance(seed, int | np.integer):
             seed = check_random_state(seed).randint(2**31)
         short = {"mixing.components": self.n_components, "shrinkage.factors": self.n_factors}
+        names = list(getattr(self, "feature_names_in_", [f"x{j + 1}" for j in range(X.shape[1])]))
         self.fit_ = fit(
-            X,
+            pd.DataFrame(X, columns=names, copy=False) if hasattr(self, "feature_names_in_") else X,
             self.model,
             set={**(self.changes or {}), **{k: v for k, v in short.items() if v is not None}},
             sweeps=self.sweeps,
@@ -94,11 +101,23 @@ class FactorMixture(ClusterMixin, BaseEstimator):
             seed=seed,
             jobs=joblib.effective_n_jobs(self.n_jobs),
             progress=False,
-            keep=[f"x{j + 1}" for j in range(X.shape[1])],
+            keep=names,
         )
         self.labels_, self.n_clusters_ = self.fit_.labels, self.fit_.n_clusters
-        self.weights_, self.means_ = self.fit_.weights, self.fit_.means
+        self.weights_, self.means_ = self.fit_.weights, self._means(X)
+        for doubt in filter(is_convergence_warning, self.fit_.warnings):
+            warnings.warn(doubt, ConvergenceWarning, stacklevel=2)
         return self
+
+    def _means(self, X: Array) -> Array:
+        """A column that is constant, or a copy, has the average of each cluster's rows."""
+        sums, counts = (
+            group_sums(own, self.labels_) for own in (np.nan_to_num(X), 1.0 - np.isnan(X))
+        )
+        overall = sums.sum(axis=0) / np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
+        means = np.where(counts > 0, sums / np.maximum(counts, 1), overall)
+        means[:, np.isin(self.fit_._table.offered, self.fit_.columns)] = self.fit_.means
+        return means
 
     def _rows(self, X: Any) -> Any:
         check_is_fitted(self)

@@ -6,8 +6,16 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-from factormix.core._board import CLUSTERS, COMPILING, DONE, Board, note_compiling, open_board
-from factormix.core._run import run_each
+from factormix.core.engine import (
+    CLUSTERS,
+    COMPILING,
+    DONE,
+    Board,
+    note_compiling,
+    open_board,
+    printable,
+    run_each,
+)
 
 _COMPILING = "Compiling this model, once only"
 
@@ -15,7 +23,7 @@ _COMPILING = "Compiling this model, once only"
 def say(text: str) -> None:
     from rich.console import Console
 
-    Console(stderr=True).print(text, markup=False, highlight=False, soft_wrap=True)
+    Console(stderr=True).print(printable(text), markup=False, highlight=False, soft_wrap=True)
 
 
 def _noted(task: Callable[[], Any], board: Board, index: int) -> Any:
@@ -26,12 +34,14 @@ def _noted(task: Callable[[], Any], board: Board, index: int) -> Any:
 
 
 def run_watched(
-    tasks: Sequence[Callable[[], Any]], workers: int, label: str, shown: bool
+    tasks: Sequence[Callable[[], Any]], workers: int, label: str, shown: bool, share_memory: bool
 ) -> Iterator[Any]:
     """The tasks' results in order, under a bar that counts them."""
     with open_board(len(tasks)) as board, watch(board, label, 1, shown):
         yield from run_each(
-            [functools.partial(_noted, task, board, i) for i, task in enumerate(tasks)], workers
+            [functools.partial(_noted, task, board, i) for i, task in enumerate(tasks)],
+            workers,
+            share_memory=share_memory,
         )
 
 

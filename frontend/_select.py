@@ -8,19 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from factormix._fit import fit_table, read_data
-from factormix._fit._request import ModelLike, Request, understand
-from factormix._fit._sample import Runner, count_workers
+from factormix._fit import ModelLike, Request, Runner, fit_table, understand
 from factormix._input import Table
-from factormix._progress import run_watched
-from factormix._results import Fit
-from factormix._results._posterior import CRITERIA
-from factormix._results._summary import text_table
 from factormix._settings import Settings
+from factormix._views import Fit, selection_plot, text_table
+from factormix._work import Crew, crew
 from factormix.core import FactormixError, FactormixWarning
-from factormix.core._errors import unknown
-from factormix.registry import ModelSpec, register
-from factormix.registry._discovery import registry
+from factormix.core.engine import printable
+from factormix.registry import ModelSpec, presets, register
+from factormix.registry.engine import registry
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -42,8 +38,12 @@ class Selection:
             [format(row[name], digits.get(name, "")) for name in shown]
             for _, row in done.iterrows()
         ]
-        errors = [f"Failed: {row.model}: {row.error}" for row in failed.itertuples()]
+        errors = [printable(f"Failed: {row.model}: {row.error}") for row in failed.itertuples()]
         return "\n".join([*text_table([shown, *rows]), *errors])
+
+    def plot(self) -> Any:
+        """A matplotlib figure of each model's criterion, best at the top."""
+        return selection_plot(self.table[self.table.error == ""], self.criterion)
 
     def _repr_html_(self) -> str:
         return self.table.to_html(escape=True)
@@ -86,10 +86,32 @@ def _fit_cell(table: Table, spec: ModelSpec, settings: Settings, classes: Any) -
     try:
         for part in classes:  # A worker has not run the script that registered them.
             register(part)
-        return fit_table(table, Request(spec), settings, Runner(jobs=1, progress=False))
+        with Crew(jobs=1).at_work():
+            fit = fit_table(table, Request(spec), settings, Runner())
+            _ = fit.criteria  # Worked out here, beside the other models'.
+        return fit
     except Exception as error:
         known = isinstance(error, FactormixError)
         return str(error) if known else f"{type(error).__name__}: {error}"
+
+
+def _comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec]]:
+    """Presets that differ only in their own scalings are all given unit scaling."""
+    if len({spec.scaling for _, spec in cells}) > 1:
+        usual = {
+            (spec.placement.name, spec.shrinkage.name, spec.scaling) for spec in presets().values()
+        }
+        if all(
+            spec.scaling == "unit"
+            or (spec.placement.name, spec.shrinkage.name, spec.scaling) in usual
+            for _, spec in cells
+        ):
+            cells = [(label, attrs.evolve(spec, scaling="unit")) for label, spec in cells]
+    for name in ("scaling", "types", "reduce", "rows", "repeats"):
+        if len({getattr(spec, name) for _, spec in cells}) > 1:
+            what = "scalings" if name == "scaling" else f"settings of {name}"
+            raise FactormixError(f"Likelihoods under different {what} cannot be compared. Use one.")
+    return cells
 
 
 def select_table(
@@ -97,25 +119,19 @@ def select_table(
     cells: list[tuple[str, ModelSpec]],
     criterion: str,
     asked: Settings,
-    jobs: int | None,
-    progress: bool,
 ) -> Selection:
     import pandas as pd
 
-    if criterion not in CRITERIA:
-        raise unknown("criterion", criterion, CRITERIA)
-    if len({spec.scaling for _, spec in cells}) > 1:
-        raise FactormixError(
-            "Likelihoods under different scalings cannot be compared. Use one scaling."
-        )
-    settings = asked.over(Settings(chains=2)).complete(table.values.size, 3000)
+    registry().find("criterion", criterion)
+    cells = _comparable(cells)
+    settings = asked.over(Settings(chains=2)).complete(table.values.size, (3000, 2))
     tasks: list[Any] = [
         functools.partial(_fit_cell, table, spec, settings, registry().from_script())
         for _, spec in cells
     ]
     lines: list[dict[str, Any]] = [{"model": label, "error": ""} for label, _ in cells]
     best: tuple[float, int, Fit] | None = None  # Only the leader is kept, so memory stays flat.
-    results = run_watched(tasks, count_workers(jobs), f"Fitting {len(tasks)} models", progress)
+    results = crew().run(tasks, f"Fitting {len(tasks)} models", threads=False)
     for place, result in enumerate(results):
         if isinstance(result, str):
             lines[place]["error"] = result
@@ -166,17 +182,20 @@ def select(
         Values to try with each, such as ``{"constraint": ["UUU", "CUU"], "shrinkage.factors":
         range(1, 6)}``.
     criterion
-        ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm`` or
-        ``aicm``. Higher is better.
+        ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm``,
+        ``aicm``, ``dic`` or a plugin's. Higher is better.
 
     The rest is as for `fit`, but the default run is 2 chains of at most 3,000 sweeps.
     """
+    specs = _values(specs)
     cells = expand(specs, grid)
     asked = Settings.of(
         sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
     )
-    table = read_data(data, reading)
-    result = select_table(table, cells, criterion.lower(), asked, jobs, progress)
+    first = Request(specs[0]) if isinstance(specs[0], ModelSpec) else understand(specs[0])
+    with Crew(jobs, progress).at_work():
+        table = first.read(data, reading)
+        result = select_table(table, cells, criterion.lower(), asked.over(first.settings))
     failures = [
         f"{row.model} failed: {row.error}" for row in result.table.itertuples() if row.error
     ]

@@ -52,9 +52,10 @@ class Settings:
         """These settings, and the base's where these are silent."""
         return attrs.evolve(base, **self.given())
 
-    def complete(self, cells: int, usual_sweeps: int | None = None) -> Self:
-        length, chains = next((s, c) for most, s, c in _LENGTHS if cells <= most)
-        length = min(length, usual_sweeps or length)
+    def complete(self, cells: int, most: tuple[int, int] | None = None) -> Self:
+        """``most`` caps the default sweeps and chains."""
+        lengths = next((s, c) for cap, s, c in _LENGTHS if cells <= cap)
+        length, chains = map(min, lengths, most or lengths)
         sweeps = self.sweeps or max(length, 2 * (self.burn_in or 0))
         burn_in = sweeps // 2 if self.burn_in is None else self.burn_in
         if burn_in >= sweeps:

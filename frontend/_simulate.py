@@ -1,25 +1,14 @@
 """What a model's priors say, before any data."""
 
-import attrs
 import numpy as np
 
-from factormix._fit._request import ModelLike, understand
-from factormix._results._posterior import frequencies
+from factormix._fit import ModelLike, understand
+from factormix._results import Simulation, frequencies
 from factormix._settings import whole_number
-from factormix.core import Array, FactormixError, Problem, Snapshot
-from factormix.core._memory import require_memory
-from factormix.core._model import Model
+from factormix.core import FactormixError, Model, Problem
+from factormix.core.engine import require_memory
 from factormix.registry import ModelSpec, Part
-from factormix.registry._assembly import assemble
-
-
-@attrs.frozen(eq=False)
-class Simulation:
-    """``data`` (rows, columns), the rows' ``labels``, and the clusters' ``parameters``."""
-
-    data: Array
-    labels: Array
-    parameters: Snapshot
+from factormix.registry.engine import assemble
 
 
 def blind_model(spec: ModelSpec, n_rows: int, n_columns: int) -> Model:
@@ -42,7 +31,7 @@ def simulate(
     state = model.new_state(np.random.default_rng(whole_number("seed", seed, 0)), own_data=True)
     model.draw_prior(state)
     model.partners.weights(state)
-    return Simulation(state.data, state.labels, model.placement.snapshot(state))
+    return Simulation(state.data, state.labels, model.snapshot(state))
 
 
 def cluster_prior(

@@ -1,9 +1,6 @@
-"""What is decided before a chain runs: the default model, and a first partition."""
+"""The default model, and the short fits of rival models that it rests on."""
 
-from ._choose import choose, usual_sweeps
-from ._search import search_start
-from ._starts import kmeans_start, random_start
+from ._choose import Choice, choose, outline, usual_length
+from ._rivals import fit_rivals
 
-STARTS = {"kmeans": kmeans_start, "random": random_start, "search": search_start}
-
-__all__ = ["STARTS", "choose", "usual_sweeps"]
+__all__ = ["Choice", "choose", "fit_rivals", "outline", "usual_length"]

@@ -1,4 +1,4 @@
-"""The default model: an ordinary spec, chosen from the data's shape and content."""
+"""The default model: an ordinary spec, chosen from the data. Nothing here sees reference classes."""
 
 import functools
 from collections.abc import Mapping
@@ -7,169 +7,214 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix._input import Table
-from factormix._progress import run_watched
+from factormix._input import NARROW, Table
+from factormix._prepare import are_copies, guess_types
+from factormix._work import crew
 from factormix.core import Array, Problem
-from factormix.core._kernel import generator
-from factormix.core._run import one_blas_thread
-from factormix.plugins.post._partition import adjusted_rand
+from factormix.core.consensus import Consensus
+from factormix.core.partitions import kmeans
+from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec, Part
-from factormix.registry._assembly import assemble
 
-from ._search import Search, Trial, best_of, subsample
+from ._pilots import Origin, Pilot, Pilots, best
+from ._rivals import leading_view
 
-WIDE = 40
-_MOST_LATENT = 30
-_FACTOR_LADDER = (1, 2, 4, 6, 9, 13)
+_RIVALS, _AXES, _MANY_ROWS, _SAMPLED_ROWS, _PILOT_ROWS, _PILOT_FLOOR = (
+    18,
+    50,
+    10_000,
+    5000,
+    1000,
+    20,
+)
+_PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals")
 _CONSTRAINTS = {
-    "CCU": "one covariance for all clusters",
-    "CUU": "shared loadings and each cluster's own noise",
-    "UCU": "each cluster's own loadings and shared noise",
-    "UUU": "each cluster's own loadings and noise",
+    "CC": "one covariance for all clusters",
+    "UC": "each cluster's own loadings and shared noise",
+    "UU": "each cluster's own loadings and noise",
 }
-_CLOSE_CALL = 20.0  # In log likelihood: a few times the noise in a pilot's score.
-_POST = ("vi", "ecr", "fuse", "procrustes")
+_ONE = Origin("kmeans", 1)
 
 
 @attrs.frozen
 class Choice:
     spec: ModelSpec
     reasons: list[str]
-    warnings: list[str] = attrs.Factory(list)
-
-    def changed(self, changes: Mapping[str, Any]) -> "Choice":
-        """With a user's changes. Whoever gives a number of components wants that many clusters."""
-        if not changes:
-            return self
-        implied = {"mixing": "dirichlet", "post": [name for name in _POST if name != "fuse"]}
-        spec = self.spec.set({**(implied if "mixing.components" in changes else {}), **changes})
-        reason = f"Then these were set by hand: {', '.join(changes)}."
-        return Choice(spec, [*self.reasons, reason], self.warnings)
 
 
-def _narrow_spec(constraint: str, factors: int) -> ModelSpec:
-    """Priors for standardised columns: means within a few units, noise anywhere above 5%."""
-    return ModelSpec(
-        placement=Part(
-            "mfa", tails="student", mean_precision=0.1, noise_shape=1.0, noise_rate=0.05
-        ),
-        shrinkage=Part("gaussian", factors=factors, learn_variances=True),
-        mixing="dp",
-        constraint=constraint,
-        start="search",
-        post=_POST,
-    )
+def usual_length(cells: int) -> tuple[int, int]:
+    """Sweeps and chains. The rivals and the pilots have done most of the warm-up."""
+    return (800, 4) if cells <= 6000 else (600, 2) if cells <= 30_000 else (300, 2)
 
 
-def _wide_spec(factors: int, scaling: str) -> ModelSpec:
-    """Means a few cluster widths apart, where the paper's prior expects thirty."""
-    return ModelSpec(
-        placement=Part("lamb", tails="student", mean_precision=0.1),
-        shrinkage=Part("gaussian", factors=factors, learn_variances=True),
-        mixing="dp",
-        scaling=scaling,
-        post=_POST,
-    )
-
-
-def _compare_factors(problem: Problem, constraint: str, seed: int) -> dict[int, Trial]:
-    """Climb the ladder of factors until two rungs fail, then try the best one's neighbours."""
-    rng = generator(seed, 0, list(_CONSTRAINTS).index(constraint))
-    most = min(max(problem.n_columns - 2, min(problem.n_columns - 1, 1)), problem.n_rows - 1)
-    search = functools.cache(lambda q: Search(assemble(_narrow_spec(constraint, q), problem), rng))
-    found: dict[int, Trial] = {}
-
-    def leader() -> int:
-        return max(found, key=lambda q: found[q].score)
-
-    with one_blas_thread():
-        for q in dict.fromkeys(min(rung, most) for rung in _FACTOR_LADDER):
-            if found:  # More factors seldom need more clusters.
-                before = found[leader()]
-                found[q] = best_of(
-                    search(q).descend(before.count + 2), search(q).pilot(before.labels)
-                )
-            else:
-                found[q] = search(q).descend()
-            if sum(tried > leader() for tried in found) == 2:
-                break
-        best = leader()
-        found = {best: search(best).refine(found[best])}
-        while untried := [
-            q for q in (leader() - 1, leader() + 1) if 0 < q <= most and q not in found
-        ]:
-            labels = found[leader()].labels
-            found |= {q: search(q).pilot(labels, 4) for q in untried}
-        if leader() != best:
-            found[leader()] = search(leader()).refine(found[leader()])
-    return found
-
-
-def _choose_narrow(problem: Problem, seed: int, workers: int, progress: bool) -> Choice:
-    part = subsample(problem, np.random.default_rng(seed))
-    tasks = [functools.partial(_compare_factors, part, name, seed) for name in _CONSTRAINTS]
-    results = dict(
-        zip(_CONSTRAINTS, run_watched(tasks, workers, "Choosing a model", progress), strict=True)
-    )
-    ranked = sorted(
-        ((trial, name, q) for name, found in results.items() for q, trial in found.items()),
-        key=lambda entry: -entry[0].score,
-    )
-    best, constraint, factors = ranked[0]
-    choice = Choice(
-        _narrow_spec(constraint, factors),
-        [
-            f"With {problem.n_columns} column(s), each cluster is a factor analyser with t tails.",
-            f"Pilot runs gave the best BIC to {factors} factor(s), with {_CONSTRAINTS[constraint]} "
-            f"({constraint}).",
-        ],
-    )
-    for trial, name, q in ranked[1:]:
-        agreement = adjusted_rand(best.labels, trial.labels)
-        if trial.score > best.score - _CLOSE_CALL and agreement < 0.7:
-            choice.warnings.append(
-                f"The choice of model was close: {name} with {q} factor(s) fits about as well and "
-                f"groups the rows differently (ARI {agreement:.2f}), so another seed may answer "
-                "differently. Compare a few seeds, and trust the rows that stay together."
-            )
-            break
-    return choice
-
-
-def usual_sweeps(n_columns: int) -> int:
-    """A search has done much of the warm-up, and the run is lengthened if it looks short."""
-    return 1200 if n_columns <= WIDE else 800
-
-
-def _one_instrument(values: Array) -> bool:
-    """Whether most columns share a floor and none dwarfs the rest, as with pixels or log counts."""
-    floors = np.fmin.reduce(values, axis=0)
-    ranges = np.fmax.reduce(values, axis=0) - floors
-    return bool(np.mean(floors == floors.min()) > 0.5 and ranges.max() <= 4 * np.median(ranges))
-
-
-def _choose_wide(problem: Problem, scaling: str) -> Choice:
-    found = problem.spectrum_factors
-    factors = max(1, min(found + 1, _MOST_LATENT, problem.n_rows // 4))
-    reasons = [
-        f"With {problem.n_columns:,} columns, the clusters share one factor model with t tails and "
-        "differ in their scores.",
-        f"The spectrum shows {found}{' or more' * (found >= _MOST_LATENT)} direction(s) above the "
-        f"noise, so it has {factors} "
-        f"factor(s): one spare, but at most {_MOST_LATENT} or a quarter of the rows.",
-    ]
-    if scaling == "global":
+def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
+    """What the table's shape settles: how it is prepared, and that there are rivals."""
+    (n, p), reasons = table.values.shape, []
+    own = {name: value for name, value in changes.items() if name in _PREPARING}
+    spec = ModelSpec(
+        types=guess_types(table),
+        reduce=min(_AXES, max(n // 2, 2)) if p > NARROW else 0,
+        rows=_SAMPLED_ROWS if n > _MANY_ROWS else 0,
+        repeats="once" if are_copies(table) else "all",
+        rivals=_RIVALS,
+    ).set(own)
+    if spec.reduce:
         reasons.append(
-            "The columns look like one kind of measurement, so they keep their relative sizes."
+            f"With {p:,} columns, it models their leading {spec.reduce} principal components, which "
+            "is an approximation; reduce=0 models the columns."
         )
-    return Choice(_wide_spec(factors, scaling), reasons)
+    return Choice(spec, reasons)
 
 
-def choose(table: Table, seed: int, workers: int, progress: bool) -> tuple[Choice, Problem]:
-    """The choice, and the data as it scales them. Nothing here sees reference classes."""
-    wide = len(table.columns) > WIDE
-    scaling = "global" if wide and _one_instrument(table.values) else "unit"
-    problem = table.problem(scaling)
-    if wide:
-        return _choose_wide(problem, scaling), problem
-    return _choose_narrow(problem, seed, workers, progress), problem
+def _pilot_rows(labels: Array, problem: Problem, rng: np.random.Generator) -> Array:
+    """A random subset in which no small cluster is lost."""
+    small = (rng.permutation(np.flatnonzero(labels == k))[:_PILOT_FLOOR] for k in np.unique(labels))
+    rows = problem.some_rows(_PILOT_ROWS, rng)
+    lacking = [own for own in small if np.count_nonzero(labels[rows] == labels[own[0]]) < len(own)]
+    return functools.reduce(np.union1d, lacking, rows)
+
+
+def _unskewed(problem: Problem) -> Problem | None:
+    """Each skewed measurement on the shifted log scale that is most nearly normal; None if none is."""
+    data, changed = problem.data.copy(), False
+    spans = problem.missing[np.isfinite(problem.bounds).any(axis=0)] % problem.n_columns
+    seen = np.ones(data.shape, bool)
+    seen.flat[problem.missing] = False
+    for j in np.setdiff1d(np.flatnonzero(seen.sum(axis=0) > 9), spans):
+        own = data[seen[:, j], j]
+        if (spread := own.std()) > 0 and abs(
+            skew := np.mean(((own - own.mean()) / spread) ** 3)
+        ) > 0.3:
+            own = own * np.sign(skew)
+            logs = np.log(own - own.min() + spread * np.geomspace(0.003, 10, 25)[:, None])
+            logs = logs[np.argmin(np.log(logs.std(axis=1)) + logs.mean(axis=1))]
+            data[seen[:, j], j], changed = (logs - logs.mean()) / logs.std(), True
+    return attrs.evolve(problem, data=data) if changed else None
+
+
+def _beats_one(
+    problem: Problem, partitions: dict[Origin, Array], origins: list[Origin], seed: int
+) -> bool:
+    pilots = Pilots(problem, partitions, seed)
+    many = [p for origin in origins for p in pilots.survey(origin, ("CCU", "UUU")) if p.count > 1]
+    one = pilots.polish(pilots.climb(_ONE, "CCU"))
+    return bool(many) and (own := pilots.polish(best(many))).count > 1 and own.score > one.score
+
+
+def _partitions(
+    problem: Problem, start: Array | None, wanted: int | None, rng: np.random.Generator
+) -> tuple[dict[Origin, Array], Origin]:
+    """The starts to try, and the one that the rivals or the user suggest."""
+    if start is not None:
+        return {(own := Origin("kmeans", int(start.max()) + 1)): start}, own
+    points = embed(problem.adjusted)
+    if not len(problem.rivals):
+        problem = attrs.evolve(problem, rivals=kmeans(points, min(25, len(points)), rng)[None])
+    tree = Consensus(problem.rivals, points)
+    most, cut = len(tree.branches.parents), wanted or max(tree.best_count(), problem.n_classes)
+    ladder = {2, 3, 4, 5, 7, 10, 14, 20, 28, 40}
+    counts = (
+        [cut]
+        if wanted
+        else sorted({k for k in ladder if k < cut} | {cut, cut + 1, cut + cut // 2 + 1})
+    )
+    found = {_ONE: np.zeros(len(points), int)}
+    for count in counts:
+        if count <= most or count == cut:
+            found[Origin("consensus", count)] = tree.branches.cut(count)
+        if wanted or count <= min(5, len(points) // 4):
+            found[Origin("kmeans", count)] = kmeans(points, count, rng)
+    return found, Origin("kmeans" if cut > most else "consensus", cut) if wanted else Origin(
+        "consensus", cut
+    )
+
+
+def _decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot, str, str]:
+    """The pilot to follow, whose clusters to report, and why."""
+    constraints = ("CCC", "UCC") if rotated else ("CCU", "UCU", "UUU")
+    tasks = [functools.partial(pilots.climb, cut, constraint) for constraint in constraints]
+    at_cut = list(crew().run(tasks, "Choosing a model", threads=True))
+    if len(pilots.partitions) == 1 or all(o.count in (1, cut.count) for o in pilots.partitions):
+        others = [o for o in pilots.partitions if o.count == cut.count]
+        return best(pilots.walk(others, at_cut)), "model", ""
+    problem, partitions = pilots.problem, pilots.partitions
+    found = [*at_cut, *pilots.walk([o for o in partitions if o != _ONE], at_cut)]
+    found += pilots.survey(best(found).origin, constraints)
+    leaders = sorted(set(found), key=lambda pilot: -pilot.score)[:3]
+    many, one = best(map(pilots.polish, leaders)), pilots.polish(pilots.climb(_ONE, "CCU"))
+    tried = list(dict.fromkeys([many.origin, *(o for o in partitions if o.count == 2)]))
+    if problem.n_classes:
+        return many, "model", ""
+    if many.count == 1 or one.score >= many.score:
+        views = [leading_view(problem, count) for count in (2, 5)] if rotated else []
+        if not any(_beats_one(view, partitions, tried, seed) for view in views):
+            return one, "none", "No split fits better than one cluster does."
+    elif (
+        not rotated
+        and (view := _unskewed(problem))
+        and not _beats_one(view, partitions, tried, seed)
+    ):
+        return (
+            many,
+            "none",
+            "Once skewed columns are on a log scale, no split fits better than one cluster.",
+        )
+    elif many.count <= cut.count and (not rotated or many.count <= 3):
+        return many, "model", f"{many.count} of its components fit better than more do."
+    return best(at_cut), "consensus", "The clusters are those that the rivals agree on."
+
+
+def choose(
+    begun: Choice, problem: Problem, changes: Mapping[str, Any], start: Array | None, seed: int
+) -> Choice:
+    """The rest of the spec, given the rivals. Then come the user's changes."""
+    rng, wanted = np.random.default_rng([seed, 4]), changes.get("mixing.components")
+    wanted = (
+        min(wanted, problem.n_rows) if isinstance(wanted, int | np.integer) and wanted > 0 else None
+    )
+    rotated = bool(begun.spec.reduce) or problem.n_columns > NARROW
+    view = leading_view(problem) if problem.n_columns > NARROW else problem
+    partitions, cut = _partitions(view, start, wanted, rng)
+    rows = _pilot_rows(partitions[cut], view, rng)
+    pilots = Pilots(view.take(rows), {o: labels[rows] for o, labels in partitions.items()}, seed)
+    pilot, whose, why = _decide(pilots, cut, rotated, seed)
+    columns = (
+        rotated and not begun.spec.reduce
+    )  # Unlike principal components, they differ in noise.
+    constraint = pilot.constraint[:2] + "U" if columns else pilot.constraint
+    has_rivals = bool(len(problem.rivals))
+    whose = whose if has_rivals or whose == "none" else "model"
+    spec = attrs.evolve(
+        pilots.spec(constraint, pilot.factors),
+        **{name: getattr(begun.spec, name) for name in _PREPARING},
+        start=pilot.origin.start if has_rivals else "kmeans",
+        start_clusters=pilot.origin.count,
+        post=["vi", "ecr", "procrustes", Part("consensus", cut=whose)],
+    )
+    reasons = [
+        *begun.reasons,
+        f"Short fits of {spec.rivals} rival models to subsets of the rows gave a tree of clusters. "
+        f"Pilot runs from it gave the best BIC-like score to {pilot.factors} factor(s), with "
+        f"{_CONSTRAINTS[constraint[:2]]}. {why}".strip(),
+    ]
+    if changes:
+        reasons.append(f"Then these were set by hand: {', '.join(changes)}.")
+    return Choice(_changed(spec, changes), reasons)
+
+
+def _changed(spec: ModelSpec, changes: Mapping[str, Any]) -> ModelSpec:
+    """Whoever sets the mixing prior, the start or the fusing wants the chains' own clusters."""
+    own = {name: value for name, value in changes.items() if name not in _PREPARING}
+    implied: dict[str, Any] = {"mixing": "dirichlet"} if "mixing.components" in own else {}
+    if "start" in own:
+        implied["start_clusters"] = 0
+    if any(name.startswith("post.fuse.") for name in own):
+        implied["post"] = ["vi", "ecr", "fuse", "procrustes"]
+    elif "post" not in own and {"mixing", "mixing.components", "start"} & own.keys():
+        implied["post.consensus.cut"] = "model"
+    if "placement" in own:
+        implied["constraint"] = None
+    changed = spec.set(implied | own)
+    if "post" in own and not {"fuse", "consensus"} & {part.name for part in changed.post}:
+        return attrs.evolve(changed, post=[*changed.post, spec.post[-1]])
+    return changed

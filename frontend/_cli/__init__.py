@@ -1,5 +1,7 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import contextlib
+import errno
 import importlib
 import os
 import sys
@@ -8,9 +10,23 @@ from collections.abc import Sequence
 
 from ._parser import parser
 
+_FITTING = ("fit", "select", "demo", "predict", "report", "cut")
+
+
+def _complain(label: str, message: object) -> None:
+    from factormix.core.engine import printable
+
+    print(f"{label}: {printable(message)}", file=sys.stderr)
+
 
 def _show_warning(message: object, *_: object, **__: object) -> None:
-    print(f"Warning: {message}", file=sys.stderr)
+    _complain("Warning", message)
+
+
+def _discard_output() -> None:
+    """Or Python would try again to write it, and fail again, as it exits."""
+    with contextlib.suppress(OSError, ValueError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -18,14 +34,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(
+                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
+            )
     from factormix.core import FactormixError
 
-    module = (
-        "_fitting"
-        if arguments.command in ("fit", "select", "demo", "predict", "report")
-        else "_parts"
-    )
+    module = "_fitting" if arguments.command in _FITTING else "_parts"
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning
@@ -34,15 +48,25 @@ def main(argv: Sequence[str] | None = None) -> int:
             sys.stdout.flush()
             return status
     except FactormixError as error:
-        print(f"factormix: {error}", file=sys.stderr)
+        _complain("factormix", error)
         return 2
     except MemoryError:
         print("factormix: Out of memory. Use fewer rows, columns, chains or jobs.", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        saved = " Add --resume to the same command to go on." * (arguments.command == "fit")
+        resumable = arguments.command == "fit" and arguments.out is not None
+        saved = " Add --resume to the same command to go on." * resumable
         print(f"\nfactormix: Interrupted.{saved}", file=sys.stderr)
         return 130
     except BrokenPipeError:  # As under `| head`; the files are already written.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
         return 0
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
+            raise
+        _discard_output()
+        _complain(
+            "factormix",
+            f"Cannot write the output: {error.strerror}. Free some space, and run it again.",
+        )
+        return 2

@@ -10,22 +10,23 @@ from typing import Any
 
 import attrs
 
-from factormix._fit import fit_table, read_data
-from factormix._fit._request import understand
-from factormix._fit._sample import Runner
-from factormix._input import Reading, read_new_rows
-from factormix._results import Fit, load
-from factormix._results._tables import assignments, write_csv, write_rows
+from factormix._fit import Runner, fit_table, named_start, understand
+from factormix._input import Reading, read_data
 from factormix._select import expand, select_table
 from factormix._settings import Settings
+from factormix._views import Fit, assignments, load, write_csv, write_rows
+from factormix._work import Crew
 from factormix.core import FactormixError
+from factormix.core.engine import printable
 
 from ._output import Output, open_output
-from ._values import changes_of, grid_of
+from ._values import changes_of, grid_of, types_of
 
 
 def _given(arguments: Namespace, fields: type) -> dict[str, Any]:
     found = {name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)}
+    if found.get("types"):
+        found["types"] = types_of(found["types"])
     return {name: value for name, value in found.items() if value is not None}
 
 
@@ -39,7 +40,7 @@ def _cluster(address: str | None) -> Iterator[None]:
     try:
         from distributed import Client
     except ImportError:
-        raise FactormixError("--scheduler needs Dask. Run: pip install distributed") from None
+        raise FactormixError("--scheduler needs Dask. Run: pip install 'factormix[dask]'") from None
     try:
         client = Client(address, timeout=10)
     except (OSError, ValueError):
@@ -64,23 +65,26 @@ def _finish(result: Fit, output: Output | None) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    request = understand(arguments.model, changes_of(arguments.set))
+    reading = _given(arguments, Reading)
+    changes = named_start(changes_of(arguments.set), reading)
+    request = understand(arguments.model, changes)
     asked = Settings(**_given(arguments, Settings)).over(request.settings)
     with (
         open_output(
             arguments.out, arguments.data, overwrite=arguments.overwrite, resume=arguments.resume
         ) as output,
         _cluster(arguments.scheduler),
+        Crew(arguments.jobs, not arguments.quiet).at_work(),
     ):
-        table = read_data(arguments.data, {**request.reading, **_given(arguments, Reading)})
-        runner = Runner(
-            arguments.jobs,
-            not arguments.quiet,
-            output.checkpoints if output else None,
-            arguments.checkpoint_every,
+        table = request.read(arguments.data, reading)
+        runner = Runner(output.checkpoints if output else None, arguments.checkpoint_every)
+        named = request if arguments.model or changes else None
+        # With both flags, only the run that was replacing the old results is gone on with.
+        resume = arguments.resume and not (arguments.overwrite and output and output.is_finished())
+        _finish(
+            fit_table(table, named, asked, runner, resume=resume, overwrite=arguments.overwrite),
+            output,
         )
-        named = request if arguments.model or arguments.set else None
-        _finish(fit_table(table, named, asked, runner, resume=arguments.resume), output)
 
 
 def select(arguments: Namespace) -> None:
@@ -90,11 +94,10 @@ def select(arguments: Namespace) -> None:
     with (
         open_output(arguments.out, arguments.data, overwrite=arguments.overwrite) as output,
         _cluster(arguments.scheduler),
+        Crew(arguments.jobs, not arguments.quiet).at_work(),
     ):
-        table = read_data(arguments.data, {**first.reading, **_given(arguments, Reading)})
-        found = select_table(
-            table, cells, arguments.criterion, asked, arguments.jobs, not arguments.quiet
-        )
+        table = first.read(arguments.data, _given(arguments, Reading))
+        found = select_table(table, cells, arguments.criterion, asked)
         print(found, end="\n\n")
         _finish(found.best, output)
         if output:
@@ -117,21 +120,20 @@ def demo(arguments: Namespace) -> None:
             "Their cultivars are hidden from the model, and only compared with its answer.\n",
             flush=True,
         )
-        runner = Runner(None, True, output.checkpoints if output else None)
-        _finish(
-            fit_table(read_data(wines, {"truth": "cultivar"}), None, Settings(), runner), output
-        )
+        runner = Runner(output.checkpoints if output else None)
+        with Crew(progress=True).at_work():
+            _finish(
+                fit_table(read_data(wines, {"truth": "cultivar"}), None, Settings(), runner), output
+            )
 
 
 def predict(arguments: Namespace) -> None:
     found = load(arguments.fit)
-    values, ids, notes = read_new_rows(
-        arguments.data, found._table, Reading(**_given(arguments, Reading))
-    )
-    probabilities, densities = found._classify(values)
+    rows, probabilities, densities = found._classify(arguments.data, _given(arguments, Reading))
+    ids = rows.ids
     table = assignments(found, ids, probabilities) | {"log_density": densities}
-    for note in notes:
-        print(f"Note: {note}", file=sys.stderr)
+    for note in rows.notes:
+        print(f"Note: {printable(note)}", file=sys.stderr)
     if arguments.out is None:
         write_rows(sys.stdout, list(table), list(table.values()))
     else:
@@ -142,3 +144,15 @@ def predict(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     load(arguments.fit).report(arguments.out, overwrite=arguments.overwrite)
     print(f"The report is {arguments.out}")
+
+
+def cut(arguments: Namespace) -> None:
+    stored = Path(arguments.fit) / "fit.nc" if Path(arguments.fit).is_dir() else Path(arguments.fit)
+    found = load(arguments.fit)
+    if arguments.k is None:
+        print(found.tree)
+        return
+    level = found.cut(arguments.k)
+    out = arguments.out or str(stored.parent / f"cut-{arguments.k}")
+    with open_output(out, str(stored), overwrite=arguments.overwrite) as output:
+        _finish(level, output)

@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from pathlib import Path
 
 import attrs
+import numpy as np
 import tomli_w
 
-from factormix._fit._plan import Checkpoints, claim
-from factormix._results import Fit
-from factormix._results._tables import assignments, write_csv
+from factormix._fit import Checkpoints, claim
+from factormix._views import Fit, assignments, write_csv
 from factormix.core import FactormixError
-from factormix.core._files import whole_file
+from factormix.core.engine import whole_file
 
 _RESULTS = (
     "fit.nc",
@@ -33,12 +33,28 @@ class Output:
     def write(self, fit: Fit) -> None:
         """The fit first, since all the rest can be made again from it."""
         fit.save(self.folder / "fit.nc", overwrite=True)
-        for name in _RESULTS[1:]:  # An older run's files must not outlast it.
+        # An older run's files must not outlast it. Those that are replaced keep their modes.
+        imputes = fit._table.n_missing and isinstance(fit._table.values, np.ndarray)
+        for name in ("models.csv", *["imputed.csv"] * (not imputes)):
             (self.folder / name).unlink(missing_ok=True)
+        stale = set(_RESULTS[1:])
+        try:
+            for name in self._write_views(fit, bool(imputes)):
+                stale.remove(name)
+        except BaseException:
+            for name in stale:
+                with contextlib.suppress(OSError):
+                    (self.folder / name).unlink()
+            raise
+
+    def _write_views(self, fit: Fit, imputes: bool) -> Iterator[str]:
         table = assignments(fit, fit.ids, fit.probabilities)
         write_csv(self.folder / "clusters.csv", list(table), list(table.values()))
-        if fit.draws.imputed.size:
-            write_csv(self.folder / "imputed.csv", ["id", *fit.columns], [fit.ids, *fit.imputed.T])
+        yield "clusters.csv"
+        if imputes:
+            cells = (column for _, column in fit.frame("imputed").items())
+            write_csv(self.folder / "imputed.csv", ["id", *fit.columns], [fit.ids, *cells])
+            yield "imputed.csv"
         run = {"run": fit.settings, "data": fit._table.reading.given()}
         texts = {
             "summary.json": fit.summary().to_json(),
@@ -47,7 +63,16 @@ class Output:
         for name, text in texts.items():
             with whole_file(self.folder / name) as partial:
                 partial.write_text(text, encoding="utf-8")
+            yield name
         fit.report(self.folder / "report.html", overwrite=True)
+        yield "report.html"
+
+    def is_finished(self) -> bool:
+        """Whether the run in the checkpoints has written its results."""
+        stored = self.folder / "fit.nc"
+        return not self.checkpoints.exist() or (
+            stored.exists() and stored.stat().st_mtime_ns >= self.checkpoints.written()
+        )
 
 
 @contextlib.contextmanager
@@ -55,8 +80,8 @@ def open_output(
     path: str | None, data: str, *, overwrite: bool, resume: bool = False
 ) -> Iterator[Output | None]:
     """Refuse a folder that is taken or unwritable, before any work is done."""
-    if resume and (overwrite or path is None):
-        raise FactormixError("--resume needs the run's --out, and cannot go with --overwrite.")
+    if resume and path is None:
+        raise FactormixError("--resume needs the run's --out.")
     if path is None:
         yield None
         return
@@ -74,18 +99,21 @@ def open_output(
                 "another "
                 f"--out, or pass {'--resume to go on or ' * begun}--overwrite to replace it."
             )
+        made = not folder.exists()
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError as error:
         raise FactormixError(
             f"Cannot write to {folder}: {error.strerror}. Choose another --out."
         ) from None
-    try:
-        with claim(folder / "checkpoint") as checkpoints:
+    with claim(folder / "checkpoint") as checkpoints:
+        try:
             yield Output(folder, checkpoints)
-    finally:
-        with contextlib.suppress(OSError):  # Leave no empty folder behind a refusal.
-            if {entry.name for entry in (folder / "checkpoint").iterdir()} <= {"lock"}:
-                (folder / "checkpoint" / "lock").unlink(missing_ok=True)
-                (folder / "checkpoint").rmdir()
-                folder.rmdir()
+        finally:
+            # Only the lock's holder tidies up: no empty folder is left behind a refusal.
+            with contextlib.suppress(OSError):
+                if {entry.name for entry in checkpoints.folder.iterdir()} <= {"lock"}:
+                    (checkpoints.folder / "lock").unlink(missing_ok=True)
+                    checkpoints.folder.rmdir()
+                    if made:
+                        folder.rmdir()

@@ -29,7 +29,9 @@ def _several(group: Any, flag: str, metavar: str, text: str) -> None:
 
 def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
     command.add_argument(
-        "data", metavar="DATA", help="CSV, TSV, xlsx, Parquet, npy, h5ad, or - for standard input"
+        "data",
+        metavar="DATA",
+        help="a table, h5ad, 10x folder or other data file, or - for standard input",
     )
     group = command.add_argument_group("columns")
     group.add_argument("--id", metavar="COL", help="the column that names the rows")
@@ -42,9 +44,16 @@ def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
         )
         _several(group, "--ignore", "COL", "columns to leave out")
         _several(group, "--keep", "COL", "columns to cluster although they look like ids")
+        _several(
+            group, "--types", "[COL=]TYPE", "continuous, ordinal, categorical, censored or counts"
+        )
+        group.add_argument("--start", metavar="COL", help="clusters for the chains to start from")
         group.add_argument(
             "--log1p", action="store_true", default=None, help="model log(1 + x), for counts"
         )
+    _several(group, "--adjust", "COL", "covariates, such as a batch, that form no clusters")
+    group.add_argument("--total", metavar="COL", help="each row's total count (its sum)")
+    group.add_argument("--layer", metavar="NAME", help="an AnnData's layer, or raw")
     group.add_argument(
         "--transpose", action="store_true", default=None, help="cluster the table's columns"
     )
@@ -129,7 +138,10 @@ def parser() -> argparse.ArgumentParser:
         help="values to try: constraint=UUU,CUU or shrinkage.factors=1..5",
     )
     select.add_argument(
-        "--criterion", default="bic", type=str.lower, help="bic, bic-mcmc, aic-mcmc, bicm or aicm"
+        "--criterion",
+        default="bic",
+        type=str.lower,
+        help="bic, bic-mcmc, aic-mcmc, bicm, aicm or dic",
     )
     _changes(select)
     _reading(select)
@@ -144,6 +156,17 @@ def parser() -> argparse.ArgumentParser:
     report.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
     _output(report, "FILE", "the page to write (report.html)", default="report.html")
 
+    cut = add("cut", "give a fit's coarser or finer clusters, without sampling again")
+    cut.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    cut.add_argument(
+        "k",
+        nargs="?",
+        type=int,
+        metavar="K",
+        help="the number of clusters; without it, list the splits",
+    )
+    _output(cut, "DIR", "the folder for the results (cut-K, beside the fit)")
+
     parts = add("parts", "list the parts and presets, or one part's options")
     parts.add_argument("name", nargs="?", metavar="NAME", help="a part")
 
@@ -154,7 +177,7 @@ def parser() -> argparse.ArgumentParser:
     _changes(explain)
 
     check = add("check", "test that a part samples what it says it does")
-    check.add_argument("name", metavar="NAME", help="a part")
+    check.add_argument("name", metavar="NAME|FILE.py", help="a part, or a script that defines some")
     check.add_argument(
         "--set", action="append", metavar="OPTION=VALUE", help="an option of the part"
     )

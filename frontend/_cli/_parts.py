@@ -6,16 +6,14 @@ import typing
 from argparse import Namespace
 from typing import Any
 
-from factormix._fit._request import understand
-from factormix._presets import presets
-from factormix._results._summary import model_line
+from factormix._fit import understand
 from factormix._simulate import blind_model
+from factormix._views import model_line
 from factormix.core import FactormixError, Step
-from factormix.registry import Part
-from factormix.registry._assembly import order_post
-from factormix.registry._discovery import registry
-from factormix.registry._options import option_fields
+from factormix.registry import Part, presets
+from factormix.registry.engine import option_fields, order_post, registry
 
+from ._script import parts_in
 from ._values import changes_of
 
 
@@ -41,17 +39,24 @@ def parts(arguments: Namespace) -> None:
             )
             listed = f" ({', '.join(choices)})" if choices else ""
             print(f"  {key:<19}{_typed(field.default):<14}{field.metadata.get('doc', '')}{listed}")
-        prefix = f"post.{name}" if kind == "post" else kind
-        print(f"\nSet one with --set {prefix}.OPTION=VALUE." if fields else "It has no options.")
+        prefix = {"post": f"post.{name}", "move": f"moves.{name}"}.get(kind, kind)
+        how = (
+            f"types={{COL: Part({name!r}, OPTION=VALUE)}}"
+            if kind == "observation"
+            else f"--set {prefix}.OPTION=VALUE"
+        )
+        print(f"\nSet one with {how}." if fields else "It has no options.")
         return
     for kind, found in known.parts.items():
+        if kind == "preset":
+            continue
         print(kind)
         for name, part in sorted(found.items()):
             origin = known.origins[kind, name]
-            print(f"  {name:<12}{_blurb(part)}{f' [{origin}]' * (origin != 'factormix')}")
-    print(f"presets\n  {'auto':<12}Chosen from the data.")
+            print(f"  {name:<13}{_blurb(part)}{f' [{origin}]' * (origin != 'factormix')}")
+    print(f"presets\n  {'auto':<13}Chosen from the data.")
     for name, spec in presets().items():
-        print(f"  {name:<12}{model_line(spec)}")
+        print(f"  {name:<13}{model_line(spec)}")
     print("\n`factormix parts NAME` lists a part's options.")
 
 
@@ -99,14 +104,18 @@ def explain(arguments: Namespace) -> None:
 def check(arguments: Namespace) -> int:
     from factormix.testing import CheckError, check_part
 
-    _, name = registry().locate(arguments.name)
+    scripted = arguments.name.endswith(".py")
+    found = parts_in(arguments.name) if scripted else [registry().locate(arguments.name)]
     options = {key.split(".")[-1]: value for key, value in changes_of(arguments.set).items()}
-    try:
-        check_part(
-            Part(name, **options), seed=arguments.seed, report=lambda line: print(line, flush=True)
-        )
-    except CheckError as error:
-        print(f"\nFAILED: {error}")
-        return 1
-    print(f"\n{name} passed.")
+    for kind, name in found:
+        try:
+            check_part(
+                Part(f"{kind}.{name}", **options),
+                seed=arguments.seed,
+                report=lambda line: print(line, flush=True),
+            )
+        except CheckError as error:
+            print(f"\nFAILED: {error}")
+            return 1
+        print(f"\n{name} passed.")
     return 0

@@ -48,3 +48,16 @@ def grid_of(given: Iterable[str] | None) -> dict[str, list[Any]]:
     return {
         key: [v for piece in text.split(",") for v in spread(piece)] for key, text in pairs.items()
     }
+
+
+def types_of(given: Iterable[str]) -> dict[str, Any]:
+    """TYPE for all columns, COL=TYPE for one, or COL=low<mid<high for its ordered levels."""
+    types: dict[str, Any] = {}
+    for text in given:
+        # A comma parts two columns only where a type's name comes before it.
+        for piece in re.split(r"(?<=[a-z]),(?=[^,=<]+=)", text) if text.count("=") > 1 else [text]:
+            column, _, own = (part.strip() for part in piece.rpartition("="))
+            types[column or "*"] = (
+                [level.strip() for level in own.split("<")] if "<" in own else own
+            )
+    return types

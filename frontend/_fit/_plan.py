@@ -3,6 +3,8 @@
 import contextlib
 import json
 import os
+import re
+import zipfile
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -11,23 +13,63 @@ import attrs
 
 from factormix._settings import Settings
 from factormix.core import FactormixError
-from factormix.core._files import whole_file
+from factormix.core.engine import whole_file
 from factormix.registry import ModelSpec
 
 from ._request import Request
 
-FORMAT = 1
+FORMAT = 2
+_REVISED = ("mean_precision", "mean_spread", "cap_by_size")  # Presets' options since format 1.
 
 
 @attrs.frozen
 class Plan:
-    """All that decides the draws. The run doubles, up to ``most_sweeps``, while it looks short."""
+    """All that decides the draws. The run doubles, up to ``most_sweeps``, while it looks short.
+
+    Only a default model's plan of format 1 allows more sweeps than it has.
+    """
 
     spec: ModelSpec
     settings: Settings
     most_sweeps: int
     reasons: list[str]
     warnings: list[str]
+    identity: str = ""
+
+
+def _is_checkpoint(path: Path) -> bool:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return {"done.npy", "record.stride.npy"} <= {*archive.namelist()}
+    except (OSError, zipfile.BadZipFile):
+        return False
+
+
+def _plain(value: Any) -> Any:
+    """For JSON: a change may hold a `Part`, or one of NumPy's numbers."""
+    return value.item() if hasattr(value, "item") else repr(value)
+
+
+def _asked_for(request: Request, stored: dict[str, Any]) -> bool:
+    """Specs are compared as specs, since a later format writes more entries."""
+    spec = stored["spec"] and ModelSpec.from_dict(stored["spec"])
+    changes = json.loads(json.dumps(dict(request.changes), default=_plain))
+    return request.spec == spec and changes == stored["changes"]
+
+
+def _was_preset(request: Request, document: dict[str, Any]) -> bool:
+    """Whether a run of format 1 was begun with this preset, as the preset then stood."""
+    assert request.spec is not None
+    stored = document["request"]["spec"]
+    if document["format"] != 1 or not stored:
+        return False
+
+    def gist(spec: ModelSpec) -> Any:
+        parts = spec.placement, spec.shrinkage, spec.mixing
+        options = [{k: v for k, v in part.options.items() if k not in _REVISED} for part in parts]
+        return [part.name for part in parts], options, spec.constraint, spec.post
+
+    return gist(request.spec) == gist(ModelSpec.from_dict(stored))
 
 
 @attrs.frozen
@@ -45,8 +87,21 @@ class Checkpoints:
         return self._manifest.exists()
 
     def clear(self) -> None:
-        for path in (self._manifest, *self.folder.glob("chain-*.npz")):
-            path.unlink(missing_ok=True)
+        """Delete the run that is here, and nobody else's files."""
+        for path in self.folder.glob("chain-*.npz"):
+            if re.fullmatch(r"chain-\d+\.npz", path.name) and _is_checkpoint(path):
+                path.unlink()
+        self._manifest.unlink(missing_ok=True)
+
+    def require_room(self, chains: int) -> None:
+        for path in map(self.chain, range(chains)):
+            if os.path.lexists(path) and not _is_checkpoint(path):
+                raise FactormixError(
+                    f"{path} is in the way, and is no checkpoint. Move it, or use another folder."
+                )
+
+    def written(self) -> int:
+        return self._manifest.stat().st_mtime_ns
 
     def write(self, plan: Plan, request: Request, fingerprint: str) -> None:
         document = attrs.asdict(plan, recurse=False) | {
@@ -60,7 +115,7 @@ class Checkpoints:
 
     def _store(self, document: dict[str, Any]) -> None:
         with whole_file(self._manifest) as partial:
-            partial.write_text(json.dumps(document, indent=2), encoding="utf-8")
+            partial.write_text(json.dumps(document, indent=2, default=_plain), encoding="utf-8")
 
     def _document(self) -> dict[str, Any]:
         try:
@@ -70,7 +125,7 @@ class Checkpoints:
             raise FactormixError(
                 f"{self._manifest} is damaged. Start afresh with --overwrite."
             ) from None
-        if version != FORMAT:
+        if version not in range(1, FORMAT + 1):
             raise FactormixError(
                 f"{self._manifest} has the newer format {version}. Upgrade factormix."
             )
@@ -90,7 +145,8 @@ class Checkpoints:
         if (
             request
             and request.spec != spec
-            and json.loads(json.dumps(request.identity())) != document["request"]
+            and not _asked_for(request, document["request"])
+            and not (request.preset and _was_preset(request, document))
         ):
             differences.append("another model")
         if differences:
@@ -100,7 +156,14 @@ class Checkpoints:
             )
         settings = asked.over(stored)
         most = settings.sweeps if asked.sweeps else document["most_sweeps"]
-        return Plan(spec, settings, most, document["reasons"], document["warnings"])
+        return Plan(
+            spec,
+            settings,
+            most,
+            document["reasons"],
+            document["warnings"],
+            document.get("identity", ""),
+        )
 
     def rewrite(self, plan: Plan) -> None:
         self._store(
@@ -117,8 +180,15 @@ def claim(folder: str | os.PathLike[str]) -> Iterator[Checkpoints]:
     with contextlib.ExitStack() as stack:
         try:
             path.mkdir(parents=True, exist_ok=True)
+            if (path / "lock").is_file() and (path / "lock").stat().st_size:
+                raise FactormixError(
+                    f"{path / 'lock'} is in the way. Move it, or use another folder."
+                )
             stack.enter_context(filelock.FileLock(path / "lock", timeout=0))
-            for leftover in path.glob(".*.partial"):
+            for leftover in [
+                *path.glob(".chain-*.npz.*.partial"),
+                *path.glob(".run.json.*.partial"),
+            ]:
                 leftover.unlink(missing_ok=True)
         except filelock.Timeout:
             raise FactormixError(

@@ -7,14 +7,12 @@ from typing import Any
 
 import attrs
 
-from factormix._input import decode, read_bytes
-from factormix._presets import presets
+from factormix._input import Table, decode, read_bytes, read_data
 from factormix._settings import Settings
 from factormix.core import FactormixError
-from factormix.core._errors import unknown
-from factormix.registry import ModelSpec
-from factormix.registry._assembly import check_spec
-from factormix.registry._spec import parse_toml
+from factormix.core.engine import unknown
+from factormix.registry import ModelSpec, presets
+from factormix.registry.engine import check_spec, parse_toml, registry
 
 ModelLike = str | os.PathLike[str] | ModelSpec
 
@@ -27,6 +25,15 @@ class Request:
     changes: Mapping[str, Any] = attrs.Factory(dict)
     settings: Settings = attrs.Factory(Settings)
     reading: Mapping[str, Any] = attrs.Factory(dict)
+    preset: bool = False
+
+    def read(self, data: Any, options: Mapping[str, Any]) -> Table:
+        """The options overrule the spec file's."""
+        given = {name: value for name, value in options.items() if value is not None}
+        typed = (
+            self.spec.types if self.spec else ModelSpec(types=self.changes.get("types", ())).types
+        )
+        return read_data(data, {**self.reading, **given}, dict(typed))
 
     def identity(self) -> dict[str, Any]:
         return {"spec": self.spec and self.spec.to_dict(), "changes": dict(self.changes)}
@@ -45,6 +52,14 @@ def _from_file(path: str | os.PathLike[str]) -> Request:
     return Request(ModelSpec.from_dict(table), settings=Settings(**run), reading=data)
 
 
+def named_start(changes: Mapping[str, Any] | None, options: dict[str, Any]) -> dict[str, Any]:
+    """The changes, with any ``start`` among the options that is a start's name and not a column's."""
+    start = options.get("start")
+    if isinstance(start, str) and start in registry().parts["start"]:
+        return {**(changes or {}), "start": options.pop("start")}
+    return dict(changes or {})
+
+
 def understand(model: ModelLike | None, changes: Mapping[str, Any] | None = None) -> Request:
     """Any mistake that can be seen without the data is raised here."""
     if model is None or model == "auto":
@@ -56,7 +71,7 @@ def understand(model: ModelLike | None, changes: Mapping[str, Any] | None = None
             f"The model is a preset's name, a ModelSpec or a spec file, not {model!r}."
         )
     elif model in presets():
-        request = Request(presets()[str(model)])
+        request = Request(presets()[str(model)], preset=True)
     elif Path(model).suffix or Path(model).is_file():
         request = _from_file(model)
     else:

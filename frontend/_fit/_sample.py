@@ -1,60 +1,67 @@
-"""From a plan to a fit: memory, chains, post-processors and diagnostics."""
+"""From a plan to draws: memory, chains, post-processors and diagnostics."""
 
 import contextlib
+import functools
 import signal
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
-import joblib
+import numpy as np
 
-from factormix._auto import STARTS
-from factormix._input import Table
 from factormix._progress import watch
-from factormix._results import Fit
-from factormix._results._diagnostics import (
-    bound_warnings,
-    convergence_warnings,
-    diagnose,
-    fusing_warnings,
-    is_short,
+from factormix._results import diagnose, is_short
+from factormix._settings import Settings
+from factormix._work import crew
+from factormix.core import Array, Draws, FactormixError, Model, Start, count_lanes
+from factormix.core.engine import (
+    DONE,
+    FEWEST_SNAPSHOTS,
+    STOP,
+    Board,
+    ChainJob,
+    Schedule,
+    combine,
+    compile_ahead,
+    on_interrupt,
+    open_board,
+    require_memory,
+    run_each,
+    write_checkpoint,
 )
-from factormix._settings import Settings, whole_number
-from factormix.core import Array, FactormixError, count_lanes
-from factormix.core._board import STOP, Board, open_board
-from factormix.core._chain import Schedule
-from factormix.core._memory import require_memory
-from factormix.core._model import Model
-from factormix.core._record import FEWEST_SNAPSHOTS, combine
-from factormix.core._run import ChainJob, on_interrupt, run_each, write_checkpoint
-from factormix.registry._assembly import order_post, run_post
+from factormix.core.partitions import respect_known
+from factormix.registry import Part
+from factormix.registry.engine import build_part, order_post, run_post
 
 from ._plan import Checkpoints, Plan
 
-_WORTH_PROCESSES = 2e7  # Cell visits below which starting workers costs more than it saves.
+_ROUND_SECONDS, _BYTES_A_SECOND = 3.0, 2e7
 
 
-def count_workers(jobs: int | None, work: float = float("inf")) -> int:
-    """By default all cores, or as many as joblib's active back end has."""
-    if jobs is not None and jobs != -1:
-        return whole_number("jobs", jobs, 1)
-    configured = joblib.parallel.get_active_backend()[1]
-    if configured is not None:
-        return max(joblib.effective_n_jobs(configured), 2 if configured == -1 else 1)
-    return joblib.cpu_count() if work > _WORTH_PROCESSES or jobs else 1
+def first_labels(start: Start | Array, count: int, model: Model, rng: np.random.Generator) -> Array:
+    """A chain's first partition, from a start or as it was given."""
+    labels = np.asarray(
+        start.labels(model, rng, count or None) if isinstance(start, Start) else start
+    )
+    if labels.shape != (model.problem.n_rows,):
+        raise FactormixError(
+            f"The start gave labels of shape {labels.shape}, not one for each row."
+        )
+    labels, most = respect_known(labels, model.problem.known), model.mixing.most_clusters()
+    if most and labels.max() >= most:
+        raise FactormixError(
+            f"The start has {labels.max() + 1} clusters, but the mixing prior {model.mixing.name!r} "
+            f"allows {most}. Allow more components, or start from fewer."
+        )
+    return labels
 
 
 @attrs.frozen
 class Runner:
     """How a run is carried out. None of it changes the draws."""
 
-    jobs: int | None
-    progress: bool
     checkpoints: Checkpoints | None = None
     checkpoint_every: float = 60.0
-
-    def workers(self, cells: int, sweeps: int) -> int:
-        return count_workers(self.jobs, max(cells, 1000) * sweeps)
 
     def check_memory(self, model: Model, settings: Settings) -> None:
         n, p = model.problem.data.shape
@@ -81,16 +88,18 @@ class Runner:
             else "Keep fewer draws: raise thin, or lower sweeps or chains.",
         )
 
-    def _chains(self, model: Model, plan: Plan, saved: Sequence[Any]) -> list[Mapping[str, Array]]:
-        settings, large = plan.settings, count_lanes(*model.problem.data.shape) > 1
-        cores = self.workers(
-            model.problem.data.size, settings.sweeps * settings.chains * len(model.ladder)
-        )
+    def _chains(
+        self, model: Model, plan: Plan, start: Any, saved: Sequence[Any]
+    ) -> list[Mapping[str, Array]]:
+        settings, team, cells = plan.settings, crew(), model.problem.data.size
+        work = max(cells, 1000) * settings.sweeps * settings.chains * len(model.ladder)
+        large, cores = count_lanes(*model.problem.data.shape) > 1, team.workers(work)
         at_once = min(cores, settings.chains)
+        if not team.remote and (warming := compile_ahead([model], team.workers())):
+            list(team.run(warming, "Compiling, once only", threads=False))
         schedule = Schedule(
             settings.burn_in, settings.thin, settings.memory * 2**20 // settings.chains
         )
-        remote = joblib.parallel.get_active_backend()[1] is not None
         with open_board(settings.chains) as board, self._stoppable(board):
             jobs: list[Any] = [
                 ChainJob(
@@ -98,21 +107,47 @@ class Runner:
                     schedule,
                     settings.seed,
                     index,
-                    STARTS[plan.spec.start],
+                    functools.partial(first_labels, start, plan.spec.start_clusters),
                     settings.sweeps,
                     board,
                     saved[index],
                     self.checkpoints.chain(index) if self.checkpoints else None,
                     self.checkpoint_every,
-                    threads=cores // at_once if large and not remote else 1,
+                    threads=cores // at_once if large and not team.remote else 1,
+                    identity=plan.identity,
                 )
                 for index in range(settings.chains)
             ]
-            with watch(board, "Sampling", settings.sweeps, self.progress):
-                exports = list(run_each(jobs, cores if remote else at_once, share_memory=large))
-        for job, export in zip(jobs, exports, strict=True):
-            if job.checkpoint and (remote or not job.checkpoint.exists()):
-                write_checkpoint(job.checkpoint, export)
+            with watch(board, "Sampling", settings.sweeps, team.progress):
+                if team.remote:
+                    return self._in_rounds(jobs, cores, board)
+                # A short run of long steps is over before new processes would have started.
+                threads = large or (cells > 30_000 and work < 3e8)
+                return list(run_each(jobs, at_once, share_memory=threads))
+
+    def _in_rounds(self, jobs: list[ChainJob], workers: int, board: Board) -> list[Any]:
+        """A far worker sees neither the folder nor the board, and may outlive its caller.
+
+        So it runs for a few seconds at a time, and only the caller writes checkpoints.
+        """
+        seconds = _ROUND_SECONDS + jobs[0].model.problem.data.nbytes / _BYTES_A_SECOND
+        options: dict[str, Any] = {
+            "checkpoint": None,
+            "patience": min(seconds, self.checkpoint_every),
+        }
+        exports: list[Any] = [job.latest() for job in jobs]
+        while not board.lines[0, STOP] and (
+            waiting := [
+                j for j in jobs if exports[j.index] is None or exports[j.index]["done"] < j.sweeps
+            ]
+        ):
+            tasks: list[Any] = [
+                attrs.evolve(job, saved=exports[job.index], **options) for job in waiting
+            ]
+            for job, export in zip(waiting, run_each(tasks, workers), strict=True):
+                exports[job.index], board.lines[job.index, DONE] = export, export["done"]
+                if job.checkpoint:
+                    write_checkpoint(job.checkpoint, export)
         return exports
 
     @contextlib.contextmanager
@@ -137,23 +172,20 @@ class Runner:
         if stopped:
             raise KeyboardInterrupt
 
-    def run(self, model: Model, plan: Plan, table: Table) -> Fit:
+    def run(
+        self, model: Model, plan: Plan, labels: Array | None
+    ) -> tuple[Plan, Draws, dict[str, Array], dict[str, Any]]:
+        """The plan as it was carried out, the draws, their summaries and their diagnostics."""
+        start = build_part("start", Part(plan.spec.start)) if labels is None else labels
         exports: Sequence[Any] = [None] * plan.settings.chains
         while True:
-            exports = self._chains(model, plan, exports)
+            exports = self._chains(model, plan, start, exports)
             draws = combine(exports)
             results = run_post(order_post(plan.spec.post), draws, model.problem)
             diagnostics, settings = diagnose(draws, results), plan.settings
             longer = 2 * settings.sweeps - settings.burn_in
             if longer > plan.most_sweeps or not is_short(draws, diagnostics):
-                break
+                return plan, draws, results, diagnostics
             plan = attrs.evolve(plan, settings=attrs.evolve(settings, sweeps=longer))
             if self.checkpoints:
                 self.checkpoints.rewrite(plan)
-        warnings = [
-            *convergence_warnings(diagnostics, settings.sweeps),
-            *plan.warnings,
-            *fusing_warnings(results),
-            *bound_warnings(model, draws, results["n_factors"]),
-        ]
-        return Fit(plan.spec, settings, table, draws, results, diagnostics, warnings, plan.reasons)

@@ -1,6 +1,25 @@
-"""From draws to an answer: the fit, its diagnostics, tables, plots, report and file."""
+"""A fit as data, and the numbers that follow from it. Nothing here draws or prints."""
 
-from ._fit import Fit, load
+from ._answer import Answer
+from ._diagnostics import diagnose, doubts, is_convergence_warning, is_short
 from ._partitions import estimate_partition
+from ._posterior import frequencies
+from ._predict import place_other_rows
+from ._replicate import Simulation
+from ._store import read, save
+from ._tree import Tree
 
-__all__ = ["Fit", "estimate_partition", "load"]
+__all__ = [
+    "Answer",
+    "Simulation",
+    "Tree",
+    "diagnose",
+    "doubts",
+    "estimate_partition",
+    "frequencies",
+    "is_convergence_warning",
+    "is_short",
+    "place_other_rows",
+    "read",
+    "save",
+]

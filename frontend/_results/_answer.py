@@ -1,80 +1,38 @@
-"""The result of a run."""
+"""A fit's numbers, by name."""
 
 import functools
-import os
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
 
-from factormix._input import Reading, Table, read_new_rows
-from factormix._settings import Settings
+from factormix._input import read_new_rows
+from factormix._settings import whole_number
 from factormix.core import Array, Draws, FactormixError
-from factormix.core._errors import unknown
-from factormix.plugins.post._clusters import ClusterDraw, cluster_draws, groups_of
-from factormix.plugins.post._partition import PartitionEstimate, adjusted_rand, describe
-from factormix.registry import ModelSpec
+from factormix.core.engine import EFFECTS, require_memory, unknown
+from factormix.core.partitions import adjusted_rand, spaced
+from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
 
-from . import _export, _posterior, _store, _tables
-from ._summary import Summary
+from . import _criteria, _expand, _impute, _predict, _replicate, _tree
+from ._posterior import Posterior, check_loss, frequencies
+from ._run import ALL_ROWS, ANSWER, CUT, Run
 
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from ._plots import Plots
-
-_Path = str | os.PathLike[str]
+_QUANTITIES = ("weights", "means", "noise", "loadings", "correlation", "scores", "effects")
 
 
-@attrs.frozen(eq=False, slots=False, repr=False)
-class Fit:
-    """Clusters, and how sure they are. Made by `fit`, `select` and `load`.
+class Answer(Run):
+    """All of a `Fit` that is a number or an array."""
 
-    Every output numbers the clusters alike, 0 to K-1 with the largest first, and is in the data's
-    own units. Arrays follow `ids` and `columns`; `frame` gives them with those names.
-
-    Attributes
-    ----------
-    spec
-        The model, with every default written out.
-    draws
-        The stored draws, on the sampler's scale and with their own cluster numbers.
-    post
-        The post-processors' results, by name.
-    diagnostics
-        ``rhat`` and ``ess`` of label-free quantities, the chains' ``agreement`` as a mean ARI,
-        and ``acceptance`` rates.
-    warnings
-        Reasons for doubt, each with what to do.
-    reasons
-        Why ``auto`` chose this model.
-    """
-
-    spec: ModelSpec
-    _settings: Settings
-    _table: Table
-    draws: Draws
-    post: Mapping[str, Array]
-    diagnostics: Mapping[str, Any]
-    warnings: list[str]
-    reasons: list[str]
+    @functools.cached_property
+    def _posterior(self) -> Posterior:
+        return Posterior(self)
 
     # The data
 
     @property
-    def ids(self) -> Array:
-        """The rows' names, as text."""
-        return self._table.ids
-
-    @property
-    def columns(self) -> list[str]:
-        """The columns that were clustered."""
-        return list(self._table.columns)
-
-    @property
     def notes(self) -> list[str]:
-        """What was skipped, set aside or assumed in reading the data."""
+        """What was skipped, set aside or assumed in reading and preparing the data."""
         return list(self._table.notes)
 
     @property
@@ -82,69 +40,73 @@ class Fit:
         """The arguments of `fit` that, with `spec`, repeat this run."""
         return self._settings.given()
 
-    @functools.cached_property
-    def _scaling(self) -> tuple[Array, Array]:
-        return self._table.scaling(self.spec.scaling)
+    @property
+    def types(self) -> dict[str, str]:
+        """Each column's observation part."""
+        parts = self._prepared.coding.parts
+        return {name: part.name for name, part in zip(self.columns, parts, strict=True)}
 
-    def _scaled(self, values: Array) -> Array:
-        return (values - self._scaling[0]) / self._scaling[1]
+    @property
+    def covariates(self) -> list[str]:
+        """The rows of `effects`: each number, and each level but the first as ``name=level``."""
+        return list(self._prepared.design.names)
 
     @functools.cached_property
-    def _contrasts(self) -> tuple[Array, Array]:
-        return _tables.contrasts(self)
-
-    @functools.cached_property
-    def _histograms(self) -> tuple[Array, Array, Array]:
-        return _posterior.histograms(self)
+    def draws(self) -> Draws:
+        """The stored draws, on the sampler's scale and with their own cluster numbers."""
+        return _expand.expanded(self)
 
     # Rows
 
     @functools.cached_property
-    def _groups(self) -> Array:
-        return groups_of(self.post)
-
-    @functools.cached_property
-    def probabilities(self) -> Array:
-        """(rows, K): how likely each row is to belong to each cluster."""
-        return self.post["probabilities"] @ np.eye(self.n_clusters)[self._groups]
-
-    @functools.cached_property
-    def labels(self) -> Array:
-        """(rows,): each row's likeliest cluster."""
-        return self.probabilities.argmax(axis=1)
-
-    @property
     def uncertainty(self) -> Array:
         """(rows,): the probability that a row's label is wrong."""
         return np.clip(1 - self.probabilities.max(axis=1), 0, 1)
 
+    def _scores(self, *, spread: bool) -> Array:
+        out, points = (
+            np.full((len(self.ids), max(self.n_factors)), np.nan),
+            _predict.working_rows(self),
+        )
+        for k in np.flatnonzero(self.n_factors).tolist():
+            rows = self.labels == k
+            out[rows, : self.n_factors[k]] = self._posterior.scores(k, points[rows], spread=spread)
+        return out
+
     @functools.cached_property
     def scores(self) -> Array:
         """(rows, most factors): mean scores on the row's cluster's `loadings`, then NaN."""
-        return _posterior.scores(self)
+        return self._scores(spread=False)
 
     @property
     def imputed(self) -> Array:
-        """(rows, columns): the data, with each missing cell's posterior mean."""
-        values = self._table.values.copy()
-        rows, columns = np.nonzero(np.isnan(values))
-        values[rows, columns] = (
-            self.draws.imputed[0] * self._scaling[1][columns] + self._scaling[0][columns]
-        )
-        return values
+        """(rows, columns): the data, with each missing cell's posterior mean, or likeliest answer."""
+        return _impute.impute(self, self._posterior)[0]
 
     @property
     def imputed_sd(self) -> Array:
-        """(rows, columns): each missing cell's posterior standard deviation; 0 where observed."""
-        spread = np.zeros(self._table.values.shape)
-        spread[np.isnan(self._table.values)] = np.sqrt(self.draws.imputed[1])
-        return spread * self._scaling[1]
+        """(rows, columns): each missing cell's posterior standard deviation; 0 where observed.
+
+        For a category it is the probability that the imputed one is wrong.
+        """
+        return _impute.impute(self, self._posterior)[1]
+
+    def similarity(self, rows: Any = None) -> Array:
+        """(rows, rows): how likely two rows are to be together. ``rows`` picks some, by place."""
+        rows = np.arange(len(self.ids))[slice(None) if rows is None else rows]
+        require_memory(12 * len(rows) ** 2, "A similarity matrix", "Ask for fewer rows.")
+        if len(self._rivals) or CUT in self.post:
+            together = self.probabilities[rows] @ self.probabilities[rows].T
+            np.fill_diagonal(together, 1)
+            return together
+        draws, sampled = self._draws.labels, np.arange(len(self._prepared.rows))[self._twins][rows]
+        together, some = np.zeros((len(rows), len(rows))), spaced(len(draws), 1000)
+        for batch in np.array_split(some, 1 + len(some) // 50):
+            marks = np.hstack([own[:, None] == np.unique(own) for own in draws[batch][:, sampled]])
+            together += np.float32(marks) @ np.float32(marks).T
+        return together / len(some)
 
     # Clusters
-
-    @property
-    def n_clusters(self) -> int:
-        return int(self._groups.max()) + 1
 
     @property
     def sizes(self) -> Array:
@@ -153,122 +115,187 @@ class Fit:
     @functools.cached_property
     def names(self) -> list[str]:
         """Each cluster's known class, or else its number."""
-        names, known = [str(k) for k in range(self.n_clusters)], self._table.known
-        if known is not None and (
-            classes := dict(zip(self.labels[known != ""], known[known != ""], strict=True))
-        ):
-            return [classes.get(k, f"new {k}") for k in range(self.n_clusters)]
-        return names
-
-    @property
-    def n_factors(self) -> list[int]:
-        """Each cluster's likeliest number of factors."""
-        return self.post["n_factors"].tolist()
-
-    def _cluster(self, k: int) -> list[ClusterDraw]:
-        if not (isinstance(k, int | np.integer) and 0 <= k < self.n_clusters):
-            raise FactormixError(
-                f"The clusters are numbered 0 to {self.n_clusters - 1}, not {k!r}."
-            )
-        return self._clusters[k]
-
-    @functools.cached_property
-    def _clusters(self) -> list[list[ClusterDraw]]:
-        return [cluster_draws(self.draws, self.post, k) for k in range(self.n_clusters)]
+        known, clusters = self._table.known, range(self.n_clusters)
+        if known is None or not np.any(known != ""):
+            return [str(k) for k in clusters]
+        return [
+            " + ".join(sorted({*known[self.labels == k]} - {""})) or f"new {k}" for k in clusters
+        ]
 
     @property
     def weights(self) -> Array:
         """(K,): the clusters' shares of the population."""
-        return _posterior.weight_draws(self).mean(axis=0)
+        return self._posterior.weight_draws.mean(axis=0)
 
     @functools.cached_property
     def means(self) -> Array:
         """(K, columns)."""
-        return np.array(
-            [_posterior.draws_of(self, "means", k).mean(axis=0) for k in range(self.n_clusters)]
-        )
+        return np.array([self._posterior.means(k) for k in range(self.n_clusters)])
 
     @functools.cached_property
     def noise(self) -> Array:
         """(K, columns): the variances that the factors leave."""
         return np.array(
-            [_posterior.draws_of(self, "noise", k).mean(axis=0) for k in range(self.n_clusters)]
+            [self._posterior.draws("noise", k).mean(axis=0) for k in range(self.n_clusters)]
         )
-
-    def _scaled_loadings(self, k: int) -> Array:
-        self._cluster(k)
-        return self.post.get("rotated_loadings", self.post["loadings"])[k, : self.n_factors[k]]
 
     def loadings(self, k: int) -> Array:
         """(columns, factors) of cluster k: principal axes, or varimax if the spec asks for it."""
-        return (self._scaled_loadings(k) * self._scaling[1]).T
+        return self._posterior.loadings(k, self._working_loadings(k)).T
 
     def covariance(self, k: int) -> Array:
         """(columns, columns): the posterior mean for cluster k."""
-        return _posterior.covariance(self, k)
+        return self._posterior.covariance(k)
+
+    def correlation(self, k: int) -> Array:
+        """(columns, columns): the posterior mean for cluster k."""
+        return self._posterior.covariance(k, correlation=True)
 
     def variance_explained(self, k: int) -> Array:
         """(factors,): each factor's share of cluster k's variance, on the scale of the fit."""
-        explained = np.sum(self._scaled_loadings(k) ** 2, axis=1)
-        return explained / _posterior.variances(self, k).sum()
+        explained, total = (
+            np.sum(self._working_loadings(k) ** 2, axis=1),
+            self._posterior.working_variances(k).sum(),
+        )
+        if reduction := self._prepared.reduction:
+            total += (
+                reduction.left * (len(reduction.centre) - len(reduction.axes)) / reduction.unit**2
+            )
+        return explained / total
 
-    def distinguishing(self, k: int, top: int | None = 10) -> "pd.DataFrame":
-        """The columns in which cluster k's mean is furthest from the other clusters'.
+    @functools.cached_property
+    def effects(self) -> Array:
+        """(covariates, columns): what one unit of each of the `covariates` adds to each column."""
+        if not self._effects.size:
+            return np.empty((0, len(self.columns)))
+        return self._posterior.recorded.effects(self._effects.mean(axis=0))
 
-        ``effect`` is that difference over the typical spread within a cluster.
-        """
-        return _tables.distinguishing(self, k, top)
+    def _levels(self, j: int) -> tuple[Array, list[str]]:
+        """A column's values, if it has few, and how each is spelt."""
+        levels = np.sort(self._prepared.coding.code(j).levels or [])
+        labels = self._table.labels.get(self._table.columns[j], {})
+        return levels, [labels.get(level, f"{level:.10g}") for level in levels]
+
+    def kept_draws(self, name: str, k: int | None = None) -> Array:
+        """Draws of a variable that a part asked to keep. One that clusters own needs a cluster k."""
+        first = self._draws.snapshots[0]
+        if name in first.kept:
+            return np.array([snapshot.kept[name] for snapshot in self._draws.snapshots])
+        if name not in first.cluster_kept:
+            raise unknown("kept variable", name, self.kept)
+        return np.array([draw.kept(name) for draw in self._cluster(k)])
+
+    @functools.cached_property
+    def kept(self) -> dict[str, Array]:
+        """Posterior means of the variables that parts asked to keep; by cluster, if clusters own them."""
+        first, clusters = self._draws.snapshots[0], range(self.n_clusters)
+        own = {
+            n: np.array([self.kept_draws(n, k).mean(axis=0) for k in clusters])
+            for n in first.cluster_kept
+        }
+        return own | {
+            name: self.kept_draws(name).mean(axis=0) for name in first.kept if name != EFFECTS
+        }
+
+    # Other levels
+
+    @functools.cached_property
+    def tree(self) -> _tree.Tree:
+        """How the clusters join and split, with each split's support."""
+        return _tree.grow(self)
+
+    def cut(self, k: int) -> Self:
+        """This fit with k clusters, a level of its `tree`. Nothing is sampled again."""
+        post = {name: value for name, value in self.post.items() if name != CUT}
+        self.tree.groups(k)
+        if k != self.tree.chosen:
+            post[CUT] = _tree.cut_probabilities(self, self.tree, k)
+        other = attrs.evolve(self, post=post)
+        vars(other)["tree"] = self.tree
+        return other
+
+    @functools.cached_property
+    def components(self) -> Self:
+        """This fit with the model's own components as its clusters; itself if they are."""
+        if self.post["probabilities"].shape[1] == self.n_clusters and CUT not in self.post:
+            own = self.post["probabilities"].argmax(axis=1)
+            if (
+                "groups" in self.post
+                or not len(self.post.get("refits", ()))
+                or np.array_equal(own, self._sampled_labels)
+            ):
+                return self
+        stale = (ANSWER, ALL_ROWS, CUT, "refits", "groups")
+        stale += ("n_factors", "loadings", "rotated_loadings") * ("groups" in self.post)
+        return attrs.evolve(self, post={k: v for k, v in self.post.items() if k not in stale})
 
     # Uncertainty
 
     def interval(self, name: str, k: int | None = None, *, level: float = 0.95) -> Array:
-        """Lower and upper credible limits of ``weights``, ``means``, ``noise`` or ``loadings``.
+        """Lower and upper credible limits, stacked on a new first axis.
 
-        They are stacked on a new first axis. Loadings need a cluster ``k``.
+        They are of ``weights``, ``means``, ``noise``, ``scores`` or ``effects``; or of the
+        ``loadings`` or ``correlation`` of a cluster ``k``.
         """
-        valid = ("weights", "means", "noise", "loadings")
-        if name not in valid:
-            raise unknown("quantity", name, valid)
+        if name not in _QUANTITIES:
+            raise unknown("quantity", name, _QUANTITIES)
         if not 0 < level < 1:
             raise FactormixError(f"The level must be between 0 and 1, not {level!r}.")
-        if k is None and name != "loadings":
+        tails = [(1 - level) / 2, (1 + level) / 2]
+        if name == "scores":
+            from scipy.special import ndtri
+
+            both = self.scores + ndtri(tails)[:, None, None] * self._scores(spread=True)
+            return (
+                both if k is None else both[:, self.labels == k, : len(self._working_loadings(k))]
+            )
+        if name == "effects":
+            none = np.empty((1, *self.effects.shape))
+            return (
+                np.quantile(self._posterior.recorded.effects(self._effects), tails, axis=0)
+                if self.effects.size
+                else none[[0, 0]]
+            )
+        if k is None and name not in ("loadings", "correlation"):
             return np.stack(
                 [self.interval(name, c, level=level) for c in range(self.n_clusters)], axis=1
             )
-        return np.quantile(
-            _posterior.draws_of(self, name, k), [(1 - level) / 2, (1 + level) / 2], axis=0
-        )
+        return np.quantile(self._posterior.draws(name, k), tails, axis=0)  # type: ignore[arg-type]
 
     @functools.cached_property
+    def _counts(self) -> tuple[Array, str]:
+        """The number of clusters in each draw or refit, and how they were counted."""
+        if len(refits := self.post.get("refits", ())):
+            return refits.max(axis=1) + 1, "refits"
+        return agreeing_counts(self._draws.labels, self._uncut[self._prepared.rows].argmax(axis=1))
+
+    @property
     def n_clusters_posterior(self) -> dict[int, float]:
-        """The probability of each number of clusters. Components that were fused count as one."""
-        return _posterior.frequencies(_posterior.count_clusters(self))
+        """The probability of each number of clusters, counted as the answer counts them."""
+        return frequencies(self._counts[0])
 
     def n_factors_posterior(self, k: int) -> dict[int, float]:
         """The probability of each number of factors in cluster k."""
-        return _posterior.frequencies(np.array([draw.n_factors for draw in self._cluster(k)]))
+        return frequencies(np.array([draw.n_factors for draw in self._cluster(k)]))
 
     def credible_ball(self, *, loss: str = "vi", level: float = 0.95) -> PartitionEstimate:
-        """How far the draws lie from `labels` (of the components, if some were fused)."""
-        _posterior.check_loss(loss, level)
+        """How far the draws lie from the labels of the `components`."""
+        check_loss(loss, level)
         return describe(self.draws.labels, self.components.labels, loss, level)
 
     @functools.cached_property
-    def components(self) -> "Fit":
-        """This fit before any components were fused into clusters; itself if none was."""
-        if len(self._groups) == self.n_clusters:
-            return self
-        return attrs.evolve(self, post=_posterior.unfused(self))
-
-    @functools.cached_property
-    def ppre(self) -> Array:
-        """Posterior predictive reconstruction errors of 20 replicates, from 0 (best) to 1."""
-        return _posterior.ppre(self)
+    def _histograms(self) -> _replicate.Histograms:
+        return _replicate.histograms(self)
 
     @property
+    def ppre(self) -> Array:
+        """Posterior predictive reconstruction errors of 20 replicates, from 0 (best) to 1."""
+        return _replicate.ppre(self._histograms)
+
+    @functools.cached_property
     def criteria(self) -> dict[str, float]:
         """Information criteria; higher is better."""
-        return _posterior.criteria(self.draws.trace, len(self.ids))
+        return _criteria.criteria(self)
 
     @property
     def ari(self) -> float | None:
@@ -276,72 +303,30 @@ class Fit:
         truth = self._table.truth
         if truth is None or np.all(truth == ""):
             return None
-        return adjusted_rand(truth[truth != ""], self.labels[truth != ""])
+        return adjusted_rand(truth[truth != ""].astype(str), self.labels[truth != ""])
 
     # New rows
 
-    def _new_rows(self, data: Any, reading: Mapping[str, Any]) -> Array:
-        return read_new_rows(data, self._table, Reading.of(reading))[0]
+    def simulate(self, n_rows: int | None = None, *, seed: int = 0) -> _replicate.Simulation:
+        """New records from one stored draw, with their clusters. By default as many as were fitted."""
+        count = len(self.ids) if n_rows is None else whole_number("n_rows", n_rows, 1)
+        require_memory(48 * count * len(self.columns), "This simulation", "Ask for fewer rows.")
+        rng = np.random.default_rng(whole_number("seed", seed, 0))
+        return _replicate.simulate(self, self._posterior, count, rng)
 
-    def _classify(self, values: Array) -> tuple[Array, Array]:
-        probabilities, densities = _posterior.classify(self, self._scaled(values))
-        return probabilities, densities - ~np.isnan(values) @ np.log(self._scaling[1])
+    def _classify(self, data: Any, reading: Mapping[str, Any]) -> tuple[Any, Array, Array]:
+        """The new rows as a table, their probabilities and their log densities."""
+        table = read_new_rows(data, self._table, reading)
+        return table, *_predict.classify(self, table)
 
     def predict_proba(self, data: Any, **reading: Any) -> Array:
         """(new rows, K). Columns are matched by name, and missing cells are integrated out."""
-        return self._classify(self._new_rows(data, reading))[0]
+        return self._classify(data, reading)[1]
 
     def predict(self, data: Any, **reading: Any) -> Array:
         """(new rows,): each one's likeliest cluster."""
         return self.predict_proba(data, **reading).argmax(axis=1)
 
     def score_samples(self, data: Any, **reading: Any) -> Array:
-        """(new rows,): the log posterior predictive density of the cells that are there."""
-        return self._classify(self._new_rows(data, reading))[1]
-
-    # Showing and keeping
-
-    def frame(self, name: str = "labels", k: int | None = None) -> "pd.DataFrame":
-        """An output as a DataFrame with the rows' and columns' names."""
-        return _tables.frame(self, name, k)
-
-    def summary(self) -> Summary:
-        """The answer as a dict that prints as a short table."""
-        return Summary.of(self)
-
-    @property
-    def plot(self) -> "Plots":
-        from ._plots import Plots
-
-        return Plots(self)
-
-    def report(self, path: _Path, *, overwrite: bool = False) -> None:
-        """Write a self-contained HTML page."""
-        from ._report import write_report
-
-        write_report(self, path, overwrite)
-
-    def save(self, path: _Path, *, overwrite: bool = False) -> None:
-        """Write a netCDF file for `load`. It holds the data too."""
-        _store.save(self, path, overwrite)
-
-    def to_arviz(self) -> Any:
-        """The label-free traces, as ArviZ's own container."""
-        return _export.to_arviz(self)
-
-    def to_anndata(self, adata: Any, key: str = "factormix", *, overwrite: bool = False) -> None:
-        """Write clusters to ``adata.obs[key]``, and more to ``obs``, ``obsm`` and ``uns``."""
-        _export.to_anndata(self, adata, key, overwrite)
-
-    def __repr__(self) -> str:
-        sizes = ", ".join(map(str, self.sizes))
-        doubt = f"; {len(self.warnings)} warning(s), see summary()" if self.warnings else ""
-        return f"<Fit: {self.n_clusters} cluster(s) of {sizes} rows{doubt}>"
-
-    def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
-
-
-def load(path: _Path) -> Fit:
-    """Open a file that `Fit.save` wrote. No code is run, and no plugin is needed."""
-    return Fit(**_store.read(path))
+        """(new rows,): the log posterior predictive density, or probability, of the cells there."""
+        return self._classify(data, reading)[2]

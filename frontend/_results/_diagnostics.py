@@ -7,10 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from factormix.core import Array, Draws
-from factormix.core._model import Model
-from factormix.plugins.post._clusters import groups_of
-from factormix.plugins.post._partition import adjusted_rand, best_partition
+from factormix.core import Array, Draws, Model
+from factormix.core.engine import listed
+from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
+from factormix.plugins.post import best_partition, groups_of
+
+from ._answer import Answer
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
 _FEWEST_DRAWS = 8
@@ -38,9 +40,7 @@ def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
     for labels in draws.by_chain(draws.labels):
         own = best_partition(labels[:: 1 + len(labels) // 50], "vi", thorough=False)
         if groups.max() + 1 < len(groups):
-            table = np.zeros((own.max() + 1, groups.max() + 1))
-            np.add.at(table, (own, fused), 1)
-            own = table.argmax(axis=1)[own]
+            own = cross_tabulate(own, fused).argmax(axis=1)[own]
         found.append(own)
     return found
 
@@ -99,6 +99,10 @@ def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[st
     return []
 
 
+def is_convergence_warning(text: str) -> bool:
+    return "--sweeps" in text
+
+
 def fusing_warnings(results: Mapping[str, Array]) -> list[str]:
     stability = float(results.get("groups_stability", 1))
     if stability >= LEAST_AGREEMENT:
@@ -128,3 +132,77 @@ def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:
             "tiny, it may need more: raise the shrinkage prior's max_factors."
         )
     return found
+
+
+def _count_warnings(fit: Answer, model: Model) -> list[str]:
+    asked, held = model.mixing.most_clusters(), fit.post["probabilities"].shape[1]
+    if not model.mixing.learns_count() and asked and held < asked:
+        return [
+            f"Only {held} of the {asked} components hold rows: the data do not support more. For "
+            f"{asked} clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR {asked}."
+        ]
+    return []
+
+
+def _ledermann_warnings(fit: Answer, model: Model) -> list[str]:
+    p, most = model.problem.n_columns, max(fit.n_factors)
+    bound = math.floor((2 * p + 1 - math.sqrt(8 * p + 1)) / 2)
+    if most <= bound or model.placement.score_variance() is not None:
+        return []
+    return [
+        f"Cluster {int(np.argmax(fit.n_factors))} has {most} factor(s), and {p} column(s) can identify "
+        f"at most {bound} (the Ledermann bound). The clusters and covariances stand; to read the "
+        "loadings, lower the shrinkage prior's factors or max_factors."
+    ]
+
+
+def _confounded(fit: Answer, values: Array, discrete: bool, effect: float) -> bool:
+    """Whether a covariate marks out some cluster, or moves rows far where no clusters tie it down."""
+    labels = fit._sampled_labels
+    if not discrete:
+        within = values - (group_sums(values, labels) / np.bincount(labels))[labels]
+        return bool(within.var() < 0.1 * values.var())
+    table = cross_tabulate(np.unique(values, return_inverse=True)[1], labels)
+    lone = table.max(axis=1) >= 0.95 * table.sum(axis=1)
+    marked = table.max(axis=0) >= 0.95 * table.sum(axis=0)
+    own = marked[table.argmax(axis=1)] & (
+        table.argmax(axis=0)[table.argmax(axis=1)] == range(len(table))
+    )
+    large = table.sum(axis=1) >= 10
+    return len(table) > 1 and bool(
+        np.any(
+            large & ((lone & (own | (effect > 3))) | (table @ marked > 0.95 * table.sum(axis=1)))
+        )
+    )
+
+
+def _covariate_warnings(fit: Answer) -> list[str]:
+    covariates, design, found = fit._table.covariates, fit._prepared.design, []
+    for j, name in enumerate(covariates.names):
+        values, own = fit._prepared.sample.covariates[:, j], np.array(design.sources) == j
+        discrete = name in covariates.levels or len(np.unique(values)) == 2
+        spread = sum(w * fit._posterior.working_variances(k) for k, w in enumerate(fit.weights))
+        effects = fit._effects[:, own] * 2 / np.sqrt(spread)  # A level's, in spreads of a cluster.
+        sizes = np.sum(effects.mean(axis=0) ** 2 - effects.var(axis=0), axis=1)
+        if _confounded(fit, values, discrete, math.sqrt(sizes.max(initial=0))):
+            found.append(name)
+    if not found:
+        return []
+    return [
+        f"The clusters cannot be told from {listed(map(repr, found))}: some of its values go with only "
+        "one cluster, so a real difference may have been taken for its effect, or the reverse. "
+        "Compare a fit without adjusting for it, or add rows that mix the two."
+    ]
+
+
+def doubts(fit: Answer, model: Model) -> list[str]:
+    """What a user can act on. With rivals, the sampler's own doubts are in the probabilities."""
+    found = [*_covariate_warnings(fit), *_count_warnings(fit, model), *fusing_warnings(fit.post)]
+    if len(fit._rivals):
+        return found
+    return [
+        *convergence_warnings(fit.diagnostics, fit.settings["sweeps"]),
+        *found,
+        *bound_warnings(model, fit._draws, np.array(fit.n_factors)),
+        *_ledermann_warnings(fit, model),
+    ]

@@ -5,11 +5,11 @@ from typing import Any
 import numpy as np
 
 from factormix.core import Array, FactormixError
-from factormix.core._memory import require_memory
-from factormix.plugins.post._partition import (
+from factormix.core.engine import require_memory
+from factormix.core.partitions import by_size
+from factormix.plugins.post import (
     PartitionEstimate,
     best_partition,
-    by_size,
     canonical,
     describe,
 )

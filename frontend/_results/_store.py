@@ -4,40 +4,145 @@ import contextlib
 import json
 import os
 import sys
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+import attrs
 import numpy as np
 
-from factormix._input import Reading, Table
+from factormix._input import Blocks, Covariates, Reading, Rows, Table, dense, is_sparse
+from factormix._prepare import Code, Coding, Design, Prepared, Reduction
 from factormix._settings import Settings
 from factormix.core import Array, Draws, FactormixError
-from factormix.core._draws import pack_snapshots, unpack_snapshots
-from factormix.core._files import whole_file
-from factormix.core._record import prefixed, section
-from factormix.registry import ModelSpec
+from factormix.core.engine import pack_snapshots, prefixed, section, unpack_snapshots, whole_file
+from factormix.registry import ModelSpec, Part
 
-if TYPE_CHECKING:
-    from ._fit import Fit
+from ._run import Run
 
-FORMAT = 1
-_TEXT_FIELDS = ("ids", "truth", "known")
+FORMAT = 2
+_MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only its sampled rows.
+_REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
+_TEXT_FIELDS = ("ids", "truth", "known", "start")
 _DIMS = {
     "data": ("row", "column"),
-    "labels": ("draw", "row"),
-    "post.probabilities": ("row", "component"),
+    "labels": ("draw", "sampled_row"),
+    "post.probabilities": ("sampled_row", "component"),
 }
 
 
-def _document(fit: "Fit", post_names: list[str]) -> dict[str, Any]:
+def _prepared_document(prepared: Prepared) -> dict[str, Any]:
+    def code(own: Code) -> dict[str, Any]:
+        part = {"name": own.part.name, "options": dict(own.part.options)}
+        return attrs.asdict(own, recurse=False) | {
+            "part": part,
+            "constants": own.constants.tolist(),
+        }
+
+    design, reduction = prepared.design, prepared.reduction
+    return {
+        "codes": list(map(code, prepared.coding.codes)),
+        "depth": prepared.coding.depth,
+        "design": attrs.asdict(design)
+        | {"centre": design.centre.tolist(), "scale": design.scale.tolist()},
+        "reduction": reduction and {"unit": reduction.unit, "left": reduction.left},
+    }
+
+
+def _matrix_arrays(name: str, values: Any) -> dict[str, Array]:
+    if not is_sparse(values):
+        return {name: values}
+    return prefixed(
+        {own: getattr(values, own) for own in ("data", "indices", "indptr")}, f"{name}."
+    )
+
+
+def _matrix(arrays: dict[str, Array], name: str, width: int) -> Any:
+    if not (own := section(arrays, f"{name}.")):
+        return arrays.get(name)
+    import scipy.sparse
+
+    shape = len(own["indptr"]) - 1, width
+    matrix = scipy.sparse.csr_array((own["data"], own["indices"], own["indptr"]), shape)
+    matrix.check_format()
+    return matrix
+
+
+def _table_arrays(table: Table, prepared: Prepared) -> dict[str, Array]:
+    values, sample = table.values, prepared.sample.values
+    if isinstance(values, Blocks):
+        cells = sample.nnz * len(table.ids) / sample.shape[0] if is_sparse(sample) else values.size
+        values = (
+            None if values.on_disk or cells > _MOST_STORED else values.take(np.arange(len(values)))
+        )
+    found = {
+        "covariates": table.covariates.values,
+        "totals": table.totals,
+        **{f"sides.{j}": own for j, own in table.sides.items()},
+        **prefixed({"which": prepared.coding.which}, "prepared."),
+        **{
+            f"prepared.{name}": getattr(prepared, name)
+            for name in ("centre", "scale", "rows", "multiples")
+        },
+        **{f"reduction.{name}": getattr(prepared.reduction, name, None) for name in _REDUCTION},
+        **(_matrix_arrays("sample", sample) if values is None else _matrix_arrays("data", values)),
+    }
+    return {name: own for name, own in found.items() if own is not None}
+
+
+def _table(arrays: dict[str, Array], document: dict[str, Any]) -> Table:
+    own = document["table"]
+    for name in _TEXT_FIELDS:
+        own[name] = None if own.get(name) is None else np.array(own[name], object)
+    values = _matrix(arrays, "data", len(own["columns"]))
+    if "prepared" in document:
+        own["labels"] = {name: dict(pairs) for name, pairs in document["labels"].items()}
+        own["covariates"] = Covariates(arrays["covariates"], **document["covariates"])
+        own["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
+    values = Blocks.of(values) if is_sparse(values) else values
+    return Table(values, reading=Reading(**document["reading"]), totals=arrays.get("totals"), **own)
+
+
+def _prepared(
+    arrays: dict[str, Array], document: dict[str, Any], table: Table, spec: ModelSpec
+) -> Prepared:
+    if (
+        "prepared" not in document
+    ):  # In format 1 every column is a measurement, and every row sampled.
+        return Prepared.of_measurements(table, spec.scaling)
+    about, own = document["prepared"], section(arrays, "prepared.")
+    codes = [
+        Code(**code | {"part": Part(code["part"]["name"], **code["part"]["options"])})
+        for code in about["codes"]
+    ]
+    coding, rows = Coding(table.columns, codes, own["which"], about["depth"]), own["rows"]
+    reduction = about["reduction"] and Reduction(
+        coding, **section(arrays, "reduction."), **about["reduction"]
+    )
+    stored = _matrix(arrays, "sample", len(table.columns))
+    sample: Rows = table.take(rows) if stored is None else table.around(rows, stored)
+    if not reduction:
+        sample = attrs.evolve(sample, values=dense(sample.values).astype(float, copy=False))
+    design = Design(**about["design"])
+    return Prepared(
+        coding, design, own["centre"], own["scale"], reduction, rows, sample, own.get("multiples")
+    )
+
+
+def _document(fit: Run, post_names: list[str]) -> dict[str, Any]:
     table = fit._table
     texts = {name: getattr(table, name) for name in _TEXT_FIELDS}
     return {
         "spec": fit.spec.to_dict(),
-        "settings": fit.settings,
+        "settings": fit._settings.given(),
         "reading": table.reading.given(),
         "table": {name: None if v is None else v.tolist() for name, v in texts.items()}
-        | {"columns": table.columns, "offered": table.offered, "notes": table.notes},
-        "acceptance": dict(fit.draws.acceptance),
+        | {
+            name: getattr(table, name)
+            for name in ("columns", "offered", "notes", "worded", "n_missing")
+        },
+        "labels": {name: list(own.items()) for name, own in table.labels.items()},
+        "covariates": {"names": table.covariates.names, "levels": table.covariates.levels},
+        "prepared": _prepared_document(fit._prepared),
+        "acceptance": dict(fit._draws.acceptance),
         "extra_results": post_names,
         "diagnostics": fit.diagnostics,
         "warnings": fit.warnings,
@@ -51,16 +156,17 @@ def _without_dask() -> contextlib.AbstractContextManager[Any]:
     return dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext()
 
 
-def save(fit: "Fit", path: str | os.PathLike[str], overwrite: bool) -> None:
+def save(fit: Run, path: str | os.PathLike[str], overwrite: bool) -> None:
     import xarray as xr
 
-    draws = fit.draws
+    draws = fit._draws
     # A plugin may give a result any name, and netCDF takes only some.
     extra = [name for name in fit.post if not (name.isascii() and name.isidentifier())]
     post = {str(extra.index(n)) if n in extra else n: value for n, value in fit.post.items()}
     arrays: dict[str, Array] = {
         "document": np.frombuffer(json.dumps(_document(fit, extra)).encode(), np.uint8),
-        "data": fit._table.values,
+        **_table_arrays(fit._table, fit._prepared),
+        "rivals": fit._rivals,
         "labels": draws.labels,
         "snapshot_draws": draws.snapshot_draws,
         "imputed": draws.imputed,
@@ -92,7 +198,7 @@ def _arrays(path: str | os.PathLike[str]) -> dict[str, Array]:
         version = dataset.attrs.get("factormix_format")
         if version is None:
             raise FactormixError(f"{path} is not a factormix fit. Give a file that fit.save wrote.")
-        if version != FORMAT:
+        if version not in range(1, FORMAT + 1):
             raise FactormixError(
                 f"{path} has format {version}, newer than the {FORMAT} that this factormix reads. "
                 "Upgrade factormix."
@@ -117,16 +223,17 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _fields(arrays: dict[str, Array]) -> dict[str, Any]:
     document = json.loads(arrays["document"].tobytes())
-    table, settings = document["table"], Settings(**document["settings"])
-    for name in _TEXT_FIELDS:
-        table[name] = None if table[name] is None else np.array(table[name], object)
+    table, settings = _table(arrays, document), Settings(**document["settings"])
+    spec = ModelSpec.from_dict(document["spec"])
     extra = dict(
         zip(map(str, range(len(document["extra_results"]))), document["extra_results"], strict=True)
     )
     return {
-        "spec": ModelSpec.from_dict(document["spec"]),
+        "spec": spec,
         "settings": settings,
-        "table": Table(arrays["data"], reading=Reading(**document["reading"]), **table),
+        "table": table,
+        "prepared": _prepared(arrays, document, table, spec),
+        "rivals": arrays.get("rivals", arrays["labels"][:0]),
         "draws": Draws(
             settings.chains,
             arrays["labels"],

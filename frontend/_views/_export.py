@@ -1,55 +1,103 @@
 """Handing a fit to other libraries."""
 
 import warnings
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
-from factormix.core import FactormixError
-from factormix.core._errors import listed
+from factormix._input import texts
+from factormix._results import Answer
+from factormix.core import Array, FactormixError
+from factormix.core.engine import listed, unknown
 
-if TYPE_CHECKING:
-    from ._fit import Fit
+from ._summary import Summary
+
+_MOST_NUMBERS = 10_000_000
+_DIMS = {
+    "weights": ["cluster"],
+    "means": ["cluster", "column"],
+    "loadings": ["cluster", "column", "factor"],
+}
 
 
-def to_arviz(fit: "Fit") -> Any:
+def _relabelled(fit: Answer, name: str) -> Array:
+    """(draws, clusters, ...). A draw whose parameters were not stored repeats the last that were."""
+    parameters, found = fit._parameters, []
+    for k, places in enumerate(parameters.places):
+        stored = parameters.draws if name == "weights" else parameters.draws[places]
+        own = fit._posterior.draws(name, k)
+        if name == "loadings":
+            own = np.pad(own, ((0, 0), (0, 0), (0, max(fit.n_factors) - own.shape[2])))
+        found.append(
+            own[np.maximum(np.searchsorted(stored, range(len(fit._draws.labels)), "right") - 1, 0)]
+        )
+    return np.stack(found, axis=1)
+
+
+def to_arviz(fit: Answer, parameters: Sequence[str] | None) -> Any:
+    from ._canvas import mpl  # noqa: F401  # ArviZ imports matplotlib too, and less carefully.
+
     with warnings.catch_warnings():
-        warnings.simplefilter(
-            "ignore", FutureWarning
-        )  # ArviZ announces its next version on import.
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version.
         import arviz
 
-    draws = fit.draws
+    draws = fit._draws
+    if parameters is None:
+        each = len(draws.labels) * fit.n_clusters * len(fit.columns)
+        sizes = {
+            "weights": fit.n_clusters - 1,
+            "means": each,
+            "loadings": each * max(fit.n_factors),
+        }
+        parameters = [name for name, size in sizes.items() if 0 < size <= _MOST_NUMBERS]
+    for name in {*parameters} - _DIMS.keys():
+        raise unknown("parameter", name, _DIMS)
     traces = {name: draws.by_chain(values) for name, values in draws.trace.items()}
     # ArviZ keeps the name log_likelihood for pointwise values.
     posterior = {"total_log_likelihood": traces.pop("log_likelihood")}
     # A constant has no R-hat and no density to plot.
     posterior |= {n: v for n, v in traces.items() if np.ptp(v) and n != "n_parameters"}
+    posterior |= {name: draws.by_chain(_relabelled(fit, name)) for name in parameters}
+    names = {"dims": {name: _DIMS[name] for name in parameters}, "coords": {"column": fit.columns}}
     if arviz.__version__.startswith("0."):
-        return arviz.from_dict(posterior=posterior)
-    return arviz.from_dict({"posterior": posterior})
+        return arviz.from_dict(posterior=posterior, **names)
+    return arviz.from_dict({"posterior": posterior}, **names)
 
 
-def to_anndata(fit: "Fit", adata: Any, key: str, overwrite: bool) -> None:
+def _rows_of(fit: Answer, adata: Any) -> Array:
+    """The fit's row for each of the AnnData's: by name, unless one side only counts its rows."""
     import pandas as pd
 
-    counted = [str(i + 1) for i in range(len(fit.ids))]
-    names, ids = list(map(str, adata.obs_names)), fit.ids.tolist()
-    if names == ids or (len(names) == len(ids) and (ids == counted or fit._table.reading.id)):
-        rows = np.arange(len(ids))
-    elif len(set(ids)) == len(ids) and set(names) <= set(ids):
-        rows = pd.Index(ids).get_indexer(names)
-    else:
-        raise FactormixError(
-            "This AnnData's rows are not those of the fit. Use fit.predict for other rows."
-        )
+    names, ids, n = list(map(str, adata.obs_names)), pd.Index(fit.ids), len(fit.ids)
+    column = adata.obs.get(fit._table.reading.id)
+    for own in [names] if column is None else [texts(column).tolist(), names]:
+        if own == ids.tolist():
+            return np.arange(n)
+        if ids.is_unique and set(own) <= set(ids):
+            return ids.get_indexer(own)
+    counted = [str(i) for i in range(n + 1)]
+    if len(names) == n and (
+        ids.tolist() == counted[1:] or (fit._table.reading.id and names == counted[:-1])
+    ):
+        return np.arange(n)
+    raise FactormixError(
+        "This AnnData's rows are not those of the fit. Use fit.predict for other rows."
+    )
+
+
+def to_anndata(fit: Answer, adata: Any, key: str, overwrite: bool) -> None:
+    import pandas as pd
+
+    rows = _rows_of(fit, adata)
     written = {
         ("obs", key): pd.Categorical.from_codes(fit.labels[rows], fit.names),
         ("obs", f"{key}_probability"): 1 - fit.uncertainty[rows],
         ("obsm", f"{key}_probabilities"): fit.probabilities[rows],
-        ("obsm", f"{key}_scores"): fit.scores[rows],
-        ("uns", key): {"spec": fit.spec.to_toml(), "summary": fit.summary().to_json()},
+        ("uns", key): {"spec": fit.spec.to_toml(), "summary": Summary.of(fit).to_json()},
     }
+    if fit._table.values is not None:
+        written["obsm", f"{key}_scores"] = fit.scores[rows]
     taken = [f"{slot}[{name!r}]" for slot, name in written if name in getattr(adata, slot)]
     if taken and not overwrite:
         raise FactormixError(

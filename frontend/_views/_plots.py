@@ -1,98 +1,49 @@
 """Plots of a fit. Each returns a matplotlib figure and leaves pyplot's state alone."""
 
-import io
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
-
-import matplotlib as mpl
 import numpy as np
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from factormix.core import Array
+from factormix.core.consensus import Branches
+from factormix.core.partitions import spaced
 from factormix.core.spectrum import principal_axes
-from factormix.plugins.post._clusters import spaced
 
-from ._summary import SURE, printable
+from ._canvas import (
+    GREY,
+    INK,
+    Figure,
+    MaxNLocator,
+    PercentFormatter,
+    colours,
+    figure_of,
+    lettered,
+    plain,
+    shown_of,
+)
+from ._cluster_plots import ClusterPlots
+from ._summary import SURE
 
-if TYPE_CHECKING:
-    from ._fit import Fit
-
-_MOST_POINTS, _MOST_COLUMNS, _MOST_SIMILAR = 10_000, 30, 400
-_INK, _GREY = "#23527c", "#8a8f98"
-
-
-class NotebookFigure(Figure):
-    """Shows in a notebook even though pyplot never saw it."""
-
-    def _repr_png_(self) -> bytes:
-        picture = io.BytesIO()
-        self.savefig(picture, format="png")
-        return picture.getvalue()
-
-
-def colours(count: int) -> list[str]:
-    """Strong colours first; they repeat after 40, where the plots' numbers tell them apart."""
-    pairs, more = (mpl.colormaps[name](np.arange(20)) for name in ("tab20", "tab20b"))
-    palette = [
-        mpl.colors.to_hex(c)
-        for c in (*pairs[::2], *more[::4], *pairs[1::2], *np.delete(more, np.s_[::4], 0))
-    ]
-    return [palette[k % len(palette)] for k in range(count)]
+_MOST_POINTS, _MOST_SIMILAR = 10_000, 400
 
 
-def _figure(
-    width: float, height: float, rows: int = 1, columns: int = 1, **options: Any
-) -> tuple[Figure, Any]:
-    figure = NotebookFigure(figsize=(width, height), layout="constrained")
-    axes = figure.subplots(rows, columns, **options)
-    for one in figure.axes:
-        one.spines[["top", "right"]].set_visible(False)
-    return figure, axes
-
-
-def _plain(name: str) -> str:
-    """A user's name, shortened, with no dollar sign left to start mathematics."""
-    text = printable(name)
-    return (text if len(text) <= 28 else text[:27] + "\N{HORIZONTAL ELLIPSIS}").replace("$", r"\$")
-
-
-def _heatmap(values: Array, rows: Sequence[str], across: str, unit: str, title: str) -> Figure:
-    width = min(11.0, 3.8 + 0.42 * values.shape[1])
-    figure, axes = _figure(max(width, 6.0), 1.5 + 0.22 * max(len(rows), 4))
-    reach = max(float(np.quantile(np.abs(values), 0.98)), 1e-9)
-    image = axes.imshow(
-        values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
-    )
-    axes.set_yticks(range(len(rows)), [_plain(name) for name in rows], fontsize=9)
-    axes.xaxis.set_major_locator(MaxNLocator(25, integer=True, min_n_ticks=1))
-    axes.set(xlabel=across, title=title)
-    figure.colorbar(image, label=unit, aspect=25)
-    return figure
-
-
-def _shown(count: int, total: int, what: str) -> str:
-    return f"{count:,} of {total:,} {what}" if count < total else ""
-
-
-class Plots:
+class Plots(ClusterPlots):
     """Reached as ``fit.plot``. A plot that shows only some rows or columns says so."""
-
-    def __init__(self, fit: "Fit") -> None:
-        self._fit = fit
 
     def _plane(self, rows: Array) -> tuple[Array, str, str]:
         fit = self._fit
-        values = fit._table.values[rows]
-        if fit.draws.imputed.size:
-            values = fit.imputed[rows]
-        if values.shape[1] == 1:
-            return np.column_stack([values[:, 0], rows + 1]), _plain(fit.columns[0]), "row"
-        if values.shape[1] == 2:
-            return values, _plain(fit.columns[0]), _plain(fit.columns[1])
-        points = fit._scaled(values)
+        prepared, points = fit._prepared, fit._working()[rows]
+        names = (
+            [plain(name) for name in fit.columns[:2]]
+            if prepared.is_plain
+            else ["direction 1", "direction 2"]
+        )
+        if points.shape[1] <= 2 and prepared.is_plain:
+            points = points * prepared.scale + prepared.centre
+        if points.shape[1] == 1:
+            return np.column_stack([points[:, 0], prepared.rows[rows] + 1]), names[0], "row"
+        if points.shape[1] == 2:
+            return points, names[0], names[1]
         points = points @ principal_axes(points, min(20, points.shape[1]))[1].T
-        labels = fit.labels[rows]
+        labels = fit._sampled_labels[rows]
         if fit.n_clusters == 1 or len(rows) < 3 * points.shape[1]:
             return points[:, :2], "principal component 1", "principal component 2"
         # Fisher's directions, with a ridge. Each cluster counts as the root of its size.
@@ -108,9 +59,10 @@ class Plots:
     def rows(self) -> Figure:
         """The rows in two dimensions, by cluster. Hollow points are under 90% sure."""
         fit = self._fit
-        rows = spaced(len(fit.ids), _MOST_POINTS)
-        (points, across, up), labels = self._plane(rows), fit.labels[rows]
-        figure, axes = _figure(7.5, 5.2)
+        sampled = spaced(len(fit._prepared.rows), _MOST_POINTS)
+        (points, across, up), rows = self._plane(sampled), fit._prepared.rows[sampled]
+        labels = fit.labels[rows]
+        figure, axes = figure_of(7.5, 5.2)
         palette, sure = np.array(colours(fit.n_clusters)), 1 - fit.uncertainty[rows] >= SURE
         size = float(np.clip(9000 / len(rows), 4, 36))
         axes.scatter(*points[sure].T, s=size, c=palette[labels[sure]], linewidths=0, alpha=0.75)
@@ -131,17 +83,17 @@ class Plots:
                 bbox=box,
                 size=9,
             )
-        axes.set(xlabel=across, ylabel=up, title=_shown(len(rows), len(fit.ids), "rows"))
-        return figure
+        axes.set(xlabel=across, ylabel=up, title=shown_of(len(rows), len(fit.ids), "rows"))
+        return lettered(figure)
 
     def n_clusters(self) -> Figure:
         """The posterior of the number of clusters."""
-        figure, axes = _figure(5, 3)
+        figure, axes = figure_of(5, 3)
         posterior = self._fit.n_clusters_posterior
-        axes.bar(list(posterior), list(posterior.values()), color=_INK)
+        axes.bar(list(posterior), list(posterior.values()), color=INK)
         axes.set(
             xlabel="number of clusters",
-            ylabel="share of draws",
+            ylabel=f"share of {'refits' if self._fit._counts[1] == 'refits' else 'draws'}",
             xlim=(min(posterior) - 1.4, max(posterior) + 1.4),
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -151,7 +103,7 @@ class Plots:
     def n_factors(self) -> Figure:
         """The posterior of each cluster's number of factors; a larger dot is likelier."""
         fit = self._fit
-        figure, axes = _figure(min(10, max(5, 0.25 * fit.n_clusters)), 3)
+        figure, axes = figure_of(min(10, max(5, 0.25 * fit.n_clusters)), 3)
         for k, colour in enumerate(colours(fit.n_clusters)):
             posterior = fit.n_factors_posterior(k)
             axes.scatter(
@@ -173,14 +125,14 @@ class Plots:
 
     def trace(self) -> Figure:
         """Label-free quantities after burn-in, a line for each chain."""
-        fit, draws = self._fit, self._fit.draws
+        fit, draws = self._fit, self._fit._draws
         names = {
             "log_likelihood": "log likelihood",
             "n_clusters": "components",
             "n_factors": "factors",
         }
         names = {n: text for n, text in names.items() if n != "n_factors" or np.ptp(draws.trace[n])}
-        figure, panels = _figure(7.5, 0.6 + 1.5 * len(names), len(names), sharex=True)
+        figure, panels = figure_of(7.5, 0.6 + 1.5 * len(names), len(names), sharex=True)
         kept = spaced(len(draws.labels) // draws.n_chains, 1000)
         sweeps = fit.settings["burn_in"] + fit.settings["thin"] * (kept + 1)
         for axes, (name, text) in zip(panels, names.items(), strict=True):
@@ -193,61 +145,75 @@ class Plots:
         return figure
 
     def similarity(self) -> Figure:
-        """How often two rows share a component, for up to 400 rows in order of cluster."""
+        """How likely two rows are to be together, for up to 400 rows in order of cluster."""
         fit = self._fit
-        order = np.lexsort((fit.uncertainty, fit.components.labels, fit.labels))
+        order = np.lexsort((fit.uncertainty, fit.tree.leaves, fit.labels))
         rows = order[spaced(len(order), _MOST_SIMILAR)]
-        labels = fit.draws.labels[spaced(len(fit.draws.labels), 200)][:, rows]
-        together = sum((draw[:, None] == draw).astype(np.int16) for draw in labels) / len(labels)
-        figure, axes = _figure(5.8, 4.8)
+        together = fit.similarity(rows)
+        figure, axes = figure_of(5.8, 4.8)
         image = axes.imshow(together, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
         clusters, starts, sizes = np.unique(fit.labels[rows], return_index=True, return_counts=True)
         large = sizes >= len(rows) / 30
         ticks = (starts + sizes / 2 - 0.5)[large], list(map(str, clusters[large]))
         axes.set_xticks(*ticks)
         axes.set_yticks(*ticks)
-        axes.set(xlabel="rows, by cluster", title=_shown(len(rows), len(order), "rows"))
-        figure.colorbar(image, label="share of draws together")
+        axes.set(xlabel="rows, by cluster", title=shown_of(len(rows), len(order), "rows"))
+        figure.colorbar(image, label="chance of being together")
         return figure
 
-    def loadings(self, k: int = 0) -> Figure:
-        """Cluster k's loadings on the scale of the fit, for the columns that load most."""
-        fit = self._fit
-        loadings = fit._scaled_loadings(k).T
-        if not loadings.size:
-            figure, axes = _figure(5, 1)
-            axes.text(0.5, 0.5, f"Cluster {k} has no factors.", ha="center")
-            axes.set_axis_off()
-            return figure
-        shown = np.sort(np.argsort(-np.sum(loadings**2, axis=1))[:_MOST_COLUMNS])
-        title = ", ".join(
-            filter(None, [f"Cluster {k}", _shown(len(shown), len(loadings), "columns")])
+    def tree(self) -> Figure:
+        """The clusters joined up to one, and the next few splits in grey, each with its support."""
+        fit, tree = self._fit, self._fit.tree
+        count = min(tree.most, max(fit.n_clusters, tree.chosen) + 4)
+        order = [0]
+        for leaf in range(1, count):
+            order.insert(order.index(tree.parents[leaf - 1]) + 1, leaf)
+        figure, axes = figure_of(7.5, 1.2 + 0.26 * count)
+        ends, heights = (
+            dict.fromkeys(order, count + 0.3),
+            {leaf: float(order.index(leaf)) for leaf in order},
         )
-        return _heatmap(
-            loadings[shown], [fit.columns[j] for j in shown], "factor", "loading", title
+        clusters, palette = tree.groups(fit.n_clusters), colours(fit.n_clusters)
+        sizes = np.bincount(Branches(tree.leaves, np.append(0, tree.parents)).cut(count))
+        for leaf in order:
+            axes.scatter(count + 0.3, heights[leaf], color=palette[clusters[leaf]], zorder=3)
+        for leaf in range(count - 1, 0, -1):
+            stay, at = tree.parents[leaf - 1], leaf + 0.5
+            across, up = [ends[stay], at, at, ends[leaf]], [heights[stay]] * 2 + [heights[leaf]] * 2
+            axes.plot(across, up, color=INK if leaf < fit.n_clusters else GREY, linewidth=1.3)
+            ends[stay], heights[stay] = at, (heights[stay] + heights[leaf]) / 2
+            axes.annotate(
+                f"{tree.support[leaf - 1]:.0%}",
+                (at, heights[stay]),
+                (-2, 2),
+                textcoords="offset points",
+                ha="right",
+                size=8,
+            )
+        axes.plot([0.6, ends[0]], [heights[0]] * 2, color=INK, linewidth=1.3)
+        axes.axvline(fit.n_clusters, color="#c98a00", linestyle=":", zorder=0)
+        axes.set_yticks(
+            range(count),
+            [f"cluster {clusters[leaf]}: {sizes[leaf]:,} rows" for leaf in order],
+            fontsize=9,
         )
-
-    def means(self) -> Figure:
-        """The clusters' means, for the columns that tell them apart best."""
-        fit = self._fit
-        centre, spread = fit._table.scaling("unit")
-        means = ((fit.means - centre) / spread).T
-        # Each cluster's most telling column, then each one's next, and so on.
-        ranked = np.argsort(-np.abs(fit._contrasts[1]), axis=1, kind="stable")[:, :_MOST_COLUMNS]
-        shown = np.array(list(dict.fromkeys(ranked.T.ravel()))[:_MOST_COLUMNS])
-        shown = shown[np.argsort(means[shown].argmax(axis=1), kind="stable")]
-        unit, title = (
-            "standard deviations\nfrom the overall mean",
-            _shown(len(shown), len(means), "columns"),
+        axes.yaxis.tick_right()
+        axes.tick_params(axis="y", length=0)
+        axes.spines["left"].set_visible(False)
+        axes.set(
+            xlabel="number of clusters, if cut here",
+            ylim=(count - 0.5, -0.8),
+            xlim=(0.5, count + 0.5),
         )
-        return _heatmap(means[shown], [fit.columns[j] for j in shown], "cluster", unit, title)
+        axes.xaxis.set_major_locator(MaxNLocator(integer=True))
+        return figure
 
     def uncertainty(self) -> Figure:
         """Each row's chance of being in the wrong cluster, from the surest row on."""
         ranked = np.sort(self._fit.uncertainty)
         shown = spaced(len(ranked), 2000)
-        figure, axes = _figure(5, 3)
-        axes.fill_between(shown + 1, ranked[shown], color=_INK, step="mid")
+        figure, axes = figure_of(5, 3)
+        axes.fill_between(shown + 1, ranked[shown], color=INK, step="mid")
         axes.set(
             xlabel="rows, surest first",
             ylabel="chance of a wrong cluster",
@@ -260,30 +226,31 @@ class Plots:
     def predictive(self) -> Figure:
         """The data's histograms beside the model's, from the worst-fitting column to the best."""
         fit = self._fit
-        edges, observed, copies = fit._histograms
+        found = fit._histograms
+        edges, observed, copies = found.edges, found.observed, found.copies
         misfit = np.abs(copies.mean(axis=0) - observed).sum(axis=0)
         shown = np.argsort(-misfit)[spaced(len(misfit), 6)]
         across = min(3, len(shown))
         down = -(-len(shown) // across)
-        figure, panels = _figure(
+        figure, panels = figure_of(
             max(2.7 * across, 5), 0.6 + 1.9 * down, down, across, squeeze=False
         )
         for axes, j in zip(panels.ravel(), shown, strict=False):
             low, middle, high = np.quantile(copies[:, :, j], [0.025, 0.5, 0.975], axis=0)
-            axes.stairs(
-                observed[:, j], edges[:, j], fill=True, color=_GREY, alpha=0.5, label="data"
-            )
-            centres = (edges[1:, j] + edges[:-1, j]) / 2
+            spelt = fit._levels(found.columns[j])[1]
+            own = np.arange(len(spelt) + 1) - 0.5 if spelt else edges[:, j]
+            centres, bins = (own[1:] + own[:-1]) / 2, slice(len(own) - 1)
+            width = np.diff(own) * (0.85 if spelt else 1)
+            axes.bar(centres, observed[bins, j], width, color=GREY, alpha=0.5, label="data")
+            reach = (middle - low)[bins], (high - middle)[bins]
             axes.errorbar(
-                centres,
-                middle,
-                (middle - low, high - middle),
-                fmt=".",
-                color=_INK,
-                label="simulated from the model",
+                centres, middle[bins], reach, fmt=".", color=INK, label="simulated from the model"
             )
-            axes.set_title(_plain(fit.columns[j]), size=10)
+            axes.set_title(plain(fit.columns[found.columns[j]]), size=10)
             axes.xaxis.set_major_locator(MaxNLocator(3))
+            if spelt:
+                tilt = {"rotation": 30, "ha": "right"} if len("".join(spelt)) > 20 else {}
+                axes.set_xticks(centres, [plain(text)[:14] for text in spelt], fontsize=8, **tilt)
         for axes in panels.ravel()[len(shown) :]:
             axes.set_axis_off()
         panels[0, 0].set_ylabel("rows")
@@ -293,4 +260,4 @@ class Plots:
             ncols=2,
             frameon=False,
         )
-        return figure
+        return lettered(figure)

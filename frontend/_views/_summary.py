@@ -4,28 +4,20 @@ import html
 import json
 import math
 import textwrap
-import unicodedata
+from collections import Counter
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
+from factormix._results import Answer
+from factormix.core.engine import printable
 from factormix.registry import ModelSpec
 
 from ._tables import cross_table
 
-if TYPE_CHECKING:
-    from ._fit import Fit
-
 FORMAT = 1
 SURE = 0.9
-
-
-def printable(text: object) -> str:
-    """Control characters shown as escapes, so that a name cannot drive a terminal."""
-    return "".join(
-        ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") else c for c in str(text)
-    )
 
 
 def text_table(rows: Sequence[Sequence[object]]) -> list[str]:
@@ -53,20 +45,31 @@ def _paragraphs(label: str, texts: Sequence[str]) -> list[str]:
     return [textwrap.fill(f"{label}: {printable(t)}", 100, subsequent_indent="  ") for t in texts]
 
 
+def _best_split(fit: Answer) -> dict[str, Any] | None:
+    """What an answer of one cluster leaves unsplit."""
+    if fit.n_clusters > 1 or not len(tree := fit.tree):
+        return None
+    own = {"support": float(tree.support[0]), "separation": float(tree.separation[0])}
+    return {"sizes": tree.sizes[0].tolist(), **own}
+
+
 class Summary(dict[str, Any]):
     """The contents of summary.json. It prints as a short table, with any warnings first."""
 
     @classmethod
-    def of(cls, fit: "Fit") -> "Summary":
+    def of(cls, fit: Answer) -> "Summary":
         sure = 1 - fit.uncertainty >= SURE
         summary = {
             "format": FORMAT,
             "warnings": fit.warnings,
             "n_rows": len(fit.ids),
             "n_columns": len(fit.columns),
-            "n_missing": fit.draws.imputed.shape[1],
+            "n_missing": fit._table.n_missing,
             "n_clusters": fit.n_clusters,
-            "n_components": len(fit._groups),
+            "n_components": fit.post["probabilities"].shape[1],
+            "chosen_clusters": fit._uncut.shape[1],
+            "counted": fit._counts[1],
+            "best_split": _best_split(fit),
             "n_clusters_posterior": fit.n_clusters_posterior,
             "names": fit.names,
             "sizes": fit.sizes.tolist(),
@@ -76,12 +79,14 @@ class Summary(dict[str, Any]):
             "ari": fit.ari,
             "cross_table": cross_table(fit),
             "model": model_line(fit.spec),
+            "types": dict(Counter(fit.types.values())),
+            "covariates": fit.covariates,
             "reasons": fit.reasons,
             "notes": fit.notes,
             "settings": fit.settings,
             "stored_draws": {
-                "labels": len(fit.draws.labels),
-                "parameters": len(fit.draws.snapshots),
+                "labels": len(fit._draws.labels),
+                "parameters": len(fit._draws.snapshots),
             },
             "diagnostics": fit.diagnostics,
             "criteria": fit.criteria,
@@ -91,15 +96,42 @@ class Summary(dict[str, Any]):
     def to_json(self) -> str:
         return json.dumps(self, indent=2, allow_nan=False) + "\n"
 
+    def evidence(self) -> str:
+        """How often the draws, or the refits, have the number of clusters that is reported."""
+        count, posterior = self["n_clusters"], self["n_clusters_posterior"]
+        if count != self["chosen_clusters"]:
+            return f"cut from the tree, where the fit chose {self['chosen_clusters']}"
+        chance, counts = posterior.get(str(count), 0), sorted(map(int, posterior))
+        if self["counted"] == "refits":
+            others = f", which found {counts[0]} to {counts[-1]}" * (len(counts) > 1)
+            return f"in {chance:.0%} of the refits{others}"
+        how = {
+            "all": "",
+            "substantial": ", stray rows aside",
+            "distinct": ", counting components that overlap as one",
+        }
+        return f"in {chance:.0%} of the draws{how[self['counted']]}"
+
+    def remarks(self) -> list[str]:
+        """What the headline should not be read without."""
+        if split := self["best_split"]:
+            return [
+                f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}. Its "
+                f"support is {split['support']:.0%}, and its sides are {split['separation']:.1f} standard "
+                "deviations apart, where halving one Gaussian gives 2.7. To see it, cut the tree at 2."
+            ]
+        if (sure := sum(self["sure_rows"]) / self["n_rows"]) < 0.5:
+            return [
+                f"Only {sure:.0%} of the rows are {SURE:.0%} sure of their cluster. The tree shows which "
+                "splits are firm."
+            ]
+        return []
+
     def _headline(self) -> str:
-        count, components = self["n_clusters"], self["n_components"]
-        fused = f", fused from {components} components" if components > count else ""
-        chance = self["n_clusters_posterior"].get(str(count), 0)
+        count, width = self["n_clusters"], self["n_columns"]
         return (
-            f"{count} cluster{'s' * (count > 1)}{fused or f' (in {chance:.0%} of the draws)'} "
-            "among "
-            f"{self['n_rows']:,} rows of {self['n_columns']:,} "
-            f"column{'s' * (self['n_columns'] > 1)}"
+            f"{count} cluster{'s' * (count > 1)} ({self.evidence()}) among {self['n_rows']:,} rows of "
+            f"{width:,} column{'s' * (width > 1)}"
         )
 
     def __repr__(self) -> str:
@@ -112,7 +144,13 @@ class Summary(dict[str, Any]):
             ["factors", *self["n_factors"]],
         ]
         lines = [*_paragraphs("Warning", self["warnings"]), *[""][: len(self["warnings"])]]
-        lines += [self._headline(), "", *text_table(list(zip(*columns, strict=True))), ""]
+        lines += [
+            self._headline(),
+            *(textwrap.fill(text, 100) for text in self.remarks()),
+            "",
+            *text_table(list(zip(*columns, strict=True))),
+            "",
+        ]
         if self["ari"] is not None:
             crossed = [[name, *counts] for name, counts in self["cross_table"].items()]
             lines += [f"Against the given classes: ARI {self['ari']:.3f}", ""]
@@ -121,7 +159,12 @@ class Summary(dict[str, Any]):
         lines += _paragraphs("Model", [" ".join([f"{self['model']}.", *self["reasons"]])])
         gaps = [f"{self['n_missing']:,} missing cell(s) were estimated as part of the model."]
         return "\n".join(
-            lines + _paragraphs("Note", self["notes"] + gaps * bool(self["n_missing"]))
+            lines
+            + _paragraphs(
+                "Note",
+                [n for n in self["notes"] if n not in self["warnings"]]
+                + gaps * bool(self["n_missing"]),
+            )
         )
 
     def _repr_html_(self) -> str:

@@ -3,27 +3,26 @@
 import csv
 import os
 import re
+import weakref
 from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any, TextIO
 
+import attrs
 import numpy as np
 
+from factormix._results import Answer
 from factormix.core import Array
-from factormix.core._errors import unknown
-from factormix.core._files import whole_file
-
-from ._posterior import variances
+from factormix.core.engine import printable, unknown, whole_file
+from factormix.core.partitions import cross_tabulate
 
 if TYPE_CHECKING:
     import pandas as pd
-
-    from ._fit import Fit
 
 _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
-def assignments(fit: "Fit", ids: Array, probabilities: Array) -> dict[str, Any]:
+def assignments(fit: Answer, ids: Array, probabilities: Array) -> dict[str, Any]:
     """The columns of clusters.csv."""
     labels = probabilities.argmax(axis=1)
     table = {"id": ids, "cluster": labels, "probability": probabilities.max(axis=1)}
@@ -32,7 +31,7 @@ def assignments(fit: "Fit", ids: Array, probabilities: Array) -> dict[str, Any]:
     return table
 
 
-def frame(fit: "Fit", name: str, k: Any) -> "pd.DataFrame":
+def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     import pandas as pd
 
     rows, clusters = pd.Index(fit.ids, name="id"), pd.RangeIndex(fit.n_clusters, name="cluster")
@@ -43,52 +42,119 @@ def frame(fit: "Fit", name: str, k: Any) -> "pd.DataFrame":
         ),
         "probabilities": lambda: pd.DataFrame(fit.probabilities, rows, clusters),
         "scores": lambda: pd.DataFrame(fit.scores, rows).rename_axis(columns="factor"),
-        "imputed": lambda: pd.DataFrame(fit.imputed, rows, columns),
+        "imputed": lambda: _imputed(fit, rows, columns),
         "imputed_sd": lambda: pd.DataFrame(fit.imputed_sd, rows, columns),
         "means": lambda: pd.DataFrame(fit.means, clusters, columns),
         "noise": lambda: pd.DataFrame(fit.noise, clusters, columns),
         "loadings": lambda: pd.DataFrame(fit.loadings(k), columns).rename_axis(columns="factor"),
         "covariance": lambda: pd.DataFrame(fit.covariance(k), columns, columns),
+        "correlation": lambda: pd.DataFrame(fit.correlation(k), columns, columns),
+        "effects": lambda: pd.DataFrame(
+            fit.effects, pd.Index(fit.covariates, name="covariate"), columns
+        ),
+        "similarity": lambda: pd.DataFrame(fit.similarity(), rows, rows),
+        "shares": lambda: shares(fit, None),
+        "tree": lambda: pd.DataFrame(
+            {
+                "stay": fit.tree.sizes[:, 0],
+                "go": fit.tree.sizes[:, 1],
+                "support": fit.tree.support,
+                "separation": fit.tree.separation,
+            },
+            pd.RangeIndex(2, fit.tree.most + 1, name="clusters"),
+        ),
     }
     if name not in makers:
         raise unknown("output", name, makers)
     return makers[name]()
 
 
-def contrasts(fit: "Fit") -> tuple[Array, Array]:
-    """(K, columns) twice: the other clusters' mean, and the gap to it over the pooled spread."""
-    weights = fit.weights + 1e-12
-    others = (1 - np.eye(fit.n_clusters)) * weights if fit.n_clusters > 1 else np.ones((1, 1))
-    elsewhere = others @ fit.means / others.sum(axis=1, keepdims=True)
-    pooled = sum(weight * variances(fit, k) for k, weight in enumerate(weights))
-    return elsewhere, (fit.means - elsewhere) / (np.sqrt(pooled) * fit._scaling[1])
-
-
-def distinguishing(fit: "Fit", k: int, top: int | None) -> "pd.DataFrame":
+def _imputed(fit: Answer, rows: Any, columns: Any) -> "pd.DataFrame":
+    """Categories that were text are text again."""
     import pandas as pd
 
-    low, high = fit.interval("means", k)
-    elsewhere, effects = fit._contrasts
-    table = pd.DataFrame(
-        {
-            "mean": fit.means[k],
-            "low": low,
-            "high": high,
-            "others": elsewhere[k],
-            "effect": effects[k],
-        },
-        pd.Index(fit.columns, name="column"),
+    table = pd.DataFrame(fit.imputed, rows, columns)
+    for name in fit._table.worded:
+        table[name] = table[name].map(fit._table.labels[name])
+    return table
+
+
+def answered(fit: Answer) -> list[int]:
+    """The places of the columns that have few levels."""
+    coding = fit._prepared.coding
+    return np.flatnonzero(
+        np.array([bool(code.levels) for code in coding.codes])[coding.which]
+    ).tolist()
+
+
+def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
+    import pandas as pd
+
+    places = {fit._table.columns[j]: j for j in answered(fit)}
+    if not places or (column is not None and column not in places):
+        raise unknown("ordinal or categorical column", column, places)
+    if column is None:
+        return pd.concat({name: shares(fit, name) for name in places}, axis=1, names=["column"])
+    levels, spelt = fit._levels(places[column])
+    labelled = column in fit._table.labels
+    answers = pd.Index(
+        spelt if labelled else levels if np.any(levels % 1) else levels.astype(int), name="answer"
     )
-    return table.iloc[np.argsort(-np.abs(effects[k]), kind="stable")[:top]]
+    found = fit._posterior.recorded.shares(places[column], levels)
+    return pd.DataFrame(found, pd.RangeIndex(fit.n_clusters, name="cluster"), answers)
 
 
-def cross_table(fit: "Fit") -> dict[str, list[int]]:
+@attrs.frozen(eq=False)
+class Contrasts:
+    """(K, columns) effects, and for columns of answers each cluster's most typical, with its shares."""
+
+    effects: Array
+    answers: dict[int, list[tuple[str, float, float]]]
+
+
+_contrasts: weakref.WeakKeyDictionary[Answer, Contrasts] = weakref.WeakKeyDictionary()
+
+
+def contrasts(fit: Answer) -> Contrasts:
+    """A category's effect is that of the indicator of its most typical answer."""
+    if fit not in _contrasts:
+        effects, answers, clusters = fit._posterior.contrasts[1].copy(), {}, range(fit.n_clusters)
+        for j in answered(fit):
+            levels, spelt = fit._levels(j)
+            own = fit._posterior.recorded.shares(j, levels)
+            others = fit._posterior.others @ own
+            best = np.argmax(own - others if fit.n_clusters > 1 else own, axis=1)
+            answers[j] = [(spelt[best[k]], own[k, best[k]], others[k, best[k]]) for k in clusters]
+            if not fit._prepared.coding.code(j).ordered:
+                spread = np.sqrt(fit.weights @ (own * (1 - own)) + 0.002)
+                effects[:, j] = ((own - others) / spread)[clusters, best]
+        _contrasts[fit] = Contrasts(effects, answers)
+    return _contrasts[fit]
+
+
+def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
+    import pandas as pd
+
+    (low, high), found = fit.interval("means", k), contrasts(fit)
+    own = {"mean": fit.means[k], "low": low, "high": high, "others": fit._posterior.contrasts[0][k]}
+    table = pd.DataFrame(own | {"effect": found.effects[k]}, pd.Index(fit.columns, name="column"))
+    if found.answers:
+        typical = {fit._table.columns[j]: own[k] for j, own in found.answers.items()}
+        table = table.join(
+            pd.DataFrame.from_dict(typical, "index", columns=["answer", "share", "others_share"])
+        )
+    return table.iloc[np.argsort(-np.abs(found.effects[k]), kind="stable")[:top]]
+
+
+def cross_table(fit: Answer) -> dict[str, list[int]]:
     """For each reference class, its rows in each cluster."""
-    truth = fit._table.truth
-    return {
-        name: np.bincount(fit.labels[truth == name], minlength=fit.n_clusters).tolist()
-        for name in sorted(set(() if truth is None else truth) - {""}, key=_natural)
-    }
+    if fit._table.truth is None:
+        return {}
+    names, codes = np.unique(fit._table.truth.astype(str), return_inverse=True)
+    lines = dict(
+        zip(names.tolist(), cross_tabulate(codes, fit.labels, fit.n_clusters).tolist(), strict=True)
+    )
+    return {name: lines[name] for name in sorted(lines.keys() - {""}, key=_natural)}
 
 
 def _natural(name: str) -> tuple[float, str]:
@@ -103,10 +169,11 @@ def _cell(value: Any) -> str:
 
 
 def write_rows(file: TextIO, names: Sequence[str], columns: Sequence[Any]) -> None:
-    """Text that would start a formula gets a leading apostrophe."""
+    """Text that would start a formula gets a leading apostrophe. A terminal gets no control codes."""
     writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(map(_cell, names))
-    writer.writerows(map(_cell, row) for row in zip(*columns, strict=True))
+    cell = (lambda value: printable(_cell(value))) if file.isatty() else _cell
+    writer.writerow(map(cell, names))
+    writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
 
 
 def write_csv(

@@ -1,0 +1,102 @@
+"""`fit`, as users call it."""
+
+import contextlib
+import os
+import warnings
+from collections.abc import Mapping
+from typing import Any
+
+from factormix._progress import say
+from factormix._settings import Settings
+from factormix._views import Fit
+from factormix._work import Crew
+from factormix.core import FactormixError, FactormixWarning
+
+from ._pipeline import fit_table
+from ._plan import claim
+from ._request import ModelLike, named_start, understand
+from ._sample import Runner
+
+
+def fit(
+    data: Any,
+    model: ModelLike | None = None,
+    *,
+    set: Mapping[str, Any] | None = None,
+    sweeps: int | None = None,
+    burn_in: int | None = None,
+    thin: int | None = None,
+    chains: int | None = None,
+    seed: int | None = None,
+    jobs: int | None = None,
+    progress: bool = True,
+    memory: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 60.0,
+    resume: bool = False,
+    **reading: Any,
+) -> Fit:
+    """Cluster the rows of a table.
+
+    Parameters
+    ----------
+    data
+        An array, DataFrame, sparse matrix, Dask array, AnnData or path. Cells may be missing.
+    model
+        A preset's name, a `ModelSpec` or a spec file. The default, ``"auto"``, chooses one.
+    set
+        Changes to the model, as for `ModelSpec.set`.
+    sweeps, burn_in, thin, chains
+        ``sweeps`` includes ``burn_in``. The defaults depend on the size of the data.
+    seed
+        The same seed (0 by default) gives the same fit, for any ``jobs``.
+    jobs
+        Cores to use; by default all, unless the run is too short to gain from them.
+    memory
+        MB for stored parameters (256). Beyond it they are kept for fewer draws.
+    checkpoint, checkpoint_every, resume
+        A folder in which chains are saved every so many seconds, on Ctrl-C and at the end. With
+        ``resume``, go on from there; more ``sweeps`` extend a finished run.
+    **reading
+        ``id``, ``truth``, ``known``, ``ignore``, ``keep``, ``transpose``, ``log1p``, ``missing``,
+        ``types``, ``total``, ``adjust``, ``start``, ``layer``, and for files ``sep``, ``decimal``, ``encoding``, ``header``, ``skip_rows``, ``sheet``.
+        ``truth``, ``known``, ``start``, ``total`` and ``adjust`` name columns, or give a value for
+        each row. ``types`` is one observation part for all columns, or a dict for some.
+
+    Raises
+    ------
+    FactormixError
+        For bad input, with the cause and the way out.
+    """
+    changes = named_start(set, reading)
+    request = understand(model, changes)
+    asked = Settings.of(
+        sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
+    )
+    if resume and checkpoint is None:
+        raise FactormixError("To resume, name the run's folder with checkpoint=.")
+    with (
+        contextlib.nullcontext() if checkpoint is None else claim(checkpoint) as stored,
+        Crew(jobs, progress).at_work(),
+    ):
+        if stored and stored.exist() and not resume:
+            raise FactormixError(
+                f"{checkpoint} holds a run. Pass resume=True, or use another folder."
+            )
+        table = request.read(data, reading)
+        for note in table.notes:
+            warnings.warn(note, FactormixWarning, stacklevel=2)
+        runner = Runner(stored, checkpoint_every)
+        result = fit_table(
+            table,
+            request if model or changes else None,
+            asked.over(request.settings),
+            runner,
+            resume=resume,
+        )
+    for doubt in result.warnings:
+        if doubt in result.notes and doubt not in table.notes:
+            warnings.warn(doubt, FactormixWarning, stacklevel=2)
+        elif progress and doubt not in table.notes:
+            say(f"Warning: {doubt}")
+    return result

@@ -1,0 +1,160 @@
+"""Prepare, choose, assemble, sample, summarise: the order of a fit."""
+
+import hashlib
+
+import attrs
+import numpy as np
+
+from factormix._auto import choose, fit_rivals, outline, usual_length
+from factormix._input import Table
+from factormix._prepare import Prepared, describe_types, gaussian_doubts, prepare, types_for
+from factormix._results import doubts, place_other_rows
+from factormix._settings import Settings
+from factormix._views import Fit
+from factormix.core import Array, FactormixError, Model, Problem
+from factormix.core.engine import listed
+from factormix.registry import ModelSpec
+from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolved_spec
+
+from ._plan import Plan
+from ._request import Request
+from ._sample import Runner
+
+
+def _problem(table: Table, spec: ModelSpec, seed: int) -> tuple[Prepared, Problem]:
+    prepared = prepare(table, spec, seed)
+    return prepared, fit_rivals(prepared.problem(table), spec.rivals, seed, bool(spec.reduce))
+
+
+def _start(table: Table, prepared: Prepared) -> Array | None:
+    return (
+        None
+        if table.start is None
+        else np.unique(table.start[prepared.rows], return_inverse=True)[1]
+    )
+
+
+def _plan(
+    table: Table, request: Request, asked: Settings, fingerprint: str
+) -> tuple[Plan, Prepared, Model]:
+    seed, warnings, reasons = asked.seed or 0, list[str](), list[str]()
+    asked.complete(table.values.size)  # Its refusals should come before any work.
+    begun = None if request.spec else outline(table, request.changes)
+    spec = begun.spec if begun else request.spec
+    assert spec is not None
+    if absent := sorted(
+        dict(spec.types).keys() - {EVERY_COLUMN, *table.offered, *table.reading.roles}
+    ):
+        warnings.append(
+            f"The spec gives types to columns that the data lack: {listed(absent)}. Check their names."
+        )
+    spec = attrs.evolve(spec, types=types_for(table, spec))
+    prepared, problem = _problem(table, spec, seed)
+    if begun:
+        choice = choose(
+            attrs.evolve(begun, spec=spec), problem, request.changes, _start(table, prepared), seed
+        )
+        spec, reasons = choice.spec, choice.reasons
+        check_spec(spec)
+    elif not spec.rivals:
+        warnings += gaussian_doubts(table, prepared.coding.parts)
+    cells = problem.data.size
+    settings, model = (
+        asked.complete(cells, usual_length(cells) if begun else None),
+        assemble(spec, problem),
+    )
+    spec = resolved_spec(spec, model)
+    decisive = fingerprint, spec.to_dict(), seed, settings.burn_in, settings.thin
+    identity = hashlib.sha256(repr(decisive).encode()).hexdigest()[:16]
+    return Plan(spec, settings, settings.sweeps, reasons, warnings, identity), prepared, model
+
+
+def _notes(table: Table, prepared: Prepared) -> list[str]:
+    """What preparing left out or assumed."""
+    notes, n, sampled = (
+        describe_types(table.columns, prepared.coding.parts),
+        len(table.ids),
+        len(prepared.rows),
+    )
+    if prepared.reduction and prepared.coding.each("uses_depth").any():
+        notes.append("Counts were scaled to the median total and logged.")
+    if prepared.reduction and (used := len(prepared.reduction.chosen)) < len(table.columns):
+        notes.append(
+            f"The components come from {used:,} of the {len(table.columns):,} columns: the counts that "
+            "vary most for their size. Results cover all columns."
+        )
+    if prepared.twins is not None:
+        notes.append(
+            f"{n - sampled:,} rows repeat others, so each of the {sampled:,} distinct rows was counted "
+            "once. Set repeats=all if the repeats are separate observations."
+        )
+    if prepared.multiples is not None:
+        notes.append(
+            f"The model was fitted to {sampled:,} of the {n:,} rows, with rare groups topped up, and "
+            "the rest were then classified. Set rows=0 to sample all."
+        )
+    return notes
+
+
+def _stored_plan(
+    table: Table,
+    request: Request | None,
+    asked: Settings,
+    runner: Runner,
+    fingerprint: str,
+    overwrite: bool,
+) -> Plan | None:
+    if not (runner.checkpoints and runner.checkpoints.exist()):
+        return None
+    try:
+        return runner.checkpoints.read(request, asked, fingerprint)
+    except FactormixError:
+        if overwrite:
+            return None
+        raise
+
+
+def fit_table(
+    table: Table,
+    request: Request | None,
+    asked: Settings,
+    runner: Runner,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+) -> Fit:
+    """A request of None stands for the model of the run that is resumed, or else for auto."""
+    stored = runner.checkpoints
+    fingerprint = table.fingerprint() if stored else ""
+    plan = _stored_plan(table, request, asked, runner, fingerprint, overwrite) if resume else None
+    if stored and plan:
+        prepared, problem = _problem(table, plan.spec, plan.settings.seed)
+        model = assemble(plan.spec, problem)
+        runner.check_memory(model, plan.settings)
+        stored.rewrite(plan)
+    else:
+        request = request or Request(None)
+        plan, prepared, model = _plan(table, request, asked, fingerprint)
+        runner.check_memory(model, plan.settings)
+        if stored:
+            stored.require_room(plan.settings.chains)
+            stored.clear()
+            stored.write(plan, request, fingerprint)
+    plan, draws, results, diagnostics = runner.run(model, plan, _start(table, prepared))
+    table = attrs.evolve(table, notes=[*table.notes, *_notes(table, prepared), *plan.warnings])
+    fit = Fit(
+        plan.spec,
+        plan.settings,
+        table,
+        draws,
+        results,
+        diagnostics,
+        [],
+        plan.reasons,
+        prepared,
+        model.problem.rivals,
+    )
+    if len(prepared.rows) < len(table.ids):
+        fit = attrs.evolve(fit, post=results | place_other_rows(fit))
+    fit.warnings.extend([*table.doubts, *plan.warnings, *doubts(fit, model)])
+    return fit

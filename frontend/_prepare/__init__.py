@@ -1,0 +1,21 @@
+"""From a table to the sampler's problem: columns' types, scaling, reducing and choosing rows."""
+
+from ._coding import Code, Coding
+from ._prepared import Design, Prepared, prepare
+from ._reduce import Reduction
+from ._repeats import are_copies
+from ._types import describe_types, gaussian_doubts, guess_types, types_for
+
+__all__ = [
+    "Code",
+    "Coding",
+    "Design",
+    "Prepared",
+    "Reduction",
+    "are_copies",
+    "describe_types",
+    "gaussian_doubts",
+    "guess_types",
+    "prepare",
+    "types_for",
+]

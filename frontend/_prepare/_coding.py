@@ -1,0 +1,239 @@
+"""Between recorded columns and working ones, by each column's observation part."""
+
+import contextlib
+import functools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix._input import Blocks, Rows, Table, dense, is_sparse
+from factormix.core import Array, Column, FactormixError, Observation
+from factormix.core.partitions import spaced
+from factormix.registry import Part
+from factormix.registry.engine import EVERY_COLUMN, build_part
+
+from ._types import CONTINUOUS
+
+_LEARNING_CELLS = 50_000_000
+
+
+@attrs.frozen(eq=False)
+class Code:
+    """A part, with all that is known of the columns that it records. It needs no plugin to load."""
+
+    part: Part
+    constants: Array = attrs.field(factory=tuple, converter=lambda own: np.asarray(own, float))
+    levels: list[float] | None = None
+    width: int = 1
+    standard: bool = False
+    ordered: bool = True
+    uses_depth: bool = False
+
+    @property
+    def observer(self) -> Observation:
+        return build_part("observation", self.part)
+
+
+@contextlib.contextmanager
+def _naming(name: str) -> Iterator[None]:
+    try:
+        yield
+    except FactormixError as error:
+        raise FactormixError(f"Column {name!r} {error}.") from None
+
+
+def _totals(counted: Array, rows: Rows) -> Array:
+    if rows.totals is not None:
+        return rows.totals
+    values = rows.values
+    if is_sparse(values):
+        cells = np.nan_to_num(values.data)
+        return type(values)((cells, values.indices, values.indptr), values.shape) @ counted.astype(
+            float
+        )
+    return np.nansum(values if counted.all() else values[:, counted], axis=1, dtype=float)
+
+
+@attrs.frozen(eq=False, slots=False)
+class Coding:
+    """``which`` has each column's place among the ``codes``. ``depth`` is the typical total."""
+
+    names: list[str]
+    codes: list[Code]
+    which: Array
+    depth: float = 1.0
+
+    @classmethod
+    def learn(cls, table: Table, types: Mapping[str, Part]) -> "Coding":
+        usual = types.get(EVERY_COLUMN, CONTINUOUS)
+        parts = [types.get(name, usual) for name in table.columns]
+        observers = {part: build_part("observation", part) for part in dict.fromkeys(parts)}
+        counted, depth = np.array([observers[part].uses_depth for part in parts]), 1.0
+        totals = np.ones(len(table.ids))
+        if counted.any():
+            found = table.map(functools.partial(_totals, counted), "Adding up rows")
+            totals = np.concatenate(list(found)) if table.totals is None else table.totals
+            depth = float(np.median(totals[totals > 0])) if totals.max() > 0 else 1.0
+        learners = {
+            part for part, own in observers.items() if type(own).learn is not Observation.learn
+        }
+        blocked, rows = isinstance(table.values, Blocks), np.arange(len(table.ids))
+        if blocked:
+            rows = spaced(len(rows), _LEARNING_CELLS // len(parts)) if learners else rows[:2]
+        sample, codes, shared, which = table.take(rows), list[Code](), {}, []
+        values, depths = dense(sample.values), np.where(totals > 0, totals / depth, 1)[rows]
+        for j, part in enumerate(parts):
+            if part in learners or part not in shared:
+                seen = ~np.isnan(values[:, j])
+                sides = sample.sides.get(j, np.zeros(len(seen), np.int8))
+                column = Column(values[seen, j].astype(float), sides[seen], depths[seen])
+                with _naming(table.columns[j]):
+                    codes.append(_learn(part, observers[part], column))
+                shared[part] = len(codes) - 1
+            which.append(shared[part])
+        return cls(table.columns, codes, np.array(which), depth)
+
+    @classmethod
+    def of_measurements(cls, names: list[str]) -> "Coding":
+        return cls(names, [Code(CONTINUOUS)], np.zeros(len(names), int))
+
+    def each(self, name: str) -> Array:
+        """One field of `Code`, for each column."""
+        return np.array([getattr(code, name) for code in self.codes])[self.which]
+
+    def code(self, j: int) -> Code:
+        return self.codes[self.which[j]]
+
+    @property
+    def parts(self) -> list[Part]:
+        return [self.codes[own].part for own in self.which]
+
+    @property
+    def all_measurements(self) -> bool:
+        return all(code.part == CONTINUOUS for code in self.codes)
+
+    @functools.cached_property
+    def starts(self) -> Array:
+        """Each column's first working column, then their number."""
+        return np.append(0, np.cumsum(self.each("width")))
+
+    def depths(self, rows: Rows) -> Array:
+        if not (counted := self.each("uses_depth")).any():
+            return np.ones(len(rows))
+        totals = _totals(counted, rows)
+        return np.where(totals > 0, totals / self.depth, 1)
+
+    def only(self, columns: Array) -> "Coding":
+        return attrs.evolve(self, names=[self.names[j] for j in columns], which=self.which[columns])
+
+    @functools.cached_property
+    def _groups(self) -> list[tuple[Code, Observation, Array, Array]]:
+        """Columns that share a code are worked on as one long column. Also their working places."""
+        found = []
+        for own in np.unique(self.which):
+            code, columns = self.codes[own], np.flatnonzero(self.which == own)
+            places = (self.starts[columns, None] + np.arange(code.width)).ravel()
+            found.append((code, code.observer, columns, places))
+        return found
+
+    def _apply(
+        self, method: str, group: Any, values: Array, sides: Array, depths: Array, columns: Array
+    ) -> Any:
+        code, observer = group[:2]
+        try:
+            return getattr(observer, method)(Column(values, sides, depths), code.constants)
+        except FactormixError:
+            for j in np.unique(columns):  # Again, to learn which column it was.
+                own = columns == j
+                with _naming(self.names[j]):
+                    getattr(observer, method)(
+                        Column(values[own], sides[own], depths[own]), code.constants
+                    )
+            raise
+
+    def _long(self, rows: Rows, values: Array, columns: Array, depths: Array) -> list[Array]:
+        """Values, sides, depths and columns of some columns' cells, row by row."""
+        sides = np.zeros((len(values), len(columns)), np.int8)
+        for j in rows.sides.keys() & {*columns.tolist()} if rows.sides else ():
+            sides[:, np.searchsorted(columns, j)] = rows.sides[j]
+        own = values if len(columns) == values.shape[1] else values[:, columns]
+        return [
+            own.ravel(),
+            sides.ravel(),
+            np.repeat(depths, len(columns)),
+            np.tile(columns, len(own)),
+        ]
+
+    def limits(self, rows: Rows) -> tuple[Array, Array]:
+        """(rows, working columns) twice, unscaled. A cell written as <x or >x is open on that side."""
+        values, depths = dense(rows.values).astype(float, copy=False), self.depths(rows)
+        low, high = np.empty((2, len(values), self.starts[-1]))
+        for group in self._groups:
+            long, width = self._long(rows, values, group[2], depths), group[0].width
+            seen = ~np.isnan(long[0])
+            bounds = np.empty((2, len(seen), width))
+            found = self._apply("intervals", group, *(own[seen] for own in long))
+            bounds[:, seen] = np.reshape(found, (2, -1, width))
+            bounds[0, ~seen | (long[1] < 0)], bounds[1, ~seen | (long[1] > 0)] = -np.inf, np.inf
+            low[:, group[3]], high[:, group[3]] = bounds.reshape(2, len(values), -1)
+        return low, high
+
+    def plain(self, rows: Rows, depths: Array) -> Any:
+        """One number for each working cell. Sparse rows stay sparse if their zeros stay zeros."""
+        values, groups = rows.values, self._groups
+        if self.all_measurements:
+            return values
+        if is_sparse(values) and len(groups) == 1 and self._keeps_zeros:
+            own = np.repeat(depths.astype(values.dtype), np.diff(values.indptr))
+            cells = self._apply(
+                "plain", groups[0], values.data, np.zeros(len(own), np.int8), own, values.indices
+            )
+            return type(values)((cells, values.indices, values.indptr), values.shape)
+        values = dense(values)
+        out = np.empty((len(values), self.starts[-1]))
+        for group in groups:
+            found = self._apply("plain", group, *self._long(rows, values, group[2], depths))
+            out[:, group[3]] = np.reshape(found, (len(values), -1))
+        return out
+
+    @functools.cached_property
+    def _keeps_zeros(self) -> bool:
+        code, observer = self._groups[0][:2]
+        return (
+            code.levels is None
+            and code.width == 1
+            and not observer.plain(Column(np.zeros(1)), code.constants).any()
+        )
+
+    def record(self, working: Array, depths: Array, *, plain: bool = False) -> Array:
+        """(rows, columns) records of unscaled working cells, or of numbers such as `plain` gives."""
+        out = np.empty((len(working), len(self.names)))
+        for code, observer, columns, places in self._groups:
+            cells = working[:, places].reshape(-1, code.width)
+            if plain and code.levels:
+                levels = np.array(code.levels)
+                marks = np.reshape(
+                    observer.plain(Column(levels), code.constants), (len(levels), -1)
+                )
+                values = levels[np.argmax(2 * cells @ marks.T - np.sum(marks**2, axis=1), axis=1)]
+            else:
+                values = observer.record(cells, np.repeat(depths, len(columns)), code.constants)
+            out[:, columns] = np.reshape(values, (len(working), -1))
+        return out
+
+
+def _learn(part: Part, observer: Observation, column: Column) -> Code:
+    constants = np.asarray(observer.learn(column), float)
+    first = Column(column.values[:1], column.sides[:1], column.depths[:1])
+    low, levels = np.asarray(observer.intervals(first, constants)[0]), observer.levels(constants)
+    return Code(
+        part,
+        constants,
+        None if levels is None else np.asarray(levels, float).tolist(),
+        low.shape[1] if low.ndim == 2 else 1,
+        observer.standard,
+        observer.ordered,
+        observer.uses_depth,
+    )

@@ -1,0 +1,213 @@
+"""All that turns rows into the sampler's working cells, the fitted rows and new ones alike."""
+
+import functools
+
+import attrs
+import numpy as np
+
+from factormix._input import Blocks, Covariates, Rows, Table, dense, scale_of
+from factormix.core import Array, FactormixError, Problem
+from factormix.core.engine import interval_means, require_memory
+from factormix.core.partitions import spaced
+from factormix.registry import ModelSpec
+
+from ._coding import Coding
+from ._reduce import Reduction, reduce
+from ._repeats import distinct_rows
+from ._subset import choose_rows
+
+_LENS_AXES, _MOST_POINTS, _KNOWN_ROWS = 50, 1_000_000, 200
+
+
+@attrs.frozen(eq=False)
+class Design:
+    """Covariates as the sampler's: an indicator for each level but the first, centred and scaled."""
+
+    names: list[str]
+    sources: list[int]
+    levels: list[int]  # -1 for a number.
+    centre: Array = attrs.field(converter=np.asarray)
+    scale: Array = attrs.field(converter=np.asarray)
+
+    @classmethod
+    def learn(cls, covariates: Covariates) -> "Design":
+        entries = []
+        for j, name in enumerate(covariates.names):
+            own = list(enumerate(covariates.levels.get(name, ())))[1:]
+            entries += [(f"{name}={level}", j, place) for place, level in own]
+            entries += [(name, j, -1)] * (name not in covariates.levels)
+        names, sources, levels = ([entry[i] for entry in entries] for i in range(3))
+        raw = cls(names, sources, levels, 0.0, 1.0).matrix(covariates.values)
+        spread = np.where(np.array(levels) < 0, raw.std(axis=0), 0.5)
+        return cls(names, sources, levels, raw.mean(axis=0), np.where(spread > 0, spread, 1))
+
+    def matrix(self, values: Array) -> Array:
+        own, levels = values[:, self.sources], np.array(self.levels)
+        return (np.where(levels < 0, own, own == levels) - self.centre) / self.scale
+
+
+def _guesses(low: Array, high: Array, standard: Array) -> Array:
+    """A point of each interval: its mean if the column is standard, else its middle or its end."""
+    lower, upper = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
+    with np.errstate(invalid="ignore"):
+        guesses = lower / 2 + upper / 2
+    means = interval_means(low[:, standard].ravel(), high[:, standard].ravel())
+    guesses[:, standard] = np.where(
+        np.isnan(guesses[:, standard]), np.nan, means.reshape(len(low), -1)
+    )
+    return guesses
+
+
+@attrs.frozen(eq=False, slots=False)
+class Prepared:
+    """How a spec sees a table.
+
+    Attributes
+    ----------
+    centre, scale
+        Of the working columns; unused if there is a ``reduction``.
+    rows, sample
+        The rows that are sampled, and their values.
+    multiples
+        How many rows each of those stands for, if they are a subset; or None.
+    twins
+        For every row, the place among the sampled rows of its identical twin; or None.
+    """
+
+    coding: Coding
+    design: Design
+    centre: Array
+    scale: Array
+    reduction: Reduction | None
+    rows: Array
+    sample: Rows
+    multiples: Array | None = None
+    twins: Array | None = None
+
+    @classmethod
+    def of_measurements(cls, table: Table, scaling: str) -> "Prepared":
+        """For all rows of a dense table."""
+        rows, coding = np.arange(len(table.ids)), Coding.of_measurements(table.columns)
+        return cls(
+            coding,
+            Design.learn(table.covariates),
+            *table.scaling(scaling),
+            None,
+            rows,
+            table.take(rows),
+        )
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether a working column is just a recorded one, scaled."""
+        return self.reduction is None and self.coding.all_measurements
+
+    @functools.cached_property
+    def standard(self) -> Array:
+        return np.repeat(self.coding.each("standard"), self.coding.each("width"))
+
+    def without_rows(self) -> "Prepared":
+        """Light enough to send with every block."""
+        none = Rows(self.sample.values[:0], self.sample.covariates[:0], None, {})
+        return attrs.evolve(self, rows=self.rows[:0], sample=none, multiples=None, twins=None)
+
+    def limits(self, rows: Rows) -> tuple[Array, Array | None]:
+        """On the sampler's scale, as `log_densities` takes them."""
+        if self.reduction:
+            return self.reduction.project(rows), None
+        if self.is_plain and not rows.sides:
+            points = dense(rows.values) - self.centre
+            points /= self.scale
+            return points, None
+        low, high = ((side - self.centre) / self.scale for side in self.coding.limits(rows))
+        return low, high
+
+    def points(self, limits: tuple[Array, Array | None]) -> Array:
+        """A first guess at the working cells, with NaN where missing."""
+        low, high = limits
+        return low if high is None else _guesses(low, high, self.standard)
+
+    def log_jacobian(self, rows: Rows, limits: tuple[Array, Array | None]) -> Array:
+        """What a row's log density gains from the sampler's scale to its own."""
+        if self.reduction:
+            return self.reduction.log_rest(rows)
+        low, high = limits
+        return -((~np.isnan(low) if high is None else low == high) @ np.log(self.scale))
+
+    def problem(self, table: Table) -> Problem:
+        low, high = limits = self.limits(self.sample)
+        data = np.ascontiguousarray(self.points(limits))
+        missing = np.flatnonzero(np.isnan(data) if high is None else low != high)
+        data.reshape(-1)[missing] = np.nan_to_num(data.reshape(-1)[missing])
+        covariates = self.design.matrix(self.sample.covariates)
+        problem = Problem(data, missing, table.known_codes[self.rows], covariates=covariates)
+        if high is None:
+            return problem
+        scale_free = self.standard & ~(np.isfinite(low) & np.isfinite(high)).any(axis=0)
+        bounds = np.array([low.ravel()[missing], high.ravel()[missing]])
+        return attrs.evolve(problem, bounds=bounds, scale_free=scale_free)
+
+
+def _scaling(coding: Coding, sample: Rows, kind: str) -> tuple[Array, Array]:
+    standard = np.repeat(coding.each("standard"), coding.each("width"))
+    centre, scale = np.zeros(len(standard)), np.ones(len(standard))
+    if not standard.all():
+        guesses = _guesses(*coding.limits(sample), standard)[:, ~standard]
+        seen = np.maximum(np.count_nonzero(~np.isnan(guesses), axis=0), 1)
+        centre[~standard] = np.nansum(guesses, axis=0) / seen
+        centred = np.nan_to_num(guesses - centre[~standard])
+        spread = np.sqrt(np.sum(centred**2, axis=0) / np.maximum(seen - 1, 1))
+        scale[~standard] = scale_of(kind, np.where(spread > 0, spread, 1), lambda: centred)
+    return centre, scale
+
+
+def _project_some(lens: Reduction, stride: int, rows: Rows) -> Array:
+    return np.float32(lens.project(rows)[::stride])
+
+
+def _subset(
+    table: Table, lens: Reduction, among: Array, count: int, seed: int
+) -> tuple[Array, Array]:
+    stride, rng = -(-len(table.ids) // _MOST_POINTS), np.random.default_rng([seed, 2])
+    blocks = table.map(functools.partial(_project_some, lens, stride), "Projecting rows")
+    points, pool = np.vstack(list(blocks)), table.blocks.every(stride)
+    distinct = np.isin(pool, among)
+    places, multiples = choose_rows(points if distinct.all() else points[distinct], count, rng)
+    standing = dict(zip(pool[distinct][places].tolist(), multiples.tolist(), strict=True))
+    for known in range(table.known_codes.max() + 1):
+        own = np.flatnonzero(table.known_codes == known)
+        standing = dict.fromkeys(own[spaced(len(own), _KNOWN_ROWS)].tolist(), 1.0) | standing
+    rows = np.array(sorted(standing))
+    return rows, np.array([standing[row] for row in rows.tolist()])
+
+
+def prepare(table: Table, spec: ModelSpec, seed: int) -> Prepared:
+    """The spec's types must be settled."""
+    coding, design = Coding.learn(table, dict(spec.types)), Design.learn(table.covariates)
+    n, twins, multiples = len(table.ids), None, None
+    rows = np.arange(n)
+    if spec.repeats == "once":
+        rows, twins = distinct_rows(table)
+        twins = None if len(rows) == n else twins
+    reduction = reduce(table, coding, spec.scaling, spec.reduce) if spec.reduce else None
+    if 0 < spec.rows < len(rows):
+        lens = reduction or reduce(table, coding, "unit", _LENS_AXES)
+        (rows, multiples), twins = _subset(table, lens, rows, spec.rows, seed), None
+    if len(rows) < 2:
+        raise FactormixError("Fewer than two rows would be sampled. Raise the model's rows.")
+    if reduction:
+        none = np.empty(0)
+        return Prepared(
+            coding, design, none, none, reduction, rows, table.take(rows), multiples, twins
+        )
+    if isinstance(table.values, Blocks) or not coding.all_measurements:
+        require_memory(
+            (24 if coding.all_measurements else 100) * len(rows) * coding.starts[-1],
+            "Sampling every column",
+            "Set reduce=50 to model the principal components, as auto does.",
+        )
+    sample = table.take(rows)
+    sample = attrs.evolve(sample, values=np.ascontiguousarray(dense(sample.values), float))
+    whole = coding.all_measurements and not isinstance(table.values, Blocks)
+    centre, scale = table.scaling(spec.scaling) if whole else _scaling(coding, sample, spec.scaling)
+    return Prepared(coding, design, centre, scale, None, rows, sample, multiples, twins)

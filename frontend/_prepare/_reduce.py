@@ -1,0 +1,195 @@
+"""The leading principal components of a table, from passes over its blocks of rows.
+
+No more than one block is ever dense. Columns are centred and scaled, and a cell more than ten
+standard deviations out is held there, so that one rare column cannot be a component by itself.
+"""
+
+import functools
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix._input import Blocks, Rows, Table, dense, is_sparse, scale_of
+from factormix.core import Array, FactormixError
+
+from ._coding import Coding
+
+MOST_GENES, KEPT_GENES = 3000, 2000
+_REACH, _FILLS = 10, 8
+_GRAM_COLUMNS, _GRAM_ROWS, _HELD_CELLS = 3000, 10_000, 30_000_000
+_SPARE_AXES, _ITERATIONS = 20, 7
+
+
+@attrs.frozen(eq=False, slots=False)
+class Reduction:
+    """``chosen`` columns, scaled, are projected on the ``axes`` and divided by ``unit``.
+
+    ``centre``, ``scale`` and ``spread`` are of their working columns. ``left`` is the mean variance
+    that the axes leave in those, once scaled.
+    """
+
+    coding: Coding
+    chosen: Array
+    centre: Array
+    scale: Array
+    spread: Array
+    axes: Array = attrs.field(factory=lambda: np.empty((0, 0), np.float32))
+    unit: float = 1.0
+    left: float = 1.0
+
+    @functools.cached_property
+    def chosen_coding(self) -> Coding:
+        return self.coding.only(self.chosen)
+
+    def scaled(self, rows: Rows) -> Array:
+        """A dense float32 block, with NaN where missing."""
+        depths = self.coding.depths(rows)
+        if len(self.chosen) < len(self.coding.names):
+            rows = attrs.evolve(rows, values=rows.values[:, self.chosen], sides={})
+        plain = self.chosen_coding.plain(rows, depths)
+        block, reach = dense(plain), np.float32(_REACH * self.spread / self.scale)
+        own = block if block is not rows.values else None
+        block = np.subtract(block, self.centre.astype(block.dtype), out=own)
+        block /= self.scale.astype(block.dtype)
+        block = block.astype(np.float32, copy=False)
+        return np.clip(block, -reach, reach, out=block)
+
+    def filled(self, rows: Rows) -> Array:
+        """With each missing cell at what the axes predict, or at 0 before there are any."""
+        block = self.scaled(rows)
+        cells = rows.values.data if is_sparse(rows.values) else rows.values
+        if np.isnan(cells.sum()):
+            gappy = np.flatnonzero(np.isnan(block).any(axis=1))
+            gaps, some = np.isnan(block[gappy]), np.nan_to_num(block[gappy])
+            for _ in range(_FILLS if self.axes.size else 0):
+                some[gaps] = (some @ self.axes.T @ self.axes)[gaps]
+            block[gappy] = some
+        return block
+
+    def project(self, rows: Rows) -> Array:
+        return (self.filled(rows) @ self.axes.T).astype(float) / self.unit
+
+    def log_rest(self, rows: Rows) -> Array:
+        """What a row's log density owes to all but its components: the rest is round noise."""
+        block, seen = self.filled(rows), ~np.isnan(self.scaled(rows))
+        rest = np.sum((block - block @ self.axes.T @ self.axes) ** 2, axis=1, dtype=float)
+        free = np.maximum(seen.sum(axis=1) - len(self.axes), 0)
+        total = -0.5 * (free * np.log(2 * np.pi * self.left) + (free > 0) * rest / self.left)
+        return total - seen @ np.log(self.scale) - len(self.axes) * np.log(self.unit)
+
+    def expand(self, points: Array, rng: np.random.Generator) -> Array:
+        """Unscaled working cells of the chosen columns, with fresh noise beside the components."""
+        noise = rng.standard_normal((len(points), len(self.centre))) * np.sqrt(self.left)
+        cells = (points * self.unit - noise @ self.axes.T) @ self.axes + noise
+        return cells * self.scale + self.centre
+
+
+def _block_moments(coding: Coding, rows: Rows) -> Array:
+    """Each working column's count, mean and sum of squared deviations."""
+    plain = coding.plain(rows, coding.depths(rows))
+    if is_sparse(plain):
+        (n, p), cells, places = plain.shape, np.nan_to_num(plain.data).astype(float), plain.indices
+        counts = n - np.bincount(places[np.isnan(plain.data)], minlength=p)
+        means = np.bincount(places, cells, p) / np.maximum(counts, 1)
+        return np.array([counts, means, np.bincount(places, cells * cells, p) - counts * means**2])
+    counts = np.count_nonzero(~np.isnan(plain), axis=0)
+    means = np.nansum(plain, axis=0, dtype=float) / np.maximum(counts, 1)
+    return np.array([counts, means, np.nansum((plain - means) ** 2, axis=0)])
+
+
+def _moments(table: Table, coding: Coding) -> tuple[Array, Array]:
+    found = np.array(list(table.map(functools.partial(_block_moments, coding), "Scaling")))
+    counts, means, squares = found.transpose(1, 0, 2)
+    centre = np.sum(counts * means, axis=0) / counts.sum(axis=0)
+    squares = np.sum(squares + counts * (means - centre) ** 2, axis=0)
+    return centre, np.sqrt(np.maximum(squares, 0) / np.maximum(counts.sum(axis=0) - 1, 1))
+
+
+def _informative(coding: Coding, centre: Array, spread: Array) -> Array:
+    """Of many counted columns, those that vary most beyond others with about their mean."""
+    counted = np.flatnonzero(coding.each("uses_depth"))
+    if len(counted) <= MOST_GENES:
+        return np.arange(len(coding.names))
+    means, variances = centre[coding.starts[counted]], spread[coding.starts[counted]] ** 2
+    bins = np.array_split(np.argsort(means, kind="stable"), 50)
+    trend = np.interp(means, *([np.median(own[b]) for b in bins] for own in (means, variances)))
+    dull = counted[np.argsort(trend - variances, kind="stable")[KEPT_GENES:]]
+    return np.setdiff1d(np.arange(len(coding.names)), dull)
+
+
+def _block_product(reduction: Reduction, basis: Array | None, rows: Rows) -> tuple[Array, float]:
+    """X'X basis for one block, and its sum of squares."""
+    return _product(reduction.filled(rows), basis)
+
+
+def _product(block: Array, basis: Array | None) -> tuple[Array, float]:
+    squares = float(np.einsum("ij,ij->i", block, block).sum(dtype=float))
+    return block.T @ (block if basis is None else block @ basis), squares
+
+
+def _summed(results: Iterator[tuple[Array, float]]) -> tuple[Array, float]:
+    total: Any = 0.0
+    squares = 0.0
+    for own, more in results:
+        total, squares = np.add(total, own, dtype=float), squares + more
+    return total, squares
+
+
+def _leading(
+    multiply: Callable[[Any], tuple[Array, float]], shape: tuple[int, int], count: int
+) -> tuple[Array, Array, float]:
+    """The largest eigenvalues of X'X, their vectors, and its trace."""
+    import scipy.linalg
+
+    n, p = shape
+    if (
+        p <= count + _SPARE_AXES
+        or (p <= _GRAM_COLUMNS and n >= max(_GRAM_ROWS, p))
+        or n >= p <= 300
+    ):
+        gram, trace = multiply(None)
+        values, vectors = scipy.linalg.eigh(gram, subset_by_index=(p - count, p - 1))
+        return values[::-1], vectors[:, ::-1].T, trace
+    pushed = np.random.default_rng(0).standard_normal((p, count + _SPARE_AXES))
+    for _ in range(_ITERATIONS):  # Subspace iteration (Halko, Martinsson and Tropp 2011).
+        basis = np.linalg.qr(pushed)[0]
+        pushed, trace = multiply(np.float32(basis))
+    values, vectors = np.linalg.eigh(basis.T @ pushed)
+    return values[::-1][:count], (basis @ vectors[:, ::-1][:, :count]).T, trace
+
+
+def reduce(table: Table, coding: Coding, scaling: str, count: int) -> Reduction:
+    centre, spread = _moments(table, coding)
+    chosen = _informative(coding, centre, spread)
+    places = np.isin(np.repeat(np.arange(len(coding.names)), coding.each("width")), chosen)
+    centre, spread = centre[places], np.where(spread > 0, spread, 1)[places]
+    if scaling == "noise":
+        raise FactormixError("Principal components cannot be scaled by noise. Set scaling=unit.")
+    scale = scale_of(scaling, spread, lambda: spread)
+    # Only the columns' relative sizes matter to the axes, and float32 needs them near 1.
+    scale = scale * np.sqrt(np.mean((spread / scale) ** 2))
+    reduction, (n, p) = (
+        Reduction(coding, chosen, centre, scale, spread),
+        (len(table.ids), len(centre)),
+    )
+    held = None
+    if n * p <= _HELD_CELLS and not isinstance(table.values, Blocks):
+        held = list(table.map(reduction.filled, "Scaling"))
+
+    def multiply(basis: Array | None) -> tuple[Array, float]:
+        if held is not None:
+            return _summed(_product(block, basis) for block in held)
+        product = functools.partial(_block_product, reduction, basis)
+        return _summed(table.map(product, "Finding principal components"))
+
+    values, axes, trace = _leading(multiply, (n, p), max(min(count, p, n - 1), 1))
+    axes = axes[values > 1e-6 * values[0]]
+    axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
+    explained = float(values[: len(axes)].sum())
+    left = max((trace - explained) / (n * max(p - len(axes), 1)), 1e-6)
+    unit = float(np.sqrt(explained / (n * len(axes))))
+    return attrs.evolve(
+        reduction, axes=np.ascontiguousarray(axes, np.float32), unit=unit, left=left
+    )

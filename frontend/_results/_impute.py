@@ -1,0 +1,110 @@
+"""The table with its missing cells filled in."""
+
+import numpy as np
+
+from factormix.core import Array
+
+from ._posterior import Posterior
+from ._predict import require_values
+from ._run import Run
+
+_QUANTILES = 199
+
+
+def _from_draws(run: Run) -> tuple[Array, Array]:
+    """The sampled rows' missing cells: an answer is the likeliest or the middle one, all else a mean."""
+    from scipy.special import ndtri
+
+    prepared, coding, problem = run._prepared, run._prepared.coding, run._problem()
+    means, spreads = problem.data, np.zeros(problem.data.shape)
+    means.flat[problem.missing], spreads.flat[problem.missing] = (
+        run._draws.imputed[0],
+        np.sqrt(run._draws.imputed[1]),
+    )
+    means, spreads, values = (
+        means * prepared.scale + prepared.centre,
+        spreads * prepared.scale,
+        prepared.sample.values,
+    )
+    gaps = np.isnan(values)
+    if prepared.is_plain:
+        return np.where(gaps, means, values), spreads * gaps
+    filled, doubt, depths = values.copy(), np.zeros(values.shape), coding.depths(prepared.sample)
+    grid, rng = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES), np.random.default_rng(0)
+    for j in np.flatnonzero(gaps.any(axis=0)):
+        rows, code, own = gaps[:, j], coding.code(j), slice(*coding.starts[j : j + 2])
+        deviates = np.column_stack([rng.permutation(grid) for _ in range(code.width)])
+        cells = (means[rows, None, own] + spreads[rows, None, own] * deviates).reshape(
+            -1, code.width
+        )
+        drawn = (
+            coding.only([j])
+            .record(cells, np.repeat(depths[rows], _QUANTILES))
+            .reshape(-1, _QUANTILES)
+        )
+        if code.ordered:
+            filled[rows, j] = (
+                np.median(drawn, axis=1) if code.levels or code.uses_depth else drawn.mean(axis=1)
+            )
+            doubt[rows, j] = drawn.std(axis=1)
+        else:
+            shares = np.mean(drawn[:, :, None] == code.levels, axis=1)
+            filled[rows, j], doubt[rows, j] = (
+                np.take(code.levels, shares.argmax(axis=1)),
+                1 - shares.max(axis=1),
+            )
+    return filled, doubt
+
+
+def _by_regression(run: Run, posterior: Posterior, filled: Array, doubt: Array) -> None:
+    """Cells that the sampler did not draw, given the row's other cells and its cluster."""
+    coding, gaps = run._prepared.coding, np.isnan(filled)
+    ordered, discrete = (
+        coding.each("ordered"),
+        [j for j in np.flatnonzero(gaps.any(axis=0)) if coding.code(j).levels],
+    )
+    depths = coding.depths(run._table.around(slice(None), filled))
+    counted = coding.each("uses_depth")
+    for k in np.unique(run.labels[gaps.any(axis=1)]).tolist():
+        loadings = np.nan_to_num(posterior.loadings(k, run._working_loadings(k)))
+        mean, noise = (
+            np.nan_to_num(posterior.means(k)),
+            np.nan_to_num(posterior.variances(k), nan=1),
+        )
+        noise = np.maximum(noise - np.sum(loadings**2, axis=0), 0.02 * noise)
+        for i in np.flatnonzero(gaps.any(axis=1) & (run.labels == k)):
+            gap, size = gaps[i], np.where(counted, depths[i], 1)
+            weighted = loadings * ((~gap & ordered) / noise)
+            inverse = np.linalg.inv(np.eye(len(loadings)) + weighted @ loadings.T)
+            score = inverse @ weighted @ np.nan_to_num(filled[i] / size - mean)
+            filled[i, gap] = ((mean + score @ loadings) * size)[gap]
+            own = loadings[:, gap]
+            doubt[i, gap] = np.sqrt(noise[gap] + np.sum(own * (inverse @ own), axis=0)) * size[gap]
+    filled[gaps & counted] = np.maximum(filled[gaps & counted], 0).round()
+    for j in discrete:
+        levels, rows = np.array(coding.code(j).levels), gaps[:, j]
+        if ordered[j]:
+            filled[rows, j] = levels[np.abs(filled[rows, j, None] - levels).argmin(axis=1)]
+        else:
+            shares = posterior.recorded.shares(j, levels)[run.labels[rows]]
+            filled[rows, j], doubt[rows, j] = levels[shares.argmax(axis=1)], 1 - shares.max(axis=1)
+
+
+def impute(run: Run, posterior: Posterior) -> tuple[Array, Array]:
+    """(rows, columns) twice: the completed table, and the doubt in each cell."""
+    require_values(run)
+    prepared, table = run._prepared, run._table
+    filled = (
+        table.blocks.whole() if not isinstance(table.values, np.ndarray) else table.values.copy()
+    )
+    doubt = np.zeros(filled.shape)
+    if table.n_missing and not prepared.reduction:
+        rows, twins = (
+            (prepared.rows, slice(None))
+            if prepared.multiples is not None
+            else (slice(None), run._twins)
+        )
+        filled[rows], doubt[rows] = (own[twins] for own in _from_draws(run))
+    if table.n_missing and np.isnan(filled).any():
+        _by_regression(run, posterior, filled, doubt)
+    return filled, doubt

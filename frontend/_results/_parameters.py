@@ -1,0 +1,120 @@
+"""The stored draws, by the clusters that are reported.
+
+Mostly a cluster is one or more of each draw's components. Where it is only part of one, as below the
+fit's own level of the tree, that component is carved: each piece's mean moves by its own rows'
+average, and the spread between the pieces is taken out of the covariance that they share.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, Draws, Snapshot
+from factormix.core.partitions import cross_tabulate, group_sums, spaced
+from factormix.plugins.post import ClusterDraw, cluster_draws, groups_of
+
+_MOST_SNAPSHOTS = 128
+
+
+@attrs.frozen(eq=False)
+class Parameters:
+    """Snapshots, the draw that each is of, and the reported cluster of each one's components.
+
+    ``clusters`` has each cluster's draws, and ``places`` says which snapshots those are in.
+    """
+
+    snapshots: list[Snapshot]
+    draws: Array
+    owners: list[Array]
+    clusters: list[list[ClusterDraw]]
+    places: list[Array]
+
+    def owned(self, most: int) -> list[tuple[Snapshot, Array]]:
+        """Evenly spaced snapshots, each with a (components, clusters) indicator matrix."""
+        marks = np.eye(len(self.clusters))
+        return [
+            (self.snapshots[s], marks[self.owners[s]]) for s in spaced(len(self.snapshots), most)
+        ]
+
+
+def by_components(draws: Draws, results: Mapping[str, Array]) -> Parameters:
+    groups, snapshots = groups_of(results), list(draws.snapshots)
+    owners = [
+        groups[own[: len(s.weights)]] for s, own in zip(snapshots, results["owners"], strict=True)
+    ]
+    count = groups.max() + 1
+    places = [
+        np.flatnonzero(results["matching"][:, groups == k].max(axis=1) >= 0) for k in range(count)
+    ]
+    clusters = [cluster_draws(draws, results, k) for k in range(count)]
+    return Parameters(snapshots, draws.snapshot_draws, owners, clusters, places)
+
+
+def _pieces(table: Array) -> Array:
+    """(components, clusters): the cluster that gets the rows of each cell of the table."""
+    owners, sizes = table.argmax(axis=1), table.sum(axis=0)
+    homes = np.repeat(owners[:, None], table.shape[1], axis=1)
+    held = np.bincount(owners, table.max(axis=1), len(sizes))
+    for k in np.flatnonzero(2 * held < sizes):
+        homes[table[:, k] >= min(0.2 * sizes[k], table[:, k].max()), k] = k
+    return homes
+
+
+def _narrowed(snapshot: Snapshot, k: int, shifts: Array, shares: Array) -> tuple[Array, Array]:
+    """Component k's root and noise, less the spread of its pieces' means."""
+    loadings, noise = snapshot.cluster_loadings(k), snapshot.cluster_noise(k)
+    weighted, identity = loadings / noise, np.eye(len(loadings))
+    scores = np.linalg.solve(identity + weighted @ loadings.T, weighted @ shifts.T).T
+    values, vectors = np.linalg.eigh(identity - scores.T @ (scores * shares[:, None]))
+    root = vectors * np.sqrt(np.maximum(values, 0.05)) @ vectors.T
+    left = noise - shares @ (shifts - scores @ loadings) ** 2
+    return root @ snapshot.roots[k] if len(snapshot.roots) else root, np.maximum(left, 0.1 * noise)
+
+
+def _carved(
+    snapshot: Snapshot, own: Array, homes: Array, working: Array
+) -> tuple[Snapshot, Array, Array]:
+    """With a component for each pair of an old one and a cluster; their clusters, and each row's."""
+    width = homes.max() + 1
+    pairs, pieces, sizes = np.unique(own * width + homes, return_inverse=True, return_counts=True)
+    (sources, owners), averages = (
+        np.divmod(pairs, width),
+        group_sums(working, pieces) / sizes[:, None],
+    )
+    new, shares = snapshot.reordered(sources), sizes / np.bincount(own)[sources]
+    q, count = new.loadings.shape[1], len(pairs)
+    roots = new.roots.copy() if len(new.roots) else np.tile(np.eye(q), (count, 1, 1))
+    means, noise = new.means.copy(), np.resize(new.noise, new.means.shape)
+    for k in np.flatnonzero(np.bincount(sources) > 1):
+        parts = sources == k
+        shifts = averages[parts] - shares[parts] @ averages[parts]
+        means[parts] += shifts
+        roots[parts], noise[parts] = _narrowed(snapshot, k, shifts, shares[parts])
+    changes: dict[str, Any] = {"weights": new.weights * shares, "means": means, "noise": noise}
+    return attrs.evolve(new, roots=roots, **changes), owners, pieces
+
+
+def by_rows(
+    draws: Draws, labels: Array, working: Callable[[], Array], multiples: Array | None
+) -> Parameters:
+    """``multiples`` says how many rows each sampled one stands for, and corrects the weights."""
+    snapshots, owners, used = [], [], spaced(len(draws.snapshots), _MOST_SNAPSHOTS)
+    for s in used:
+        snapshot, own = draws.snapshots[s], draws.labels[draws.snapshot_draws[s]].astype(int)
+        table = cross_tabulate(own, labels)
+        homes, whose = _pieces(table)[own, labels], table.argmax(axis=1)
+        if np.any(homes != whose[own]):
+            snapshot, whose, own = _carved(snapshot, own, homes, working())
+        if multiples is not None:
+            weights = snapshot.weights * np.bincount(own, multiples) / np.bincount(own)
+            snapshot = attrs.evolve(snapshot, weights=weights / weights.sum())
+        snapshots.append(snapshot)
+        owners.append(whose)
+    places = [np.flatnonzero([k in own for own in owners]) for k in range(labels.max() + 1)]
+    clusters = [
+        [ClusterDraw(snapshots[s], np.flatnonzero(owners[s] == k)) for s in own]
+        for k, own in enumerate(places)
+    ]
+    return Parameters(snapshots, draws.snapshot_draws[used], owners, clusters, places)

@@ -1,0 +1,160 @@
+"""Rows that the sampler never saw: their clusters and their densities."""
+
+import functools
+import math
+from typing import Any
+
+import numpy as np
+
+from factormix._input import Rows, Table
+from factormix._prepare import Prepared
+from factormix.core import Array, FactormixError, Snapshot, log_densities
+from factormix.core.partitions import by_size, group_sums
+from factormix.plugins.post import favour
+
+from ._parameters import by_rows
+from ._run import ALL_ROWS, ANSWER, Run
+
+_Owned = list[tuple[Snapshot, Array]]
+
+
+def _how_many(run: Run) -> int:
+    """Snapshots to average over: fewer where each costs more."""
+    prepared = run._prepared
+    if prepared.multiples is not None:
+        return 6
+    return 64 if prepared.reduction or prepared.is_plain else 12
+
+
+def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tuple[Array, Array]:
+    probabilities, densities = (
+        np.zeros((len(rows), owned[0][1].shape[1])),
+        np.full(len(rows), -np.inf),
+    )
+    covariates = prepared.design.matrix(rows.covariates)
+    for snapshot, marks in owned:
+        with np.errstate(over="ignore", invalid="ignore"):
+            odds = log_densities(snapshot, *limits, covariates) + np.log(snapshot.weights)
+            top = odds.max(axis=1, keepdims=True)
+            shares = np.exp(odds - top)
+            totals = shares.sum(axis=1, keepdims=True)
+            densities = np.logaddexp(densities, (top + np.log(totals))[:, 0])
+            probabilities += shares / totals @ marks
+    return probabilities / len(owned), densities - math.log(len(owned))
+
+
+def _classify_block(prepared: Prepared, owned: _Owned, rows: Rows) -> tuple[Array, Array]:
+    limits = prepared.limits(rows)
+    probabilities, densities = _classify(prepared, owned, rows, limits)
+    return probabilities, densities + prepared.log_jacobian(rows, limits)
+
+
+def classify(run: Run, table: Table) -> tuple[Array, Array]:
+    """Cluster probabilities and log densities of a table's rows, averaged over snapshots."""
+    job = functools.partial(
+        _classify_block, run._prepared.without_rows(), run._parameters.owned(_how_many(run))
+    )
+    probabilities, densities = map(
+        np.concatenate, zip(*table.map(job, "Classifying rows"), strict=True)
+    )
+    for row in np.flatnonzero(~np.isfinite(densities))[:1]:
+        raise FactormixError(f"New row {row + 1} is too far from the fitted data. Check its units.")
+    return probabilities, densities
+
+
+def _adjusted(prepared: Prepared, effects: Array, rows: Rows, limits: Any) -> Array:
+    return np.nan_to_num(
+        prepared.points(limits) - prepared.design.matrix(rows.covariates) @ effects
+    )
+
+
+def _place_block(
+    prepared: Prepared,
+    owned: _Owned,
+    effects: Array,
+    anchors: Array,
+    labels: Array,
+    blur: Array,
+    rows: Rows,
+) -> tuple[Array, Array]:
+    limits = prepared.limits(rows)
+    probabilities = (
+        np.nan_to_num(_classify(prepared, owned, rows, limits)[0], nan=1 / len(blur)) @ blur
+    )
+    points, found = (
+        np.float32(_adjusted(prepared, effects, rows, limits)),
+        probabilities.argmax(axis=1),
+    )
+    twins = np.empty(len(rows), np.int32)
+    for k in np.unique(found):
+        own, near = np.flatnonzero(found == k), np.flatnonzero(labels == k)
+        norms = 0.5 * np.sum(anchors[near] ** 2, axis=1)
+        for some in np.array_split(own, 1 + len(own) * len(near) // 4_000_000):
+            twins[some] = near[np.argmax(points[some] @ anchors[near].T - norms, axis=1)]
+    return probabilities, twins
+
+
+def place_other_rows(run: Run) -> dict[str, Array]:
+    """Every row's probabilities and twin, from those of the sampled rows.
+
+    A row that is no copy is classified by the stored draws. Its probabilities are then blurred by
+    the doubt that the sampled rows have beyond the draws'. Its twin is the nearest sampled row of
+    its cluster.
+    """
+    prepared, own = run._prepared, run._uncut
+    labels, twins = own.argmax(axis=1), prepared.twins
+    if twins is None:
+        parameters = by_rows(run._draws, labels, functools.cache(run._working), prepared.multiples)
+        owned, sizes = parameters.owned(_how_many(run)), np.bincount(labels)[:, None]
+        limits = prepared.limits(prepared.sample)
+        drawn = np.nan_to_num(_classify(prepared, owned, prepared.sample, limits)[0])
+        blur = np.maximum(group_sums(own - drawn, labels) / sizes, 0) * (1 - np.eye(len(sizes)))
+        blur += np.diag(1 - blur.sum(axis=1))
+        effects = run._effects.mean(axis=0)
+        anchors = np.float32(_adjusted(prepared, effects, prepared.sample, limits))
+        job = functools.partial(
+            _place_block, prepared.without_rows(), owned, effects, anchors, labels, blur
+        )
+        every, twins = map(
+            np.concatenate, zip(*run._table.map(job, "Classifying rows"), strict=True)
+        )
+        every[prepared.rows], twins[prepared.rows] = own, np.arange(len(own))
+        known = run._table.known_codes
+        homes = np.zeros(known.max() + 1, int)
+        homes[known[prepared.rows][known[prepared.rows] >= 0]] = labels[known[prepared.rows] >= 0]
+        firsts = np.unique(labels, return_index=True)[1]
+        for row in np.setdiff1d(np.flatnonzero(known >= 0), prepared.rows):
+            every[row], twins[row] = (
+                np.eye(len(sizes))[homes[known[row]]],
+                firsts[homes[known[row]]],
+            )
+    else:
+        every = own[twins]
+    found = every.argmax(axis=1)
+    place = np.empty(own.shape[1], int)
+    place[found] = by_size(found)
+    every = favour(every[:, np.argsort(place)], place[found])
+    return {ANSWER: every[prepared.rows], ALL_ROWS: every, "twins": twins}
+
+
+def require_values(run: Run) -> None:
+    if run._table.values is None:
+        raise FactormixError(
+            "This fit was saved without its data, which were too large. Its rows' probabilities are "
+            "here; for anything else about rows, use predict or fit the data again."
+        )
+
+
+def _adjusted_block(prepared: Prepared, effects: Array, rows: Rows) -> Array:
+    return _adjusted(prepared, effects, rows, prepared.limits(rows))
+
+
+def working_rows(run: Run) -> Array:
+    """Every row's mean working cells, less the covariates' effects."""
+    if run._prepared.multiples is None:
+        return run._working()[run._twins]
+    require_values(run)
+    job = functools.partial(
+        _adjusted_block, run._prepared.without_rows(), run._effects.mean(axis=0)
+    )
+    return np.vstack(list(run._table.map(job, "Projecting rows")))

@@ -1,0 +1,142 @@
+"""What a run leaves: its model, data and draws, and which row is in which cluster."""
+
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix._input import Table
+from factormix._prepare import Prepared
+from factormix._settings import Settings
+from factormix.core import Array, Draws, FactormixError, Problem
+from factormix.core.engine import EFFECTS
+from factormix.core.partitions import spaced
+from factormix.plugins.post import ClusterDraw, groups_of, mean_loadings, varimax_rotation
+from factormix.registry import ModelSpec
+
+from ._parameters import Parameters, by_components, by_rows
+
+# Results that say which rows are together without going by the components.
+ANSWER, ALL_ROWS, CUT = "cluster_probabilities", "row_probabilities", "cut_probabilities"
+
+
+@attrs.frozen(eq=False, slots=False, repr=False)
+class Run:
+    """The fields of a fit. ``_draws`` and ``post`` are of the sampled rows and working columns."""
+
+    spec: ModelSpec
+    _settings: Settings
+    _table: Table
+    _draws: Draws
+    post: Mapping[str, Array]
+    diagnostics: Mapping[str, Any]
+    warnings: list[str]
+    reasons: list[str]
+    _prepared: Prepared
+    _rivals: Array
+
+    @property
+    def ids(self) -> Array:
+        """The rows' names, as text."""
+        return self._table.ids
+
+    @property
+    def columns(self) -> list[str]:
+        """The columns that were clustered."""
+        return list(self._table.columns)
+
+    @property
+    def _twins(self) -> Array | slice:
+        """For each row, the sampled row that stands for it."""
+        return self.post.get("twins", slice(None))
+
+    @functools.cached_property
+    def _uncut(self) -> Array:
+        """(rows, clusters) probabilities of the clusters that the fit itself chose."""
+        if ALL_ROWS in self.post:
+            return self.post[ALL_ROWS]
+        if ANSWER in self.post:
+            return self.post[ANSWER][self._twins]
+        groups = groups_of(self.post)
+        return (self.post["probabilities"] @ np.eye(groups.max() + 1)[groups])[self._twins]
+
+    @property
+    def probabilities(self) -> Array:
+        """(rows, K): how likely each row is to belong to each cluster."""
+        return self.post[CUT] if CUT in self.post else self._uncut
+
+    @functools.cached_property
+    def labels(self) -> Array:
+        """(rows,): each row's likeliest cluster."""
+        return self.probabilities.argmax(axis=1)
+
+    @property
+    def n_clusters(self) -> int:
+        return self.probabilities.shape[1]
+
+    @functools.cached_property
+    def _sampled_labels(self) -> Array:
+        return self.labels[self._prepared.rows]
+
+    def _problem(self) -> Problem:
+        return self._prepared.problem(self._table)
+
+    @functools.cached_property
+    def _effects(self) -> Array:
+        """(draws, covariates, working columns), on the sampler's scale."""
+        snapshots = self._draws.snapshots
+        none = np.empty((0, snapshots[0].means.shape[1]))
+        return np.array([snapshot.kept.get(EFFECTS, none) for snapshot in snapshots])
+
+    def _working(self) -> Array:
+        """The sampled rows' mean working cells, less the covariates' effects."""
+        problem = self._problem()
+        problem.data.flat[problem.missing] = self._draws.imputed[0]
+        if problem.covariates.size:
+            return problem.data - problem.covariates @ self._effects.mean(axis=0)
+        return problem.data
+
+    @property
+    def _follows_components(self) -> bool:
+        return not self.post.keys() & {ANSWER, ALL_ROWS, CUT}
+
+    @functools.cached_property
+    def _parameters(self) -> Parameters:
+        if self._follows_components:
+            return by_components(self._draws, self.post)
+        working = functools.cache(self._working)
+        return by_rows(self._draws, self._sampled_labels, working, self._prepared.multiples)
+
+    def _cluster(self, k: Any) -> list[ClusterDraw]:
+        if not (isinstance(k, int | np.integer) and 0 <= k < self.n_clusters):
+            raise FactormixError(
+                f"The clusters are numbered 0 to {self.n_clusters - 1}, not {k!r}."
+            )
+        return self._parameters.clusters[k]
+
+    @functools.cached_property
+    def n_factors(self) -> list[int]:
+        """Each cluster's likeliest number of factors."""
+        if self._follows_components and "n_factors" in self.post:
+            return self.post["n_factors"].tolist()
+        counts = ([draw.n_factors for draw in found] for found in self._parameters.clusters)
+        return [int(np.bincount(own).argmax()) for own in counts]
+
+    @functools.cached_property
+    def _templates(self) -> dict[int, Array]:
+        return {}
+
+    def _working_loadings(self, k: int) -> Array:
+        """(factors, working columns), on the sampler's scale."""
+        found, q = self._cluster(k), self.n_factors[k]
+        if self._follows_components and "loadings" in self.post:
+            return self.post.get("rotated_loadings", self.post["loadings"])[k, :q]
+        if k not in self._templates:
+            some = [found[s] for s in spaced(len(found), 64)]
+            some += [next(draw for draw in found if draw.n_factors == q)]
+            own = mean_loadings(some, q) if q else np.empty((0, len(found[0].mean)))
+            rotates = q > 1 and "rotated_loadings" in self.post
+            self._templates[k] = varimax_rotation(own) if rotates else own
+        return self._templates[k]

@@ -1,0 +1,147 @@
+"""The cluster tree: a fit's clusters joined up to one, and split further below."""
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, FactormixError
+from factormix.core.consensus import Branches, Consensus
+from factormix.core.partitions import by_size, cross_tabulate, group_sums, kmeans, spaced
+from factormix.core.spectrum import embed
+from factormix.plugins.post import canonical, favour
+
+from ._run import Run
+
+_DRAWS, _SUPPORTING_DRAWS, _MOST_ROWS = 6, 100, 5000
+
+
+@attrs.frozen(eq=False, repr=False)
+class Tree:
+    """Split s, counted from 0, takes s + 1 clusters to s + 2.
+
+    Attributes
+    ----------
+    leaves
+        (rows,): each row's leaf. Split s parts leaf s + 1 and all below it from ``parents[s]``.
+    parents, sizes
+        (splits,) and (splits, 2): the leaf that is split, and the rows that stay and that go.
+    support
+        (splits,): how often the draws, or for ``auto`` the refits, put a row of one side and a
+        row of the other in different clusters.
+    separation
+        (splits,): the distance between the sides' means, in their own standard deviations along
+        that line. Halving one Gaussian gives 2.65.
+    chosen
+        The number of clusters that the fit itself chose.
+    """
+
+    leaves: Array
+    parents: Array
+    sizes: Array
+    support: Array
+    separation: Array
+    chosen: int
+    _partitions: Array = attrs.field(repr=False)
+
+    @property
+    def most(self) -> int:
+        """The most clusters that it can be cut into."""
+        return len(self.parents) + 1
+
+    def groups(self, k: int) -> Array:
+        """(most,): the cluster of each leaf when the tree is cut into k, largest first."""
+        if isinstance(k, bool) or not (isinstance(k, int | np.integer) and 1 <= k <= self.most):
+            raise FactormixError(f"This tree can be cut into 1 to {self.most} clusters, not {k!r}.")
+        groups = Branches(self.leaves, np.append(0, self.parents)).groups(k)
+        labels, place = groups[self.leaves], np.empty(k, int)
+        place[labels] = by_size(labels)
+        return place[groups]
+
+    def labels(self, k: int) -> Array:
+        """(rows,): each row's cluster when the tree is cut into k."""
+        return self.groups(k)[self.leaves]
+
+    def __len__(self) -> int:
+        return len(self.parents)
+
+    def __repr__(self) -> str:
+        lines = ["clusters  rows split        support  separation"]
+        for s in range(min(len(self), self.chosen + 4)):
+            sides = "{:,} | {:,}".format(*self.sizes[s])
+            mark = "  <- chosen" * (s + 2 == self.chosen)
+            lines.append(
+                f"{s + 2:>8}  {sides:<16}{self.support[s]:>9.0%}{self.separation[s]:>12.1f}{mark}"
+            )
+        return "\n".join([*lines, f"It can be cut into 1 to {self.most} clusters."])
+
+
+def _by_kmeans(points: Array, count: int) -> list[Array]:
+    """Stand-ins for rivals: k-means at many levels, on subsets of the rows."""
+    from scipy.cluster.vq import vq
+
+    rng, found = np.random.default_rng(0), []
+    for k in np.geomspace(2, max(30, 3 * count), 16).round().astype(int):
+        some = points[
+            rng.permutation(len(points))[: max(min(int(0.8 * len(points)), _MOST_ROWS), 1)]
+        ]
+        own = np.unique(
+            kmeans(some, min(k, max(len(some) // 3, 2)), rng, tries=1), return_inverse=True
+        )[1]
+        found.append(vq(points, group_sums(some, own) / np.bincount(own)[:, None])[0])
+    return found
+
+
+def _separation(points: Array, stay: Array, go: Array) -> float:
+    line = points[stay].mean(axis=0) - points[go].mean(axis=0)
+    spread = sum(np.var(points[side] @ line) * side.sum() for side in (stay, go)) / (
+        stay.sum() + go.sum()
+    )
+    return float(min(line @ line / np.sqrt(spread + 1e-300), 999))
+
+
+def grow(run: Run) -> Tree:
+    draws, labels = run._draws.labels, run._uncut[run._prepared.rows].argmax(axis=1)
+    working = run._working()
+    points = embed(working - working.mean(axis=0))
+    others = list(run._rivals) or _by_kmeans(points, labels.max() + 1)
+    partitions = np.array([*others, *canonical(draws[spaced(len(draws), _DRAWS)])], np.int16)
+    branches = Consensus(partitions, points, labels).branches
+    refits = run.post.get("refits", draws[:0])
+    answers = refits if len(refits) else draws[spaced(len(draws), _SUPPORTING_DRAWS)]
+    tables = [cross_tabulate(branches.leaves, line).astype(float) for line in answers]
+    together, counts = (
+        np.mean([table @ table.T for table in tables], axis=0),
+        np.bincount(branches.leaves),
+    )
+    leaves, found = branches.leaves[run._twins], []
+    every = np.bincount(leaves)
+    for leaf in range(1, len(branches.parents)):
+        groups = branches.groups(leaf + 1)
+        stay, go = groups == branches.parents[leaf], groups == leaf
+        support = 1 - together[stay][:, go].sum() / (counts[stay].sum() * counts[go].sum())
+        apart = _separation(points, stay[branches.leaves], go[branches.leaves])
+        found.append([every[stay].sum(), every[go].sum(), np.clip(support, 0, 1), apart])
+    figures = np.reshape(found, (-1, 4))
+    sizes = figures[:, :2].astype(int)
+    return Tree(
+        leaves,
+        branches.parents[1:],
+        sizes,
+        *figures[:, 2:].T,
+        int(labels.max()) + 1,
+        partitions[: len(others)],
+    )
+
+
+def cut_probabilities(run: Run, tree: Tree, k: int) -> Array:
+    """Above the fit's level they add up. Below it, a cluster's is shared out by the partitions' votes."""
+    labels, uncut = tree.labels(k), run._uncut
+    table = cross_tabulate(uncut.argmax(axis=1), labels) > 0
+    if k <= tree.chosen:
+        return favour(uncut @ table, labels)
+    sampled = labels[run._prepared.rows]
+    votes = np.full((len(sampled), k), 1e-9)
+    for line in tree._partitions:
+        own = cross_tabulate(line, sampled)
+        votes += (own / np.maximum(own.sum(axis=1, keepdims=True), 1))[line]
+    shares = votes / (votes @ table.T @ table)
+    return favour(uncut @ table * shares[run._twins], labels)

@@ -1,0 +1,17 @@
+"""A fit as people and other libraries see it: tables, the summary, plots and the report."""
+
+from ._fit import Fit, load
+from ._selection_plot import selection_plot
+from ._summary import model_line, text_table
+from ._tables import assignments, write_csv, write_rows
+
+__all__ = [
+    "Fit",
+    "assignments",
+    "load",
+    "model_line",
+    "selection_plot",
+    "text_table",
+    "write_csv",
+    "write_rows",
+]

@@ -1,0 +1,132 @@
+"""What all plots share: figures that leave pyplot alone, colours, and users' names as text."""
+
+import contextlib
+import functools
+import io
+import os
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+
+from factormix.core import Array
+from factormix.core.engine import printable
+
+
+def _matplotlib() -> Any:
+    """A notebook leaves its MPLBACKEND to its children, and one that is not installed stops the import."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        os.environ.update({"MPLBACKEND": backend} if backend else {})
+    with contextlib.suppress(ValueError):
+        matplotlib.rcParams.update({"backend": backend} if backend else {})
+    return matplotlib
+
+
+mpl = _matplotlib()
+
+from matplotlib import font_manager, ft2font, style  # noqa: E402
+from matplotlib.figure import Figure  # noqa: E402
+from matplotlib.text import Text  # noqa: E402
+from matplotlib.ticker import MaxNLocator, PercentFormatter  # noqa: E402
+
+__all__ = ["Figure", "MaxNLocator", "PercentFormatter", "mpl", "style"]
+
+INK, GREY = "#23527c", "#8a8f98"
+
+
+@functools.cache
+def _letters(path: str) -> frozenset[int]:
+    try:
+        return frozenset(ft2font.FT2Font(path).get_charmap())
+    except (OSError, RuntimeError):
+        return frozenset()
+
+
+def foreign(texts: Iterable[str]) -> frozenset[int]:
+    """The characters that matplotlib's own font lacks."""
+    return (
+        frozenset(map(ord, "".join(texts))) - {10} - _letters(font_manager.findfont("DejaVu Sans"))
+    )
+
+
+@functools.cache
+def _families(wanted: frozenset[int]) -> list[str]:
+    """Installed fonts that have these characters; also those newer than matplotlib's list of them."""
+    manager, families = font_manager.fontManager, []
+    listed = {font.fname for font in manager.ttflist}
+    paths = sorted(font_manager.findSystemFonts(), key=lambda p: ("Bold" in p, "Serif" in p, p))
+    for path in paths:
+        if wanted & _letters(path) and "Emoji" not in path and "LastResort" not in path:
+            with contextlib.suppress(OSError, RuntimeError, NotImplementedError):
+                if path not in listed:
+                    manager.addfont(path)
+                families.append(ft2font.FT2Font(path).family_name)
+                wanted -= _letters(path)
+    return families
+
+
+def lettered(figure: Figure) -> Figure:
+    """With fonts, if any are installed, for the names that matplotlib's own cannot draw."""
+    for text in figure.findobj(Text):
+        if wanted := foreign([text.get_text()]):
+            text.set_fontfamily([*text.get_fontfamily(), *_families(wanted)])
+    return figure
+
+
+class NotebookFigure(Figure):
+    """Shows in a notebook even though pyplot never saw it."""
+
+    def _repr_png_(self) -> bytes:
+        picture = io.BytesIO()
+        self.savefig(picture, format="png")
+        return picture.getvalue()
+
+
+def colours(count: int) -> list[str]:
+    """Strong colours first; they repeat after 40, where the plots' numbers tell them apart."""
+    pairs, more = (mpl.colormaps[name](np.arange(20)) for name in ("tab20", "tab20b"))
+    palette = [
+        mpl.colors.to_hex(c)
+        for c in (*pairs[::2], *more[::4], *pairs[1::2], *np.delete(more, np.s_[::4], 0))
+    ]
+    return [palette[k % len(palette)] for k in range(count)]
+
+
+def figure_of(
+    width: float, height: float, rows: int = 1, columns: int = 1, **options: Any
+) -> tuple[Figure, Any]:
+    figure = NotebookFigure(figsize=(width, height), layout="constrained")
+    axes = figure.subplots(rows, columns, **options)
+    for one in figure.axes:
+        one.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def plain(name: str, most: int = 28) -> str:
+    """A user's name, shortened, with no dollar sign left to start mathematics."""
+    text = printable(name)
+    return (text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}").replace(
+        "$", r"\$"
+    )
+
+
+def heatmap(values: Array, rows: Sequence[str], across: str, unit: str, title: str) -> Figure:
+    width = min(11.0, 3.8 + 0.42 * values.shape[1])
+    figure, axes = figure_of(max(width, 6.0), 1.5 + 0.22 * max(len(rows), 4))
+    reach = max(float(np.quantile(np.nan_to_num(np.abs(values)), 0.98)), 1e-9)
+    image = axes.imshow(
+        values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
+    )
+    axes.set_yticks(range(len(rows)), [plain(name) for name in rows], fontsize=9)
+    axes.xaxis.set_major_locator(MaxNLocator(25, integer=True, min_n_ticks=1))
+    axes.set(xlabel=across, title=title)
+    figure.colorbar(image, label=unit, aspect=25)
+    return lettered(figure)
+
+
+def shown_of(count: int, total: int, what: str) -> str:
+    return f"{count:,} of {total:,} {what}" if count < total else ""

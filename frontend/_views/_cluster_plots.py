@@ -1,0 +1,227 @@
+"""Plots of what the clusters are like, column by column."""
+
+import numpy as np
+
+from factormix._results import Answer
+from factormix.core import Array, FactormixError
+from factormix.core.partitions import spaced
+
+from ._canvas import (
+    Figure,
+    PercentFormatter,
+    colours,
+    figure_of,
+    heatmap,
+    lettered,
+    mpl,
+    plain,
+    shown_of,
+)
+from ._tables import answered, contrasts
+
+_MOST_COLUMNS, _MOST_QUESTIONS, _MOST_SCORES = 30, 6, 150
+
+
+def _saying(text: str) -> Figure:
+    figure, axes = figure_of(5, 1)
+    axes.text(0.5, 0.5, text, ha="center")
+    axes.set_axis_off()
+    return figure
+
+
+class ClusterPlots:
+    def __init__(self, fit: Answer) -> None:
+        self._fit = fit
+
+    def _telling(self, among: Array, most: int) -> Array:
+        """Each cluster's most telling column, then each one's next, and so on."""
+        effects = np.abs(contrasts(self._fit).effects[:, among])
+        ranked = np.argsort(-effects, axis=1, kind="stable")[:, :most]
+        return among[list(dict.fromkeys(ranked.T.ravel()))[:most]]
+
+    def _numeric(self) -> Array:
+        return np.flatnonzero(self._fit._prepared.coding.each("ordered"))
+
+    def _standard(self) -> tuple[Array, Array]:
+        """Each column's overall mean and standard deviation."""
+        fit = self._fit
+        centre, within = (
+            fit.weights @ fit.means,
+            [fit._posterior.variances(k) for k in range(fit.n_clusters)],
+        )
+        return centre, np.sqrt(fit.weights @ (np.array(within) + (fit.means - centre) ** 2))
+
+    def _scaled_loadings(self, k: int) -> Array:
+        fit = self._fit
+        return (
+            fit._working_loadings(k).T
+            if fit._prepared.is_plain
+            else fit.loadings(k) / self._standard()[1][:, None]
+        )
+
+    def _loading_most(self, k: int) -> Array:
+        among = self._numeric()
+        sizes = np.sum(self._scaled_loadings(k)[among] ** 2, axis=1)
+        return np.sort(among[np.argsort(-sizes, kind="stable")[:_MOST_COLUMNS]])
+
+    def _title(self, k: int, shown: Array) -> str:
+        return ", ".join(
+            filter(None, [f"Cluster {k}", shown_of(len(shown), len(self._fit.columns), "columns")])
+        )
+
+    def loadings(self, k: int = 0) -> Figure:
+        """Cluster k's loadings on the scale of the fit, for the columns that load most."""
+        shown = self._loading_most(k)
+        if not (loadings := self._scaled_loadings(k)[shown]).size:
+            return _saying(f"Cluster {k} has no factors to show.")
+        return heatmap(
+            loadings,
+            [self._fit.columns[j] for j in shown],
+            "factor",
+            "loading",
+            self._title(k, shown),
+        )
+
+    def correlation(self, k: int = 0) -> Figure:
+        """Cluster k's correlations, for the columns that load most. A dot marks one whose 95%
+        interval holds 0."""
+        fit, shown = self._fit, self._loading_most(k)
+        if not len(shown):
+            return _saying("Categories have no correlations.")
+        drawn = fit._posterior.correlation_draws(k, shown)
+        low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
+        side, names = 2.6 + 0.17 * len(shown), [plain(fit.columns[j]) for j in shown]
+        figure, axes = figure_of(side + 1.6, side + 0.6)
+        image = axes.imshow(drawn.mean(axis=0), cmap="RdBu_r", vmin=-1, vmax=1)
+        axes.scatter(*np.nonzero((low <= 0) & (high >= 0)), s=4, color="#59616b", linewidths=0)
+        axes.set_xticks(range(len(shown)), names, rotation=90, fontsize=8)
+        axes.set_yticks(range(len(shown)), names, fontsize=8)
+        axes.set_title(self._title(k, shown))
+        figure.colorbar(
+            image, label="correlation; a dot if its 95% interval holds 0", aspect=25, shrink=0.8
+        )
+        return lettered(figure)
+
+    def means(self) -> Figure:
+        """The clusters' means, for the columns that tell them apart best."""
+        fit, (centre, spread) = self._fit, self._standard()
+        if not len(shown := self._telling(self._numeric(), _MOST_COLUMNS)):
+            return _saying("Categories have no means: see their shares.")
+        means = ((fit.means - centre) / spread).T
+        shown = shown[np.argsort(means[shown].argmax(axis=1), kind="stable")]
+        unit, title = (
+            "standard deviations\nfrom the overall mean",
+            shown_of(len(shown), len(means), "columns"),
+        )
+        return heatmap(means[shown], [fit.columns[j] for j in shown], "cluster", unit, title)
+
+    def profiles(self, level: float = 0.95) -> Figure:
+        """Each cluster's mean along the columns, in their order, with its credible band."""
+        fit, (centre, spread) = self._fit, self._standard()
+        if not len(shown := self._numeric()):
+            return _saying("Categories have no means: see their shares.")
+        # Columns in like units, as in a spectrum or a time course, are left in them.
+        alike = spread[shown].max() < 5 * spread[shown].min()
+        centre, spread = (0, 1) if alike else (centre, spread)
+        figure, axes = figure_of(8, 4.2)
+        for k, colour in enumerate(colours(fit.n_clusters)):
+            low, high = ((fit.interval("means", k, level=level) - centre) / spread)[:, shown]
+            axes.fill_between(range(len(shown)), low, high, color=colour, alpha=0.25, linewidth=0)
+            mark = "." * (len(shown) <= _MOST_COLUMNS)
+            axes.plot(
+                ((fit.means[k] - centre) / spread)[shown], color=colour, marker=mark, label=str(k)
+            )
+        ticks = spaced(len(shown), _MOST_COLUMNS)
+        axes.set_xticks(
+            ticks,
+            [plain(fit.columns[j]) for j in shown[ticks]],
+            rotation=60,
+            ha="right",
+            fontsize=8,
+        )
+        axes.set_ylabel(f"mean{', in standard deviations' * (not alike)}, with {level:.0%} band")
+        figure.legend(
+            title="cluster",
+            loc="outside right upper",
+            frameon=False,
+            ncols=1 + fit.n_clusters // 14,
+        )
+        return lettered(figure)
+
+    def scores(self, k: int = 0, level: float = 0.95) -> Figure:
+        """Cluster k's rows on its first two factors, with credible intervals."""
+        fit = self._fit
+        if not len(fit._working_loadings(k)):
+            return _saying(f"Cluster {k} has no factors to show.")
+        from scipy.special import ndtri
+
+        own = np.flatnonzero(fit._sampled_labels == k)
+        points = fit._working()[own[spaced(len(own), _MOST_SCORES)]]
+        means, spreads = (
+            fit._posterior.scores(k, points, spread=flag)[:, :2] for flag in (False, True)
+        )
+        reach, (figure, axes) = ndtri((1 + level) / 2) * spreads, figure_of(6, 4.5)
+        look = {
+            "fmt": ".",
+            "color": colours(fit.n_clusters)[k],
+            "ecolor": "#c3c8ce",
+            "elinewidth": 0.6,
+        }
+        if means.shape[1] == 1:
+            order = np.argsort(means[:, 0])
+            axes.errorbar(range(len(order)), means[order, 0], reach[order, 0], **look)
+            axes.set(xlabel="rows, by score", ylabel="factor 0")
+        else:
+            axes.errorbar(*means.T, reach[:, 1], reach[:, 0], **look)
+            axes.set(xlabel="factor 0", ylabel="factor 1")
+        title = [
+            f"Cluster {k}",
+            shown_of(len(points), fit.sizes[k], "rows"),
+            f"{level:.0%} intervals",
+        ]
+        axes.set_title(", ".join(filter(None, title)))
+        return figure
+
+    def shares(self) -> Figure:
+        """Each answer's share of each cluster, for the questions that tell the clusters apart best."""
+        fit = self._fit
+        if not (asked := answered(fit)):
+            raise FactormixError(
+                "No column is ordinal or categorical. Use plot.means, or give types."
+            )
+        shown = self._telling(np.array(asked), _MOST_QUESTIONS)
+        across, down = min(2, len(shown)), -(-len(shown) // 2)
+        height = 0.3 + down * max(0.7 + 0.24 * fit.n_clusters, 1.7)
+        figure, panels = figure_of(4.4 * across, height, down, across, squeeze=False)
+        for axes, j in zip(panels.ravel(), shown, strict=False):
+            levels, spelt = fit._levels(j)
+            own, ramp = fit._posterior.recorded.shares(j, levels), mpl.colormaps["viridis"]
+            ordered = fit._prepared.coding.code(j).ordered
+            palette = ramp(np.linspace(0.1, 0.9, len(levels))) if ordered else colours(len(levels))
+            for place in range(len(levels)):
+                axes.barh(
+                    range(len(own)),
+                    own[:, place],
+                    left=own[:, :place].sum(axis=1),
+                    color=palette[place],
+                )
+            axes.legend(
+                axes.containers[:20],
+                [plain(text) for text in spelt[:20]],
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                fontsize=8,
+                frameon=False,
+                ncols=1 + (len(spelt) > 7),
+                handlelength=1,
+                columnspacing=0.8,
+            )
+            axes.set(
+                yticks=range(len(own)), ylim=(len(own) - 0.5, -0.5), xlim=(0, 1), ylabel="cluster"
+            )
+            axes.set_title(plain(fit.columns[j]), size=10)
+            axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        for axes in panels.ravel()[len(shown) :]:
+            axes.set_axis_off()
+        figure.suptitle(shown_of(len(shown), len(asked), "questions"), size=10)
+        return lettered(figure)

@@ -1,0 +1,101 @@
+"""The result of a run."""
+
+import os
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+from factormix import _results
+from factormix._results import Answer
+
+from . import _export, _tables
+from ._summary import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ._plots import Plots
+
+_Path = str | os.PathLike[str]
+
+
+class Fit(Answer):
+    """Clusters, and how sure they are. Made by `fit`, `select` and `load`.
+
+    Every output numbers the clusters alike, 0 to K-1 with the largest first, and is in the data's
+    own units. Arrays follow `ids` and `columns`; `frame` gives them with those names.
+
+    Attributes
+    ----------
+    spec
+        The model, with every default written out.
+    post
+        The post-processors' results, by name.
+    diagnostics
+        ``rhat`` and ``ess`` of label-free quantities, the chains' ``agreement`` as a mean ARI,
+        and ``acceptance`` rates.
+    warnings
+        Reasons for doubt, each with what to do.
+    reasons
+        Why ``auto`` chose this model.
+    """
+
+    def frame(self, name: str = "labels", k: int | None = None) -> "pd.DataFrame":
+        """An output as a DataFrame with the rows' and columns' names."""
+        return _tables.frame(self, name, k)
+
+    def shares(self, column: str | None = None) -> "pd.DataFrame":
+        """Each answer's share of each cluster, for one ordinal or categorical column, or for all."""
+        return _tables.shares(self, column)
+
+    def distinguishing(self, k: int, top: int | None = 10) -> "pd.DataFrame":
+        """The columns in which cluster k is furthest from the other clusters.
+
+        ``effect`` is the difference in means over the typical spread within a cluster. A column of
+        answers also has the ``answer`` that is most typical of the cluster, with its ``share`` there
+        and elsewhere.
+        """
+        return _tables.distinguishing(self, k, top)
+
+    def summary(self) -> Summary:
+        """The answer as a dict that prints as a short table."""
+        return Summary.of(self)
+
+    @property
+    def plot(self) -> "Plots":
+        from ._plots import Plots
+
+        return Plots(self)
+
+    def report(self, path: _Path, *, overwrite: bool = False) -> None:
+        """Write a self-contained HTML page."""
+        from ._report import write_report
+
+        write_report(self, path, overwrite)
+
+    def save(self, path: _Path, *, overwrite: bool = False) -> None:
+        """Write a netCDF file for `load`. It holds the data too, or if they are huge, a sample."""
+        _results.save(self, path, overwrite)
+
+    def to_arviz(self, parameters: Sequence[str] | None = None) -> Any:
+        """The traces, and relabelled ``weights``, ``means`` and ``loadings``, in ArviZ's container.
+
+        By default, those of the three that have at most ten million numbers.
+        """
+        return _export.to_arviz(self, parameters)
+
+    def to_anndata(self, adata: Any, key: str = "factormix", *, overwrite: bool = False) -> None:
+        """Write clusters to ``adata.obs[key]``, and more to ``obs``, ``obsm`` and ``uns``."""
+        _export.to_anndata(self, adata, key, overwrite)
+
+    def __repr__(self) -> str:
+        sizes = ", ".join(map(str, self.sizes))
+        doubt = f"; {len(self.warnings)} warning(s), see summary()" if self.warnings else ""
+        return f"<Fit: {self.n_clusters} cluster(s) of {sizes} rows{doubt}>"
+
+    def _repr_html_(self) -> str:
+        return self.summary()._repr_html_()
+
+
+def load(path: _Path) -> Fit:
+    """Open a file that `Fit.save` wrote. No code is run, and no plugin is needed."""
+    return Fit(**_results.read(path))
