@@ -1,6 +1,8 @@
 """How kernels are compiled, and how they receive randomness."""
 
 import contextlib
+import functools
+import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, TypeAlias, TypeVar, cast
 
@@ -54,12 +56,40 @@ def needs_compiling(function: Any, arguments: Sequence[Any]) -> bool:
     """Whether this is a kernel that is not ready for these arguments, but could be cached."""
     if not (is_compiled(function) and isinstance(function._cache, KernelCache)):
         return False
-    signature = tuple(function.typeof_pyval(value) for value in arguments)
+    signature = _signature(function, arguments)
     return signature not in function.overloads and not function._cache.holds(
         signature, function.targetctx
     )
 
 
+_ARRAY_TYPES: dict[Any, Any] = {}
+
+
+def _signature(function: Any, arguments: Sequence[Any]) -> tuple[Any, ...]:
+    """numba is slow to type an array, and a search binds thousands."""
+    found = []
+    for value in arguments:
+        if type(value) is not np.ndarray:
+            found.append(function.typeof_pyval(value))
+            continue
+        if (key := (value.dtype, value.ndim, value.flags.num)) not in _ARRAY_TYPES:
+            _ARRAY_TYPES[key] = function.typeof_pyval(value)
+        found.append(_ARRAY_TYPES[key])
+    return tuple(found)
+
+
 def entry_point(function: Any, arguments: Sequence[Any]) -> Callable[..., Any]:
     """A kernel's machine code for these arguments, to be called with no more type checks."""
-    return function.compile(tuple(function.typeof_pyval(value) for value in arguments))
+    signature = _signature(function, arguments)
+    ready = function.overloads.get(signature)
+    return ready.entry_point if ready else function.compile(signature)
+
+
+def parameter_names(function: Any) -> tuple[str, ...]:
+    source = getattr(function, "py_func", function)
+    return _names(source) if inspect.isfunction(source) else _names.__wrapped__(source)
+
+
+@functools.lru_cache(1024)
+def _names(function: Any) -> tuple[str, ...]:
+    return tuple(inspect.signature(function).parameters)

@@ -1,6 +1,5 @@
 """A chain's state: named, preallocated arrays."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Literal
 
@@ -8,7 +7,7 @@ import attrs
 import numpy as np
 
 from ._errors import FactormixError
-from ._kernel import Array, entry_point, hold, is_compiled
+from ._kernel import Array, entry_point, hold, is_compiled, parameter_names
 
 _BY_CLUSTER = ("components", "offers")
 
@@ -100,7 +99,7 @@ class State:
         For Python steps that call kernels: the look-ups and type checks are done once.
         """
         if function not in self.calls:
-            names = list(inspect.signature(function).parameters)[len(first) :]
+            names = parameter_names(function)[len(first) :]
             rest = [self.rngs if name == "rngs" else self.arrays[name] for name in names]
             code = entry_point(function, [*first, *rest]) if is_compiled(function) else function
             self.calls[function] = lambda *given: code(*given, *rest)

@@ -1,13 +1,12 @@
 """Steps, which declare what they touch, and the sweep that runs them."""
 
-import inspect
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
 
 from ._errors import FactormixError
-from ._kernel import entry_point, is_compiled
+from ._kernel import entry_point, is_compiled, parameter_names
 from ._state import State, Variable
 
 
@@ -59,7 +58,7 @@ class Step:
     def _sources(self) -> list[tuple[str, str | None]]:
         """Each parameter, with the name that it is looked up by, or None for a constant."""
         sources: list[tuple[str, str | None]] = []
-        for name in inspect.signature(getattr(self.function, "py_func", self.function)).parameters:
+        for name in parameter_names(self.function):
             if name not in self.bind:
                 sources.append((name, name))
             else:
@@ -86,8 +85,9 @@ class Step:
 
 def check_sweep(steps: Sequence[Step], variables: Mapping[str, Variable]) -> None:
     """Refuse unknown names, and any read of a variable that is integrated out at the time."""
+    inputs = {id(step): step.inputs() for step in steps}
     for step in steps:
-        for name in (*step.inputs(), *step.writes, *step.integrates_out):
+        for name in (*inputs[id(step)], *step.writes, *step.integrates_out):
             if name not in variables:
                 raise FactormixError(
                     f"Step {step.name} uses {name!r}, which is no variable of this model and no "
@@ -96,7 +96,7 @@ def check_sweep(steps: Sequence[Step], variables: Mapping[str, Variable]) -> Non
     for phase in (steps, [step for step in steps if not step.warm_up_only]):
         stale: dict[str, Step] = {}
         for step in [*phase, *phase]:  # Twice, because the sweep is a cycle.
-            for name in step.inputs():
+            for name in inputs[id(step)]:
                 if name in stale:
                     raise FactormixError(
                         f"Step {step.name} reads {name!r} after {stale[name].name} integrated it "
@@ -108,11 +108,11 @@ def check_sweep(steps: Sequence[Step], variables: Mapping[str, Variable]) -> Non
 
 def track_stale(stale: dict[str, Step], step: Step, variables: Mapping[str, Variable]) -> None:
     """Bring past one more step the record of which step has integrated out which variable."""
-    for name, variable in variables.items():
-        if name in step.writes:
-            stale.pop(name, None)
-        elif name in step.integrates_out or variable.follows in step.integrates_out:
+    for name, variable in variables.items() if step.integrates_out else ():
+        if name in step.integrates_out or variable.follows in step.integrates_out:
             stale[name] = step
+    for name in step.writes:
+        stale.pop(name, None)
 
 
 class Sweep:

@@ -122,7 +122,7 @@ class Consensus:
         leaves[self._anchors] = own.leaves
         return Branches(leaves, own.parents)
 
-    def merits(self) -> dict[str, Array]:
+    def _merits(self) -> list[list[float]]:
         """Measures of each level of the tree, from two clusters on, among the anchors."""
         own, n = self._anchor_branches, len(self._anchors)
         member = np.eye(len(own.parents), dtype=np.float32)[own.leaves]
@@ -130,35 +130,37 @@ class Consensus:
         nearest = np.argpartition(self._distances + 2 * np.eye(n, dtype=np.float32), reach - 1)
         neighbours = member[nearest[:, :reach]].mean(axis=1)
         together, far = self._association @ member - member, self._distances @ member
-        shared, found = together.sum() / (n * (n - 1)), []
+        found = []
         for count in range(2, len(own.parents) + 1):
             groups = own.groups(count)
             pool, labels = np.eye(count, dtype=np.float32)[groups], groups[own.leaves]
-            sizes, mine = np.bincount(labels), (np.arange(n), labels)
-            pairs, near = sizes @ (sizes - 1) / (n * (n - 1)), together @ pool
-            both, chance = near[mine].sum() / (n * (n - 1)), pairs * shared
+            sizes, mine, near = np.bincount(labels), (np.arange(n), labels), together @ pool
             found.append(
-                {
-                    "pairs": pairs,
-                    "agreement": (both - chance) / max((pairs + shared) / 2 - chance, 1e-12),
-                    "loyalty": np.mean(near[mine] / np.maximum(near.sum(axis=1), 1e-12)),
-                    "neighbours": np.mean((neighbours @ pool)[mine]),
-                    "width": _silhouette(far @ pool, labels, sizes),
-                    "consensus_width": _silhouette(sizes - pool[own.leaves] - near, labels, sizes),
-                }
+                [
+                    _silhouette(far @ pool, labels, sizes),
+                    _silhouette(sizes - pool[own.leaves] - near, labels, sizes),
+                    np.mean(near[mine] / np.maximum(near.sum(axis=1), 1e-12)),
+                    np.mean((neighbours @ pool)[mine]),
+                    sizes @ (sizes - 1) / (n * (n - 1)),
+                ]
             )
-        return (
-            {name: np.array([level[name] for level in found]) for name in found[0]} if found else {}
-        )
+        return found
 
     def best_count(self) -> int:
-        """The median of three views of where to cut: a fine one, a coarse one, and compactness."""
-        if not (merit := self.merits()):
+        """The median of five views of where to cut.
+
+        Three are silhouettes: of distances, of associations, and their sum. Two are modularities at
+        a resolution of a half (Reichardt and Bornholdt 2006): of associations, and of neighbours.
+        """
+        if not (merit := self._merits()):
             return 1
+        width, consensus_width, loyalty, neighbours, pairs = np.transpose(merit)
         views = (
-            merit["agreement"],
-            merit["loyalty"] - 0.5 * merit["pairs"],
-            merit["width"] + merit["consensus_width"] + merit["neighbours"] - 0.5 * merit["pairs"],
+            width,
+            consensus_width,
+            width + consensus_width,
+            loyalty - pairs / 2,
+            neighbours - pairs / 2,
         )
         return 2 + int(np.median([view.argmax() for view in views]))
 

@@ -8,6 +8,7 @@ with `offer_steps`, a step that draws the offered empty components from the prio
 import abc
 import math
 from collections.abc import Collection, Sequence
+from typing import ClassVar
 
 import numpy as np
 
@@ -198,14 +199,12 @@ def occupied_weights(state: State) -> Array:
 class ComponentPlacement(Placement):
     """A placement whose clusters have parameters of their own, and no loadings.
 
-    Beside the methods below, it needs `draw_data`, `snapshot` and `count_parameters`.
+    Beside ``parameters`` and the abstract methods below, it needs `draw_data` and `snapshot`.
     """
 
     __slots__ = ()
-
-    @abc.abstractmethod
-    def cluster_variables(self) -> Sequence[Variable]:
-        """The clusters' parameters, each with ``components`` as its first dimension."""
+    parameters: ClassVar[Sequence[Variable]] = ()
+    """The clusters' parameters, each with ``components`` as its first dimension."""
 
     @abc.abstractmethod
     def draw_clusters(self, state: State, clusters: slice) -> None:
@@ -234,7 +233,7 @@ class ComponentPlacement(Placement):
         return None
 
     def variables(self) -> list[Variable]:
-        return [*self.cluster_variables(), *VARIABLES]
+        return [*self.parameters, *VARIABLES]
 
     def _draw_offered(self, state: State) -> None:
         self.draw_clusters(state, slice(state.n_clusters[0], state.n_offered[0]))
@@ -243,7 +242,7 @@ class ComponentPlacement(Placement):
         draw_labels(state, self.log_densities(state, slice(0, state.n_offered[0])))
 
     def sweep(self, partners: Partners) -> list[Step]:
-        own = [variable.name for variable in self.cluster_variables()]
+        own = [variable.name for variable in self.parameters]
         return [
             *self.steps(),
             *offer_steps(partners),
@@ -264,3 +263,8 @@ class ComponentPlacement(Placement):
         clusters = slice(0, state.n_clusters[0])
         fits = self.log_densities(state, clusters)[np.arange(len(state.labels)), state.labels]
         return float(fits.sum()) + self.log_prior(state, clusters)
+
+    def count_parameters(self, state: State, partners: Partners) -> float:
+        """The weights, and every entry of the clusters' parameters."""
+        each = 1 + sum(state[variable.name][0].size for variable in self.parameters)
+        return float(state.n_clusters[0] * each - 1)

@@ -31,6 +31,7 @@ class Trial:
     score: float
     labels: Array
     snapshot: Snapshot
+    n_parameters: float
 
     @property
     def count(self) -> int:
@@ -47,18 +48,16 @@ def _log_odds(snapshot: Snapshot, model: Model) -> Array:
 
 
 class Search:
-    """Pilot runs of one model. A free parameter costs ``penalty``, by default BIC's."""
+    """Pilot runs of one model. ``penalty`` is the price of a free parameter."""
 
-    def __init__(
-        self, model: Model, rng: np.random.Generator, penalty: float | None = None
-    ) -> None:
-        model = attrs.evolve(model, moves=())
+    def __init__(self, model: Model, rng: np.random.Generator) -> None:
+        model = attrs.evolve(model, moves=()) if model.moves else model
         self.model, self.rng, self.problem = model, rng, model.problem
         self.state = model.new_state(rng)
         self.state.reserve(24)
         self.sweep = Sweep(model.steps)
         # A posterior draw's log likelihood lies about half a unit a parameter below the maximum.
-        self._penalty = penalty or 0.5 * max(math.log(self.problem.n_rows) - 1, 1)
+        self.penalty = 0.5 * max(math.log(self.problem.n_rows) - 1, 1)
 
     @functools.cached_property
     def points(self) -> Array:
@@ -76,11 +75,11 @@ class Search:
             self.sweep(state)
             if state.recording[0] and not recorded:
                 fits.append(state.log_likelihood[0])
-            elif state.recording[0] and (sweep + 1) % (4 * length) == 0:
+            elif state.recording[0] and (sweep + 1) % (6 * length) == 0:
                 fits.append(logsumexp(_log_odds(model.snapshot(state), model), axis=1).sum())
         free = model.placement.count_parameters(state, model.partners)
-        score = np.nan_to_num(np.mean(fits) - self._penalty * free, nan=-np.inf)
-        return Trial(float(score), state.labels.copy(), model.snapshot(state))
+        score = np.nan_to_num(np.mean(fits) - self.penalty * free, nan=-np.inf)
+        return Trial(float(score), state.labels.copy(), model.snapshot(state), free)
 
     def _removals(self, trial: Trial, most: int) -> list[Array]:
         """Partitions without one cluster, its rows rehoused; the least missed cluster first."""

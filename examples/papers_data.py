@@ -34,10 +34,35 @@ def compare(experiment, ours, published):
 
 
 def imifa_simulation(rng, n, p=50, clusters=3, factors=4):
+    """Means about -2, 0 and 2, standard normal loadings, and inverse gamma(2, 1) noise."""
     labels = np.arange(n) % clusters
-    loadings, means = rng.normal(size=(clusters, factors, p)), rng.normal(0, 2, (clusters, p))
+    means = rng.normal(np.linspace(-2, 2, clusters)[:, None], 1, (clusters, p))
+    loadings, noise = rng.normal(size=(clusters, factors, p)), 1 / rng.gamma(2, 1, (clusters, p))
     signal = np.einsum("ih,ihj->ij", rng.normal(size=(n, factors)), loadings[labels])
-    return means[labels] + signal + rng.normal(size=(n, p)), labels
+    return means[labels] + signal + rng.normal(size=(n, p)) * np.sqrt(noise[labels]), labels
+
+
+def fabmix_simulation(rng, first, p=30):
+    """After Papastamoulis (2020, section 5.1), whose noise variances and sizes these are.
+
+    A factor loads on one block of columns, by one of -30, -20, -10, 10, 20 and 30, give or take 2.
+    The paper does not print its means; ours are waves of amplitude 20.
+    """
+    n, clusters, factors, growth = (300, 6, 2, 20) if first else (200, 2, 3, 1000)
+    labels = rng.choice(clusters, n, p=rng.dirichlet(np.full(clusters, 10.0)))
+    data, blocks = np.empty((n, p)), np.arange(p) * factors // p == np.arange(factors)[:, None]
+    for k in range(clusters):
+        sizes = rng.choice([-30, -20, -10, 10, 20, 30], (factors, 1))
+        loadings = np.where(
+            blocks, rng.normal(sizes, 2, (factors, p)), rng.normal(size=(factors, p))
+        )
+        mean, rows = (
+            20 * np.sin((k + 1) * np.linspace(0, np.pi, p) + rng.uniform(0, np.pi)),
+            np.sum(labels == k),
+        )
+        noise = rng.normal(0, np.sqrt(1 + growth * np.log(k + 2)), (rows, p))
+        data[labels == k] = mean + rng.normal(size=(rows, factors)) @ loadings + noise
+    return data, labels
 
 
 def cusp_simulation(rng, p, factors, n=100):
@@ -65,6 +90,23 @@ def lamb_simulation(rng, clusters, n=2000, p=2500, factors=20):
     for first in range(0, n, 5000):
         data[first : first + 5000] += scores[first : first + 5000] @ loadings
     return data, labels
+
+
+def chandra_simulation(rng, clusters, n=2000, p=2500, factors=20):
+    """Chandra's own Lamb scenario: the clusters' means lie along one line in the scores."""
+    labels = _unequal_labels(rng, n, clusters)
+    chances = 0.4 + 0.2 / np.arange(1, factors + 1)[:, None]
+    loadings = rng.choice([-1, 1], (factors, p)) * rng.uniform(0.5, 1, (factors, p))
+    loadings *= rng.random((factors, p)) < chances
+    loadings /= np.sqrt(np.quantile(np.sum(loadings**2, axis=0), 0.75))
+    scores = np.empty((n, factors))
+    for k, mean in enumerate(np.linspace(-2 * clusters, 2 * clusters, clusters)):
+        rotation = np.linalg.qr(rng.normal(size=(factors, factors)))[0]
+        spreads = np.sqrt(rng.chisquare(1, factors))
+        scores[labels == k] = (
+            mean + rng.normal(size=(np.sum(labels == k), factors)) * spreads @ rotation
+        )
+    return scores @ loadings + rng.normal(0, np.sqrt(0.5), (n, p)), labels
 
 
 def mfa_simulation(rng, clusters, n=2000, p=2500, factors=20):

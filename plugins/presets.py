@@ -3,6 +3,7 @@
 from factormix.core import Preset
 from factormix.registry import ModelSpec, Part
 
+_MGP = Part("mgp", cap_by_size=True)
 _LAMB_MIXING = Part("dp", alpha_shape=0.1, alpha_rate=0.1)
 
 
@@ -39,7 +40,7 @@ class MixtureOfInfinite(Preset):
     name = "mifa"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(shrinkage="mgp", mixing="dirichlet")
+        return ModelSpec(shrinkage=_MGP, mixing="dirichlet")
 
 
 class Overfitted(Preset):
@@ -57,7 +58,7 @@ class OverfittedInfinite(Preset):
     name = "omifa"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(shrinkage="mgp", mixing="overfitted")
+        return ModelSpec(shrinkage=_MGP, mixing="overfitted")
 
 
 class InfiniteMixture(Preset):
@@ -75,7 +76,7 @@ class InfiniteMixtureOfInfinite(Preset):
     name = "imifa"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(shrinkage="mgp", mixing="pyp")
+        return ModelSpec(shrinkage=_MGP, mixing="pyp")
 
 
 class FabMix(Preset):

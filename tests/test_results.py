@@ -12,7 +12,7 @@ from scipy import stats
 from sklearn.metrics import adjusted_rand_score, mutual_info_score
 
 import factormix as fm
-from factormix.plugins.post._partition import adjusted_rand
+from factormix.core.partitions import adjusted_rand
 from factormix.registry._assembly import order_post, run_post
 from factormix.testing import scramble
 

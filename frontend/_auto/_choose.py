@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from factormix._input import NARROW, Table
-from factormix._prepare import are_copies, guess_types
+from factormix._prepare import are_copies, glimpse, guess_types
 from factormix._work import crew
 from factormix.core import Array, Problem
 from factormix.core.consensus import Consensus
@@ -16,24 +16,19 @@ from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec, Part
 
-from ._pilots import Origin, Pilot, Pilots, best
+from ._pilots import ONE, Origin, Pilot, Pilots, best
 from ._rivals import leading_view
 
-_RIVALS, _AXES, _MANY_ROWS, _SAMPLED_ROWS, _PILOT_ROWS, _PILOT_FLOOR = (
-    18,
-    50,
-    10_000,
-    5000,
-    1000,
-    20,
-)
+_RIVALS, _AXES = 27, 50
+_MANY_ROWS, _SAMPLED_ROWS = 10_000, 5000
+_PILOT_ROWS, _PILOT_FLOOR = 1000, 20
+_PLAIN = 2.0  # A gain in log likelihood, for each row, that neither chance nor skew gives.
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals")
 _CONSTRAINTS = {
     "CC": "one covariance for all clusters",
     "UC": "each cluster's own loadings and shared noise",
     "UU": "each cluster's own loadings and noise",
 }
-_ONE = Origin("kmeans", 1)
 
 
 @attrs.frozen
@@ -44,15 +39,30 @@ class Choice:
 
 def usual_length(cells: int) -> tuple[int, int]:
     """Sweeps and chains. The rivals and the pilots have done most of the warm-up."""
-    return (800, 4) if cells <= 6000 else (600, 2) if cells <= 30_000 else (300, 2)
+    return (600, 4) if cells <= 6000 else (500, 2) if cells <= 20_000 else (200, 2)
+
+
+def _one_instrument(table: Table) -> bool:
+    """Whether most columns share a floor and none dwarfs the rest, as with pixels or log counts."""
+    sample = glimpse(table)
+    floors = np.fmin.reduce(sample, axis=0)
+    ranges = np.fmax.reduce(sample, axis=0) - floors
+    return bool(np.mean(floors == floors.min()) > 0.5 and ranges.max() <= 4 * np.median(ranges))
 
 
 def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
     """What the table's shape settles: how it is prepared, and that there are rivals."""
     (n, p), reasons = table.values.shape, []
     own = {name: value for name, value in changes.items() if name in _PREPARING}
+    types = guess_types(table)
+    alike = (
+        p > NARROW
+        and {part.name for part in types.values()} <= {"continuous", "ordinal"}
+        and _one_instrument(table)
+    )
     spec = ModelSpec(
-        types=guess_types(table),
+        types=types,
+        scaling="global" if alike else "unit",
         reduce=min(_AXES, max(n // 2, 2)) if p > NARROW else 0,
         rows=_SAMPLED_ROWS if n > _MANY_ROWS else 0,
         repeats="once" if are_copies(table) else "all",
@@ -62,6 +72,10 @@ def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
         reasons.append(
             f"With {p:,} columns, it models their leading {spec.reduce} principal components, which "
             "is an approximation; reduce=0 models the columns."
+        )
+    if alike and spec.scaling == "global":
+        reasons.append(
+            "The columns look like one kind of measurement, so they keep their relative sizes."
         )
     return Choice(spec, reasons)
 
@@ -96,9 +110,15 @@ def _beats_one(
     problem: Problem, partitions: dict[Origin, Array], origins: list[Origin], seed: int
 ) -> bool:
     pilots = Pilots(problem, partitions, seed)
-    many = [p for origin in origins for p in pilots.survey(origin, ("CCU", "UUU")) if p.count > 1]
-    one = pilots.polish(pilots.climb(_ONE, "CCU"))
-    return bool(many) and (own := pilots.polish(best(many))).count > 1 and own.score > one.score
+    found = [
+        pilots.climb(origin, constraint) for origin in origins for constraint in ("CCU", "UUU")
+    ]
+    many = [pilot for pilot in found if pilot.count > 1]
+    return (
+        bool(many)
+        and (own := pilots.longer(best(many))).count > 1
+        and own.score > pilots.one().score
+    )
 
 
 def _partitions(
@@ -118,7 +138,7 @@ def _partitions(
         if wanted
         else sorted({k for k in ladder if k < cut} | {cut, cut + 1, cut + cut // 2 + 1})
     )
-    found = {_ONE: np.zeros(len(points), int)}
+    found = {ONE: np.zeros(len(points), int)}
     for count in counts:
         if count <= most or count == cut:
             found[Origin("consensus", count)] = tree.branches.cut(count)
@@ -134,34 +154,50 @@ def _decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilo
     constraints = ("CCC", "UCC") if rotated else ("CCU", "UCU", "UUU")
     tasks = [functools.partial(pilots.climb, cut, constraint) for constraint in constraints]
     at_cut = list(crew().run(tasks, "Choosing a model", threads=True))
-    if len(pilots.partitions) == 1 or all(o.count in (1, cut.count) for o in pilots.partitions):
-        others = [o for o in pilots.partitions if o.count == cut.count]
-        return best(pilots.walk(others, at_cut)), "model", ""
-    problem, partitions = pilots.problem, pilots.partitions
-    found = [*at_cut, *pilots.walk([o for o in partitions if o != _ONE], at_cut)]
-    found += pilots.survey(best(found).origin, constraints)
-    leaders = sorted(set(found), key=lambda pilot: -pilot.score)[:3]
-    many, one = best(map(pilots.polish, leaders)), pilots.polish(pilots.climb(_ONE, "CCU"))
+    problem, partitions, form = pilots.problem, pilots.partitions, best(at_cut, "bic")
+    forms = [(form.constraint, form.factors), (constraints[0], 0)]
+    if all(origin.count in (1, cut.count) for origin in partitions):
+        return (
+            best(pilots.walk([o for o in partitions if o.count == cut.count], forms), "bic"),
+            "model",
+            "",
+        )
+    one, agreed = (
+        pilots.one(),
+        (form, "consensus", "The clusters are those that the rivals agree on."),
+    )
+    finer = [pilots.run(origin, *forms[0]) for origin in partitions if origin.count > cut.count]
+    plain = best([form, *finer]).score > one.score + _PLAIN * problem.n_rows
+    if plain and not problem.n_classes and (rotated or best([form, *finer]).count > cut.count + 1):
+        return agreed
+    forms += [(pilot.constraint, min(pilot.factors, form.factors + 1)) for pilot in at_cut]
+    found = [*at_cut, *finer, *pilots.walk([o for o in partitions if o != ONE], forms)]
+    found += pilots.nearby(best(found, "bic"), constraints)
+    form = best([pilot for pilot in found if pilot.count > 1] or found, "bic")
+    counts = pilots.walk([o for o in partitions if o != ONE], [(form.constraint, form.factors)])
+    many = best(map(pilots.longer, sorted({*counts, form}, key=lambda pilot: -pilot.score)[:3]))
     tried = list(dict.fromkeys([many.origin, *(o for o in partitions if o.count == 2)]))
     if problem.n_classes:
         return many, "model", ""
     if many.count == 1 or one.score >= many.score:
-        views = [leading_view(problem, count) for count in (2, 5)] if rotated else []
-        if not any(_beats_one(view, partitions, tried, seed) for view in views):
-            return one, "none", "No split fits better than one cluster does."
-    elif (
-        not rotated
-        and (view := _unskewed(problem))
-        and not _beats_one(view, partitions, tried, seed)
-    ):
-        return (
-            many,
-            "none",
-            "Once skewed columns are on a log scale, no split fits better than one cluster.",
+        if rotated and any(
+            _beats_one(leading_view(problem, c), partitions, tried, seed) for c in (2, 5)
+        ):
+            return agreed
+        return one, "none", "No split fits better than one cluster does."
+    if not (rotated or plain) and (view := _unskewed(problem)):
+        views = (
+            [view] if view.has_intervals or view.n_columns < 3 else [leading_view(view, 2), view]
         )
-    elif many.count <= cut.count and (not rotated or many.count <= 3):
+        if not any(_beats_one(own, partitions, tried, seed) for own in views):
+            return (
+                many,
+                "none",
+                "With skewed columns on a log scale, no split fits better than one cluster.",
+            )
+    if many.count <= cut.count and (not rotated or many.count <= 3):
         return many, "model", f"{many.count} of its components fit better than more do."
-    return best(at_cut), "consensus", "The clusters are those that the rivals agree on."
+    return agreed
 
 
 def choose(

@@ -18,7 +18,7 @@ from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec, Part
 from factormix.registry.engine import assemble
 
-_MOST_ROWS, _SHARE, _SWEEPS, _AXES = 1000, 0.8, 100, 50
+_MOST_ROWS, _SHARE, _SWEEPS, _AXES = 1000, 0.8, 90, 50
 
 
 def factor_spec(

@@ -4,7 +4,7 @@ from ._coding import Code, Coding
 from ._prepared import Design, Prepared, prepare
 from ._reduce import Reduction
 from ._repeats import are_copies
-from ._types import describe_types, gaussian_doubts, guess_types, types_for
+from ._types import describe_types, gaussian_doubts, glimpse, guess_types, types_for
 
 __all__ = [
     "Code",
@@ -15,6 +15,7 @@ __all__ = [
     "are_copies",
     "describe_types",
     "gaussian_doubts",
+    "glimpse",
     "guess_types",
     "prepare",
     "types_for",

@@ -88,6 +88,8 @@ def guess_types(table: Table) -> dict[str, Part]:
             hints = dict.fromkeys(open_, "counts")
     if not isinstance(table.values, Blocks) or not wide:
         hints = {j: hints.get(j) or _guess(sample[:, j], wide) for j in open_}
+    if wide and 2 * sum(name == "ordinal" for name in hints.values()) < len(hints):
+        hints = {j: name for j, name in hints.items() if name != "ordinal"}  # Sparse measurements.
     named = {name: Part(name) for name in {*hints.values(), CONTINUOUS.name}}
     return _compact(
         table, [part or named[hints.get(j, CONTINUOUS.name)] for j, part in enumerate(parts)]

@@ -91,7 +91,7 @@ class ConsensusAnswer(PostProcessor):
             return {"cluster_probabilities": np.ones((n, 1)), "refits": refits}
         if not len(rivals):
             if self.cut == "consensus":
-                raise FactormixError("A consensus cut needs rivals. Set rivals=18.")
+                raise FactormixError("A consensus cut needs rivals. Set rivals=27.")
             return {"cluster_probabilities": own, "refits": refits}
         if self.cut == "consensus" and not classed.any():
             points = embed(problem.adjusted)

@@ -3,10 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
-from factormix.core import Step
+from factormix.core import Array, Step, kernel
 
 Adaptation = Literal["always", "warm-up", "off"]
 ADAPT_DOC = "When to drop and add factors; while it does, the chain is not exact"
+CAP_DOC = "Let adaptation leave a cluster of n rows at most n - 1 factors"
 
 
 def adaptation(function: Callable[..., Any], own: Sequence[str], when: Adaptation) -> list[Step]:
@@ -15,3 +16,9 @@ def adaptation(function: Callable[..., Any], own: Sequence[str], when: Adaptatio
         return []
     writes = (*own, "n_factors", "active", "column_source", "reshaped")
     return [Step(function, writes, reads=own, exact=False, warm_up_only=when == "warm-up")]
+
+
+@kernel
+def most_factors(m: int, span: Array, sizes: Array, max_factors: int, cap_by_size: bool) -> int:
+    """A cluster of n rows varies in at most n - 1 directions. A matrix that all share has no cap."""
+    return min(max_factors, sizes[m] - 1) if cap_by_size and span[1] > 1 else max_factors

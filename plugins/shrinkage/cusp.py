@@ -16,7 +16,7 @@ from factormix.core import Array, Context, Rngs, Shrinkage, State, Step, Variabl
 from factormix.core.densities import log_beta_density, log_inverse_gamma_density
 from factormix.core.random import categorical
 
-from ._adapt import ADAPT_DOC, Adaptation, adaptation
+from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, most_factors
 
 
 @kernel
@@ -110,7 +110,9 @@ def adapt_columns(
     span: Array,
     sweep: Array,
     adapt_from: int,
+    sizes: Array,
     max_factors: int,
+    cap_by_size: bool,
     alpha: float,
     spike: float,
     sticks: Array,
@@ -129,12 +131,13 @@ def adapt_columns(
         old, count = n_factors[m], 0
         for h in range(old):
             count += ranks[m, h] > h
-        grow = count == old - 1
-        if grow and old > max_factors:
+        most = most_factors(m, span, sizes, max_factors, cap_by_size)
+        grow, count = count == old - 1 <= most, min(count, most)
+        if grow and old > most:
             continue
         q = 0
         for h in range(old):
-            if grow or ranks[m, h] > h:
+            if grow or (ranks[m, h] > h and q < most):
                 column_source[m, q], sticks[m, q], variances[m, q] = (
                     h,
                     sticks[m, h],
@@ -174,6 +177,7 @@ class CumulativeShrinkage(Shrinkage):
     slab_shape: float = option(2.0, "Inverse gamma shape of an active factor's variance", above=0)
     slab_scale: float = option(2.0, "Its scale", above=0)
     spike: float | None = option(None, "An inactive factor's variance; see docs", above=0)
+    cap_by_size: bool = option(False, CAP_DOC)
 
     def resolve(self, context: Context) -> Self:
         problem, start, most, spike = context.problem, self.factors, self.max_factors, self.spike

@@ -17,7 +17,7 @@ import numpy as np
 from factormix.core import Array, Context, Rngs, Shrinkage, State, Step, Variable, kernel, option
 from factormix.core.densities import log_gamma_density
 
-from ._adapt import ADAPT_DOC, Adaptation, adaptation
+from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, most_factors
 
 
 @kernel
@@ -127,7 +127,9 @@ def adapt_columns(
     rngs: Rngs,
     span: Array,
     sweep: Array,
+    sizes: Array,
     max_factors: int,
+    cap_by_size: bool,
     local_shape: float,
     local_rate: float,
     first_shape: float,
@@ -144,14 +146,14 @@ def adapt_columns(
     if rng.random() >= math.exp(-0.1 - 5e-5 * sweep[0]):
         return
     for m in range(span[0], span[1]):
-        q = 0
+        q, most = 0, most_factors(m, span, sizes, max_factors, cap_by_size)
         for h in range(n_factors[m]):
-            if active[m, h]:
+            if active[m, h] and q < most:
                 column_source[m, q], multipliers[m, q], active[m, q] = h, multipliers[m, h], True
                 for j in range(local.shape[2]):
                     local[m, q, j] = local[m, h, j]
                 q += 1
-        if q == n_factors[m] and q < max_factors:
+        if q == n_factors[m] and q < most:
             column_source[m, q], active[m, q] = -1, False
             multipliers[m, q] = rng.standard_gamma(later_shape if q else first_shape)
             for j in range(local.shape[2]):
@@ -197,6 +199,7 @@ class MultiplicativeGamma(Shrinkage):
     cluster_shrinkage: bool = option(True, "Give each matrix an overall shrinkage")
     overall_shape: float = option(3.0, "Its gamma shape", above=0)
     overall_rate: float = option(2.0, "Its rate", above=0)
+    cap_by_size: bool = option(False, CAP_DOC)
 
     def resolve(self, context: Context) -> Self:
         rank = min(context.n_rows, context.n_columns) - 1
