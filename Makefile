@@ -32,6 +32,7 @@ bench: install
 	$(BIN)/python benchmarks/speed.py $(DATA)
 
 bench-scale: install
+	$(BIN)/python benchmarks/cells.py
 	$(BIN)/python benchmarks/scale.py $(DATA)
 
 panel: install

@@ -1,122 +1,161 @@
-"""`auto` with no options, beside scikit-learn's peers, on public data and on simulations.
+"""`auto` with no option but ``total``, beside its peers. Each figure is the median over seeds.
 
-Each figure is the median over seeds. Odd seeds also get their rows and columns shuffled.
+Every fit runs on one thread, and so does the k-means search that it is timed against.
 """
 
 import argparse
-import itertools
 import sys
 import time
 import warnings
 from pathlib import Path
 
+import known_truth
 import numpy as np
-from simulations import SIMULATIONS
-from sklearn import datasets
+import pandas as pd
+from joblib import Parallel, delayed
+from scipy.optimize import linear_sum_assignment
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, silhouette_score
-from sklearn.mixture import BayesianGaussianMixture
 from sklearn.preprocessing import scale
+from threadpoolctl import threadpool_limits
 
 import factormix as fm
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 from papers_data import read
 
-PANEL = [
-    "olive",
-    "coffee",
-    "wine27",
-    "wave1500",
-    "yeast",
-    "pbmc68k_reduced",
-    "zeisel",
-    "srbct",
-    "usps",
-]
-BUNDLED = ["iris", "wine", "breast_cancer", "digits"]
-SIMULATED = {f"{make.__name__}:{p}": (make, p) for p in (15, 200) for make in SIMULATIONS}
-GROUPS = {"panel": PANEL, "bundled": BUNDLED, "simulations": list(SIMULATED)}
+FIRST = "olive coffee wine27 wave1500 yeast pbmc68k_reduced zeisel srbct usps"
+PEERS = ["kmeans", "bgm", "leiden", "mclust"]
 
 
-def load(name, folder, seed):
-    """A simulation is drawn afresh for each seed."""
-    if name in SIMULATED:
-        make, p = SIMULATED[name]
-        return make(np.random.default_rng(100 + seed), p)
-    if name in BUNDLED:
-        return getattr(datasets, f"load_{name}")(return_X_y=True)
-    data, classes = read(folder, name)
-    return data.to_numpy(float), classes.to_numpy()
+def load(folder, name):
+    """(columns to cluster, classes, each row's total or None, its batch or None)."""
+    data, classes = read(folder if name in FIRST.split() else folder / "panel", name)
+    total, batch = data.get("total"), data.get("batch")
+    return data.drop(columns=["total", "batch"], errors="ignore"), classes, total, batch
 
 
-def peers(data, seed):
-    """k-means with K by silhouette, and a variational Dirichlet process mixture."""
-    points = scale(data) if data.shape[1] <= 30 else PCA(30, random_state=seed).fit_transform(data)
+def quiet_fit(data, **options):
+    warnings.simplefilter("ignore")
+    return fm.fit(data, jobs=1, progress=False, **options)
+
+
+def timed(job):
+    began = time.process_time()
+    return job(), time.process_time() - began
+
+
+def kmeans_search(data, total, seed):
+    """K from 2 to 20 by silhouette, on standardised columns or 30 principal components."""
+    data = data.to_numpy(float)
+    if total is not None:
+        data = np.log1p(data * (total.median() / total.to_numpy())[:, None])
+    points = scale(data) if data.shape[1] <= 40 else PCA(30, random_state=seed).fit_transform(data)
     tried = [KMeans(k, n_init=3, random_state=seed).fit_predict(points) for k in range(2, 21)]
     size = min(len(points), 2000)
-    best = max(
-        tried,
-        key=lambda found: silhouette_score(points, found, sample_size=size, random_state=seed),
+    return max(tried, key=lambda z: silhouette_score(points, z, sample_size=size, random_state=0))
+
+
+def staying(fit, data, total, seed):
+    """Of the sure rows, the share that keep their cluster when 80% of the rows are refitted."""
+    rows = np.sort(np.random.default_rng(seed).permutation(len(data))[: round(0.8 * len(data))])
+    part = None if total is None else total.iloc[rows]
+    again = quiet_fit(data.iloc[rows], total=part, seed=seed + 100).labels
+    before, sure = fit.labels[rows], fit.uncertainty[rows] <= 0.1
+    table = np.zeros((fit.n_clusters, again.max() + 1))
+    np.add.at(table, (before, again), 1)
+    paired, (ours, theirs) = np.full(len(table), -1), linear_sum_assignment(-table)
+    paired[ours] = theirs
+    return np.mean(paired[before[sure]] == again[sure]) if sure.any() else 1.0
+
+
+def one_run(folder, name, seed, extras):
+    data, classes, total, batch = load(folder, name)
+    adjust = batch if "adjust" in extras else None
+    fit, seconds = timed(lambda: quiet_fit(data, total=total, adjust=adjust, seed=seed))
+    cut = fit.cut(min(classes.nunique(), fit.tree.most))
+    found = {
+        "auto": adjusted_rand_score(classes, fit.labels),
+        "cut": adjusted_rand_score(classes, cut.labels),
+        "clusters": fit.n_clusters,
+        "classes": classes.nunique(),
+        "sure": np.mean(fit.uncertainty <= 0.1),
+        "seconds": seconds,
+    }
+    if "time" in extras:
+        with threadpool_limits(1):
+            found["search_s"] = timed(lambda: kmeans_search(data, total, seed))[1]
+    if "stay" in extras:
+        found["stay"] = staying(fit, data, total, seed)
+    if "unreduced" in extras:
+        whole = quiet_fit(data, total=total, seed=seed, set={"reduce": 0})
+        found["unreduced"] = adjusted_rand_score(classes, whole.labels)
+    return {"name": name} | found
+
+
+def table(arguments, names, *extras):
+    runs = [(name, seed) for name in names for seed in range(arguments.seeds)]
+    found = Parallel(-1)(delayed(one_run)(arguments.data, *run, extras) for run in runs)
+    return pd.DataFrame(found).groupby("name", sort=False).median()
+
+
+def show(title, frame):
+    frame = pd.concat([frame, frame.mean().to_frame("mean").T])
+    print(f"\n{title}\n{frame.to_string(float_format='{:.3f}'.format, na_rep='-')}", flush=True)
+
+
+def index(arguments):
+    """The peers' recorded figures, from one seed each."""
+    return pd.read_csv(arguments.data / "panel" / "index.tsv", sep="\t", index_col="name")
+
+
+def wide_panel(arguments):
+    peers = index(arguments).query("group != 'mixed'")
+    ours = table(arguments, peers.index, "time", "stay").join(peers[[*PEERS, "kmeans_told"]])
+    ours["best_peer"] = ours[PEERS].max(axis=1)
+    show("The wide panel", ours)
+    print(ours.groupby(peers.group)[["auto", "cut", *PEERS, "best_peer"]].mean().round(3))
+    print("0.2 below the best peer:", *ours.index[ours.auto <= ours.best_peer - 0.2])
+    print("Under 90% of the sure rows stay:", *ours.index[ours.stay < 0.9])
+    print(
+        f"{ours.seconds.sum() / ours.search_s.sum():.1f} times the k-means search; "
+        f"{ours.seconds.idxmax()} takes {ours.seconds.max() / ours.seconds.sum():.0%} of it"
     )
-    return best, BayesianGaussianMixture(n_components=20, random_state=seed).fit_predict(points)
 
 
-def one_run(data, truth, seed):
-    rng = np.random.default_rng(seed)
-    rows, columns = (rng.permutation(size) if seed % 2 else np.arange(size) for size in data.shape)
-    began = time.perf_counter()
-    fit = fm.fit(data[rows][:, columns], seed=seed, progress=False)
-    seconds, labels = time.perf_counter() - began, fit.labels[np.argsort(rows)]
-    scores = [adjusted_rand_score(truth, found) for found in (labels, *peers(data, seed))]
-    doubted = any("another seed" in text for text in fit.warnings)
-    return labels, [*scores, fit.n_clusters, seconds, doubted]
+def first_nine(arguments):
+    show("The first nine sets", table(arguments, FIRST.split()))
 
 
-def mean_agreement(found, pairs):
-    scores = [adjusted_rand_score(found[a], found[b]) for a, b in pairs]
-    return np.mean(scores) if scores else np.nan
+def mixed(arguments):
+    peers = index(arguments).query("group == 'mixed'")
+    show("Scores and categories", table(arguments, peers.index).join(peers.stepmix))
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of public data sets")
-    parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--only", nargs="+", default=list(GROUPS), help="groups or data sets")
-    arguments = parser.parse_args()
-    warnings.simplefilter("ignore")
-    pairs = list(itertools.combinations(range(arguments.seeds), 2))
-    for group in arguments.only:
-        print(
-            "\n| data | auto | k-means | BayesianGaussianMixture | clusters (true) | seeds agree "
-            "| unshuffled only | warned | seconds |"
-        )
-        print("|---" * 9 + "|")
-        lines = []
-        for name in GROUPS.get(group, [group]):
-            sets = [load(name, arguments.data, seed) for seed in range(arguments.seeds)]
-            found, figures = zip(
-                *(one_run(*pair, seed) for seed, pair in enumerate(sets)), strict=True
-            )
-            ours, kmeans, mixture, count, seconds, _ = np.median(figures, axis=0)
-            same = [] if name in SIMULATED else pairs
-            agree = (
-                mean_agreement(found, same),
-                mean_agreement(found, [p for p in same if not (p[0] % 2 or p[1] % 2)]),
-            )
-            lines.append([ours, kmeans, mixture, *agree])
-            print(
-                f"| {name} | {ours:.2f} | {kmeans:.2f} | {mixture:.2f} | {count:.0f} "
-                f"({len(set(sets[0][1]))}) | {agree[0]:.2f} | {agree[1]:.2f} | "
-                f"{sum(line[-1] for line in figures)} of {len(figures)} | {seconds:.0f} |".replace(
-                    "nan", "-"
-                ),
-                flush=True,
-            )
-        means = "| **mean** | {:.2f} | {:.2f} | {:.2f} | | {:.2f} | {:.2f} | | |"
-        print(means.format(*np.mean(lines, axis=0)).replace("nan", "-"))
+def batches(arguments):
+    peers = index(arguments)[["harmony_kmeans", "harmony_leiden"]].dropna()
+    show("With adjust='batch'", table(arguments, peers.index, "adjust").join(peers))
+
+
+def reducing(arguments):
+    names = index(arguments).query("group in ['wide', 'counts']").index
+    show("With and without principal components", table(arguments, names, "unreduced"))
+
+
+def simulations(arguments):
+    show("Simulations", known_truth.shapes(arguments.seeds))
+    show("One rounded population, and three; ten data sets each", known_truth.rounded())
+    show("Three overlapping clusters; ten data sets each", known_truth.calibration())
 
 
 if __name__ == "__main__":
-    main()
+    usual = (wide_panel, first_nine, mixed, batches, simulations)
+    parts = {job.__name__: job for job in (*usual, reducing)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of public data sets")
+    parser.add_argument("--seeds", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=parts, default=[j.__name__ for j in usual])
+    arguments = parser.parse_args()
+    for name in arguments.only:
+        parts[name](arguments)

@@ -1,8 +1,7 @@
-"""Growth with rows and columns, the partition search, start-up, and a run on 100,000 rows."""
+"""Growth with rows and columns, the partition search, and start-up."""
 
 import argparse
 import os
-import resource
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,7 @@ import numpy as np
 from speed import lamb_simulation, sweep_seconds, warm_chain
 
 import factormix as fm
-from factormix.core._run import one_blas_thread
+from factormix.core.engine import one_blas_thread
 
 
 def timed(job):
@@ -55,12 +54,10 @@ def partitions(folder):
     print(f"1,000 draws of 100,000 rows: {found.n_clusters} clusters of 20 in {seconds:.0f} s")
 
 
-_FIRST_SWEEP = """
-import os, sys, numpy, factormix, factormix.core._chain as engine
-advance = engine.Chain.advance
-engine.Chain.advance = lambda chain, sweeps: (advance(chain, 1), os._exit(0))
+_TINY_FIT = """
+import sys, numpy, factormix
 data = numpy.random.default_rng(0).normal(size=(100, 8))
-factormix.fit(data, sys.argv[1], jobs=1, progress=False)
+factormix.fit(data, sys.argv[1], sweeps=20, progress=False)
 """
 
 
@@ -72,35 +69,16 @@ def startup(_):
             )
         )[1]
 
-    for preset in ("imifa", "fabmix", "lamb-cusp"):
+    for preset in ("auto", "imifa", "lamb-cusp"):
         with tempfile.TemporaryDirectory() as cache:
             fresh = os.environ | {"NUMBA_CACHE_DIR": cache}
-            cold, warm = (seconds("-c", _FIRST_SWEEP, preset, env=fresh) for _ in range(2))
-        print(f"{preset}: first sweep done after {cold:.0f} s with compiling, {warm:.1f} s without")
+            cold, warm = (seconds("-c", _TINY_FIT, preset, env=fresh) for _ in range(2))
+        print(f"{preset}: a tiny fit takes {cold:.0f} s with compiling, {warm:.1f} s without")
     print(f"factormix --help: {seconds('-m', 'factormix', '--help'):.2f} s")
 
 
-def large(_):
-    data, labels = lamb_simulation(np.random.default_rng(0), 20, 100_000, 1000)
-
-    def job():
-        fit = fm.fit(data, "lamb-cusp", truth=labels, progress=False)
-        with tempfile.TemporaryDirectory() as folder:
-            fit.report(Path(folder) / "report.html")
-        return fit
-
-    fit, seconds = timed(job)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
-        1e9 if sys.platform == "darwin" else 1e9 / 1024
-    )
-    print(
-        f"lamb-cusp on 100,000 x 1,000: {fit.n_clusters} clusters, ARI {fit.ari:.3f}, "
-        f"{seconds / 60:.1f} minutes and {peak:.1f} GB with the report; {fit.settings}"
-    )
-
-
 if __name__ == "__main__":
-    parts = {job.__name__: job for job in (large, growth, partitions, startup)}
+    parts = {job.__name__: job for job in (growth, partitions, startup)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))

@@ -1,6 +1,6 @@
 """Data whose clusters are known, each with a difficulty of its own.
 
-Every generator takes a random generator and a number of columns, and returns (data, labels).
+Every generator returns (data, labels). Those in SIMULATIONS take only a number of columns.
 """
 
 import numpy as np
@@ -69,6 +69,22 @@ def mostly_noise(rng, p):
     data = rng.standard_normal((600, p))
     data[:, :useful] += (np.arange(useful) % 3 == labels[:, None]) * 7 / np.sqrt(useful)
     return data, labels
+
+
+def overlapping(rng, gap, n=300, p=8):
+    """Three round clusters, each pair of means ``gap`` apart."""
+    labels = np.arange(n) % 3
+    return rng.standard_normal((n, p)) + np.eye(p)[labels] * gap / np.sqrt(2), labels
+
+
+def answers(rng, n, p, levels, groups):
+    """One-factor attitudes rounded to a scale. Each group is high on its own third of the items."""
+    labels = np.arange(n) % groups
+    hidden = 0.6 * rng.standard_normal((n, 1)) + 0.8 * rng.standard_normal((n, p))
+    if groups > 1:
+        hidden = 0.6 * hidden + np.where(np.arange(p) % groups == labels[:, None], 1.3, -1.3)
+    cuts = np.linspace(-2.5, 2.5, levels + 1)[1:-1]
+    return 1.0 + np.digitize(hidden + rng.normal(0, 0.3, p), cuts), labels
 
 
 SIMULATIONS = [

@@ -16,21 +16,20 @@ from pathlib import Path
 import numpy as np
 from arviz_stats.base import array_stats
 from peers import time_peer
+from simulations import answers
 
 import factormix as fm
-from factormix._auto import STARTS
-from factormix._fit import read_data
-from factormix.core._chain import Chain, Schedule
-from factormix.core._kernel import generator
-from factormix.core._run import one_blas_thread
-from factormix.registry._assembly import assemble
+from factormix._fit import Request, first_labels
+from factormix._prepare import prepare, types_for
+from factormix.core.engine import Chain, Schedule, generator, one_blas_thread
+from factormix.registry.engine import assemble, build_part
 
 sys.path.append(str(Path(__file__).parents[1] / "examples"))
 from papers_data import cusp_simulation, lamb_simulation, read
 
 # name: preset, changes, our sweeps, the peer's two run lengths, its recorded units, must, goal
 WORKLOADS = {
-    "imifa": ("imifa", {}, 10_000, (500, 2500), 0.55, 60, 100),
+    "imifa": ("imifa", {}, 10_000, (500, 2500), 0.55, 80, 100),
     "mfa": ("mfa", {"mixing.components": 20, "shrinkage.factors": 10}, 150, (2, 4), 440, 150, 300),
     "fabmix": (
         "fabmix",
@@ -42,7 +41,7 @@ WORKLOADS = {
         1000,
     ),
     "cusp": ("cusp", {"scaling": "none"}, 10_000, (100, 600), 2.2, 150, 400),
-    "lamb": ("lamb-dl", {"shrinkage.factors": 20}, 250, (20, 80), 10.2, 8, 15),
+    "lamb": ("lamb-dl", {"shrinkage.factors": 20}, 250, (20, 80), 10.2, 11, 15),
 }
 PUBLIC = {"imifa": "olive", "mfa": "usps", "fabmix": "wave1500"}
 
@@ -69,9 +68,11 @@ def workload_data(name, folder):
 
 
 def warm_chain(spec, data, sweeps):
-    model, rng = assemble(spec, read_data(data, {}).problem(spec.scaling)), generator(0)
+    table = Request(spec).read(data, {})
+    spec = spec.set({"types": types_for(table, spec)})
+    model, rng = assemble(spec, prepare(table, spec, 0).problem(table)), generator(0)
     chain = Chain(model, Schedule(burn_in=sweeps, thin=5), rng)
-    chain.start(STARTS[spec.start](model, rng))
+    chain.start(first_labels(build_part("start", fm.Part(spec.start)), 0, model, rng))
     chain.advance(sweeps + 10)
     return chain
 
@@ -113,6 +114,25 @@ def measure(name, folder):
         }
 
 
+def ordinal_cost():
+    """The same model and answers, read as measurements and as ordered levels."""
+    data = answers(np.random.default_rng(0), 1000, 25, 5, 3)[0]
+    for placement in ("mfa", "lamb"):
+        spec = fm.ModelSpec(
+            placement=placement,
+            shrinkage=fm.Part("gaussian", factors=4),
+            mixing=fm.Part("dirichlet", components=3),
+        )
+        with one_blas_thread():
+            plain, ordinal = (
+                sweep_seconds(warm_chain(spec.set({"types": kind}), data, 200), 1000)
+                for kind in ("continuous", "ordinal")
+            )
+        print(
+            f"{placement}, 1,000 x 25: an ordinal sweep takes {ordinal / plain:.1f} times as long"
+        )
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
@@ -149,6 +169,7 @@ def main():
             f"{beside} | {units * ours['unit'] / ours['seconds']:,.1f} | {must} | {goal} |",
             flush=True,
         )
+    ordinal_cost()
 
 
 if __name__ == "__main__":

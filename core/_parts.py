@@ -1,4 +1,4 @@
-"""The kinds of part that a sweep is made of. A part is a frozen attrs class whose fields are its options."""
+"""The kinds of part in a sweep. A part is a frozen attrs class whose fields are its options."""
 
 import abc
 import math

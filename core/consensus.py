@@ -22,7 +22,7 @@ _TIE_BREAK = 0.01
 
 @attrs.frozen(eq=False)
 class Branches:
-    """``leaves`` has each row's leaf. Leaf l > 0 is what the l-th split takes from ``parents[l]``."""
+    """``leaves`` has each row's leaf. Split l takes leaf l > 0 from ``parents[l]``."""
 
     leaves: Array
     parents: Array

@@ -13,15 +13,16 @@ from ._density import log_densities
 from ._draws import Snapshot
 from ._kernel import Array
 from ._model import Model
+from ._problem import Problem
 from ._steps import Sweep
 from .partitions import kmeans, respect_known
 from .spectrum import embed
 
-__all__ = ["Search", "Trial", "best_of", "searched_labels"]
+__all__ = ["Search", "Trial", "best_of", "predictive_labels", "searched_labels"]
 
 _MOST_ROWS = 2500
 _SETTLING, _MEASURED = 14, 10
-_MOST_ROUNDS = 30
+_MOST_ROUNDS, _FOLDS = 30, 6
 
 
 @attrs.frozen(eq=False)
@@ -42,8 +43,7 @@ def best_of(*trials: Trial) -> Trial:
     return max(trials, key=lambda trial: trial.score)
 
 
-def _log_odds(snapshot: Snapshot, model: Model) -> Array:
-    problem = model.problem
+def _log_odds(snapshot: Snapshot, problem: Problem) -> Array:
     return log_densities(snapshot, *problem.limits(), problem.covariates) + np.log(snapshot.weights)
 
 
@@ -76,16 +76,35 @@ class Search:
             if state.recording[0] and not recorded:
                 fits.append(state.log_likelihood[0])
             elif state.recording[0] and (sweep + 1) % (6 * length) == 0:
-                fits.append(logsumexp(_log_odds(model.snapshot(state), model), axis=1).sum())
+                fits.append(logsumexp(_log_odds(model.snapshot(state), self.problem), axis=1).sum())
         free = model.placement.count_parameters(state, model.partners)
         score = np.nan_to_num(np.mean(fits) - self.penalty * free, nan=-np.inf)
         return Trial(float(score), state.labels.copy(), model.snapshot(state), free)
+
+    def average(self) -> Snapshot:
+        """Gaussians with the predictive means and covariances of the next few draws."""
+        found = [self.model.snapshot(self.state)]
+        for _ in range(_MEASURED):
+            self.sweep(self.state)
+            found.append(self.model.snapshot(self.state))
+        clusters = range(len(found[0].weights))
+        found = [own for own in found if len(own.weights) == len(clusters)]
+        means = np.array([own.means for own in found])
+        blocks = [
+            np.vstack([means[:, k] - means[:, k].mean(0), *(s.cluster_loadings(k) for s in found)])
+            for k in clusters
+        ]
+        most = max(map(len, blocks))
+        loadings = np.array([np.pad(own, ((0, most - len(own)), (0, 0))) for own in blocks])
+        noise = np.mean([own.noise for own in found], axis=0)
+        counts, loadings = np.full(len(blocks), most), loadings / math.sqrt(len(found))
+        return Snapshot(found[0].weights, means.mean(axis=0), loadings, noise, counts)
 
     def _removals(self, trial: Trial, most: int) -> list[Array]:
         """Partitions without one cluster, its rows rehoused; the least missed cluster first."""
         from scipy.special import logsumexp
 
-        weights, odds = trial.snapshot.weights, _log_odds(trial.snapshot, self.model)
+        weights, odds = trial.snapshot.weights, _log_odds(trial.snapshot, self.problem)
         ranked = np.argsort(-odds, axis=1)[:, :2]
         total = logsumexp(odds, axis=1)
         shares = np.exp(odds - total[:, None])
@@ -111,7 +130,7 @@ class Search:
             labels, rows = trial.labels.copy(), np.flatnonzero(trial.labels == k)
             labels[rows[_halves(self.points[rows], self.rng)]] = trial.count
             found.append(labels)
-        fits = (_log_odds(trial.snapshot, self.model) - np.log(trial.snapshot.weights)).max(axis=1)
+        fits = (_log_odds(trial.snapshot, self.problem) - np.log(trial.snapshot.weights)).max(axis=1)
         return [*found, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
 
     def descend(self, most: int = 16) -> Trial:
@@ -169,7 +188,41 @@ def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None 
     search = Search(model.with_problem(problem.take(rows)), rng)
     first = search.descend()
     found = [first, search.descend(first.count + 3)]
-    best = search.refine(best_of(*found, *([] if rival is None else [search.pilot(rival[rows])])))
+    best = search.refine(best_of(*found))
+    if rival is not None:  # Longer pilots, so that chance seldom undoes an earlier search.
+        finalists = best.labels, search.refine(search.pilot(rival[rows])).labels
+        best = best_of(*(search.pilot(labels, 12) for labels in finalists))
     if len(rows) == problem.n_rows:
         return best.labels
-    return respect_known(_log_odds(best.snapshot, model).argmax(axis=1), problem.known)
+    return respect_known(_log_odds(best.snapshot, problem).argmax(axis=1), problem.known)
+
+
+def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> Array:
+    """Of k-means with ever more clusters, and the rival, the one that best predicts other rows."""
+    from scipy.special import logsumexp
+
+    problem, n = model.problem, model.problem.n_rows
+    if n < 2 * _FOLDS:
+        return rival
+    folds, points = rng.permutation(n) % _FOLDS, embed(problem.adjusted)
+    searches = [
+        Search(model.with_problem(problem.take(np.flatnonzero(folds != fold))), rng)
+        for fold in range(_FOLDS)
+    ]
+
+    held = [problem.take(np.flatnonzero(folds == fold)) for fold in range(_FOLDS)]
+
+    def score(labels: Array) -> float:
+        total = 0.0
+        for fold, search in enumerate(searches):
+            search.pilot(labels[folds != fold])
+            odds = _log_odds(search.average(), held[fold])
+            total += logsumexp(odds, axis=1).sum()
+        return total
+
+    found: list[tuple[float, Array]] = []
+    for count in range(1, rival.max() + 2):
+        found.append((score(labels := kmeans(points, count, rng, tries=10)), labels))
+        if count > 3 + np.argmax([own for own, _ in found]):
+            break
+    return max([*found, (score(rival), rival.copy())], key=lambda pair: pair[0])[1]

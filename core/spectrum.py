@@ -44,6 +44,13 @@ def count_factors(data: Array) -> tuple[int, float]:
     return max(count, 1), float(np.median(noise))
 
 
+def _before_the_bulk(variances: Array, total: float) -> int:
+    """Noise that differs between rows spills over the edge, but as a flat bulk below a gap."""
+    gaps = (variances[:-1] > 4 * variances[1:]) & (variances[1:] < 6 * variances[-1])
+    gaps &= np.cumsum(variances)[:-1] > total / 2
+    return int(gaps.argmax()) + 1 if gaps.any() else len(variances)
+
+
 def noise_levels(data: Array) -> tuple[int, Array]:
     """As `count_factors`, but the count may be 0, and each column has its own noise variance."""
     rows = data[:: -(-len(data) // _MOST_ROWS)]
@@ -61,6 +68,8 @@ def noise_levels(data: Array) -> tuple[int, Array]:
             if variances[count] <= 1.1 * level * (1 + np.sqrt(p / n)) ** 2:
                 break
             count += 1
+        if count == _MOST_FACTORS:
+            count = most = _before_the_bulk(variances, total)
         # A column's own leverage is taken out, or a noisy one would pass for a factor.
         left = spread - variances[:count] @ axes[:count] ** 2 * noise
         leverage = np.sum(axes[:count] ** 2, axis=0)

@@ -76,7 +76,9 @@ class InfiniteMixtureOfInfinite(Preset):
     name = "imifa"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(shrinkage=_MGP, mixing="pyp")
+        return ModelSpec(
+            placement=Part("mfa", mean_spread=1.0), shrinkage=_MGP, mixing="pyp", moves=["regroup"]
+        )
 
 
 class FabMix(Preset):
@@ -110,12 +112,12 @@ class Cusp(Preset):
 
 
 class LambDL(Preset):
-    """Chandra, Canale and Dunson (2023), who divide all columns by one number."""
+    """Chandra, Canale and Dunson (2023): a mixture for one factor model's scores."""
 
     name = "lamb-dl"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(placement="lamb", shrinkage="dl", mixing=_LAMB_MIXING, scaling="global")
+        return ModelSpec(placement="lamb", shrinkage="dl", mixing=_LAMB_MIXING, scaling="noise")
 
 
 class LambCusp(Preset):
@@ -128,5 +130,5 @@ class LambCusp(Preset):
             placement="lamb",
             shrinkage=Part("cusp", alpha=20.0, slab_shape=15.0, slab_scale=2.0, adapt_from=50),
             mixing=_LAMB_MIXING,
-            scaling="global",
+            scaling="noise",
         )

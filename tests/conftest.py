@@ -8,7 +8,8 @@ import pytest
 
 import factormix as fm
 from factormix._cli import main
-from factormix.core._run import one_blas_thread
+from factormix.core.engine import one_blas_thread
+from factormix.registry.engine import registry
 
 ROOT = Path(__file__).parents[1]
 sys.path[:0] = [str(ROOT / "examples"), str(ROOT / "benchmarks")]
@@ -56,6 +57,14 @@ def quick():
 def fitted(request, blobs, quick):
     changes = {"shrinkage.factors": 1 if request.param == "mfa" else 3}
     return quick(blobs[0], request.param, set=changes, truth=blobs[1], sweeps=800)
+
+
+@pytest.fixture
+def own_parts(monkeypatch):
+    """What a test registers is forgotten after it."""
+    found = registry()
+    monkeypatch.setattr(found, "parts", {kind: dict(own) for kind, own in found.parts.items()})
+    monkeypatch.setattr(found, "origins", dict(found.origins))
 
 
 @pytest.fixture

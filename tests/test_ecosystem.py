@@ -61,7 +61,7 @@ def test_a_damaged_or_newer_file_gets_a_clear_error(fitted, tmp_path):
             fm.load(path)
     path.write_bytes(whole)
     with h5py.File(path, "r+") as file:
-        file.attrs["factormix_format"] = 2
+        file.attrs["factormix_format"] = 99
     with pytest.raises(fm.FactormixError, match="Upgrade"):
         fm.load(path)
 

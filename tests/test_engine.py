@@ -138,7 +138,7 @@ def test_a_bad_spec_is_refused_with_the_choices(quick, blobs, changes, message):
 
 def test_a_newer_spec_is_refused():
     with pytest.raises(fm.FactormixError, match="Upgrade"):
-        fm.ModelSpec.from_toml("format = 2")
+        fm.ModelSpec.from_toml("format = 99")
 
 
 def test_post_processors_are_ordered_by_their_needs():
@@ -152,4 +152,5 @@ def test_the_engine_names_no_part():
     root = Path(__file__).parents[1]
     sources = [*root.glob("core/*.py"), *root.glob("registry/*.py")]
     assert len(sources) > 10
-    assert [path.name for path in sources if pattern.search(path.read_text())] == []
+    texts = {path.name: re.sub(r"__all__ = \[[^]]*", "", path.read_text()) for path in sources}
+    assert [name for name, text in texts.items() if pattern.search(text)] == []

@@ -1,4 +1,7 @@
-"""The default model: an ordinary spec, chosen from the data. Nothing here sees reference classes."""
+"""The default model: an ordinary spec, chosen from the data.
+
+Nothing here sees reference classes.
+"""
 
 import functools
 from collections.abc import Mapping
@@ -70,8 +73,8 @@ def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
     ).set(own)
     if spec.reduce:
         reasons.append(
-            f"With {p:,} columns, it models their leading {spec.reduce} principal components, which "
-            "is an approximation; reduce=0 models the columns."
+            f"With {p:,} columns, it models their leading {spec.reduce} principal components, "
+            "which is an approximation; reduce=0 models the columns."
         )
     if alike and spec.scaling == "global":
         reasons.append(
@@ -89,7 +92,7 @@ def _pilot_rows(labels: Array, problem: Problem, rng: np.random.Generator) -> Ar
 
 
 def _unskewed(problem: Problem) -> Problem | None:
-    """Each skewed measurement on the shifted log scale that is most nearly normal; None if none is."""
+    """Each skewed measurement on its most nearly normal shifted log scale; None if none is."""
     data, changed = problem.data.copy(), False
     spans = problem.missing[np.isfinite(problem.bounds).any(axis=0)] % problem.n_columns
     seen = np.ones(data.shape, bool)

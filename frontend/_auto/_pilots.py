@@ -14,8 +14,9 @@ from factormix.registry.engine import assemble
 
 from ._rivals import factor_spec
 
-# A free parameter's price in log likelihood when clusters are counted, on top of the half unit that a
-# draw loses anyway. It is about Hannan and Quinn's (1979): BIC's would hide clusters that overlap.
+# A free parameter's price in log likelihood when clusters are counted, on top of the half unit that
+# a draw loses anyway. It is about Hannan and Quinn's (1979): BIC's would hide clusters that
+# overlap.
 _LIGHT_PENALTY = 1.5
 _LADDER, _FINE_LADDER = (0, 1, 2, 4, 7, 12), (0, 1, 2, 3, 4, 5, 6, 8, 10, 12, 16, 20)
 

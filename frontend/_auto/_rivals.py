@@ -1,7 +1,8 @@
 """Rivals: short chains of nine models in turn, each on its own subset of the rows.
 
 They start from many clusters and are stopped early, so each cuts the data finely and in its own
-way. What they agree on is the structure. None of it is exact, and none of it enters a chain's sweep.
+way. What they agree on is the structure. None of it is exact, and none of it enters a chain's
+sweep.
 """
 
 import functools

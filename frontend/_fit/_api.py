@@ -59,9 +59,10 @@ def fit(
         ``resume``, go on from there; more ``sweeps`` extend a finished run.
     **reading
         ``id``, ``truth``, ``known``, ``ignore``, ``keep``, ``transpose``, ``log1p``, ``missing``,
-        ``types``, ``total``, ``adjust``, ``start``, ``layer``, and for files ``sep``, ``decimal``, ``encoding``, ``header``, ``skip_rows``, ``sheet``.
-        ``truth``, ``known``, ``start``, ``total`` and ``adjust`` name columns, or give a value for
-        each row. ``types`` is one observation part for all columns, or a dict for some.
+        ``types``, ``total``, ``adjust``, ``start``, ``layer``, and for files ``sep``, ``decimal``,
+        ``encoding``, ``header``, ``skip_rows``, ``sheet``. ``truth``, ``known``, ``start``,
+        ``total`` and ``adjust`` name columns, or give a value for each row. ``types`` is one
+        observation part for all columns, or a dict for some.
 
     Raises
     ------

@@ -46,7 +46,8 @@ def _plan(
         dict(spec.types).keys() - {EVERY_COLUMN, *table.offered, *table.reading.roles}
     ):
         warnings.append(
-            f"The spec gives types to columns that the data lack: {listed(absent)}. Check their names."
+            f"The spec gives types to columns that the data lack: {listed(absent)}. Check their "
+            "names."
         )
     spec = attrs.evolve(spec, types=types_for(table, spec))
     prepared, problem = _problem(table, spec, seed)
@@ -80,18 +81,18 @@ def _notes(table: Table, prepared: Prepared) -> list[str]:
         notes.append("Counts were scaled to the median total and logged.")
     if prepared.reduction and (used := len(prepared.reduction.chosen)) < len(table.columns):
         notes.append(
-            f"The components come from {used:,} of the {len(table.columns):,} columns: the counts that "
-            "vary most for their size. Results cover all columns."
+            f"The components come from {used:,} of the {len(table.columns):,} columns: the counts "
+            "that vary most for their size. Results cover all columns."
         )
     if prepared.twins is not None:
         notes.append(
-            f"{n - sampled:,} rows repeat others, so each of the {sampled:,} distinct rows was counted "
-            "once. Set repeats=all if the repeats are separate observations."
+            f"{n - sampled:,} rows repeat others, so each of the {sampled:,} distinct rows was "
+            "counted once. Set repeats=all if the repeats are separate observations."
         )
     if prepared.multiples is not None:
         notes.append(
-            f"The model was fitted to {sampled:,} of the {n:,} rows, with rare groups topped up, and "
-            "the rest were then classified. Set rows=0 to sample all."
+            f"The model was fitted to {sampled:,} of the {n:,} rows, with rare groups topped up, "
+            "and the rest were then classified. Set rows=0 to sample all."
         )
     return notes
 

@@ -53,7 +53,7 @@ def _from_file(path: str | os.PathLike[str]) -> Request:
 
 
 def named_start(changes: Mapping[str, Any] | None, options: dict[str, Any]) -> dict[str, Any]:
-    """The changes, with any ``start`` among the options that is a start's name and not a column's."""
+    """The changes, with the option ``start`` if it names a start and not a column."""
     start = options.get("start")
     if isinstance(start, str) and start in registry().parts["start"]:
         return {**(changes or {}), "start": options.pop("start")}

@@ -50,8 +50,8 @@ def first_labels(start: Start | Array, count: int, model: Model, rng: np.random.
     labels, most = respect_known(labels, model.problem.known), model.mixing.most_clusters()
     if most and labels.max() >= most:
         raise FactormixError(
-            f"The start has {labels.max() + 1} clusters, but the mixing prior {model.mixing.name!r} "
-            f"allows {most}. Allow more components, or start from fewer."
+            f"The start has {labels.max() + 1} clusters, but the mixing prior "
+            f"{model.mixing.name!r} allows {most}. Allow more components, or start from fewer."
         )
     return labels
 

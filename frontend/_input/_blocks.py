@@ -81,7 +81,10 @@ class Blocks:
 
     @classmethod
     def stored(cls, read: Callable[[int, int], Any], shape: Sequence[int], size: float) -> "Blocks":
-        """Rows on disk, ``size`` bytes of them. They are read once, if they easily fit in memory."""
+        """Rows on disk, ``size`` bytes of them.
+
+        They are read once, if they easily fit in memory.
+        """
         blocks = cls(read, int(shape[0]), int(shape[1]), on_disk=True)
         if size > available_memory() / 8:
             return blocks

@@ -86,8 +86,9 @@ def encode(
         and order is None
     ):
         raise FactormixError(
-            f"Column {name!r} is text ({listed(levels)}), so its order is unknown. List its levels, as "
-            f"in --types '{name}=low<mid<high' or types={{{name!r}: [...]}}, or make it categorical."
+            f"Column {name!r} is text ({listed(levels)}), so its order is unknown. List its "
+            f"levels, as in --types '{name}=low<mid<high' or types={{{name!r}: [...]}}, or make it "
+            "categorical."
         )
     if given is None or isinstance(given, list):
         given = "categorical" if order is None else "ordinal"

@@ -100,7 +100,8 @@ def find_10x(files: list[File]) -> dict[str, File] | None:
     whole = {prefix: trio for prefix, trio in sets.items() if len(trio) == 3}
     if len(whole) > 1:
         raise FactormixError(
-            f"There are several 10x Genomics matrices ({listed(whole)}). Give a folder that has one."
+            f"There are several 10x Genomics matrices ({listed(whole)}). Give a folder that has "
+            "one."
         )
     if sets and not whole and any("matrix" in own and len(own) > 1 for own in sets.values()):
         raise FactormixError(

@@ -96,14 +96,15 @@ def refuse_summaries(values: Array, ids: Array, source: Source) -> None:
         if any(is_summary_name(ids[i]) for i in run) or (len(run) > 1 and len(run) < len(ids) - 1):
             raise FactormixError(
                 f"{source.place(min(run)).capitalize()} is a summary row "
-                f"({listed(ids[sorted(run)])}), not a thing to cluster. Delete it, or rename it if it is one."
+                f"({listed(ids[sorted(run)])}), not a thing to cluster. Delete it, or rename it if "
+                "it is one."
             )
     if len(ids) > 8 and values.shape[1] > 1 and np.isfinite(values[-1]).all():
         sums = np.nansum(values[:-1, :50], axis=0)
         if np.all(sums != 0) and np.allclose(values[-1, :50], sums, rtol=1e-4, atol=0):
             raise FactormixError(
-                f"{source.place(len(ids) - 1).capitalize()} is a summary row: the sum of those above. "
-                "Delete it."
+                f"{source.place(len(ids) - 1).capitalize()} is a summary row: the sum of those "
+                "above. Delete it."
             )
 
 
@@ -140,8 +141,8 @@ def code_doubts(values: Array, limits: Array, names: Sequence[str]) -> list[str]
     spelt = " ".join(f"{code:g}" for code in codes)
     where = listed(dict.fromkeys(name for own in codes.values() for name in own))
     return [
-        f"{spelt.replace(' ', ', ')} in {where} is likely a code for missing, and is clustered as a "
-        f"value. If it is a code, add --missing {spelt}."
+        f"{spelt.replace(' ', ', ')} in {where} is likely a code for missing, and is clustered as "
+        f"a value. If it is a code, add --missing {spelt}."
     ]
 
 
@@ -161,8 +162,8 @@ def remark(values: Array, limits: Array, names: Sequence[str], source: Source) -
     for j in np.flatnonzero((high > low) & (low != 0) & (reach > 100 * (high - low)))[:3]:
         i = int(np.nanargmax(np.abs(values[:, j] - low[j])))
         notes.append(
-            f"Column {names[j]!r} has an extreme value, {values[i, j]:g} in {source.place(i)}, that "
-            "swamps its spread. If it is a mistake or a code for missing, empty that cell."
+            f"Column {names[j]!r} has an extreme value, {values[i, j]:g} in {source.place(i)}, "
+            "that swamps its spread. If it is a mistake or a code for missing, empty that cell."
         )
     first = values[:, 0]
     if len(first) >= 20 and np.all(np.diff(first) > 0) and not np.any(first % 1):

@@ -17,7 +17,8 @@ from ._numbers import find_decimal, is_missing, parse, split_sides, trim
 from ._source import Reading, Source, spell
 
 _ID_NAME = re.compile(
-    r"(?i:|#|no\.?|nr\.?|index|idx|row|row.?names?|unnamed: 0(\.\d)?|level_0|\.\.\.1|__index_level_0__"
+    r"(?i:|#|no\.?|nr\.?|index|idx|row|row.?names?|unnamed: 0(\.\d)?|level_0"
+    r"|\.\.\.1|__index_level_0__"
     r"|(.*[\W_])?id|id[\W_].*|[pus]id|id_ref|barcode|accession|mrn|seqn|entrez.*|code|key"
     r"|(sample|case|record|obs|observation|specimen|gene|probe|feature|serial)([\W_]?(id|no\.?|nr|num"
     r"|number|code|name))?)|.*[a-z](ID|Id)"

@@ -94,7 +94,7 @@ def _has_header(first: list[str], body: list[list[str]], reading: Reading) -> bo
 
 
 def _packed(cells: Sequence[str], as_text: bool) -> str | Array:
-    """Some of a column's cells in little memory: as floats if nothing is lost, or else one string."""
+    """Cells in little memory: as floats if nothing is lost, or else as one string."""
     text = _JOINT.join(cells)
     if not (as_text or _SPELT.search(_JOINT + text.replace("NA", ""))):
         with contextlib.suppress(ValueError):

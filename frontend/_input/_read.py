@@ -131,8 +131,8 @@ def _wanted(source: Source, names: list[str], roles: Roles, kept: set[int]) -> l
     aside = {j for j in wanted if source.names[j] in source.aside and j not in kept}
     if aside:
         source.notes.append(
-            f"Set aside what this format does not count as data: {listed(names[j] for j in sorted(aside))}. "
-            "--keep overrules that."
+            "Set aside what this format does not count as data: "
+            f"{listed(names[j] for j in sorted(aside))}. --keep overrules that."
         )
     return [j for j in wanted if j not in aside]
 

@@ -102,10 +102,10 @@ class Roles:
             import pandas as pd
 
             given = pd.Series(given)
-        if hasattr(given, "iloc") and np.ndim(given) == 1:
-            if (order := self._order(given.index, ids, role)) is not None:
-                cells = cells_of(given)
-                return np.append(cells, "" if cells.dtype == object else np.nan)[order]
+        indexed = hasattr(given, "iloc") and np.ndim(given) == 1
+        if indexed and (order := self._order(given.index, ids, role)) is not None:
+            cells = cells_of(given)
+            return np.append(cells, "" if cells.dtype == object else np.nan)[order]
         if np.ndim(given) != 1 or len(given) != self.source.n_rows:
             what = "class" if role in ("truth", "known", "start") else "value"
             raise FactormixError(
@@ -180,8 +180,8 @@ class Roles:
             found = dict(zip(like.names, found.values(), strict=True))
         if absent := [name for name in (like.names if like else ()) if name not in found]:
             raise FactormixError(
-                f"The fit adjusted for {listed(absent)}, which the new rows lack. Add those columns, "
-                "or pass them as adjust=."
+                f"The fit adjusted for {listed(absent)}, which the new rows lack. Add those "
+                "columns, or pass them as adjust=."
             )
         for name in like.names if like else found:
             (cells, declared), numbers = found[name], self._numbers(found[name][0])
@@ -192,8 +192,9 @@ class Roles:
             gaps = words == "" if categorical or numbers is None else ~np.isfinite(numbers)
             if gaps.any() or (numbers is None and not categorical):
                 raise FactormixError(
-                    f"The covariate {name!r} has no usable value in {self.source.place(int(gaps.argmax()))}"
-                    ". Fill its gaps, leave out those rows, or give them a level of their own."
+                    f"The covariate {name!r} has no usable value in "
+                    f"{self.source.place(int(gaps.argmax()))}. Fill its gaps, leave out those "
+                    "rows, or give them a level of their own."
                 )
             if categorical:
                 levels[name] = like.levels[name] if like else _levels(name, words)
@@ -209,8 +210,9 @@ def _levels(name: str, words: Array) -> list[str]:
     levels = sorted(set(words))
     if len(levels) > min(_MOST_LEVELS, max(len(words) / 2, 2)):
         raise FactormixError(
-            f"The covariate {name!r} has {len(levels):,} levels among {len(words):,} rows, too many "
-            "to tell their effects from the rows' own. Pool its levels, or do not adjust for it."
+            f"The covariate {name!r} has {len(levels):,} levels among {len(words):,} rows, too "
+            "many to tell their effects from the rows' own. Pool its levels, or do not adjust for "
+            "it."
         )
     return levels
 
@@ -219,7 +221,7 @@ def _places(name: str, words: Array, levels: list[str]) -> Array:
     places = {level: place for place, level in enumerate(levels)}
     if unseen := sorted(set(words) - {*levels}):
         raise FactormixError(
-            f"The fit never saw {listed(map(repr, unseen))} in {name!r}, so that effect is unknown. "
-            f"Fit old and new rows together, or use one of: {listed(levels)}."
+            f"The fit never saw {listed(map(repr, unseen))} in {name!r}, so that effect is "
+            f"unknown. Fit old and new rows together, or use one of: {listed(levels)}."
         )
     return np.array([places[word] for word in words], float)

@@ -90,7 +90,8 @@ def _from_arff(file: File, reading: Reading) -> Source:
             cells = [given.get(j, (own or ["0"])[0]) for j, own in enumerate(levels)]
         if len(cells) != len(names):
             raise FactormixError(
-                f"Line {number} has {len(cells)} values for {len(names)} attributes. Mend that line."
+                f"Line {number} has {len(cells)} values for {len(names)} attributes. Mend that "
+                "line."
             )
         rows.append(cells)
     grid = np.array(rows, object).reshape(len(rows), len(names))

@@ -95,7 +95,7 @@ def _sheets(raw: bytes, reading: Reading, notes: list[str]) -> dict[str, list[li
     for name in names:
         survey = surveys.get(name, _Survey())
         if survey.sprawls:
-            text = f"The sheet {name!r} is nearly empty but has a cell far out, at {survey.farthest[1]}"
+            text = f"The sheet {name!r} is nearly empty but for a far cell at {survey.farthest[1]}"
             if survey.filled >= max(surveys.get(other, survey).filled for other in names):
                 raise FactormixError(f"{text}. Delete that cell, or choose another --sheet.")
             notes.append(f"{text}, so it was not read.")

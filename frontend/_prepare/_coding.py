@@ -167,7 +167,10 @@ class Coding:
         ]
 
     def limits(self, rows: Rows) -> tuple[Array, Array]:
-        """(rows, working columns) twice, unscaled. A cell written as <x or >x is open on that side."""
+        """(rows, working columns) twice, unscaled.
+
+        A cell written as <x or >x is open on that side.
+        """
         values, depths = dense(rows.values).astype(float, copy=False), self.depths(rows)
         low, high = np.empty((2, len(values), self.starts[-1]))
         for group in self._groups:
@@ -208,7 +211,7 @@ class Coding:
         )
 
     def record(self, working: Array, depths: Array, *, plain: bool = False) -> Array:
-        """(rows, columns) records of unscaled working cells, or of numbers such as `plain` gives."""
+        """(rows, columns) records of unscaled working cells, or of what `plain` gives."""
         out = np.empty((len(working), len(self.names)))
         for code, observer, columns, places in self._groups:
             cells = working[:, places].reshape(-1, code.width)

@@ -21,7 +21,7 @@ _LENS_AXES, _MOST_POINTS, _KNOWN_ROWS = 50, 1_000_000, 200
 
 @attrs.frozen(eq=False)
 class Design:
-    """Covariates as the sampler's: an indicator for each level but the first, centred and scaled."""
+    """Covariates, centred and scaled, with an indicator for each level but the first."""
 
     names: list[str]
     sources: list[int]

@@ -12,12 +12,13 @@ import attrs
 import numpy as np
 
 from factormix._input import Blocks, Rows, Table, dense, is_sparse, scale_of
-from factormix.core import Array, FactormixError
+from factormix.core import Array
+from factormix.core.partitions import spaced
 
 from ._coding import Coding
 
 MOST_GENES, KEPT_GENES = 3000, 2000
-_REACH, _FILLS = 10, 8
+_REACH, _FILLS, _NOISE_ROWS = 10, 8, 2000
 _GRAM_COLUMNS, _GRAM_ROWS, _HELD_CELLS = 3000, 10_000, 30_000_000
 _SPARE_AXES, _ITERATIONS = 20, 7
 
@@ -165,9 +166,12 @@ def reduce(table: Table, coding: Coding, scaling: str, count: int) -> Reduction:
     chosen = _informative(coding, centre, spread)
     places = np.isin(np.repeat(np.arange(len(coding.names)), coding.each("width")), chosen)
     centre, spread = centre[places], np.where(spread > 0, spread, 1)[places]
-    if scaling == "noise":
-        raise FactormixError("Principal components cannot be scaled by noise. Set scaling=unit.")
-    scale = scale_of(scaling, spread, lambda: spread)
+
+    def sample() -> Array:
+        some = table.take(spaced(len(table.ids), _NOISE_ROWS))
+        return Reduction(coding, chosen, centre, spread, spread).filled(some) * spread
+
+    scale = scale_of(scaling, spread, sample)
     # Only the columns' relative sizes matter to the axes, and float32 needs them near 1.
     scale = scale * np.sqrt(np.mean((spread / scale) ** 2))
     reduction, (n, p) = (

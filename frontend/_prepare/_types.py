@@ -135,7 +135,8 @@ def gaussian_doubts(table: Table, parts: list[Part]) -> list[str]:
     sample = glimpse(table)[:2000, plain]
     if not table.reading.log1p and like_counts(sample):
         return [
-            "The data look like raw counts, which are far from Gaussian. Add --types counts, or --log1p."
+            "The data look like raw counts, which are far from Gaussian. Add --types counts, or "
+            "--log1p."
         ]
     ordered = np.sort(sample, axis=0)
     levels, rows = (
@@ -146,6 +147,6 @@ def gaussian_doubts(table: Table, parts: list[Part]) -> list[str]:
     if not few or (len(plain) > NARROW and 10 * len(few) < len(plain)):
         return []
     return [
-        f"These columns have few values, which a Gaussian model can take for clusters: {listed(few)}. "
-        "Make them ordinal with --types, or use the default model."
+        "These columns have few values, which a Gaussian model can take for clusters: "
+        f"{listed(few)}. Make them ordinal with --types, or use the default model."
     ]

@@ -80,7 +80,7 @@ class Answer(Run):
 
     @property
     def imputed(self) -> Array:
-        """(rows, columns): the data, with each missing cell's posterior mean, or likeliest answer."""
+        """(rows, columns): the data, with each gap's posterior mean or likeliest answer."""
         return _impute.impute(self, self._posterior)[0]
 
     @property
@@ -177,7 +177,10 @@ class Answer(Run):
         return levels, [labels.get(level, f"{level:.10g}") for level in levels]
 
     def kept_draws(self, name: str, k: int | None = None) -> Array:
-        """Draws of a variable that a part asked to keep. One that clusters own needs a cluster k."""
+        """Draws of a variable that a part asked to keep.
+
+        One that clusters own needs a cluster k.
+        """
         first = self._draws.snapshots[0]
         if name in first.kept:
             return np.array([snapshot.kept[name] for snapshot in self._draws.snapshots])
@@ -187,7 +190,7 @@ class Answer(Run):
 
     @functools.cached_property
     def kept(self) -> dict[str, Array]:
-        """Posterior means of the variables that parts asked to keep; by cluster, if clusters own them."""
+        """Posterior means of the variables that parts keep; by cluster, if clusters own them."""
         first, clusters = self._draws.snapshots[0], range(self.n_clusters)
         own = {
             n: np.array([self.kept_draws(n, k).mean(axis=0) for k in clusters])
@@ -308,7 +311,10 @@ class Answer(Run):
     # New rows
 
     def simulate(self, n_rows: int | None = None, *, seed: int = 0) -> _replicate.Simulation:
-        """New records from one stored draw, with their clusters. By default as many as were fitted."""
+        """New records from one stored draw, with their clusters.
+
+        By default as many as were fitted.
+        """
         count = len(self.ids) if n_rows is None else whole_number("n_rows", n_rows, 1)
         require_memory(48 * count * len(self.columns), "This simulation", "Ask for fewer rows.")
         rng = np.random.default_rng(whole_number("seed", seed, 0))

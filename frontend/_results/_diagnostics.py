@@ -139,7 +139,8 @@ def _count_warnings(fit: Answer, model: Model) -> list[str]:
     if not model.mixing.learns_count() and asked and held < asked:
         return [
             f"Only {held} of the {asked} components hold rows: the data do not support more. For "
-            f"{asked} clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR {asked}."
+            f"{asked} clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR "
+            f"{asked}."
         ]
     return []
 
@@ -150,14 +151,14 @@ def _ledermann_warnings(fit: Answer, model: Model) -> list[str]:
     if most <= bound or model.placement.score_variance() is not None:
         return []
     return [
-        f"Cluster {int(np.argmax(fit.n_factors))} has {most} factor(s), and {p} column(s) can identify "
-        f"at most {bound} (the Ledermann bound). The clusters and covariances stand; to read the "
-        "loadings, lower the shrinkage prior's factors or max_factors."
+        f"Cluster {int(np.argmax(fit.n_factors))} has {most} factor(s), and {p} column(s) can "
+        f"identify at most {bound} (the Ledermann bound). The clusters and covariances stand; to "
+        "read the loadings, lower the shrinkage prior's factors or max_factors."
     ]
 
 
 def _confounded(fit: Answer, values: Array, discrete: bool, effect: float) -> bool:
-    """Whether a covariate marks out some cluster, or moves rows far where no clusters tie it down."""
+    """Whether a covariate marks out a cluster, or moves rows far where no clusters tie it."""
     labels = fit._sampled_labels
     if not discrete:
         within = values - (group_sums(values, labels) / np.bincount(labels))[labels]
@@ -189,9 +190,9 @@ def _covariate_warnings(fit: Answer) -> list[str]:
     if not found:
         return []
     return [
-        f"The clusters cannot be told from {listed(map(repr, found))}: some of its values go with only "
-        "one cluster, so a real difference may have been taken for its effect, or the reverse. "
-        "Compare a fit without adjusting for it, or add rows that mix the two."
+        f"The clusters cannot be told from {listed(map(repr, found))}: some of its values go with "
+        "only one cluster, so a real difference may have been taken for its effect, or the "
+        "reverse. Compare a fit without adjusting for it, or add rows that mix the two."
     ]
 
 

@@ -12,7 +12,7 @@ _QUANTILES = 199
 
 
 def _from_draws(run: Run) -> tuple[Array, Array]:
-    """The sampled rows' missing cells: an answer is the likeliest or the middle one, all else a mean."""
+    """The sampled rows' missing cells: the likeliest or the middle answer, or else a mean."""
     from scipy.special import ndtri
 
     prepared, coding, problem = run._prepared, run._prepared.coding, run._problem()

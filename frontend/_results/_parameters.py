@@ -1,7 +1,7 @@
 """The stored draws, by the clusters that are reported.
 
-Mostly a cluster is one or more of each draw's components. Where it is only part of one, as below the
-fit's own level of the tree, that component is carved: each piece's mean moves by its own rows'
+Mostly a cluster is one or more of each draw's components. Where it is only part of one, as below
+the fit's own level of the tree, that component is carved: each piece's mean moves by its own rows'
 average, and the spread between the pieces is taken out of the covariance that they share.
 """
 
@@ -76,7 +76,7 @@ def _narrowed(snapshot: Snapshot, k: int, shifts: Array, shares: Array) -> tuple
 def _carved(
     snapshot: Snapshot, own: Array, homes: Array, working: Array
 ) -> tuple[Snapshot, Array, Array]:
-    """With a component for each pair of an old one and a cluster; their clusters, and each row's."""
+    """With a component for each pair of an old one and a cluster; its cluster; each row's."""
     width = homes.max() + 1
     pairs, pieces, sizes = np.unique(own * width + homes, return_inverse=True, return_counts=True)
     (sources, owners), averages = (

@@ -32,16 +32,19 @@ def _some(found: list[ClusterDraw], most: int) -> list[ClusterDraw]:
 
 
 class Posterior:
-    """Where working columns are just scaled measurements it undoes the scaling; else see `Recorded`."""
+    """It undoes the scaling of plain measurements. For other columns see `Recorded`."""
 
     def __init__(self, run: Run) -> None:
         self._run, self._plain, self.recorded = run, run._prepared.is_plain, Recorded(run)
         self._centre, self._scale = run._prepared.centre, run._prepared.scale
-        self.working_variances = functools.cache(self._working_variances)
+        self._variances: dict[int, Array] = {}
 
-    def _working_variances(self, k: int) -> Array:
-        used = _some(self._run._cluster(k), 200 if self._plain else 32)
-        return np.mean([np.sum(draw.loadings**2, axis=0) + draw.noise for draw in used], axis=0)
+    def working_variances(self, k: int) -> Array:
+        if k not in self._variances:
+            used = _some(self._run._cluster(k), 200 if self._plain else 32)
+            own = [np.sum(draw.loadings**2, axis=0) + draw.noise for draw in used]
+            self._variances[k] = np.mean(own, axis=0)
+        return self._variances[k]
 
     def variances(self, k: int) -> Array:
         return (
@@ -145,7 +148,7 @@ class Posterior:
 
     @functools.cached_property
     def contrasts(self) -> tuple[Array, Array]:
-        """(K, columns) twice: the other clusters' mean, and the gap to it over the pooled spread."""
+        """(K, columns) twice: the other clusters' mean, and the gap to it in pooled spreads."""
         count, weights = self._run.n_clusters, self.weight_draws.mean(axis=0) + 1e-12
         means = np.array([self.means(k) for k in range(count)])
         elsewhere = self.others @ means

@@ -140,8 +140,8 @@ def place_other_rows(run: Run) -> dict[str, Array]:
 def require_values(run: Run) -> None:
     if run._table.values is None:
         raise FactormixError(
-            "This fit was saved without its data, which were too large. Its rows' probabilities are "
-            "here; for anything else about rows, use predict or fit the data again."
+            "This fit was saved without its data, which were too large. Its rows' probabilities "
+            "are here; for anything else about rows, use predict or fit the data again."
         )
 
 

@@ -49,7 +49,7 @@ class Recorded:
         return regress(self._run._problem().data, plain)[:, self._coding.starts[:-1]]
 
     def effects(self, working: Array) -> Array:
-        """(..., covariates, columns) for one unit of each covariate, in the working cells' units."""
+        """(..., covariates, columns) for one unit of each covariate, in working units."""
         prepared = self._prepared
         working = working / prepared.design.scale[:, None]
         if prepared.reduction:

@@ -65,7 +65,8 @@ class Run:
     @property
     def probabilities(self) -> Array:
         """(rows, K): how likely each row is to belong to each cluster."""
-        return self.post[CUT] if CUT in self.post else self._uncut
+        cut = self.post.get(CUT)
+        return self._uncut if cut is None else cut
 
     @functools.cached_property
     def labels(self) -> Array:

@@ -133,7 +133,10 @@ def grow(run: Run) -> Tree:
 
 
 def cut_probabilities(run: Run, tree: Tree, k: int) -> Array:
-    """Above the fit's level they add up. Below it, a cluster's is shared out by the partitions' votes."""
+    """Above the fit's level they add up.
+
+    Below it, a cluster's is shared out by the partitions' votes.
+    """
     labels, uncut = tree.labels(k), run._uncut
     table = cross_tabulate(uncut.argmax(axis=1), labels) > 0
     if k <= tree.chosen:

@@ -15,7 +15,7 @@ from factormix.core.engine import printable
 
 
 def _matplotlib() -> Any:
-    """A notebook leaves its MPLBACKEND to its children, and one that is not installed stops the import."""
+    """An MPLBACKEND inherited from a notebook stops the import if it is not installed."""
     backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
     try:
         import matplotlib
@@ -55,7 +55,7 @@ def foreign(texts: Iterable[str]) -> frozenset[int]:
 
 @functools.cache
 def _families(wanted: frozenset[int]) -> list[str]:
-    """Installed fonts that have these characters; also those newer than matplotlib's list of them."""
+    """Installed fonts that have these characters; also those newer than matplotlib's list."""
     manager, families = font_manager.fontManager, []
     listed = {font.fname for font in manager.ttflist}
     paths = sorted(font_manager.findSystemFonts(), key=lambda p: ("Bold" in p, "Serif" in p, p))

@@ -183,7 +183,7 @@ class ClusterPlots:
         return figure
 
     def shares(self) -> Figure:
-        """Each answer's share of each cluster, for the questions that tell the clusters apart best."""
+        """Each answer's share of each cluster, for the most telling questions."""
         fit = self._fit
         if not (asked := answered(fit)):
             raise FactormixError(

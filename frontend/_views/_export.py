@@ -22,7 +22,10 @@ _DIMS = {
 
 
 def _relabelled(fit: Answer, name: str) -> Array:
-    """(draws, clusters, ...). A draw whose parameters were not stored repeats the last that were."""
+    """(draws, clusters, ...).
+
+    A draw whose parameters were not stored repeats the last that were.
+    """
     parameters, found = fit._parameters, []
     for k, places in enumerate(parameters.places):
         stored = parameters.draws if name == "weights" else parameters.draws[places]

@@ -44,15 +44,15 @@ class Fit(Answer):
         return _tables.frame(self, name, k)
 
     def shares(self, column: str | None = None) -> "pd.DataFrame":
-        """Each answer's share of each cluster, for one ordinal or categorical column, or for all."""
+        """Each answer's share of each cluster, for one column of answers or for all."""
         return _tables.shares(self, column)
 
     def distinguishing(self, k: int, top: int | None = 10) -> "pd.DataFrame":
         """The columns in which cluster k is furthest from the other clusters.
 
         ``effect`` is the difference in means over the typical spread within a cluster. A column of
-        answers also has the ``answer`` that is most typical of the cluster, with its ``share`` there
-        and elsewhere.
+        answers also has the ``answer`` that is most typical of the cluster, with its ``share``
+        there and elsewhere.
         """
         return _tables.distinguishing(self, k, top)
 

@@ -116,22 +116,23 @@ class Summary(dict[str, Any]):
         """What the headline should not be read without."""
         if split := self["best_split"]:
             return [
-                f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}. Its "
-                f"support is {split['support']:.0%}, and its sides are {split['separation']:.1f} standard "
-                "deviations apart, where halving one Gaussian gives 2.7. To see it, cut the tree at 2."
+                f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}. "
+                f"Its support is {split['support']:.0%}, and its sides are "
+                f"{split['separation']:.1f} standard deviations apart, where halving one Gaussian "
+                "gives 2.7. To see it, cut the tree at 2."
             ]
         if (sure := sum(self["sure_rows"]) / self["n_rows"]) < 0.5:
             return [
-                f"Only {sure:.0%} of the rows are {SURE:.0%} sure of their cluster. The tree shows which "
-                "splits are firm."
+                f"Only {sure:.0%} of the rows are {SURE:.0%} sure of their cluster. The tree shows "
+                "which splits are firm."
             ]
         return []
 
     def _headline(self) -> str:
         count, width = self["n_clusters"], self["n_columns"]
         return (
-            f"{count} cluster{'s' * (count > 1)} ({self.evidence()}) among {self['n_rows']:,} rows of "
-            f"{width:,} column{'s' * (width > 1)}"
+            f"{count} cluster{'s' * (count > 1)} ({self.evidence()}) among {self['n_rows']:,} rows "
+            f"of {width:,} column{'s' * (width > 1)}"
         )
 
     def __repr__(self) -> str:

@@ -106,7 +106,7 @@ def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
 
 @attrs.frozen(eq=False)
 class Contrasts:
-    """(K, columns) effects, and for columns of answers each cluster's most typical, with its shares."""
+    """(K, columns) effects, and each cluster's most typical answers with their shares."""
 
     effects: Array
     answers: dict[int, list[tuple[str, float, float]]]
@@ -169,7 +169,10 @@ def _cell(value: Any) -> str:
 
 
 def write_rows(file: TextIO, names: Sequence[str], columns: Sequence[Any]) -> None:
-    """Text that would start a formula gets a leading apostrophe. A terminal gets no control codes."""
+    """Text that would start a formula gets a leading apostrophe.
+
+    A terminal gets no control codes.
+    """
     writer = csv.writer(file, lineterminator="\n")
     cell = (lambda value: printable(_cell(value))) if file.isatty() else _cell
     writer.writerow(map(cell, names))

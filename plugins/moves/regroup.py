@@ -1,14 +1,27 @@
-"""Restarting a chain from a better partition, once, early in warm-up. It is not exact."""
+"""Restarting a chain from a better partition, a few times, early in warm-up. It is not exact.
+
+With many rows for each column, partitions are judged by BIC. With few, BIC would merge them all,
+so they are judged by how well they predict rows that were held out.
+"""
 
 import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
-from factormix.core.search import searched_labels
+from factormix.core.search import predictive_labels, searched_labels
+
+_FEWEST_SWEEPS, _ROWS_A_COLUMN = 100, 10
 
 
-def regroup(state: State, model: Model, fewest_sweeps: int) -> None:
-    if state.burn_in[0] >= fewest_sweeps and state.sweep[0] == state.burn_in[0] // 10:
-        model.start(state, searched_labels(model, state.rng, state.labels))
+def regroup(state: State, model: Model, rounds: int, most_cells: int) -> None:
+    (n, p), burn_in = state.data.shape, state.burn_in[0]
+    if burn_in < _FEWEST_SWEEPS or n * p > most_cells or not model.mixing.learns_count():
+        return
+    done, beyond = divmod(state.sweep[0], max(burn_in // (2 * rounds), 1))
+    if beyond == 0 and 0 < done <= rounds:
+        if n >= _ROWS_A_COLUMN * p:
+            model.start(state, searched_labels(model, state.rng, state.labels))
+        elif done == 1 and not model.problem.n_classes:
+            model.start(state, predictive_labels(model, state.rng, state.labels))
 
 
 @attrs.frozen
@@ -18,7 +31,8 @@ class Regroup(Move):
     name = "regroup"
     point = "start"
 
-    fewest_sweeps: int = option(100, "A shorter burn-in gets no search", at_least=1)
+    rounds: int = option(3, "Searches in the first half of a burn-in of 100 or more", at_least=1)
+    most_cells: int = option(100_000, "Larger data get none, since it would be slow", at_least=0)
 
     def steps(self, partners: Partners) -> list[Step]:
         return [Step(regroup, "labels", exact=False, warm_up_only=True)]

@@ -3,8 +3,8 @@
 Given the scores, a cluster is one Gaussian regression for each column, so its mean and loadings can
 be integrated out. Two random rows seed the proposal. If they share a cluster, its rows are dealt to
 two sides in turn (Dahl 2003), and the new side's shrinkage variables come from the prior. Otherwise
-the second row's cluster joins the first's. Noise precisions are proposed from gammas that match each
-side's residuals. An accepted move then draws means and loadings from their conditional.
+the second row's cluster joins the first's. Noise precisions are proposed from gammas that match
+each side's residuals. An accepted move then draws means and loadings from their conditional.
 
 A merge must explain one cluster's rows with scores that were drawn under another's loadings, so
 merges of large clusters are seldom accepted unless the loadings are shared.

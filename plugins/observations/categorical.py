@@ -3,8 +3,8 @@
     recorded = levels[l]  for the first l with working[l] > cuts[l], or else the last level
 
 So L levels take L - 1 working columns, and a cluster can give them any shares. The levels are asked
-from the commonest on, and each cut gives its level its share of the rows that are left. The constants
-are the levels, then the cuts.
+from the commonest on, and each cut gives its level its share of the rows that are left. The
+constants are the levels, then the cuts.
 """
 
 import numpy as np

@@ -5,10 +5,11 @@ has precision M + Omega_k = R R' and mean (R R')^-1 (b + Omega_k mu_k).
 """
 
 import math
+import weakref
 
 import numpy as np
 
-from factormix.core import Array, Rngs, State, in_lanes, kernel
+from factormix.core import Array, Problem, Rngs, State, in_lanes, kernel
 from factormix.core.labels import log_mixture, sort_rows
 from factormix.core.linalg import cholesky, dot, product_nt, solve_lower, solve_upper
 from factormix.core.random import fill_normal
@@ -17,6 +18,8 @@ from ._niw import Prior, summarise
 from ._rows import log_normaliser, to_log_density
 
 _BLOCK = 128
+_CLEAR = 1e3
+_singles: weakref.WeakKeyDictionary[Problem, Array] = weakref.WeakKeyDictionary()
 
 
 @kernel
@@ -80,9 +83,22 @@ def _lane_rows(lane: int, n_lanes: int, n: int) -> slice:
     return slice(lane * n // n_lanes, (lane + 1) * n // n_lanes)
 
 
-def _project_lane(lane: int, n_lanes: int, state: State, weighted: Array, norms: bool) -> None:
-    rows = _lane_rows(lane, n_lanes, len(state.data))
-    data, noise = state.data, state.noise_precision[0]
+def _rounded(state: State, single: Problem | None) -> Array:
+    """The data for the two products, in float32 if that is safe, which halves their time.
+
+    It is not where some column's noise is so small that rounding could show in its residuals.
+    """
+    if single is None or np.max(state.squares * state.noise_precision) > _CLEAR * len(state.data):
+        return state.data
+    if single not in _singles:
+        _singles[single] = single.data.astype(np.float32)
+    return _singles[single]
+
+
+def _project_lane(
+    lane: int, n_lanes: int, state: State, data: Array, weighted: Array, norms: bool
+) -> None:
+    rows, noise = _lane_rows(lane, n_lanes, len(data)), state.noise_precision[0]
     step = max(96, 100_000 // len(noise))
     for first in range(rows.start, rows.stop, step):
         block = slice(first, min(first + step, rows.stop))
@@ -92,25 +108,25 @@ def _project_lane(lane: int, n_lanes: int, state: State, weighted: Array, norms:
             _weighted_row_squares(data[block], noise, state.row_norms[block])
 
 
-def project(state: State, n_lanes: int, student: bool) -> None:
+def project(state: State, n_lanes: int, student: bool, single: Problem | None) -> None:
     """The first product. Only t tails need each row's norm; a Gaussian fit needs just their sum."""
-    q = state.n_factors[0]
+    q, data = state.n_factors[0], _rounded(state, single)
     weighted = state.loadings[0, :q] * state.noise_precision[0]
     state.loading_gram[:q, :q] = weighted @ state.loadings[0, :q].T
-    in_lanes(_project_lane, n_lanes, state, weighted, student)
+    in_lanes(_project_lane, n_lanes, state, data, weighted.astype(data.dtype, copy=False), student)
 
 
-def _cross_lane(lane: int, n_lanes: int, state: State, weighted: Array, shares: Array) -> None:
-    rows = _lane_rows(lane, n_lanes, len(state.data))
-    np.dot(weighted[rows].T, state.data[rows], out=shares[lane])
+def _cross_lane(lane: int, n_lanes: int, data: Array, weighted: Array, shares: Array) -> None:
+    rows = _lane_rows(lane, n_lanes, len(data))
+    shares[lane] = weighted[rows].T @ data[rows]
 
 
-def score_statistics(state: State, n_lanes: int) -> None:
+def score_statistics(state: State, n_lanes: int, single: Problem | None) -> None:
     """The second product."""
-    q = state.n_factors[0]
+    q, data = state.n_factors[0], _rounded(state, single)
     weighted = state.scores[:, :q] * state.row_weights[:, None]
     shares = state.lane_cross[:n_lanes, :q]
-    in_lanes(_cross_lane, n_lanes, state, weighted, shares)
+    in_lanes(_cross_lane, n_lanes, data, weighted.astype(data.dtype, copy=False), shares)
     np.sum(shares, axis=0, out=state.score_cross[0, :q])
     state.score_gram[0, :q, :q] = weighted.T @ state.scores[:, :q]
 

@@ -40,6 +40,7 @@ from ._lamb_scores import (
     update_scores,
 )
 
+_SINGLE_CELLS, _WIDE = 1_000_000, 30
 _CLUSTERS = ("latent_means", "latent_precisions")
 
 
@@ -94,7 +95,9 @@ class Lamb(FactorPlacement):
 
     def sweep(self, partners: Partners) -> list[Step]:
         problem = partners.context.problem
+        large = problem.data.size >= _SINGLE_CELLS and not partners.data_changes
         bind = {
+            "single": problem if large else None,
             "n_lanes": count_lanes(*problem.data.shape),
             "n_columns": problem.n_columns,
             "n_groups": np.ones(1, np.int64),
@@ -159,9 +162,19 @@ class Lamb(FactorPlacement):
         within = scores - (centres / state.sizes[: len(centres), None])[labels]
         spare = max(len(data) - len(centres), 1)
         pooled = (within.T @ within + np.diag(variances + blur**2)) / (spare + 1)
+        if data.shape[1] >= _WIDE * q > 0:
+            # Much of that spread is noise. Left in, it would make clusters gain by merging.
+            values, vectors = np.linalg.eigh(pooled)
+            pooled = vectors * np.maximum(values - 2 * left.mean(), 0.1 * values) @ vectors.T
         root = np.linalg.cholesky(pooled / self.score_variance())
         state.scores[:, :q] = np.linalg.solve(root, scores.T).T
         state.loadings[0, :q] = root.T @ axes * np.isfinite(state.precision[0, :q])
+        if any("reshaped" in step.writes for step in partners.shrinkage):
+            # A factor that starts on an axis of noise would never be dropped.
+            idle = slice(min(partners.context.problem.spectrum_factors, q), q)
+            state.loadings[0, idle] *= 0.01
+            shape = state.scores[:, idle].shape
+            state.scores[:, idle] = state.rng.normal(0, self.score_variance() ** 0.5, shape)
         column_squares(state, 1)
 
     def draw_prior(self, state: State, partners: Partners) -> None:

@@ -83,7 +83,7 @@ def agreeing_counts(draws: Array, labels: Array) -> tuple[Array, str]:
 
 
 def favour(probabilities: Array, labels: Array) -> Array:
-    """Where a row's label is not its likeliest, the two share their probability, the label first."""
+    """Where a row's label is not its likeliest, the two share their probability evenly."""
     rows, best, out = np.arange(len(labels)), probabilities.argmax(axis=1), probabilities.copy()
     rows, best, labels = (own[best != labels] for own in (rows, best, labels))
     while len(rows):

@@ -20,5 +20,5 @@ def adaptation(function: Callable[..., Any], own: Sequence[str], when: Adaptatio
 
 @kernel
 def most_factors(m: int, span: Array, sizes: Array, max_factors: int, cap_by_size: bool) -> int:
-    """A cluster of n rows varies in at most n - 1 directions. A matrix that all share has no cap."""
+    """A cluster of n rows varies in at most n - 1 directions. A shared matrix has no cap."""
     return min(max_factors, sizes[m] - 1) if cap_by_size and span[1] > 1 else max_factors

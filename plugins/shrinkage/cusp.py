@@ -189,11 +189,11 @@ class CumulativeShrinkage(Shrinkage):
                 start if self.adapt == "off" else max(start, min(2 * start + 1, problem.n_columns))
             )
         if spike is None and context.score_variance is not None:
-            # The variance of the strongest factor that noise alone shows, the Marchenko-Pastur
-            # edge, at the scale at which the prior holds the scores. With a smaller spike, a
-            # column that starts on noise enters the slab and stays there.
+            # Well under the variance of the strongest factor that noise alone shows (the
+            # Marchenko-Pastur edge), at the scale at which the prior holds the scores: a factor
+            # that only the clusters' means span has small loadings, and must stay in the slab.
             edge = (problem.n_rows**-0.5 + problem.n_columns**-0.5) ** 2
-            spike = problem.spectrum_noise * edge / context.score_variance
+            spike = problem.spectrum_noise * edge / context.score_variance / 30
         return attrs.evolve(self, factors=start, max_factors=most, spike=spike or 0.05)
 
     def __attrs_post_init__(self) -> None:
