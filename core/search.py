@@ -130,7 +130,9 @@ class Search:
             labels, rows = trial.labels.copy(), np.flatnonzero(trial.labels == k)
             labels[rows[_halves(self.points[rows], self.rng)]] = trial.count
             found.append(labels)
-        fits = (_log_odds(trial.snapshot, self.problem) - np.log(trial.snapshot.weights)).max(axis=1)
+        fits = (_log_odds(trial.snapshot, self.problem) - np.log(trial.snapshot.weights)).max(
+            axis=1
+        )
         return [*found, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
 
     def descend(self, most: int = 16) -> Trial:

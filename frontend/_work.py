@@ -99,7 +99,8 @@ def run_blocks(tasks: Sequence[Callable[[], Any]], label: str, on_disk: bool) ->
         for first in range(0, len(tasks), 2 * workers):
             some = tasks[first : first + 2 * workers]
             batch = [functools.partial(_on_one_thread, task) for task in some]
-            yield from dask.compute(*[dask.delayed(task, name=_key())() for task in batch], **local)
+            calls = [dask.delayed(task, name=_key())(dask_key_name=_key()) for task in batch]
+            yield from dask.compute(*calls, **local)
             board.lines[0, DONE] += len(batch)
 
 

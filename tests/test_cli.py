@@ -260,11 +260,13 @@ def test_a_dask_cluster_gives_the_same_draws_though_a_worker_is_killed(cli, csv)
 
         def kill_a_busy_worker():
             wait_for(Path("far/checkpoint/chain-0.npz").exists)
-            busy = next(address for address, tasks in client.processing().items() if tasks)
+            busy = None
+            while busy is None:
+                busy = next((own for own, tasks in client.processing().items() if tasks), None)
             os.kill(workers[busy], signal.SIGKILL)
             midway.append(not Path("far/fit.nc").exists())
 
-        killer = threading.Thread(target=kill_a_busy_worker)
+        killer = threading.Thread(target=kill_a_busy_worker, daemon=True)
         killer.start()
         far = ["--scheduler", cluster.scheduler_address]
         assert cli(*words, *far, "--out", "far", "--checkpoint-every", 0.1)[0] == 0

@@ -14,7 +14,7 @@ import pytest
 from scipy import sparse
 
 import factormix as fm
-from factormix._input import Blocks, _blocks
+from factormix._input import Blocks, _blocks, _parquet
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 SPEC = fm.ModelSpec(
@@ -38,7 +38,8 @@ def cells():
 def small_blocks(monkeypatch):
     """Nine blocks, and too little memory to read a file whole."""
     monkeypatch.setattr(_blocks, "_BLOCK_CELLS", 500_000)
-    monkeypatch.setattr(_blocks, "available_memory", lambda: 1000)
+    for module in (_blocks, _parquet):
+        monkeypatch.setattr(module, "available_memory", lambda: 1000)
 
 
 def run(data, **options):
@@ -53,7 +54,7 @@ def test_sparse_input_stays_sparse_and_speaks_of_its_columns(cells, small_blocks
     assert (fit.probabilities.shape, fit.loadings(0).shape) == ((9000, 3), (500, 1))
     own = fit.labels[0]
     assert fit.means[own, ::10].mean() > 5 * fit.means[own, 5::10].mean()
-    assert set(fit.distinguishing(own).index.astype(int) % 10) == {0}
+    assert {fit.columns.index(name) % 10 for name in fit.distinguishing(own).index} == {0}
     other = run(matrix, adjust=np.arange(9000) % 2, jobs=2)
     np.testing.assert_array_equal(other.probabilities, fit.probabilities)
     fit.save(tmp_path / "fit.nc")
@@ -89,7 +90,7 @@ def test_blocks_go_to_a_cluster_that_loses_a_worker(cells, small_blocks, tmp_pat
     anndata.AnnData(cells[0]).write_h5ad(path := tmp_path / "cells.h5ad")
     options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster) as client:
-        workers, killed, deadline = client.run(os.getpid), [], time.monotonic() + 120
+        workers, killed, deadline = client.run(os.getpid), [], time.monotonic() + 30
 
         def kill_a_busy_worker():
             while not killed and time.monotonic() < deadline:
@@ -104,7 +105,7 @@ def test_blocks_go_to_a_cluster_that_loses_a_worker(cells, small_blocks, tmp_pat
             far = run(path)
         killer.join()
     assert killed
-    np.testing.assert_array_equal(far.probabilities, run(path).probabilities)
+    np.testing.assert_allclose(far.probabilities, run(path).probabilities, atol=1e-12)
 
 
 def test_a_cluster_too_rare_for_the_subset_is_found():

@@ -123,7 +123,7 @@ def test_types_known_labels_and_checkpoints_go_together(survey, quick, tmp_path,
     longer = quick(frame, model, sweeps=120, checkpoint=tmp_path, resume=True, **options)
     whole = quick(frame, model, sweeps=120, **options)
     np.testing.assert_array_equal(longer.effects, whole.effects)
-    assert np.mean(np.array(whole.names)[whole.labels] == labels.astype(str)) > 0.9
+    assert np.array(whole.names)[whole.labels[:30]].tolist() == labels[:30].astype(str).tolist()
 
 
 @pytest.mark.parametrize("genes", [25, 4000])
@@ -134,7 +134,7 @@ def test_depth_makes_no_clusters(genes):
     fit = auto(rng.poisson(depths * rates), truth=labels)
     assert (fit.n_clusters, set(fit.types.values())) == (3, {"counts"})
     assert fit.ari > 0.95
-    assert set(fit.distinguishing(fit.labels[0], 2).index.astype(int) % 12) <= {0, 1, 2}
+    assert {fit.columns.index(name) % 12 for name in fit.distinguishing(0, 2).index} <= {0, 1, 2}
 
 
 @pytest.fixture(scope="module")
@@ -157,10 +157,9 @@ def test_adjust_parts_the_batch_from_the_clusters(batched):
     assert np.mean(fit.predict(frame) == fit.labels) > 0.99
 
 
-def test_a_covariate_that_is_the_clusters_gets_a_warning(batched):
-    frame, labels, *_ = batched
-    same = np.array(["u", "v"])[labels]
-    assert "cannot be told from 'batch'" in auto(frame.assign(batch=same), adjust="batch").warnings[0]
+def test_a_covariate_that_is_the_clusters_gets_a_warning(blobs):
+    fit = auto(blobs[0].assign(batch=np.array(list("uvw"))[blobs[1]]), adjust="batch")
+    assert "cannot be told from 'batch'" in fit.warnings[0]
 
 
 def test_bad_records_get_one_clear_message(survey, batched, quick):

@@ -26,6 +26,7 @@ _RIVALS, _AXES = 27, 50
 _MANY_ROWS, _SAMPLED_ROWS = 10_000, 5000
 _PILOT_ROWS, _PILOT_FLOOR = 1000, 20
 _PLAIN = 2.0  # A gain in log likelihood, for each row, that neither chance nor skew gives.
+_MARGIN = 5.0  # What chance gives the best of several pilots.
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals")
 _CONSTRAINTS = {
     "CC": "one covariance for all clusters",
@@ -99,9 +100,9 @@ def _unskewed(problem: Problem) -> Problem | None:
     seen.flat[problem.missing] = False
     for j in np.setdiff1d(np.flatnonzero(seen.sum(axis=0) > 9), spans):
         own = data[seen[:, j], j]
-        if (spread := own.std()) > 0 and abs(
-            skew := np.mean(((own - own.mean()) / spread) ** 3)
-        ) > 0.3:
+        spread = own.std()
+        skew = np.mean(((own - own.mean()) / spread) ** 3) if spread > 0 else 0
+        if abs(skew) > max(0.3, 3.5 * np.sqrt(6 / len(own))):  # Standard errors.
             own = own * np.sign(skew)
             logs = np.log(own - own.min() + spread * np.geomspace(0.003, 10, 25)[:, None])
             logs = logs[np.argmin(np.log(logs.std(axis=1)) + logs.mean(axis=1))]
@@ -120,7 +121,7 @@ def _beats_one(
     return (
         bool(many)
         and (own := pilots.longer(best(many))).count > 1
-        and own.score > pilots.one().score
+        and own.score > pilots.one().score + _MARGIN
     )
 
 
@@ -152,6 +153,14 @@ def _partitions(
     )
 
 
+def _final(pilots: Pilots, in_form: list[Pilot], found: list[Pilot]) -> Pilot:
+    """The best of a few longer pilots."""
+    form, finalists = in_form[-1], sorted(dict.fromkeys(in_form), key=lambda p: -p.score)[:3]
+    if coarser := [pilot for pilot in found if 1 < pilot.count < form.count]:
+        finalists.append(best(coarser, "bic"))
+    return best(map(pilots.longer, finalists))
+
+
 def _decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot, str, str]:
     """The pilot to follow, whose clusters to report, and why."""
     constraints = ("CCC", "UCC") if rotated else ("CCU", "UCU", "UUU")
@@ -178,11 +187,11 @@ def _decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilo
     found += pilots.nearby(best(found, "bic"), constraints)
     form = best([pilot for pilot in found if pilot.count > 1] or found, "bic")
     counts = pilots.walk([o for o in partitions if o != ONE], [(form.constraint, form.factors)])
-    many = best(map(pilots.longer, sorted({*counts, form}, key=lambda pilot: -pilot.score)[:3]))
+    many = _final(pilots, [*counts, form], found)
     tried = list(dict.fromkeys([many.origin, *(o for o in partitions if o.count == 2)]))
     if problem.n_classes:
         return many, "model", ""
-    if many.count == 1 or one.score >= many.score:
+    if many.count == 1 or one.score + _MARGIN >= many.score:
         if rotated and any(
             _beats_one(leading_view(problem, c), partitions, tried, seed) for c in (2, 5)
         ):
@@ -198,7 +207,7 @@ def _decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilo
                 "none",
                 "With skewed columns on a log scale, no split fits better than one cluster.",
             )
-    if many.count <= cut.count and (not rotated or many.count <= 3):
+    if many.count <= cut.count + (not plain) and (not rotated or many.count <= 3):
         return many, "model", f"{many.count} of its components fit better than more do."
     return agreed
 

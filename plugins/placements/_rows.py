@@ -39,17 +39,18 @@ def to_log_density(distances: Array, constant: float, degrees: float, p: int) ->
 def update_degrees(
     rngs: Rngs, row_weights: Array, tail_degrees: Array, degree_moves: Array
 ) -> None:
-    """A random walk on log(nu - 3)."""
-    n, old, total = len(row_weights), tail_degrees[0], 0.0
+    """A random walk on log(nu - 3). Its steps are short and cost nothing, so it takes several."""
+    n, total = len(row_weights), 0.0
     for i in range(n):
         total += math.log(row_weights[i]) - row_weights[i]
-    jump = rngs[0].standard_normal() * min(1.0, 5.0 / math.sqrt(n))
-    new = FEWEST_DEGREES + (old - FEWEST_DEGREES) * math.exp(jump)
-    log_ratio = DEGREES_SHAPE * jump + (0.5 * total - DEGREES_RATE) * (new - old)
-    log_ratio += n * (0.5 * new * math.log(0.5 * new) - math.lgamma(0.5 * new))
-    log_ratio -= n * (0.5 * old * math.log(0.5 * old) - math.lgamma(0.5 * old))
-    if accept(rngs[0], log_ratio, degree_moves):
-        tail_degrees[0] = new
+    for _ in range(1 + min(n // 20, 15)):
+        old, jump = tail_degrees[0], rngs[0].standard_normal() * min(1.0, 5.0 / math.sqrt(n))
+        new = FEWEST_DEGREES + (old - FEWEST_DEGREES) * math.exp(jump)
+        log_ratio = DEGREES_SHAPE * jump + (0.5 * total - DEGREES_RATE) * (new - old)
+        log_ratio += n * (0.5 * new * math.log(0.5 * new) - math.lgamma(0.5 * new))
+        log_ratio -= n * (0.5 * old * math.log(0.5 * old) - math.lgamma(0.5 * old))
+        if accept(rngs[0], log_ratio, degree_moves):
+            tail_degrees[0] = new
 
 
 @kernel

@@ -26,7 +26,7 @@ from ._partition import canonical
 from ._relabel import favour, largest_first
 
 _REFIT_ROWS, _VOTING_DRAWS = 800, 100
-_SHARES = {"consensus": (0.15, 0.35, 0.5), "model": (0.7, 0.3)}  # Draws, rivals, refits.
+_SHARES = {"consensus": (0.15, 0.35, 0.5), "model": (0.85, 0.15)}  # Draws, rivals, refits.
 
 
 def _votes(partitions: Array, labels: Array) -> Array:
