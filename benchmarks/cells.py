@@ -22,7 +22,7 @@ import scipy.sparse
 from joblib import Parallel, delayed
 from sklearn.metrics import adjusted_rand_score
 
-GENES, CLUSTERS, BLOCK, DEPTH = 2000, 20, 20_000, 330
+GENES, CLUSTERS, BLOCK, DEPTH = 2000, 20, 20_000, 220
 CAP = 2_500_000_000
 
 SCANPY = """
@@ -65,7 +65,7 @@ def write_cells(path, n):
     with h5py.File(path, "a") as file:
         file.pop("X", None)
         first = next(blocks)
-        first.indptr = first.indptr.astype(np.int64)
+        first.indptr = first.indptr.astype(np.int64 if n > 100_000 else np.int32)
         anndata.io.write_elem(file, "X", first)
         stored = anndata.io.sparse_dataset(file["X"])
         for block in blocks:

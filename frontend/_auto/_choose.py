@@ -12,21 +12,16 @@ import numpy as np
 
 from factormix._input import NARROW, Table
 from factormix._prepare import are_copies, glimpse, guess_types
-from factormix._work import crew
 from factormix.core import Array, Problem
-from factormix.core.consensus import Consensus
-from factormix.core.partitions import kmeans
-from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec, Part
 
-from ._pilots import ONE, Origin, Pilot, Pilots, best
+from ._decide import candidates, decide
+from ._pilots import Pilots
 from ._rivals import leading_view
 
 _RIVALS, _AXES = 27, 50
 _MANY_ROWS, _SAMPLED_ROWS = 10_000, 5000
 _PILOT_ROWS, _PILOT_FLOOR = 1000, 20
-_PLAIN = 2.0  # A gain in log likelihood, for each row, that neither chance nor skew gives.
-_MARGIN = 5.0  # What chance gives the best of several pilots.
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals")
 _CONSTRAINTS = {
     "CC": "one covariance for all clusters",
@@ -92,126 +87,6 @@ def _pilot_rows(labels: Array, problem: Problem, rng: np.random.Generator) -> Ar
     return functools.reduce(np.union1d, lacking, rows)
 
 
-def _unskewed(problem: Problem) -> Problem | None:
-    """Each skewed measurement on its most nearly normal shifted log scale; None if none is."""
-    data, changed = problem.data.copy(), False
-    spans = problem.missing[np.isfinite(problem.bounds).any(axis=0)] % problem.n_columns
-    seen = np.ones(data.shape, bool)
-    seen.flat[problem.missing] = False
-    for j in np.setdiff1d(np.flatnonzero(seen.sum(axis=0) > 9), spans):
-        own = data[seen[:, j], j]
-        spread = own.std()
-        skew = np.mean(((own - own.mean()) / spread) ** 3) if spread > 0 else 0
-        if abs(skew) > max(0.3, 3.5 * np.sqrt(6 / len(own))):  # Standard errors.
-            own = own * np.sign(skew)
-            logs = np.log(own - own.min() + spread * np.geomspace(0.003, 10, 25)[:, None])
-            logs = logs[np.argmin(np.log(logs.std(axis=1)) + logs.mean(axis=1))]
-            data[seen[:, j], j], changed = (logs - logs.mean()) / logs.std(), True
-    return attrs.evolve(problem, data=data) if changed else None
-
-
-def _beats_one(
-    problem: Problem, partitions: dict[Origin, Array], origins: list[Origin], seed: int
-) -> bool:
-    pilots = Pilots(problem, partitions, seed)
-    found = [
-        pilots.climb(origin, constraint) for origin in origins for constraint in ("CCU", "UUU")
-    ]
-    many = [pilot for pilot in found if pilot.count > 1]
-    return (
-        bool(many)
-        and (own := pilots.longer(best(many))).count > 1
-        and own.score > pilots.one().score + _MARGIN
-    )
-
-
-def _partitions(
-    problem: Problem, start: Array | None, wanted: int | None, rng: np.random.Generator
-) -> tuple[dict[Origin, Array], Origin]:
-    """The starts to try, and the one that the rivals or the user suggest."""
-    if start is not None:
-        return {(own := Origin("kmeans", int(start.max()) + 1)): start}, own
-    points = embed(problem.adjusted)
-    if not len(problem.rivals):
-        problem = attrs.evolve(problem, rivals=kmeans(points, min(25, len(points)), rng)[None])
-    tree = Consensus(problem.rivals, points)
-    most, cut = len(tree.branches.parents), wanted or max(tree.best_count(), problem.n_classes)
-    ladder = {2, 3, 4, 5, 7, 10, 14, 20, 28, 40}
-    counts = (
-        [cut]
-        if wanted
-        else sorted({k for k in ladder if k < cut} | {cut, cut + 1, cut + cut // 2 + 1})
-    )
-    found = {ONE: np.zeros(len(points), int)}
-    for count in counts:
-        if count <= most or count == cut:
-            found[Origin("consensus", count)] = tree.branches.cut(count)
-        if wanted or count <= min(5, len(points) // 4):
-            found[Origin("kmeans", count)] = kmeans(points, count, rng)
-    return found, Origin("kmeans" if cut > most else "consensus", cut) if wanted else Origin(
-        "consensus", cut
-    )
-
-
-def _final(pilots: Pilots, in_form: list[Pilot], found: list[Pilot]) -> Pilot:
-    """The best of a few longer pilots."""
-    form, finalists = in_form[-1], sorted(dict.fromkeys(in_form), key=lambda p: -p.score)[:3]
-    if coarser := [pilot for pilot in found if 1 < pilot.count < form.count]:
-        finalists.append(best(coarser, "bic"))
-    return best(map(pilots.longer, finalists))
-
-
-def _decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot, str, str]:
-    """The pilot to follow, whose clusters to report, and why."""
-    constraints = ("CCC", "UCC") if rotated else ("CCU", "UCU", "UUU")
-    tasks = [functools.partial(pilots.climb, cut, constraint) for constraint in constraints]
-    at_cut = list(crew().run(tasks, "Choosing a model", threads=True))
-    problem, partitions, form = pilots.problem, pilots.partitions, best(at_cut, "bic")
-    forms = [(form.constraint, form.factors), (constraints[0], 0)]
-    if all(origin.count in (1, cut.count) for origin in partitions):
-        return (
-            best(pilots.walk([o for o in partitions if o.count == cut.count], forms), "bic"),
-            "model",
-            "",
-        )
-    one, agreed = (
-        pilots.one(),
-        (form, "consensus", "The clusters are those that the rivals agree on."),
-    )
-    finer = [pilots.run(origin, *forms[0]) for origin in partitions if origin.count > cut.count]
-    plain = best([form, *finer]).score > one.score + _PLAIN * problem.n_rows
-    if plain and not problem.n_classes and (rotated or best([form, *finer]).count > cut.count + 1):
-        return agreed
-    forms += [(pilot.constraint, min(pilot.factors, form.factors + 1)) for pilot in at_cut]
-    found = [*at_cut, *finer, *pilots.walk([o for o in partitions if o != ONE], forms)]
-    found += pilots.nearby(best(found, "bic"), constraints)
-    form = best([pilot for pilot in found if pilot.count > 1] or found, "bic")
-    counts = pilots.walk([o for o in partitions if o != ONE], [(form.constraint, form.factors)])
-    many = _final(pilots, [*counts, form], found)
-    tried = list(dict.fromkeys([many.origin, *(o for o in partitions if o.count == 2)]))
-    if problem.n_classes:
-        return many, "model", ""
-    if many.count == 1 or one.score + _MARGIN >= many.score:
-        if rotated and any(
-            _beats_one(leading_view(problem, c), partitions, tried, seed) for c in (2, 5)
-        ):
-            return agreed
-        return one, "none", "No split fits better than one cluster does."
-    if not (rotated or plain) and (view := _unskewed(problem)):
-        views = (
-            [view] if view.has_intervals or view.n_columns < 3 else [leading_view(view, 2), view]
-        )
-        if not any(_beats_one(own, partitions, tried, seed) for own in views):
-            return (
-                many,
-                "none",
-                "With skewed columns on a log scale, no split fits better than one cluster.",
-            )
-    if many.count <= cut.count + (not plain) and (not rotated or many.count <= 3):
-        return many, "model", f"{many.count} of its components fit better than more do."
-    return agreed
-
-
 def choose(
     begun: Choice, problem: Problem, changes: Mapping[str, Any], start: Array | None, seed: int
 ) -> Choice:
@@ -222,10 +97,10 @@ def choose(
     )
     rotated = bool(begun.spec.reduce) or problem.n_columns > NARROW
     view = leading_view(problem) if problem.n_columns > NARROW else problem
-    partitions, cut = _partitions(view, start, wanted, rng)
+    partitions, cut = candidates(view, start, wanted, rotated, rng)
     rows = _pilot_rows(partitions[cut], view, rng)
     pilots = Pilots(view.take(rows), {o: labels[rows] for o, labels in partitions.items()}, seed)
-    pilot, whose, why = _decide(pilots, cut, rotated, seed)
+    pilot, whose, why = decide(pilots, cut, rotated, seed)
     columns = (
         rotated and not begun.spec.reduce
     )  # Unlike principal components, they differ in noise.

@@ -8,7 +8,9 @@ Three voices share each row's probability:
   are paired one to one with the answer's, and the rows of a spare one count as misplaced.
 
 With ``cut="consensus"`` the clusters are a level of the rivals' tree. With ``"model"`` they are the
-chains' own, and there are no refits. With ``"none"`` there is one cluster.
+chains' own, and there are no refits. With ``"islands"`` they are groups that share almost no
+nearest neighbours, the refits find those again, and the rivals have no voice. With ``"none"`` there
+is one cluster.
 """
 
 from collections.abc import Mapping
@@ -19,14 +21,16 @@ import numpy as np
 
 from factormix.core import Array, Draws, FactormixError, PostProcessor, Problem, option
 from factormix.core.consensus import Consensus
+from factormix.core.islands import islands
 from factormix.core.partitions import cross_tabulate, group_sums, spaced
 from factormix.core.spectrum import embed
 
 from ._partition import canonical
 from ._relabel import favour, largest_first
 
-_REFIT_ROWS, _VOTING_DRAWS = 800, 100
-_SHARES = {"consensus": (0.15, 0.35, 0.5), "model": (0.85, 0.15)}  # Draws, rivals, refits.
+_REFIT_ROWS, _ISLAND_ROWS, _VOTING_DRAWS = 800, 8000, 100
+# Of the draws, the rivals and the refits.
+_SHARES = {"consensus": (0.15, 0.35, 0.5), "islands": (0.3, 0, 0.7), "model": (0.85, 0.15)}
 
 
 def _votes(partitions: Array, labels: Array) -> Array:
@@ -71,18 +75,27 @@ class ConsensusAnswer(PostProcessor):
     gives = ("cluster_probabilities", "refits")
     needs = ("probabilities",)
 
-    cut: Literal["consensus", "model", "none"] = option("model", "Whose clusters are reported")
+    cut: Literal["consensus", "islands", "model", "none"] = option(
+        "model", "Whose clusters are reported"
+    )
     refits: int = option(16, "How often the tree is grown and cut again", at_least=1)
 
-    def _refits(self, rivals: Array, points: Array) -> Array:
+    def _from_tree(self, rivals: Array, points: Array) -> tuple[Array, Array]:
+        """The clusters, and the refits."""
         rng, found, n = np.random.default_rng(0), [], len(points)
         for _ in range(self.refits):
             rows = rng.permutation(n)[: max(min(_REFIT_ROWS, round(0.8 * n)), 2)]
-            tree = Consensus(
-                rivals[rng.integers(len(rivals), size=len(rivals))], points, None, rows
-            )
+            some = rivals[rng.integers(len(rivals), size=len(rivals))]
+            tree = Consensus(some, points, None, rows)
             found.append(tree.branches.cut(tree.best_count()))
-        return np.array(found, np.int16)
+        refits = np.array(found, np.int16)
+        return Consensus(rivals, points).branches.cut(_usual_count(refits.max(axis=1) + 1)), refits
+
+    def _from_islands(self, points: Array) -> tuple[Array, Array]:
+        rng, n = np.random.default_rng(0), len(points)
+        size = max(min(_ISLAND_ROWS, round(0.8 * n)), 2)
+        found = [islands(points, rng.permutation(n)[:size])[0] for _ in range(1 + self.refits // 3)]
+        return islands(points)[0], np.array(found, np.int16)
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
         own, rivals, n = results["probabilities"], problem.rivals, problem.n_rows
@@ -90,13 +103,16 @@ class ConsensusAnswer(PostProcessor):
         if self.cut == "none" and problem.n_classes < 2:
             return {"cluster_probabilities": np.ones((n, 1)), "refits": refits}
         if not len(rivals):
-            if self.cut == "consensus":
-                raise FactormixError("A consensus cut needs rivals. Set rivals=27.")
+            if self.cut in ("consensus", "islands"):
+                raise FactormixError(f"The cut {self.cut!r} needs rivals. Set rivals=27.")
             return {"cluster_probabilities": own, "refits": refits}
-        if self.cut == "consensus" and not classed.any():
+        if self.cut in ("consensus", "islands") and not classed.any():
             points = embed(problem.adjusted)
-            refits = self._refits(rivals, points)
-            labels = Consensus(rivals, points).branches.cut(_usual_count(refits.max(axis=1) + 1))
+            labels, refits = (
+                self._from_islands(points)
+                if self.cut == "islands"
+                else self._from_tree(rivals, points)
+            )
             chains = _votes(
                 canonical(draws.labels[spaced(len(draws.labels), _VOTING_DRAWS)]), labels
             )
@@ -106,7 +122,7 @@ class ConsensusAnswer(PostProcessor):
                 votes,
                 _paired_votes(refits, labels, _second_choices(points, labels, votes)),
             ]
-            pooled = np.tensordot(_SHARES["consensus"], voices, 1)
+            pooled = np.tensordot(_SHARES[self.cut], voices, 1)
         else:
             labels = own.argmax(axis=1)
             pooled = np.tensordot(_SHARES["model"], [own, _votes(rivals, labels)], 1)

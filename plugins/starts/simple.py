@@ -4,6 +4,7 @@ import numpy as np
 
 from factormix.core import Array, FactormixError, Model, Start
 from factormix.core.consensus import Consensus
+from factormix.core.islands import islands
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
 
@@ -50,3 +51,12 @@ class FromRivals(Start):
         tree = Consensus(problem.rivals, embed(problem.adjusted))
         count = count or min(tree.best_count(), model.mixing.most_clusters() or problem.n_rows)
         return tree.branches.cut(count)
+
+
+class FromIslands(Start):
+    """Groups of rows that share almost no nearest neighbours, however many there are."""
+
+    name = "islands"
+
+    def labels(self, model: Model, rng: np.random.Generator, count: int | None) -> Array:
+        return islands(embed(model.problem.adjusted))[0]
