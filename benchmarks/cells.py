@@ -79,7 +79,8 @@ def run(words, cap=None):
     """Seconds and peak GB, or None if it fails."""
     limit = cap and (lambda: resource.setrlimit(resource.RLIMIT_AS, (cap, cap)))
     began = time.perf_counter()
-    _, status, usage = os.wait4(subprocess.Popen(words, preexec_fn=limit).pid, 0)
+    child = subprocess.Popen(words, preexec_fn=limit, stdout=subprocess.DEVNULL)
+    _, status, usage = os.wait4(child.pid, 0)
     peak = usage.ru_maxrss / (1e9 if sys.platform == "darwin" else 1e9 / 1024)
     return None if status else (time.perf_counter() - began, peak)
 

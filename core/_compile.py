@@ -1,7 +1,7 @@
 """Compiling on several cores. numba compiles on one, so processes share the work by the cache."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -32,7 +32,7 @@ def _is_cold(model: Model) -> bool:
     return sum(waiting) >= _WORTH_SHARING
 
 
-def compile_ahead(models: Sequence[Model], workers: int) -> list[Callable[[], None]]:
+def compile_ahead(models: Sequence[Model], workers: int) -> list[functools.partial[None]]:
     """Tasks for separate processes that leave these models compiled; none if there is no gain."""
     if workers < 2:
         return []

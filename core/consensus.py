@@ -52,7 +52,7 @@ class Consensus:
         clusters: Array | None = None,
         anchors: Array | None = None,
     ) -> None:
-        self._partitions, self._points = partitions, np.float32(points[:, :_AXES])
+        self._partitions, self._points = partitions, points[:, :_AXES].astype(np.float32)
         self._clusters = np.zeros(len(points), int) if clusters is None else clusters
         firsts = np.unique(self._clusters, return_index=True)[1]
         self._anchors = np.union1d(
@@ -122,7 +122,7 @@ class Consensus:
         leaves[self._anchors] = own.leaves
         return Branches(leaves, own.parents)
 
-    def _merits(self) -> list[list[float]]:
+    def _merits(self) -> Array:
         """Measures of each level of the tree, from two clusters on, among the anchors."""
         own, n = self._anchor_branches, len(self._anchors)
         member = np.eye(len(own.parents), dtype=np.float32)[own.leaves]
@@ -144,7 +144,7 @@ class Consensus:
                     sizes @ (sizes - 1) / (n * (n - 1)),
                 ]
             )
-        return found
+        return np.array(found)
 
     def best_count(self) -> int:
         """The median of five views of where to cut.
@@ -152,7 +152,7 @@ class Consensus:
         Three are silhouettes: of distances, of associations, and their sum. Two are modularities at
         a resolution of a half (Reichardt and Bornholdt 2006): of associations, and of neighbours.
         """
-        if not (merit := self._merits()):
+        if not len(merit := self._merits()):
             return 1
         width, consensus_width, loyalty, neighbours, pairs = np.transpose(merit)
         views = (

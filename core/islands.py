@@ -13,7 +13,7 @@ _LEAK = 0.05
 
 def _nearest(points: Array, anchors: Array) -> Array:
     """Each row's nearest anchors but itself, as places among the anchors."""
-    points = np.float32(points - points.mean(axis=0))
+    points = (points - points.mean(axis=0)).astype(np.float32)
     own, found, count = points[anchors], [], min(_NEIGHBOURS, len(anchors) - 1)
     norms = np.sum(own**2, axis=1)
     for first in range(0, len(points), 500):

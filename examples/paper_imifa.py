@@ -1,29 +1,47 @@
 """Murphy, Viroli and Gormley (2020): infinite mixtures of infinite factor analysers."""
 
 import numpy as np
+from joblib import Parallel, delayed
 from papers_data import compare, data_folder, imifa_simulation, read
 
 import factormix as fm
 
+NOISY = {"columns": {10: 0.94, 50: 0.74, 100: 0.73}, "rows": {10: 0.86, 50: 0.56, 100: 0.62}}
 
-def middle(fits):
-    """The fit with the median ARI."""
-    return sorted(fits, key=lambda fit: fit.ari)[len(fits) // 2]
+
+def run(data, classes, seed, options):
+    fit = fm.fit(data, "imifa", truth=classes, seed=seed, jobs=1, progress=False, **options)
+    return fit.ari, f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
+
+
+def middle(sets, **options):
+    """The run with the median ARI. Each data set gets its own seed."""
+    found = Parallel(-1)(delayed(run)(*pair, seed, options) for seed, pair in enumerate(sets))
+    return sorted(found)[len(found) // 2][1]
+
+
+def with_noise(data, classes, where, count, seed):
+    """N(0, 1) columns or rows beside the standardised data. The rows are a class of their own."""
+    rng, data = np.random.default_rng(seed), ((data - data.mean()) / data.std()).to_numpy()
+    if where == "columns":
+        return np.hstack([data, rng.normal(size=(len(data), count))]), classes.to_numpy()
+    return np.vstack([data, rng.normal(size=(count, data.shape[1]))]), [*classes, *["x"] * count]
 
 
 def main(folder):
     for n in (25, 50, 300):
-        sets = [imifa_simulation(np.random.default_rng(seed), n) for seed in range(5)]
-        fit = middle([fm.fit(data, "imifa", truth=labels, progress=False) for data, labels in sets])
-        ours = f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
-        compare(f"simulation, n = {n}", ours, "3 clusters, no error, 3 to 5 factors")
+        sets = [imifa_simulation(np.random.default_rng(100 + seed), n) for seed in range(5)]
+        compare(f"simulation, n = {n}", middle(sets), "3 clusters, no error, 3 to 5 factors")
+    ours = middle([read(folder, "olive", "region")] * 5)
+    compare("olive", ours, "4 clusters, ARI 0.94, factors [6, 3, 6, 2]")
+    ours = middle([read(folder, "urine")] * 3, set={"scaling": "pareto"})
+    compare("urine, Pareto scaling", ours, "2 clusters, ARI 0.89")
 
-    data, regions = read(folder, "olive", "region")
-    for start in ("kmeans", "search"):
-        options = {"set": {"start": start}, "truth": regions, "progress": False}
-        fit = middle([fm.fit(data, "imifa", seed=seed, **options) for seed in range(5)])
-        ours = f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
-        compare(f"olive, {start} start", ours, "4 clusters, ARI 0.94, factors [6, 3, 6, 2]")
+    olive = read(folder, "olive", "region4")
+    for where, figures in NOISY.items():
+        for count, published in figures.items():
+            ours = middle([with_noise(*olive, where, count, seed) for seed in range(3)], chains=1)
+            compare(f"olive, {count} noise {where} (one chain)", ours, f"ARI {published}")
 
     data, digits = read(folder, "usps")
     fit = fm.fit(data, "imifa", truth=digits, sweeps=600, chains=1, progress=False)

@@ -58,7 +58,7 @@ class Registry:
             self.origins[kind, part.name] = origin
 
     def _check(self, kind: str, part: Any, origin: str) -> None:
-        if not (isinstance(part, type) and issubclass(part, KINDS[kind])):
+        if KINDS[kind] not in getattr(part, "__mro__", ()):
             raise FactormixError(f"{part!r} is not a subclass of {KINDS[kind].__name__}")
         if not isinstance(getattr(part, "name", None), str):
             raise FactormixError(f"{part.__name__} has no name")

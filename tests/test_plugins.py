@@ -5,6 +5,7 @@ import re
 import shutil
 import subprocess
 import sys
+import tomllib
 from pathlib import Path
 
 import pytest
@@ -110,6 +111,9 @@ def test_the_docs_code_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
     done = run(["page.py"], tmp_path)
     assert done.returncode == 0, done.stderr
+    for picture in {*re.findall(r"\]\(([\w-]+\.png)\)", page.read_text())}:
+        assert (tmp_path / picture).exists()
+        assert (page.parent / picture).exists()
 
 
 def test_the_walk_through(tmp_path):
@@ -139,3 +143,23 @@ def test_a_clean_install(origin, csv, tmp_path):
     done = run(line.split(), tmp_path, python=python)
     assert (tmp_path / "o/report.html").exists(), done.stderr
     assert run(["-c", "import core"], tmp_path, python=python).returncode == 1
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("resolution", ["lowest-direct", "highest"])
+def test_the_bounds_on_dependencies_are_true(resolution, tmp_path):
+    """It downloads uv and the dependencies, and runs the tests that lean on libraries."""
+    subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
+    python = tmp_path / "env/bin/python"
+    package = f"factormix[anndata,dask,stats] @ git+{ROOT.as_uri()}"
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    extras = (project["optional-dependencies"][name] for name in ("anndata", "dask", "stats"))
+    direct = [*project["dependencies"], *(need for needs in extras for need in needs)]
+    tests = [ROOT / f"tests/test_{n}.py" for n in ("formats", "records", "large", "ecosystem")]
+    for words in (
+        ["pip", "install", "uv", "pytest", "openpyxl"],
+        ["uv", "pip", "install", "--resolution", resolution, package, *direct],
+        ["pytest", "-q", "-p", "no:cacheprovider", *tests],
+    ):
+        done = run(["-m", *words], tmp_path, python=python)
+        assert done.returncode == 0, done.stdout[-3000:] + done.stderr

@@ -80,7 +80,7 @@ def survey():
 
 
 def test_a_mixed_table_speaks_in_its_own_terms(survey, tmp_path):
-    frame, labels, fit = survey
+    frame, _, fit = survey
     assert (fit.n_clusters, fit.types["lead"]) == (3, "censored")
     assert fit.ari > 0.95
     red = fit.labels[0]

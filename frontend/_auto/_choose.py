@@ -91,10 +91,9 @@ def choose(
     begun: Choice, problem: Problem, changes: Mapping[str, Any], start: Array | None, seed: int
 ) -> Choice:
     """The rest of the spec, given the rivals. Then come the user's changes."""
-    rng, wanted = np.random.default_rng([seed, 4]), changes.get("mixing.components")
-    wanted = (
-        min(wanted, problem.n_rows) if isinstance(wanted, int | np.integer) and wanted > 0 else None
-    )
+    rng, asked = np.random.default_rng([seed, 4]), changes.get("mixing.components")
+    counted = isinstance(asked, int | np.integer) and asked > 0
+    wanted = min(int(changes["mixing.components"]), problem.n_rows) if counted else None
     rotated = bool(begun.spec.reduce) or problem.n_columns > NARROW
     view = leading_view(problem) if problem.n_columns > NARROW else problem
     partitions, cut = candidates(view, start, wanted, rotated, rng)

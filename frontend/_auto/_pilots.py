@@ -55,7 +55,7 @@ class Pilots:
         self.problem, self.partitions, self._seed = problem, partitions, seed
         spans = np.count_nonzero(np.isfinite(problem.bounds).any(axis=0))
         # Intervals have no outliers, and say less of a mean that is far out.
-        self._coarse = spans > 0.25 * problem.data.size
+        self._coarse = bool(spans > 0.25 * problem.data.size)
         n, p = problem.data.shape
         self._most = min(max(p - 2, min(p - 1, 1)), n // 4, 8 if self._coarse else p)
         if len(problem.missing) and not self._coarse:

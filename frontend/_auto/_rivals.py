@@ -112,7 +112,7 @@ def fit_rivals(problem: Problem, count: int, seed: int, reduced: bool) -> Proble
         return problem
     rotated = reduced or problem.n_columns > NARROW
     view, jitter = _view(problem, rotated)
-    models = [assemble(spec, view) for spec in _specs(*view.data.shape, rotated)]
+    models = [assemble(spec, view) for spec in _specs(view.n_rows, view.n_columns, rotated)]
     if warming := compile_ahead([models[0], models[-1]], crew().workers()):
         list(crew().run(warming, "Compiling, once only", threads=False))
     tasks = [

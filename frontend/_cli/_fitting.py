@@ -24,7 +24,9 @@ from ._values import changes_of, grid_of, types_of
 
 
 def _given(arguments: Namespace, fields: type) -> dict[str, Any]:
-    found = {name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)}
+    found: dict[str, Any] = {
+        name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)
+    }
     if found.get("types"):
         found["types"] = types_of(found["types"])
     return {name: value for name, value in found.items() if value is not None}

@@ -4,6 +4,7 @@ import importlib.util
 import inspect
 import sys
 from pathlib import Path
+from typing import Any
 
 from factormix.core import FactormixError
 from factormix.registry import register
@@ -27,7 +28,7 @@ def parts_in(name: str) -> list[tuple[str, str]]:
         raise
     except Exception as error:
         raise FactormixError(f"Running {name} raised {error!r}. Mend it.") from error
-    classes = [
+    classes: list[Any] = [
         part
         for _, part in inspect.getmembers(module, inspect.isclass)
         if getattr(part, "kind", None) in PART_KINDS
@@ -39,16 +40,9 @@ def parts_in(name: str) -> list[tuple[str, str]]:
             f"{name} defines no part. A part subclasses a kind in factormix.core and has a name."
         )
     for part in classes:
-        installed = known.parts[part.kind].get(part.name)
-        if (
-            installed is not None
-            and installed is not part
-            and known.origins[part.kind, part.name] != "factormix"
-        ):
-            del (
-                known.parts[part.kind][part.name],
-                known.origins[part.kind, part.name],
-            )  # The file is newer.
+        installed, key = known.parts[part.kind].get(part.name), (part.kind, part.name)
+        if installed not in (None, part) and known.origins[key] != "factormix":
+            del known.parts[part.kind][part.name], known.origins[key]  # The file is newer.
         if installed is not part:
             register(part)
     return [(part.kind, part.name) for part in classes]

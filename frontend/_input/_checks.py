@@ -66,7 +66,9 @@ def finished(values: Any, limits: Array, names: Sequence[str], source: Source, l
     """The values, once they are known to be finite, and logged if that was asked for."""
     low, high = limits
     for j in np.flatnonzero(np.fmax(-low, high) > LARGEST)[:1]:
-        cells = values.only([j]).whole()[:, 0] if isinstance(values, Blocks) else values[:, j]
+        cells = (
+            values.only(np.array([j])).whole()[:, 0] if isinstance(values, Blocks) else values[:, j]
+        )
         i = int(np.nanargmax(np.abs(cells)))
         raise FactormixError(
             f"Column {names[j]!r} has {cells[i]} in {source.place(i)}. Values must be finite "
@@ -131,7 +133,7 @@ def _likely_code(column: Array, limits: Array) -> float | None:
 def code_doubts(values: Array, limits: Array, names: Sequence[str]) -> list[str]:
     codes: dict[float, list[str]] = {}
     suspects = np.isin(np.abs(limits).round(2), [*_CODES, 7, 8]).any(axis=0) | (limits[0] == -1)
-    for j in np.flatnonzero(suspects):
+    for j in np.flatnonzero(suspects).tolist():
         if (code := _likely_code(values[:, j], limits[:, j])) is not None:
             codes.setdefault(code, []).append(names[j])
     # Among thousands of sparse counts, some column ends in a 9 by chance.

@@ -116,10 +116,9 @@ def read_new_rows(data: Any, like: Table, options: Mapping[str, Any]) -> Table:
     try:
         return _read(data, like, reading, given)
     except FactormixError as first:
-        form = {name: value for name, value in old.given().items() if name in _FORM}
-        second = attrs.evolve(
-            reading, **{"decimal": None} | form | split_options(options)[0].given()
-        )
+        form: dict[str, Any] = {"decimal": None}
+        form |= {name: value for name, value in old.given().items() if name in _FORM}
+        second = attrs.evolve(reading, **form | split_options(options)[0].given())
         if (is_file and data == "-") or second == reading or not (is_file or old.transpose):
             raise
         try:

@@ -56,7 +56,7 @@ def open_file(path: str | os.PathLike[str]) -> File:
         if str(path) != "-" and os.path.isfile(path):
             own = Path(path).absolute()
             own.open("rb").close()
-            return File(functools.partial(own.open, "rb"), own.stat().st_size, str(path), own)
+            return File(lambda: own.open("rb"), own.stat().st_size, str(path), own)
         raw = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
     except OSError as error:
         raise FactormixError(f"Cannot read {path}: {error.strerror}. Check the path.") from None

@@ -181,7 +181,7 @@ def read_table(
         numbers.sides,
         [names[j] for j in used],
     )
-    labels, worded = {**source.labels, **labels}, list(labels)
+    labels, worded = {n: dict(own) for n, own in source.labels.items()} | labels, list(labels)
     # The file's own copy of the cells goes before another is made.
     source = attrs.evolve(source, column=np.empty, matrix=None)
     del numbers, roles

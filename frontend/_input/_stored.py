@@ -69,7 +69,7 @@ class Store:
                 size = node.size * node.dtype.itemsize
                 return Blocks.stored(functools.partial(self._dense_rows, key), node.shape, size)
             marks, stored = dict(node.attrs), node["data"].size
-        n, p = map(int, marks.get("shape", marks.get("h5sparse_shape")))
+        n, p = map(int, marks["shape" if "shape" in marks else "h5sparse_shape"])
         if "csr" in str(marks.get("encoding-type", marks.get("h5sparse_format"))):
             return self.by_rows(key, (n, p))
         require_memory(24 * stored, "A matrix stored by columns (CSC)", "Save it as CSR.")

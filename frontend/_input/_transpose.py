@@ -38,8 +38,8 @@ def transposed(source: Source, reading: Reading) -> Source:
     kept = [
         j for j, name in enumerate(source.names) if j != first and name not in {*dropped, *spare}
     ]
-    names = source.ids if first is None else texts(source.column(first))
-    names = made_up_names(source.n_rows) if names is None else list(names)
+    given = source.ids if first is None else texts(source.column(first))
+    names = made_up_names(source.n_rows) if given is None else list(given)
     matrix, worded, annotations = np.empty((len(kept), source.n_rows)), set(), []
     for place, j in enumerate(kept):
         matrix[place], strays = _numbers(source.column(j), decimal, reading)

@@ -19,12 +19,16 @@ from ._types import CONTINUOUS
 _LEARNING_CELLS = 50_000_000
 
 
+def _floats(values: Any) -> Array:
+    return np.asarray(values, float)
+
+
 @attrs.frozen(eq=False)
 class Code:
     """A part, with all that is known of the columns that it records. It needs no plugin to load."""
 
     part: Part
-    constants: Array = attrs.field(factory=tuple, converter=lambda own: np.asarray(own, float))
+    constants: Array = attrs.field(factory=tuple, converter=_floats)
     levels: list[float] | None = None
     width: int = 1
     standard: bool = False

@@ -1,6 +1,7 @@
 """All that turns rows into the sampler's working cells, the fitted rows and new ones alike."""
 
 import functools
+from typing import Any
 
 import attrs
 import numpy as np
@@ -31,7 +32,7 @@ class Design:
 
     @classmethod
     def learn(cls, covariates: Covariates) -> "Design":
-        entries = []
+        entries: list[Any] = []
         for j, name in enumerate(covariates.names):
             own = list(enumerate(covariates.levels.get(name, ())))[1:]
             entries += [(f"{name}={level}", j, place) for place, level in own]
@@ -162,7 +163,7 @@ def _scaling(coding: Coding, sample: Rows, kind: str) -> tuple[Array, Array]:
 
 
 def _project_some(lens: Reduction, stride: int, rows: Rows) -> Array:
-    return np.float32(lens.project(rows)[::stride])
+    return lens.project(rows)[::stride].astype(np.float32)
 
 
 def _subset(

@@ -115,7 +115,8 @@ def _informative(coding: Coding, centre: Array, spread: Array) -> Array:
         return np.arange(len(coding.names))
     means, variances = centre[coding.starts[counted]], spread[coding.starts[counted]] ** 2
     bins = np.array_split(np.argsort(means, kind="stable"), 50)
-    trend = np.interp(means, *([np.median(own[b]) for b in bins] for own in (means, variances)))
+    middles, typical = ([np.median(own[b]) for b in bins] for own in (means, variances))
+    trend = np.interp(means, middles, typical)
     dull = counted[np.argsort(trend - variances, kind="stable")[KEPT_GENES:]]
     return np.setdiff1d(np.arange(len(coding.names)), dull)
 

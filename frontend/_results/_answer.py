@@ -103,7 +103,8 @@ class Answer(Run):
         together, some = np.zeros((len(rows), len(rows))), spaced(len(draws), 1000)
         for batch in np.array_split(some, 1 + len(some) // 50):
             marks = np.hstack([own[:, None] == np.unique(own) for own in draws[batch][:, sampled]])
-            together += np.float32(marks) @ np.float32(marks).T
+            ones = marks.astype(np.float32)
+            together += ones @ ones.T
         return together / len(some)
 
     # Clusters
@@ -228,7 +229,7 @@ class Answer(Run):
                 or np.array_equal(own, self._sampled_labels)
             ):
                 return self
-        stale = (ANSWER, ALL_ROWS, CUT, "refits", "groups")
+        stale = [ANSWER, ALL_ROWS, CUT, "refits", "groups"]
         stale += ("n_factors", "loadings", "rotated_loadings") * ("groups" in self.post)
         return attrs.evolve(self, post={k: v for k, v in self.post.items() if k not in stale})
 
@@ -268,7 +269,7 @@ class Answer(Run):
     @functools.cached_property
     def _counts(self) -> tuple[Array, str]:
         """The number of clusters in each draw or refit, and how they were counted."""
-        if len(refits := self.post.get("refits", ())):
+        if len(refits := self.post.get("refits", np.empty(0))):
             return refits.max(axis=1) + 1, "refits"
         return agreeing_counts(self._draws.labels, self._uncut[self._prepared.rows].argmax(axis=1))
 

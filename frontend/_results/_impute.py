@@ -31,14 +31,14 @@ def _from_draws(run: Run) -> tuple[Array, Array]:
         return np.where(gaps, means, values), spreads * gaps
     filled, doubt, depths = values.copy(), np.zeros(values.shape), coding.depths(prepared.sample)
     grid, rng = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES), np.random.default_rng(0)
-    for j in np.flatnonzero(gaps.any(axis=0)):
+    for j in np.flatnonzero(gaps.any(axis=0)).tolist():
         rows, code, own = gaps[:, j], coding.code(j), slice(*coding.starts[j : j + 2])
         deviates = np.column_stack([rng.permutation(grid) for _ in range(code.width)])
         cells = (means[rows, None, own] + spreads[rows, None, own] * deviates).reshape(
             -1, code.width
         )
         drawn = (
-            coding.only([j])
+            coding.only(np.array([j]))
             .record(cells, np.repeat(depths[rows], _QUANTILES))
             .reshape(-1, _QUANTILES)
         )
@@ -50,7 +50,7 @@ def _from_draws(run: Run) -> tuple[Array, Array]:
         else:
             shares = np.mean(drawn[:, :, None] == code.levels, axis=1)
             filled[rows, j], doubt[rows, j] = (
-                np.take(code.levels, shares.argmax(axis=1)),
+                np.array(code.levels)[shares.argmax(axis=1)],
                 1 - shares.max(axis=1),
             )
     return filled, doubt
@@ -61,7 +61,7 @@ def _by_regression(run: Run, posterior: Posterior, filled: Array, doubt: Array) 
     coding, gaps = run._prepared.coding, np.isnan(filled)
     ordered, discrete = (
         coding.each("ordered"),
-        [j for j in np.flatnonzero(gaps.any(axis=0)) if coding.code(j).levels],
+        [j for j in np.flatnonzero(gaps.any(axis=0)).tolist() if coding.code(j).levels],
     )
     depths = coding.depths(run._table.around(slice(None), filled))
     counted = coding.each("uses_depth")

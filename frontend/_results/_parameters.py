@@ -87,7 +87,7 @@ def _carved(
     q, count = new.loadings.shape[1], len(pairs)
     roots = new.roots.copy() if len(new.roots) else np.tile(np.eye(q), (count, 1, 1))
     means, noise = new.means.copy(), np.resize(new.noise, new.means.shape)
-    for k in np.flatnonzero(np.bincount(sources) > 1):
+    for k in np.flatnonzero(np.bincount(sources) > 1).tolist():
         parts = sources == k
         shifts = averages[parts] - shares[parts] @ averages[parts]
         means[parts] += shifts

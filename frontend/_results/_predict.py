@@ -34,7 +34,9 @@ def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tup
     covariates = prepared.design.matrix(rows.covariates)
     for snapshot, marks in owned:
         with np.errstate(over="ignore", invalid="ignore"):
-            odds = log_densities(snapshot, *limits, covariates) + np.log(snapshot.weights)
+            odds = log_densities(snapshot, limits[0], limits[1], covariates) + np.log(
+                snapshot.weights
+            )
             top = odds.max(axis=1, keepdims=True)
             shares = np.exp(odds - top)
             totals = shares.sum(axis=1, keepdims=True)
@@ -82,7 +84,7 @@ def _place_block(
         np.nan_to_num(_classify(prepared, owned, rows, limits)[0], nan=1 / len(blur)) @ blur
     )
     points, found = (
-        np.float32(_adjusted(prepared, effects, rows, limits)),
+        _adjusted(prepared, effects, rows, limits).astype(np.float32),
         probabilities.argmax(axis=1),
     )
     twins = np.empty(len(rows), np.int32)
@@ -111,7 +113,7 @@ def place_other_rows(run: Run) -> dict[str, Array]:
         blur = np.maximum(group_sums(own - drawn, labels) / sizes, 0) * (1 - np.eye(len(sizes)))
         blur += np.diag(1 - blur.sum(axis=1))
         effects = run._effects.mean(axis=0)
-        anchors = np.float32(_adjusted(prepared, effects, prepared.sample, limits))
+        anchors = _adjusted(prepared, effects, prepared.sample, limits).astype(np.float32)
         job = functools.partial(
             _place_block, prepared.without_rows(), owned, effects, anchors, labels, blur
         )

@@ -115,7 +115,7 @@ def _prepared(
     ]
     coding, rows = Coding(table.columns, codes, own["which"], about["depth"]), own["rows"]
     reduction = about["reduction"] and Reduction(
-        coding, **section(arrays, "reduction."), **about["reduction"]
+        coding, **about["reduction"] | section(arrays, "reduction.")
     )
     stored = _matrix(arrays, "sample", len(table.columns))
     sample: Rows = table.take(rows) if stored is None else table.around(rows, stored)

@@ -126,7 +126,8 @@ def grow(run: Run) -> Tree:
         leaves,
         branches.parents[1:],
         sizes,
-        *figures[:, 2:].T,
+        figures[:, 2],
+        figures[:, 3],
         int(labels.max()) + 1,
         partitions[: len(others)],
     )

@@ -122,7 +122,9 @@ class ClusterPlots:
             return _saying("Categories have no means: see their shares.")
         # Columns in like units, as in a spectrum or a time course, are left in them.
         alike = spread[shown].max() < 5 * spread[shown].min()
-        centre, spread = (0, 1) if alike else (centre, spread)
+        centre, spread = (
+            (np.zeros_like(centre), np.ones_like(spread)) if alike else (centre, spread)
+        )
         figure, axes = figure_of(8, 4.2)
         for k, colour in enumerate(colours(fit.n_clusters)):
             low, high = ((fit.interval("means", k, level=level) - centre) / spread)[:, shown]

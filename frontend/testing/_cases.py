@@ -34,7 +34,9 @@ class Case:
 
     @functools.cached_property
     def _recorder(self) -> Recorder | None:
-        return self.observation and Recorder(self.observation, self.rows, self.columns, self.seed)
+        if self.observation is None:
+            return None
+        return Recorder(self.observation, self.rows, self.columns, self.seed)
 
     def model(self) -> Model:
         rng = np.random.default_rng([self.seed, 1])

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -26,8 +27,8 @@ def _watched_step(case: Case, state: State, step: Step) -> None:
     before = {name: array.copy() for name, array in state.arrays.items()}
     step(state)
     # Renumbering the clusters moves every part's arrays, and is no part's own write.
-    renumbers = "labels" in step.writes and {"live", "n_clusters"} & {*step.writes}
-    renumbers = renumbers or ("labels" in step.writes and not step.exact)
+    counts = bool({"live", "n_clusters"} & {*step.writes})
+    renumbers = "labels" in step.writes and (counts or not step.exact)
     for name, array in before.items():
         if name not in step.writes and not renumbers and _differs(array, state[name]):
             raise case.failure(
@@ -159,7 +160,8 @@ def scramble(draws: Draws, seed: int) -> Draws:
 
     def changed(snapshot: Snapshot, order: Array) -> Snapshot:
         own, rotated = snapshot.reordered(order), "roots" if len(snapshot.roots) else "loadings"
-        return attrs.evolve(own, **{rotated: turned(getattr(own, rotated))})
+        changes: dict[str, Any] = {rotated: turned(getattr(own, rotated))}
+        return attrs.evolve(own, **changes)
 
     snapshots = [
         changed(s, orders[t]) for s, t in zip(draws.snapshots, draws.snapshot_draws, strict=True)

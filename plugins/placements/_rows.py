@@ -144,9 +144,9 @@ def expect_cells(
             for j in range(p):
                 expected[j] += loadings[m, h, j] * scores[i, h]
         for c in range(first, last):
-            j = np.uint64(cell_places[c] - i * p)
-            mean = expected[j] if whole else offsets[k, j] if len(offsets) else 0.0
+            at = np.uint64(cell_places[c] - i * p)
+            mean = expected[at] if whole else offsets[k, at] if len(offsets) else 0.0
             for h in range(0 if whole else n_factors[m]):
-                mean += loadings[m, h, j] * scores[i, h]
-            cell_means[c], cell_precisions[c] = mean, noise_precision[s, j] * row_weights[i]
+                mean += loadings[m, h, at] * scores[i, h]
+            cell_means[c], cell_precisions[c] = mean, noise_precision[s, at] * row_weights[i]
         first = last

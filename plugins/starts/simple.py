@@ -8,6 +8,8 @@ from factormix.core.islands import islands
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
 
+_TO_MERGE = 40
+
 
 class KMeans(Start):
     """k-means on the leading principal components."""
@@ -19,6 +21,8 @@ class KMeans(Start):
         problem = model.problem
         if count is None:
             count = model.mixing.start_clusters(problem.n_rows)
+            if model.placement.needs_urn and model.mixing.most_clusters() is None:
+                count = max(count, _TO_MERGE)  # Such a sampler merges more readily than it splits.
             # A cluster of a row or two fits them too well to let them go.
             if model.mixing.learns_count():
                 count = min(count, max(problem.n_rows // 6, 2))
