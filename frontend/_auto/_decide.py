@@ -15,7 +15,7 @@ from factormix.core.spectrum import embed
 from ._pilots import ONE, Origin, Pilot, Pilots, best
 from ._rivals import leading_view
 
-_ISLAND_ROWS = 1500
+_ISLAND_ROWS, _TWO = 1500, Origin("kmeans", 2)
 _PLAIN = 2.0  # A gain in log likelihood, for each row, that neither chance nor skew gives.
 _MARGIN = 5.0  # What chance gives the best of several pilots.
 
@@ -62,7 +62,9 @@ def _clear_islands(problem: Problem, points: Array, cut: int, rotated: bool) -> 
         return None
     labels, purity = islands(points)
     count = labels.max() + 1
-    clear = (purity >= 0.995 and count >= 0.8 * cut) or (rotated and purity >= 0.95 and count > cut)
+    perfect = purity >= 0.995
+    clear = (perfect or (rotated and purity >= 0.95)) and count > cut
+    clear |= perfect and rotated and count >= 0.8 * cut  # A large island is easily cut in two.
     return labels if clear and count > 1 and np.bincount(labels).min() >= 10 else None
 
 
@@ -102,11 +104,28 @@ def candidates(
 
 
 def _final(pilots: Pilots, in_form: list[Pilot], found: list[Pilot]) -> Pilot:
-    """The best of a few longer pilots."""
+    """Of a few longer pilots, the one with the fewest clusters among those about as good."""
     form, finalists = in_form[-1], sorted(dict.fromkeys(in_form), key=lambda p: -p.score)[:3]
     if coarser := [pilot for pilot in found if 1 < pilot.count < form.count]:
         finalists.append(best(coarser, "bic"))
-    return best(map(pilots.longer, finalists))
+    longer = list(map(pilots.longer, finalists))
+    close = [p for p in longer if p.count > 1 and p.score > best(longer).score - 2 * _MARGIN]
+    return min(close or [best(longer)], key=lambda pilot: (pilot.count, -pilot.score))
+
+
+def _two_classes(pilots: Pilots) -> Pilot | None:
+    """Two classes with no factors, if they explain more of the leading factor than halves would.
+
+    Coarse answers can hardly tell classes from a trait. In simulations with 16 or 25 yes-or-no
+    columns, the halves of a Gaussian trait seldom got over 87% of its gain, and less of a larger
+    one. With ten columns they often did.
+    """
+    if not pilots.coarse or pilots.problem.n_columns < 15 or _TWO not in pilots.partitions:
+        return None
+    none, trait = (pilots.run(ONE, "CCU", factors, 3, True).score for factors in (0, 1))
+    two, gain = pilots.run(_TWO, "CCU", 0, 3, True), (trait - none) / pilots.problem.n_rows
+    enough = gain > 0.4 and two.score - none > (0.91 - 0.01 * min(gain, 4)) * (trait - none)
+    return two if enough else None
 
 
 def decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot, str, str]:
@@ -146,6 +165,12 @@ def decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot
             _beats_one(leading_view(problem, c), partitions, tried, seed) for c in (2, 5)
         ):
             return agreed
+        if two := _two_classes(pilots):
+            return (
+                two,
+                "model",
+                "One continuous trait would fit about as well as these two classes.",
+            )
         return one, "none", "No split fits better than one cluster does."
     if not (rotated or plain) and (view := _unskewed(problem)):
         views = (
@@ -159,4 +184,6 @@ def decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot
             )
     if many.count <= cut.count + (not plain) and (not rotated or many.count <= 3):
         return many, "model", f"{many.count} of its components fit better than more do."
+    if rotated and not plain and many.score > best(at_cut).score + _PLAIN / 4 * problem.n_rows:
+        return many, "model", f"{many.count} of its components fit far better than the rivals' cut."
     return agreed

@@ -9,7 +9,7 @@ import numpy as np
 from factormix.core import Array, Problem, Sweep
 from factormix.core.engine import OFFSETS, generator
 from factormix.core.search import Search
-from factormix.registry import ModelSpec
+from factormix.registry import ModelSpec, Part
 from factormix.registry.engine import assemble
 
 from ._rivals import factor_spec
@@ -42,6 +42,7 @@ class Pilot:
     bic: float
     score: float
     count: int
+    fixed: bool
 
 
 def best(pilots: Iterable[Pilot], by: str = "score") -> Pilot:
@@ -55,10 +56,10 @@ class Pilots:
         self.problem, self.partitions, self._seed = problem, partitions, seed
         spans = np.count_nonzero(np.isfinite(problem.bounds).any(axis=0))
         # Intervals have no outliers, and say less of a mean that is far out.
-        self._coarse = bool(spans > 0.25 * problem.data.size)
+        self.coarse = bool(spans > 0.25 * problem.data.size)
         n, p = problem.data.shape
-        self._most = min(max(p - 2, min(p - 1, 1)), n // 4, 8 if self._coarse else p)
-        if len(problem.missing) and not self._coarse:
+        self._most = min(max(p - 2, min(p - 1, 1)), n // 4, 8 if self.coarse else p)
+        if len(problem.missing) and not self.coarse:
             self.problem = self._completed(problem)
         self.run = functools.cache(self._run)
 
@@ -75,18 +76,22 @@ class Pilots:
         data = state.data + state.arrays.get(OFFSETS, 0)
         return Problem(data, known=problem.known, covariates=problem.covariates)
 
-    def spec(self, constraint: str, factors: int) -> ModelSpec:
-        return factor_spec(constraint, factors, *(("gaussian", 1.5) if self._coarse else ()))
+    def spec(self, constraint: str, factors: int, components: int = 0) -> ModelSpec:
+        spec = factor_spec(constraint, factors, *(("gaussian", 1.5) if self.coarse else ()))
+        return spec.set({"mixing": Part("dirichlet", components=components)} if components else {})
 
-    def _run(self, origin: Origin, constraint: str, factors: int, length: int = 1) -> Pilot:
+    def _run(
+        self, origin: Origin, constraint: str, factors: int, length: int = 1, fixed: bool = False
+    ) -> Pilot:
+        """If ``fixed``, it may open no more clusters than its origin has."""
         stream = (*map(ord, origin.start[0] + constraint), origin.count, factors, length)
-        model = assemble(self.spec(constraint, factors), self.problem)
+        model = assemble(self.spec(constraint, factors, fixed * origin.count), self.problem)
         search = Search(model, generator(self._seed, 3, *stream))
-        trial = search.pilot(self.partitions[origin], length * (1 + self._coarse))
+        trial = search.pilot(self.partitions[origin], length * (1 + self.coarse))
         count = np.count_nonzero(np.bincount(trial.labels) >= min(3, len(trial.labels) // 4))
         light = trial.score + (search.penalty - _LIGHT_PENALTY) * trial.n_parameters
         return Pilot(
-            origin, constraint, factors, min(trial.score, light), light, max(int(count), 1)
+            origin, constraint, factors, min(trial.score, light), light, max(int(count), 1), fixed
         )
 
     def climb(self, origin: Origin, constraint: str) -> Pilot:

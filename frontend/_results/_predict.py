@@ -16,6 +16,7 @@ from ._parameters import by_rows
 from ._run import ALL_ROWS, ANSWER, Run
 
 _Owned = list[tuple[Snapshot, Array]]
+_CHUNK, _HUGE = 100_000, 2_000_000
 
 
 def _how_many(run: Run) -> int:
@@ -96,6 +97,18 @@ def _place_block(
     return probabilities, twins
 
 
+def _gathered(table: Table, job: Any, count: int) -> tuple[Array, Array]:
+    """With no second copy. Millions of rows get float32, and 0 for what that cannot add to 1."""
+    n, first = len(table.ids), 0
+    every, twins = np.empty((n, count), np.float32 if n > _HUGE else float), np.empty(n, np.int32)
+    for probabilities, own in table.map(job, "Classifying rows"):
+        if n > _HUGE:
+            probabilities = np.where(probabilities < 1e-8, 0, probabilities)
+        every[first : first + len(own)], twins[first : first + len(own)] = probabilities, own
+        first += len(own)
+    return every, twins
+
+
 def place_other_rows(run: Run) -> dict[str, Array]:
     """Every row's probabilities and twin, from those of the sampled rows.
 
@@ -117,9 +130,7 @@ def place_other_rows(run: Run) -> dict[str, Array]:
         job = functools.partial(
             _place_block, prepared.without_rows(), owned, effects, anchors, labels, blur
         )
-        every, twins = map(
-            np.concatenate, zip(*run._table.map(job, "Classifying rows"), strict=True)
-        )
+        every, twins = _gathered(run._table, job, len(sizes))
         every[prepared.rows], twins[prepared.rows] = own, np.arange(len(own))
         known = run._table.known_codes
         homes = np.zeros(known.max() + 1, int)
@@ -135,7 +146,9 @@ def place_other_rows(run: Run) -> dict[str, Array]:
     found = every.argmax(axis=1)
     place = np.empty(own.shape[1], int)
     place[found] = by_size(found)
-    every = favour(every[:, np.argsort(place)], place[found])
+    for first in range(0, len(every), _CHUNK):
+        some = slice(first, first + _CHUNK)
+        every[some] = favour(every[some][:, np.argsort(place)], place[found[some]])
     return {ANSWER: every[prepared.rows], ALL_ROWS: every, "twins": twins}
 
 

@@ -20,6 +20,7 @@ from ._run import Run
 
 FORMAT = 2
 _MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only its sampled rows.
+_PACKED = 30_000_000
 _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
 _TEXT_FIELDS = ("ids", "truth", "known", "start")
 _DIMS = {
@@ -180,7 +181,9 @@ def save(fit: Run, path: str | os.PathLike[str], overwrite: bool) -> None:
         attrs={"factormix_format": FORMAT},
     )
     encoding = {n: {"fletcher32": True} for n, a in arrays.items() if a.ndim and a.size}
-    encoding["labels"] |= {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
+    for name in encoding.keys() & {"labels", "document", "post.row_probabilities"}:
+        if name == "labels" or arrays[name].size > _PACKED:
+            encoding[name] |= {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
     with whole_file(path, overwrite=overwrite) as partial, _without_dask():
         # HDF5 cannot recover from a failed write, so the disk sees only finished bytes.
         partial.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=encoding))

@@ -182,7 +182,8 @@ class CumulativeShrinkage(Shrinkage):
     def resolve(self, context: Context) -> Self:
         problem, start, most, spike = context.problem, self.factors, self.max_factors, self.spike
         if start is None:
-            start = min(problem.n_columns, problem.spectrum_factors + 5)
+            spare = 5 if context.score_variance is None else 0  # Idle scores would hold labels.
+            start = min(problem.n_columns, problem.spectrum_factors + spare)
             start = start if most is None else min(start, most)
         if most is None:
             most = (
