@@ -9,7 +9,7 @@ from factormix._work import crew
 from factormix.core import Array, Problem
 from factormix.core.consensus import Consensus
 from factormix.core.islands import islands
-from factormix.core.partitions import kmeans
+from factormix.core.partitions import adjusted_rand, kmeans
 from factormix.core.spectrum import embed
 
 from ._pilots import ONE, Origin, Pilot, Pilots, best
@@ -49,23 +49,29 @@ def _beats_one(
     return (
         bool(many)
         and (own := pilots.longer(best(many))).count > 1
-        and own.score > pilots.one().score + _MARGIN
+        and own.score > pilots.one().score + min(_MARGIN, problem.n_rows / 40)
     )
 
 
-def _clear_islands(problem: Problem, points: Array, cut: int, rotated: bool) -> Array | None:
-    """Islands that are all but perfect, or on wide data clear and finer than the rivals' cut.
+def _clear_islands(
+    problem: Problem, points: Array, cut: int, rotated: bool, rng: np.random.Generator
+) -> Array | None:
+    """Islands that repeat on subsets of the rows, and are about as fine as the rivals' cut.
 
-    Neighbours say little among few rows, in few columns, or where values tie.
+    Neighbours say little among few rows or columns, or where values tie. In narrow data the pilots
+    see overlapping clusters too, so there the islands must be finer.
     """
     if problem.n_rows < _ISLAND_ROWS or problem.n_columns < 5 or problem.has_intervals:
         return None
     labels, purity = islands(points)
     count = labels.max() + 1
-    perfect = purity >= 0.995
-    clear = (perfect or (rotated and purity >= 0.95)) and count > cut
-    clear |= perfect and rotated and count >= 0.8 * cut  # A large island is easily cut in two.
-    return labels if clear and count > 1 and np.bincount(labels).min() >= 10 else None
+    least = 0.94 if rotated and len(labels) >= 2 * _ISLAND_ROWS else 0.995
+    clear = purity >= least and (count >= 0.75 * cut if rotated else count > cut)
+    if not (clear and count > 1 and np.bincount(labels).min() >= 10):
+        return None
+    subsets = (problem.some_rows(min(int(0.8 * len(labels)), 8000), rng) for _ in range(3))
+    again = [adjusted_rand(labels, islands(points, rows)[0]) for rows in subsets]
+    return labels if np.median(again) >= 0.85 else None
 
 
 def candidates(
@@ -84,7 +90,7 @@ def candidates(
     tree = Consensus(problem.rivals, points)
     most, cut = len(tree.branches.parents), wanted or max(tree.best_count(), problem.n_classes)
     free = not (wanted or problem.n_classes)
-    if free and (apart := _clear_islands(problem, points, cut, rotated)) is not None:
+    if free and (apart := _clear_islands(problem, points, cut, rotated, rng)) is not None:
         return {(own := Origin("islands", int(apart.max()) + 1)): apart}, own
     ladder = {2, 3, 4, 5, 7, 10, 14, 20, 28, 40}
     counts = (
@@ -184,6 +190,12 @@ def decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot
             )
     if many.count <= cut.count + (not plain) and (not rotated or many.count <= 3):
         return many, "model", f"{many.count} of its components fit better than more do."
-    if rotated and not plain and many.score > best(at_cut).score + _PLAIN / 4 * problem.n_rows:
+    tall = problem.n_rows >= 5 * problem.n_columns  # Or small clusters fit too well.
+    if (
+        tall
+        and rotated
+        and not plain
+        and many.score > best(at_cut).score + _PLAIN / 4 * problem.n_rows
+    ):
         return many, "model", f"{many.count} of its components fit far better than the rivals' cut."
     return agreed

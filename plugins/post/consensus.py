@@ -22,7 +22,7 @@ import numpy as np
 from factormix.core import Array, Draws, FactormixError, PostProcessor, Problem, option
 from factormix.core.consensus import Consensus
 from factormix.core.islands import islands
-from factormix.core.partitions import cross_tabulate, group_sums, spaced
+from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums, spaced
 from factormix.core.spectrum import embed
 
 from ._partition import canonical
@@ -95,7 +95,11 @@ class ConsensusAnswer(PostProcessor):
         rng, n = np.random.default_rng(0), len(points)
         size = max(min(_ISLAND_ROWS, round(0.8 * n)), 2)
         found = [islands(points, rng.permutation(n)[:size])[0] for _ in range(1 + self.refits // 3)]
-        return islands(points)[0], np.array(found, np.int16)
+        found.insert(0, islands(points)[0])
+        counts = np.array([labels.max() + 1 for labels in found])
+        usual = [found[i] for i in np.flatnonzero(counts == _usual_count(counts))]
+        labels = max(usual, key=lambda own: sum(adjusted_rand(own, other) for other in found))
+        return labels, np.array(found, np.int16)
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
         own, rivals, n = results["probabilities"], problem.rivals, problem.n_rows
