@@ -55,6 +55,7 @@ FORMS = {
     "typographic minus": CLEAN.replace("-", "\u2212"),
     "title": "Results, spring 2020\n\n" + CLEAN,
     "padded title": "Results,,,\n,,,\n" + CLEAN,
+    "units": CLEAN.replace("\n", "\n,-,kg,-\n", 1),
     "comments": "# made by hand\n# on a Monday\n" + CLEAN,
     "footnote": CLEAN + ",,,\nSource: our lab,,,\n",
     "empty rows": CLEAN.replace("\nb", "\n\n,,,\nb") + "\n\n",

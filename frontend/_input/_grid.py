@@ -184,7 +184,7 @@ def _more_headers(head: list[Row], reading: Reading) -> int:
         own = [cells[j] for j in numeric if j < len(cells)]
         words = sum(_is_word(cell, reading) for cell in own)
         if (
-            words < max(2, len(own) / 2)
+            words < (max(2, len(own) / 2) if trim(cells[0]) or 0 in numeric else 1)
             or any(map(is_number, own))
             or _names_a_role(cells, reading)
         ):

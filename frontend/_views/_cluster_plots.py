@@ -141,7 +141,7 @@ class ClusterPlots:
             ha="right",
             fontsize=8,
         )
-        axes.set_ylabel(f"mean{', in standard deviations' * (not alike)}, with {level:.0%} band")
+        axes.set_ylabel(f"mean{', in standard deviations' * (not alike)},\nwith {level:.0%} band")
         figure.legend(
             title="cluster",
             loc="outside right upper",

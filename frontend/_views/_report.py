@@ -97,6 +97,11 @@ def _doubtful(fit: Answer) -> list[dict[str, Any]]:
     ]
 
 
+def _percent(share: float) -> str:
+    """Nearly all is not rounded to all."""
+    return f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%}"
+
+
 def _number(value: float | None, digits: int) -> str:
     return "\N{EN DASH}" if value is None or not math.isfinite(value) else f"{value:,.{digits}f}"
 
@@ -109,7 +114,7 @@ def write_report(fit: Answer, path: str | os.PathLike[str], overwrite: bool) -> 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "percent": "{:.0%}".format, "text": printable}
+    environment.filters |= {"number": _number, "percent": _percent, "text": printable}
     summary = Summary.of(fit)
     kinds = [
         "rows",
