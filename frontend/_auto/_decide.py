@@ -109,14 +109,18 @@ def candidates(
     )
 
 
-def _final(pilots: Pilots, in_form: list[Pilot], found: list[Pilot]) -> Pilot:
-    """Of a few longer pilots, the one with the fewest clusters among those about as good."""
+def _final(pilots: Pilots, in_form: list[Pilot], found: list[Pilot], cut: int) -> Pilot:
+    """The best of a few longer pilots. Of those about as good, the nearest to the rivals' cut.
+
+    Rivals cut answers finely along their ties, so for answers it is the fewest clusters.
+    """
     form, finalists = in_form[-1], sorted(dict.fromkeys(in_form), key=lambda p: -p.score)[:3]
     if coarser := [pilot for pilot in found if 1 < pilot.count < form.count]:
         finalists.append(best(coarser, "bic"))
     longer = list(map(pilots.longer, finalists))
     close = [p for p in longer if p.count > 1 and p.score > best(longer).score - 2 * _MARGIN]
-    return min(close or [best(longer)], key=lambda pilot: (pilot.count, -pilot.score))
+    aim = 0 if pilots.coarse else cut
+    return min(close or [best(longer)], key=lambda pilot: (abs(pilot.count - aim), -pilot.score))
 
 
 def _two_classes(pilots: Pilots) -> Pilot | None:
@@ -162,7 +166,7 @@ def decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot
     found += pilots.nearby(best(found, "bic"), constraints)
     form = best([pilot for pilot in found if pilot.count > 1] or found, "bic")
     counts = pilots.walk([o for o in partitions if o != ONE], [(form.constraint, form.factors)])
-    many = _final(pilots, [*counts, form], found)
+    many = _final(pilots, [*counts, form], found, cut.count)
     tried = list(dict.fromkeys([many.origin, *(o for o in partitions if o.count == 2)]))
     if problem.n_classes:
         return many, "model", ""

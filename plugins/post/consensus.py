@@ -88,8 +88,10 @@ class ConsensusAnswer(PostProcessor):
             some = rivals[rng.integers(len(rivals), size=len(rivals))]
             tree = Consensus(some, points, None, rows)
             found.append(tree.branches.cut(tree.best_count()))
+        whole = Consensus(rivals, points)  # It has seen the most, so it has a fifth of the say.
+        found += [whole.branches.cut(whole.best_count())] * (self.refits // 4)
         refits = np.array(found, np.int16)
-        return Consensus(rivals, points).branches.cut(_usual_count(refits.max(axis=1) + 1)), refits
+        return whole.branches.cut(_usual_count(refits.max(axis=1) + 1)), refits
 
     def _from_islands(self, points: Array) -> tuple[Array, Array]:
         rng, n = np.random.default_rng(0), len(points)
