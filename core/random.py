@@ -1,7 +1,7 @@
 """Draws that `numpy.random.Generator` lacks, for kernels and plain Python alike.
 
-The testing kit knows the laws of `accept`, `bernoulli`, `categorical`, `gig`, `truncated_normal`
-and the two `fill` functions, so it can check a conditional that is built on them.
+The testing kit knows the laws of `accept`, `bernoulli`, `categorical`, `gig` and the two `fill`
+functions, so it can check a conditional that is built on them.
 """
 
 import math
@@ -21,7 +21,6 @@ __all__ = [
     "gig",
     "log_gamma",
     "seat_rows",
-    "truncated_normal",
 ]
 
 NEGLIGIBLE = -37.0  # exp of anything lower is lost in rounding when added to 1.
@@ -79,34 +78,6 @@ def accept(rng: np.random.Generator, log_ratio: float, tally: Array) -> bool:
 def bernoulli(rng: np.random.Generator, log_odds: float) -> bool:
     """True with probability 1 / (1 + exp(-log_odds))."""
     return rng.random() * (1.0 + math.exp(min(-log_odds, 700.0))) < 1.0
-
-
-@kernel
-def truncated_normal(rng: np.random.Generator, low: float, high: float) -> float:
-    """A standard normal between two limits, by the best of three rejection samplers (Robert 1995).
-
-    The interval is mirrored so that ``near`` is the limit closer to 0.
-    """
-    sign = 1.0 if -low <= high else -1.0
-    near, far = max(low, -high), max(high, -low)
-    top = max(near, 0.0)
-    if (far - top) * (far + top) < 3.5:
-        while True:
-            x = near + (far - near) * rng.random()
-            drop, u = 0.5 * (x - top) * (x + top), rng.random()
-            if u <= 1.0 - drop or (u * (1.0 + drop) < 1.0 and u < math.exp(-drop)):
-                return sign * x
-    if not near >= 0.4:  # A NaN comes here, and ends the loop.
-        while True:
-            x = rng.standard_normal()
-            x = abs(x) if near >= 0.0 else x
-            if not (x < near or x > far):
-                return sign * x
-    rate = 0.5 * near + math.sqrt(0.25 * min(near, 1e150) ** 2 + 1.0)
-    while True:
-        x = near + rng.standard_exponential() / rate
-        if x <= far and (near > 1e7 or (x - rate) ** 2 <= 2.0 * rng.standard_exponential()):
-            return sign * x
 
 
 @kernel

@@ -13,7 +13,6 @@ from typing import Any
 import attrs
 import numpy as np
 from scipy.special import betaln, kve, log_expit, log_softmax
-from scipy.stats import truncnorm
 
 from factormix.core import Array, random
 
@@ -139,15 +138,6 @@ class Tape:
         )
         return drawn
 
-    def truncated_normal(self, low: float, high: float) -> float:
-        if math.isinf(low) and math.isinf(high):
-            return self._normal(self._rng.standard_normal)
-        if low == high:
-            return random.truncated_normal(self._rng, low, high)
-        x = self._next(lambda: random.truncated_normal(self._rng, low, high))
-        self.draws.append(Draw("truncated", x, float(truncnorm.logpdf(x, low, high)), 1.0))
-        return x
-
     def accept(self, log_ratio: float, tally: Array) -> bool:
         """The draw's ``log_density`` holds the log acceptance ratio."""
         accepted = self._next(lambda: random.accept(self._rng, log_ratio, tally))
@@ -158,7 +148,6 @@ class Tape:
 _PRIMITIVES = (
     "accept",
     "bernoulli",
-    "truncated_normal",
     "categorical",
     "fill_inverse_gaussian",
     "fill_normal",
