@@ -107,7 +107,7 @@ def choose(
     has_rivals = bool(len(problem.rivals))
     whose = whose if has_rivals or whose == "none" else "model"
     spec = attrs.evolve(
-        pilots.spec(constraint, pilot.factors, pilot.fixed * pilot.origin.count),
+        pilots.spec(constraint, pilot.factors, max(pilot.origin.count, problem.n_classes)),
         **{name: getattr(begun.spec, name) for name in _PREPARING},
         start=pilot.origin.start if has_rivals else "kmeans",
         start_clusters=pilot.origin.count,

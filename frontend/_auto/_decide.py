@@ -132,8 +132,8 @@ def _two_classes(pilots: Pilots) -> Pilot | None:
     """
     if not pilots.coarse or pilots.problem.n_columns < 15 or _TWO not in pilots.partitions:
         return None
-    none, trait = (pilots.run(ONE, "CCU", factors, 3, True).score for factors in (0, 1))
-    two, gain = pilots.run(_TWO, "CCU", 0, 3, True), (trait - none) / pilots.problem.n_rows
+    none, trait = (pilots.run(ONE, "CCU", factors, 3).score for factors in (0, 1))
+    two, gain = pilots.run(_TWO, "CCU", 0, 3), (trait - none) / pilots.problem.n_rows
     enough = gain > 0.4 and two.score - none > (0.91 - 0.01 * min(gain, 4)) * (trait - none)
     return two if enough else None
 

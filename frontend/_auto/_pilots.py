@@ -42,7 +42,6 @@ class Pilot:
     bic: float
     score: float
     count: int
-    fixed: bool
 
 
 def best(pilots: Iterable[Pilot], by: str = "score") -> Pilot:
@@ -66,7 +65,7 @@ class Pilots:
     def _completed(self, problem: Problem) -> Problem:
         """With its few latent cells drawn under one cluster: they then speak for no split."""
         model = assemble(
-            attrs.evolve(self.spec("CCU", min(self._most, 6)), mixing="single"),
+            attrs.evolve(self.spec("CCU", min(self._most, 6), 1), mixing="single"),
             attrs.evolve(problem, known=np.full(problem.n_rows, -1)),
         )
         state, sweep = model.new_state(generator(self._seed, 5)), Sweep(model.steps)
@@ -76,22 +75,23 @@ class Pilots:
         data = state.data + state.arrays.get(OFFSETS, 0)
         return Problem(data, known=problem.known, covariates=problem.covariates)
 
-    def spec(self, constraint: str, factors: int, components: int = 0) -> ModelSpec:
-        spec = factor_spec(constraint, factors, *(("gaussian", 1.5) if self.coarse else ()))
-        return spec.set({"mixing": Part("dirichlet", components=components)} if components else {})
+    def spec(self, constraint: str, factors: int, count: int) -> ModelSpec:
+        """Answers say too little to empty a spare cluster, so for them the count is a bound."""
+        if not self.coarse:
+            return factor_spec(constraint, factors)
+        spec = factor_spec(constraint, factors, "gaussian", 1.5)
+        return attrs.evolve(spec, mixing=Part("dirichlet", components=count))
 
-    def _run(
-        self, origin: Origin, constraint: str, factors: int, length: int = 1, fixed: bool = False
-    ) -> Pilot:
-        """If ``fixed``, it may open no more clusters than its origin has."""
+    def _run(self, origin: Origin, constraint: str, factors: int, length: int = 1) -> Pilot:
+        most = max(origin.count, self.problem.n_classes)
         stream = (*map(ord, origin.start[0] + constraint), origin.count, factors, length)
-        model = assemble(self.spec(constraint, factors, fixed * origin.count), self.problem)
+        model = assemble(self.spec(constraint, factors, most), self.problem)
         search = Search(model, generator(self._seed, 3, *stream))
         trial = search.pilot(self.partitions[origin], length * (1 + self.coarse))
         count = np.count_nonzero(np.bincount(trial.labels) >= min(3, len(trial.labels) // 4))
         light = trial.score + (search.penalty - _LIGHT_PENALTY) * trial.n_parameters
         return Pilot(
-            origin, constraint, factors, min(trial.score, light), light, max(int(count), 1), fixed
+            origin, constraint, factors, min(trial.score, light), light, max(int(count), 1)
         )
 
     def climb(self, origin: Origin, constraint: str) -> Pilot:
