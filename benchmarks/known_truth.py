@@ -44,7 +44,7 @@ def rounded():
     lines = {}
     for levels, (n, p) in itertools.product((2, 5, 7), ((300, 6), (1000, 25))):
         one, *_ = _fits(answers, 10, n, p, levels, 1)
-        three, scores, *_ = _fits(answers, 10, n, p, levels, 3)
+        three, scores, *_ = _fits(answers, 4, n, p, levels, 3)
         lines[f"{levels} levels, {n} x {p}"] = {
             "one found": np.sum(one == 1),
             "three found": np.sum(three == 3),

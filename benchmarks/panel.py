@@ -145,7 +145,7 @@ def reducing(arguments):
 
 def simulations(arguments):
     show("Simulations", known_truth.shapes(arguments.seeds))
-    show("One rounded population, and three; ten data sets each", known_truth.rounded())
+    show("One rounded population in ten data sets, and three in four", known_truth.rounded())
     show("Three overlapping clusters; ten data sets each", known_truth.calibration())
 
 

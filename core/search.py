@@ -22,7 +22,7 @@ __all__ = ["Search", "Trial", "best_of", "predictive_labels", "searched_labels"]
 
 _MOST_ROWS = 2500
 _SETTLING, _MEASURED = 14, 10
-_MOST_ROUNDS, _FOLDS = 30, 6
+_MOST_ROUNDS, _FEWEST_ROWS = 30, 12
 
 
 @attrs.frozen(eq=False)
@@ -204,15 +204,16 @@ def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> A
     from scipy.special import logsumexp
 
     problem, n = model.problem, model.problem.n_rows
-    if n < 2 * _FOLDS:
+    if n < _FEWEST_ROWS:
         return rival
-    folds, points = rng.permutation(n) % _FOLDS, embed(problem.adjusted)
+    n_folds = min(max(500 // n, 6), n)  # A small cluster cannot spare more than a row or two.
+    folds, points = rng.permutation(n) % n_folds, embed(problem.adjusted)
     searches = [
         Search(model.with_problem(problem.take(np.flatnonzero(folds != fold))), rng)
-        for fold in range(_FOLDS)
+        for fold in range(n_folds)
     ]
 
-    held = [problem.take(np.flatnonzero(folds == fold)) for fold in range(_FOLDS)]
+    held = [problem.take(np.flatnonzero(folds == fold)) for fold in range(n_folds)]
 
     def score(labels: Array) -> float:
         total = 0.0

@@ -43,25 +43,24 @@ def imifa_simulation(rng, n, p=50, clusters=3, factors=4):
 
 
 def fabmix_simulation(rng, first, p=30):
-    """After Papastamoulis (2020, section 5.1), whose noise variances and sizes these are.
+    """After Papastamoulis (2020, section 5.1), whose sizes and noise variances these are.
 
-    A factor loads on one block of columns, by one of -30, -20, -10, 10, 20 and 30, give or take 2.
-    The paper does not print its means; ours are waves of amplitude 20.
+    Means are waves of amplitude 20 or 40. In the first set a factor loads on one block of columns,
+    by 10, 20 or 30 either way. In the second its loadings are a ramp up to that, whose sign changes
+    from block to block. That is like the paper's generator, but not the same.
     """
     n, clusters, factors, growth = (300, 6, 2, 20) if first else (200, 2, 3, 1000)
     labels = rng.choice(clusters, n, p=rng.dirichlet(np.full(clusters, 10.0)))
-    data, blocks = np.empty((n, p)), np.arange(p) * factors // p == np.arange(factors)[:, None]
+    data, block = np.empty((n, p)), np.arange(p) * factors // p
+    own = block == np.arange(factors)[:, None]
     for k in range(clusters):
-        sizes = rng.choice([-30, -20, -10, 10, 20, 30], (factors, 1))
-        loadings = np.where(
-            blocks, rng.normal(sizes, 2, (factors, p)), rng.normal(size=(factors, p))
-        )
-        mean, rows = (
-            20 * np.sin((k + 1) * np.linspace(0, np.pi, p) + rng.uniform(0, np.pi)),
-            np.sum(labels == k),
-        )
+        sizes, rows = rng.choice([-30, -20, -10, 10, 20, 30], (factors, 1)), np.sum(labels == k)
+        shapes = own if first else np.where(own, -1, 1) * np.linspace(0, 1, p)[:: (-1) ** k]
+        angles = np.linspace(0, (k + 1) * np.pi, p)
+        mean = rng.choice([20 * np.sin(angles), 20 * np.cos(angles), -40 * np.cos(2 * angles)])
         noise = rng.normal(0, np.sqrt(1 + growth * np.log(k + 2)), (rows, p))
-        data[labels == k] = mean + rng.normal(size=(rows, factors)) @ loadings + noise
+        signal = rng.normal(size=(rows, factors)) @ rng.normal(sizes * shapes, 2)
+        data[labels == k] = mean + signal + noise
     return data, labels
 
 

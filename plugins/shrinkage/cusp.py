@@ -194,7 +194,8 @@ class CumulativeShrinkage(Shrinkage):
             # Marchenko-Pastur edge), at the scale at which the prior holds the scores: a factor
             # that only the clusters' means span has small loadings, and must stay in the slab.
             edge = (problem.n_rows**-0.5 + problem.n_columns**-0.5) ** 2
-            spike = problem.spectrum_noise * edge / context.score_variance / 100
+            spike = problem.spectrum_noise * edge / context.score_variance
+            spike /= max(100, problem.n_columns)  # Among many columns, noise would grow factors.
         return attrs.evolve(self, factors=start, max_factors=most, spike=spike or 0.05)
 
     def __attrs_post_init__(self) -> None:
