@@ -76,9 +76,7 @@ class InfiniteMixtureOfInfinite(Preset):
     name = "imifa"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(
-            placement=Part("mfa", mean_spread=1.0), shrinkage=_MGP, mixing="pyp", moves=["regroup"]
-        )
+        return ModelSpec(shrinkage=_MGP, mixing="pyp", moves=["regroup"])
 
 
 class FabMix(Preset):
