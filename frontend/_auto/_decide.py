@@ -104,9 +104,7 @@ def candidates(
             found[Origin("consensus", count)] = tree.branches.cut(count)
         if wanted or count <= min(5, len(points) // 4):
             found[Origin("kmeans", count)] = kmeans(points, count, rng)
-    return found, Origin("kmeans" if cut > most else "consensus", cut) if wanted else Origin(
-        "consensus", cut
-    )
+    return found, Origin("kmeans" if wanted and cut > most else "consensus", cut)
 
 
 def _final(pilots: Pilots, in_form: list[Pilot], found: list[Pilot], cut: int) -> Pilot:
@@ -153,19 +151,18 @@ def decide(pilots: Pilots, cut: Origin, rotated: bool, seed: int) -> tuple[Pilot
             "model",
             "",
         )
-    one, agreed = (
-        pilots.one(),
-        (form, "consensus", "The clusters are those that the rivals agree on."),
-    )
+    one, splits = pilots.one(), [origin for origin in partitions if origin != ONE]
+    agreed = form, "consensus", "The clusters are those that the rivals agree on."
     finer = [pilots.run(origin, *forms[0]) for origin in partitions if origin.count > cut.count]
-    plain = best([form, *finer]).score > one.score + _PLAIN * problem.n_rows
-    if plain and not problem.n_classes and (rotated or best([form, *finer]).count > cut.count + 1):
+    finest = best([form, *finer])
+    plain = finest.score > one.score + _PLAIN * problem.n_rows
+    if plain and not problem.n_classes and (rotated or finest.count > cut.count + 1):
         return agreed
     forms += [(pilot.constraint, min(pilot.factors, form.factors + 1)) for pilot in at_cut]
-    found = [*at_cut, *finer, *pilots.walk([o for o in partitions if o != ONE], forms)]
+    found = [*at_cut, *finer, *pilots.walk(splits, forms)]
     found += pilots.nearby(best(found, "bic"), constraints)
     form = best([pilot for pilot in found if pilot.count > 1] or found, "bic")
-    counts = pilots.walk([o for o in partitions if o != ONE], [(form.constraint, form.factors)])
+    counts = pilots.walk(splits, [(form.constraint, form.factors)])
     many = _final(pilots, [*counts, form], found, cut.count)
     tried = list(dict.fromkeys([many.origin, *(o for o in partitions if o.count == 2)]))
     if problem.n_classes:

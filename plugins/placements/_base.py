@@ -120,9 +120,12 @@ class FactorPlacement(Placement):
         return [*steps, *partners.shrinkage]
 
     @staticmethod
-    def _adaptation_steps(partners: Partners, *own: Step) -> list[Step]:
+    def _adapting(partners: Partners) -> list[Step]:
+        return [step for step in partners.shrinkage if "reshaped" in step.writes]
+
+    def _adaptation_steps(self, partners: Partners, *own: Step) -> list[Step]:
         """If the shrinkage prior adapts: these steps, then the one that moves the loadings."""
-        adapting = [step for step in partners.shrinkage if "reshaped" in step.writes]
+        adapting = self._adapting(partners)
         follow = Step(follow_columns, ("loadings", "reshaped"), reads=("loadings", "reshaped"))
         early = all(step.warm_up_only for step in adapting)
         steps = [*own, follow] if adapting else []

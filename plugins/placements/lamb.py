@@ -169,7 +169,7 @@ class Lamb(FactorPlacement):
         root = np.linalg.cholesky(pooled / self.score_variance())
         state.scores[:, :q] = np.linalg.solve(root, scores.T).T
         state.loadings[0, :q] = root.T @ axes * np.isfinite(state.precision[0, :q])
-        if any("reshaped" in step.writes for step in partners.shrinkage):
+        if self._adapting(partners):
             # A factor that starts on an axis of noise would never be dropped.
             idle = slice(min(partners.context.problem.spectrum_factors, q), q)
             state.loadings[0, idle] *= 0.01
