@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 SOURCES := $(shell find core registry plugins frontend -type d -not -name __pycache__)
 export FACTORMIX_DATA := $(DATA)
 
-.PHONY: install demo test test-long lint bench bench-scale panel papers
+.PHONY: install demo test test-long lint bench bench-scale rule panel papers
 install: .venv/installed
 
 # A strict editable install links each file, so it is repeated when a folder's files change.
@@ -34,6 +34,9 @@ bench: install
 bench-scale: install
 	$(BIN)/python benchmarks/cells.py
 	$(BIN)/python benchmarks/scale.py $(DATA)
+
+rule: install
+	$(BIN)/python benchmarks/rule.py $(DATA) --write
 
 panel: install
 	$(BIN)/python benchmarks/panel.py $(DATA)

@@ -1,67 +1,96 @@
-"""`auto` with no option on simulations, each drawn afresh for each seed."""
+"""`auto` with no option on simulations, each drawn afresh for each seed.
+
+None of these tables is among those that the rule was fitted to.
+"""
 
 import itertools
 import warnings
 
 import numpy as np
 import pandas as pd
+import random_tables
 from joblib import Parallel, delayed
 from scipy.optimize import linear_sum_assignment
-from simulations import SIMULATIONS, answers, overlapping
+from simulations import SIMULATIONS, overlapping, with_category
+from sklearn.datasets import load_breast_cancer
 from sklearn.metrics import adjusted_rand_score
 
 import factormix as fm
+from factormix.core.partitions import cross_tabulate
 
-GAPS = {"0.97": 4.2, "0.87": 2.87, "0.75": 2.03}  # By the best accuracy that they allow.
+GAPS = (2.2, 2.87, 3.5, 4.2)
+TABLES = 10
 
 
-def _fit(make, seed, *options):
+def quiet_fit(data, **options):
     warnings.simplefilter("ignore")
-    data, labels = make(np.random.default_rng(100 + seed), *options)
-    fit = fm.fit(data, seed=seed, jobs=1, progress=False)
-    table = np.zeros((fit.n_clusters, labels.max() + 1))
-    np.add.at(table, (fit.labels, labels), 1)
-    paired, (ours, true) = np.full(len(table), -1), linear_sum_assignment(-table)
-    paired[ours] = true
-    right = paired[fit.labels] == labels
-    return fit.n_clusters, adjusted_rand_score(labels, fit.labels), 1 - fit.uncertainty, right
+    return fm.fit(data, jobs=1, progress=False, **options)
 
 
-def _fits(make, seeds, *options):
-    found = Parallel(-1)(delayed(_fit)(make, seed, *options) for seed in range(seeds))
-    return map(np.array, zip(*found, strict=True))
+def rightly_placed(found, true):
+    """(rows,): whether each is in the cluster that is paired with its true one."""
+    table = cross_tabulate(found, true)
+    ours, theirs = linear_sum_assignment(table, maximize=True)
+    paired = np.full(len(table), -1)
+    paired[ours] = theirs
+    return paired[found] == true
+
+
+def _run(make, seed, *arguments, **options):
+    data, labels = make(np.random.default_rng(100 + seed), *arguments)
+    fit = quiet_fit(data, seed=seed, **options)
+    cut = fit.cut(min(labels.max() + 1, fit.tree.most))
+    return {
+        "ARI": adjusted_rand_score(labels, fit.labels),
+        "clusters": fit.n_clusters,
+        "true number found": fit.n_clusters == labels.max() + 1,
+        "its probability": fit.n_clusters_posterior.get(labels.max() + 1, 0),
+        "separate": fit.structure == "separate",
+        "top probability": np.mean(1 - cut.uncertainty),
+        "right": np.mean(rightly_placed(cut.labels, labels)),
+    }
+
+
+def _runs(make, seeds, *arguments, **options):
+    jobs = (delayed(_run)(make, seed, *arguments, **options) for seed in range(seeds))
+    return pd.DataFrame(Parallel(-1)(jobs))
+
+
+def populations():
+    lines = {make.__name__: _runs(make, TABLES).mean() for make in random_tables.POPULATIONS}
+    return pd.DataFrame(lines).T[["true number found", "its probability", "separate"]]
+
+
+def overlaps():
+    return pd.DataFrame({f"{gap} apart": _runs(overlapping, TABLES, gap).mean() for gap in GAPS}).T
 
 
 def shapes(seeds):
-    lines = {}
-    for p, make in itertools.product((15, 200), SIMULATIONS):
-        counts, scores, *_ = _fits(make, seeds, p)
-        lines[f"{make.__name__}:{p}"] = {"auto": np.median(scores), "clusters": np.median(counts)}
-    return pd.DataFrame(lines).T
+    cases = itertools.product((15, 200), SIMULATIONS)
+    lines = {f"{make.__name__}:{p}": _runs(make, seeds, p).median() for p, make in cases}
+    return pd.DataFrame(lines).T[["ARI", "clusters", "its probability", "top probability", "right"]]
 
 
-def rounded():
-    lines = {}
-    for levels, (n, p) in itertools.product((2, 5, 7), ((300, 6), (1000, 25))):
-        one, *_ = _fits(answers, 10, n, p, levels, 1)
-        three, scores, *_ = _fits(answers, 4, n, p, levels, 3)
-        lines[f"{levels} levels, {n} x {p}"] = {
-            "one found": np.sum(one == 1),
-            "three found": np.sum(three == 3),
-            "their ARI": np.median(scores),
-        }
-    return pd.DataFrame(lines).T
+def categories(seeds):
+    lines = {"none": _runs(with_category, seeds, 0).median()}
+    for levels in (2, 3, 60):
+        found = _runs(with_category, seeds, levels, types={"category": "categorical"})
+        lines[f"{levels} levels"] = found.median()
+    return pd.DataFrame(lines).T[["ARI", "clusters"]]
 
 
-def calibration():
-    lines = {}
-    for best, gap in GAPS.items():
-        counts, _, top, right = _fits(overlapping, 10, gap)
-        lines[f"best possible {best}"] = {
-            "three found": np.sum(counts == 3),
-            "top probability": top.mean(),
-            "right": right.mean(),
-            "share at 0.99": np.mean(top >= 0.99),
-            "right at 0.99": right[top >= 0.99].mean() if top.max() >= 0.99 else np.nan,
-        }
-    return pd.DataFrame(lines).T
+def _with_gaps(seed):
+    data = load_breast_cancer().data
+    gone = np.random.default_rng(seed).random(data.shape) < 0.2
+    whole = quiet_fit(data, seed=seed)
+    fit = quiet_fit(np.where(gone, np.nan, data), seed=seed)
+    errors = (fit.imputed - data) / data.std(axis=0)
+    return {
+        "ARI with the full data's answer": adjusted_rand_score(whole.labels, fit.labels),
+        "error of imputation, in standard deviations": np.sqrt(np.mean(errors[gone] ** 2)),
+    }
+
+
+def gaps(seeds):
+    found = pd.DataFrame(Parallel(-1)(delayed(_with_gaps)(seed) for seed in range(seeds)))
+    return found.median().to_frame("breast cancer").T

@@ -1,44 +1,35 @@
-"""`auto` with no option but ``total``, beside its peers. Each figure is the median over seeds.
+"""`auto` on simulations, and on the public sets with no option but ``total`` and text's types.
 
-Every fit runs on one thread, and so does the k-means search that it is timed against.
+Each public set is fitted with a rule whose coefficients come from the other folds of data sets, so
+its figures are cross-validated. They are medians over seeds, and the last seed also has the columns
+in another order. Every fit runs on one thread, as does the k-means search that it is timed against.
 """
 
 import argparse
-import sys
+import functools
+import itertools
 import time
-import warnings
 from pathlib import Path
+from unittest import mock
 
 import known_truth
+import labelled
 import numpy as np
 import pandas as pd
+import rule
 from joblib import Parallel, delayed
-from scipy.optimize import linear_sum_assignment
+from known_truth import quiet_fit
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.metrics import adjusted_rand_score, silhouette_score
 from sklearn.preprocessing import scale
 from threadpoolctl import threadpool_limits
 
-import factormix as fm
+from factormix import _choice
 
-sys.path.append(str(Path(__file__).parents[1] / "examples"))
-from papers_data import read
-
-FIRST = "olive coffee wine27 wave1500 yeast pbmc68k_reduced zeisel srbct usps"
-PEERS = ["kmeans", "bgm", "leiden", "mclust"]
-
-
-def load(folder, name):
-    """(columns to cluster, classes, each row's total or None, its batch or None)."""
-    data, classes = read(folder if name in FIRST.split() else folder / "panel", name)
-    total, batch = data.get("total"), data.get("batch")
-    return data.drop(columns=["total", "batch"], errors="ignore"), classes, total, batch
-
-
-def quiet_fit(data, **options):
-    warnings.simplefilter("ignore")
-    return fm.fit(data, jobs=1, progress=False, **options)
+PEERS = ["kmeans", "bgm", "leiden", "umap_hdbscan", "mclust"]
+BANDS = np.array([0, 0.1, 0.3, 0.5, 0.7, 0.9, 1.001])
+COMPARED_ROWS, SEARCHED_ROWS = 1500, 4000
 
 
 def timed(job):
@@ -48,114 +39,159 @@ def timed(job):
 
 def kmeans_search(data, total, seed):
     """K from 2 to 20 by silhouette, on standardised columns or 30 principal components."""
-    data = data.to_numpy(float)
+    values = pd.get_dummies(data).astype(float)
+    values = values.fillna(values.mean()).to_numpy()
     if total is not None:
-        data = np.log1p(data * (total.median() / total.to_numpy())[:, None])
-    points = scale(data) if data.shape[1] <= 40 else PCA(30, random_state=seed).fit_transform(data)
+        values = np.log1p(values * (np.median(total) / total)[:, None])
+    values = np.random.default_rng(seed).permutation(values)[:SEARCHED_ROWS]
+    narrow = values.shape[1] <= 40
+    points = scale(values) if narrow else PCA(30, random_state=seed).fit_transform(values)
     tried = [KMeans(k, n_init=3, random_state=seed).fit_predict(points) for k in range(2, 21)]
     size = min(len(points), 2000)
     return max(tried, key=lambda z: silhouette_score(points, z, sample_size=size, random_state=0))
 
 
-def staying(fit, data, total, seed):
-    """Of the sure rows, the share that keep their cluster when 80% of the rows are refitted."""
-    rows = np.sort(np.random.default_rng(seed).permutation(len(data))[: round(0.8 * len(data))])
-    part = None if total is None else total.iloc[rows]
-    again = quiet_fit(data.iloc[rows], total=part, seed=seed + 100).labels
-    before, sure = fit.labels[rows], fit.uncertainty[rows] <= 0.1
-    table = np.zeros((fit.n_clusters, again.max() + 1))
-    np.add.at(table, (before, again), 1)
-    paired, (ours, theirs) = np.full(len(table), -1), linear_sum_assignment(-table)
-    paired[ours] = theirs
-    return np.mean(paired[before[sure]] == again[sure]) if sure.any() else 1.0
+def similarity_bands(fit, classes):
+    """(3, bands): each one's share of the pairs, times 1, their similarity and their truth."""
+    rows = np.random.default_rng(0).permutation(np.flatnonzero(classes >= 0))[:COMPARED_ROWS]
+    pairs = np.triu_indices(len(rows), 1)
+    said = fit.similarity(rows)[pairs]
+    true = (classes[rows, None] == classes[rows])[pairs]
+    bands = np.digitize(said, BANDS) - 1
+    sums = [np.bincount(bands, weights, len(BANDS) - 1) for weights in (None, said, true)]
+    return np.array(sums) / len(said)
 
 
-def one_run(folder, name, seed, extras):
-    data, classes, total, batch = load(folder, name)
-    adjust = batch if "adjust" in extras else None
-    fit, seconds = timed(lambda: quiet_fit(data, total=total, adjust=adjust, seed=seed))
-    cut = fit.cut(min(classes.nunique(), fit.tree.most))
+def one_run(folder, name, seed, held_out, shuffled=False, adjust=False):
+    data, classes, options = labelled.load(folder, name)
+    classes = labelled.class_codes(classes)
+    if shuffled:
+        data = data.sample(frac=1, axis=1, random_state=seed)
+    if adjust:
+        options["adjust"] = labelled.read(folder, name)["batch"].to_numpy()
+    with mock.patch.object(_choice, "fitted_rule", return_value=held_out):
+        fit, seconds = timed(lambda: quiet_fit(data, seed=seed, **options))
+    known = classes >= 0
+    count = len(np.unique(classes[known]))
+
+    def score(k):
+        return adjusted_rand_score(classes[known], fit.cut(min(k, fit.tree.most)).labels[known])
+
     found = {
-        "auto": adjusted_rand_score(classes, fit.labels),
-        "cut": adjusted_rand_score(classes, cut.labels),
+        "name": name,
+        "auto": score(fit.n_clusters),
+        "levels": max(map(score, fit.levels)),
+        "cut": score(count),
         "clusters": fit.n_clusters,
-        "classes": classes.nunique(),
-        "sure": np.mean(fit.uncertainty <= 0.1),
+        "classes": count,
+        "separate": float(fit.structure == "separate"),
         "seconds": seconds,
+        "posterior": fit.n_clusters_posterior,
+        "bands": similarity_bands(fit, classes),
     }
-    if "time" in extras:
+    if seed == 0:
         with threadpool_limits(1):
-            found["search_s"] = timed(lambda: kmeans_search(data, total, seed))[1]
-    if "stay" in extras:
-        found["stay"] = staying(fit, data, total, seed)
-    if "unreduced" in extras:
-        whole = quiet_fit(data, total=total, seed=seed, set={"reduce": 0})
-        found["unreduced"] = adjusted_rand_score(classes, whole.labels)
-    return {"name": name} | found
+            found["search_s"] = timed(lambda: kmeans_search(data, options.get("total"), seed))[1]
+    return found
 
 
-def table(arguments, names, *extras):
-    runs = [(name, seed) for name in names for seed in range(arguments.seeds)]
-    found = Parallel(-1)(delayed(one_run)(arguments.data, *run, extras) for run in runs)
-    return pd.DataFrame(found).groupby("name", sort=False).median()
+@functools.cache
+def held_out_rules(folder, cache):
+    cases = rule.training_cases(folder, cache)
+    rules = rule.held_out_rules(cases)
+    rule.report(cases, rules)
+    return rules
 
 
-def show(title, frame):
-    frame = pd.concat([frame, frame.mean().to_frame("mean").T])
+def runs(arguments, names, adjust=False):
+    rules = held_out_rules(arguments.data, arguments.cache)
+    last = arguments.seeds - 1
+    jobs = (
+        delayed(one_run)(
+            arguments.data, name, seed, rules[labelled.fold(name)], 0 < seed == last, adjust
+        )
+        for name in names
+        for seed in range(arguments.seeds)
+    )
+    return pd.DataFrame(Parallel(-1)(jobs))
+
+
+def medians(found):
+    return found.drop(columns=["posterior", "bands"]).groupby("name", sort=False).median()
+
+
+def show(title, frame, mean=True):
+    if mean:
+        frame = pd.concat([frame, frame.mean().to_frame("mean").T])
     print(f"\n{title}\n{frame.to_string(float_format='{:.3f}'.format, na_rep='-')}", flush=True)
 
 
-def index(arguments):
-    """The peers' recorded figures, from one seed each."""
-    return pd.read_csv(arguments.data / "panel" / "index.tsv", sep="\t", index_col="name")
+def show_similarity(found):
+    share, said, true = np.mean(list(found.bands), axis=0)
+    names = [f"{low:.1f} to {high:.1f}" for low, high in itertools.pairwise(BANDS)]
+    table = pd.DataFrame({"pairs": share, "said": said / share, "true": true / share}, names)
+    show("Pairs of rows by their similarity; each set counts once", table, mean=False)
+    off = (table.said - table.true).abs()
+    print(f"Off by {off.mean():.3f} over the bands, and by {off @ table.pairs:.3f} over the pairs")
 
 
-def wide_panel(arguments):
-    peers = index(arguments).query("group != 'mixed'")
-    ours = table(arguments, peers.index, "time", "stay").join(peers[[*PEERS, "kmeans_told"]])
-    ours["best_peer"] = ours[PEERS].max(axis=1)
-    show("The wide panel", ours)
-    print(ours.groupby(peers.group)[["auto", "cut", *PEERS, "best_peer"]].mean().round(3))
-    print("0.2 below the best peer:", *ours.index[ours.auto <= ours.best_peer - 0.2])
-    print("Under 90% of the sure rows stay:", *ours.index[ours.stay < 0.9])
+def show_steadiness(found):
+    def foreseen(group):
+        pairs = itertools.permutations(group.itertuples(), 2)
+        return np.mean([one.posterior.get(other.clusters, 0) >= 0.1 for one, other in pairs])
+
+    shares = pd.Series({name: foreseen(group) for name, group in found.groupby("name")})
     print(
-        f"{ours.seconds.sum() / ours.search_s.sum():.1f} times the k-means search; "
-        f"{ours.seconds.idxmax()} takes {ours.seconds.max() / ours.seconds.sum():.0%} of it"
+        f"\nOne run's number of clusters has at least 0.1 under another's in {shares.mean():.0%} "
+        f"of the pairs of runs, and in every pair for {np.mean(shares == 1):.0%} of the sets. Not:",
+        *shares.index[shares < 1],
     )
 
 
-def first_nine(arguments):
-    show("The first nine sets", table(arguments, FIRST.split()))
+def panel(arguments):
+    peers = labelled.index(arguments.data)
+    found = runs(arguments, labelled.scored(arguments.data))
+    ours = medians(found).join(peers[["released", *PEERS, "kmeans_told"]])
+    ours["best_peer"] = ours[PEERS].max(axis=1)
+    show("The panel. levels is the best of fit.levels; cut is at the number of classes", ours)
+    by_group = ours.groupby(peers.group)[["auto", "levels", "cut", *PEERS, "best_peer"]].mean()
+    show("By kind of data", by_group, mean=False)
+    print(f"\nThe mean's standard error over sets is {ours.auto.sem():.3f}")
+    print("0.2 below the best peer:", *ours.index[ours.auto <= ours.best_peer - 0.2])
+    print(
+        f"{ours.seconds.sum() / ours.search_s.sum():.1f} times the k-means search; "
+        f"{ours.seconds.idxmax()} takes {ours.seconds.max():.0f} s"
+    )
+    show_similarity(found)
+    if arguments.seeds > 1:
+        show_steadiness(found)
+    show("One population each", medians(runs(arguments, labelled.continua(arguments.data))))
 
 
-def mixed(arguments):
-    peers = index(arguments).query("group == 'mixed'")
-    show("Scores and categories", table(arguments, peers.index).join(peers.stepmix))
+def papers(arguments):
+    show("The papers' sets", medians(runs(arguments, labelled.PAPERS)))
 
 
 def batches(arguments):
-    peers = index(arguments)[["harmony_kmeans", "harmony_leiden"]].dropna()
-    show("With adjust='batch'", table(arguments, peers.index, "adjust").join(peers))
-
-
-def reducing(arguments):
-    names = index(arguments).query("group in ['wide', 'counts']").index
-    show("With and without principal components", table(arguments, names, "unreduced"))
+    peers = labelled.index(arguments.data)[["harmony_kmeans", "harmony_leiden"]].dropna()
+    show("With adjust='batch'", medians(runs(arguments, peers.index, adjust=True)).join(peers))
 
 
 def simulations(arguments):
-    show("Simulations", known_truth.shapes(arguments.seeds))
-    show("One rounded population in ten data sets, and three in four", known_truth.rounded())
-    show("Three overlapping clusters; ten data sets each", known_truth.calibration())
+    show("One population; ten new tables each", known_truth.populations(), mean=False)
+    show("Three round clusters, cut at three; ten tables each", known_truth.overlaps(), mean=False)
+    show("Clusters of other shapes", known_truth.shapes(arguments.seeds))
+    show("An irrelevant category", known_truth.categories(arguments.seeds), mean=False)
+    show("A fifth of the cells removed", known_truth.gaps(arguments.seeds), mean=False)
 
 
 if __name__ == "__main__":
-    usual = (wide_panel, first_nine, mixed, batches, simulations)
-    parts = {job.__name__: job for job in (*usual, reducing)}
+    parts = {job.__name__: job for job in (panel, papers, batches, simulations)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("--seeds", type=int, default=3)
-    parser.add_argument("--only", nargs="+", choices=parts, default=[j.__name__ for j in usual])
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--cache", help="a folder for the training tables' measures")
     arguments = parser.parse_args()
     for name in arguments.only:
         parts[name](arguments)

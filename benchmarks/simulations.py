@@ -4,6 +4,7 @@ Every generator returns (data, labels). Those in SIMULATIONS take only a number 
 """
 
 import numpy as np
+import pandas as pd
 
 
 def _mixture(rng, p, sizes, *, spread=6.0, factors=2, deviates=None):
@@ -75,6 +76,14 @@ def overlapping(rng, gap, n=300, p=8):
     """Three round clusters, each pair of means ``gap`` apart."""
     labels = np.arange(n) % 3
     return rng.standard_normal((n, p)) + np.eye(p)[labels] * gap / np.sqrt(2), labels
+
+
+def with_category(rng, levels):
+    """Three clusters in six columns, beside a column of so many random levels, or none."""
+    labels = np.arange(600) % 3
+    values = rng.standard_normal((600, 6)) + 2.3 * np.tile(np.eye(3), 2)[labels]
+    frame = pd.DataFrame(values).add_prefix("x")
+    return frame.assign(category=rng.integers(levels, size=600)) if levels else frame, labels
 
 
 def answers(rng, n, p, levels, groups):

@@ -122,6 +122,10 @@ def check_spec(spec: ModelSpec) -> None:
     build_part("shrinkage", spec.shrinkage)
     build_part("mixing", spec.mixing)
     order_post(spec.post)
+    if spec.choice != "draws" and not spec.rivals:
+        raise FactormixError(
+            f"The choice {spec.choice!r} needs rivals. Set rivals=45, or choice=draws."
+        )
 
 
 def resolved_spec(spec: ModelSpec, model: Model) -> ModelSpec:

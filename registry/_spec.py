@@ -14,8 +14,9 @@ from factormix.core.engine import unknown
 
 from ._discovery import registry
 
-FORMAT = 2
+FORMAT = 3
 SCALINGS = ("unit", "pareto", "global", "none", "noise")
+CHOICES = ("draws", "splits", "guided")
 EVERY_COLUMN = "*"
 SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint")
 
@@ -140,6 +141,10 @@ class ModelSpec:
     rivals
         How many short fits of other models to subsets of the rows are run first, for a start or a
         post-processor to use.
+    choice
+        What chooses the clusters. With ``"draws"``, the chains and post-processors do. With
+        ``"splits"``, each split of the rivals' tree gets a probability, and the chains describe the
+        best cut. With ``"guided"``, that cut is only where the ``consensus`` start begins.
     """
 
     placement: Part = attrs.field(factory=lambda: usual("placement")[0], converter=_part)
@@ -156,6 +161,7 @@ class ModelSpec:
     repeats: str = attrs.field(default="all", validator=_one_of(("all", "once")))
     rivals: int = attrs.field(default=0, validator=_whole)
     start_clusters: int = attrs.field(default=0, validator=_whole)
+    choice: str = attrs.field(default="draws", validator=_one_of(CHOICES))
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes such as ``{"mixing": name, "shrinkage.factors": 3}``.
@@ -185,7 +191,7 @@ class ModelSpec:
     def to_dict(self) -> dict[str, Any]:
         tables = {kind: _table(part) for kind in SAMPLED_KINDS if (part := getattr(self, kind))}
         head = {"format": FORMAT, "scaling": self.scaling, "start": self.start}
-        head |= {"repeats": self.repeats}
+        head |= {"repeats": self.repeats, "choice": self.choice}
         head |= {
             name: int(getattr(self, name))
             for name in ("reduce", "rows", "rivals", "start_clusters")
@@ -198,7 +204,7 @@ class ModelSpec:
     def from_dict(cls, table: Mapping[str, Any]) -> Self:
         """Undo `to_dict`. A run's ``run`` and ``data`` tables are not part of the model."""
         version = table.get("format", FORMAT)
-        if str(version) not in map(str, range(1, FORMAT + 1)):  # Format 2 only adds entries.
+        if str(version) not in map(str, range(1, FORMAT + 1)):  # Each only adds entries.
             raise FactormixError(
                 f"This spec has format {version!r}; this factormix reads up to {FORMAT}. "
                 "Upgrade factormix."

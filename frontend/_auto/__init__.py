@@ -1,6 +1,5 @@
-"""The default model, and the short fits of rival models that it rests on."""
+"""The default model: how a table is prepared, and the factor model for the chosen clusters."""
 
 from ._choose import Choice, choose, outline, usual_length
-from ._rivals import fit_rivals
 
-__all__ = ["Choice", "choose", "fit_rivals", "outline", "usual_length"]
+__all__ = ["Choice", "choose", "outline", "usual_length"]

@@ -10,19 +10,22 @@ from typing import Any
 import attrs
 import numpy as np
 
+from factormix._choice import RIVALS, Judgement, leading_view
 from factormix._input import NARROW, Table
 from factormix._prepare import are_copies, glimpse, guess_types
 from factormix.core import Array, Problem
+from factormix.core.partitions import kmeans
+from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec, Part
 
-from ._decide import candidates, decide
-from ._pilots import Pilots
-from ._rivals import leading_view
+from ._pilots import best_form, spec_for
 
-_RIVALS, _AXES = 27, 50
+_AXES = 50
 _MANY_ROWS, _SAMPLED_ROWS = 10_000, 5000
 _PILOT_ROWS, _PILOT_FLOOR = 1000, 20
-_PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals")
+_UNGUIDED_CLUSTERS = 4  # For the pilots, where there are no rivals to say.
+_PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice")
+_POST = ("vi", "ecr", "procrustes")
 _CONSTRAINTS = {
     "CC": "one covariance for all clusters",
     "UC": "each cluster's own loadings and shared noise",
@@ -49,6 +52,25 @@ def _one_instrument(table: Table) -> bool:
     return bool(np.mean(floors == floors.min()) > 0.5 and ranges.max() <= 4 * np.median(ranges))
 
 
+def _named_post(changes: Mapping[str, Any]) -> set[str]:
+    """The post-processors that the changes name, or set an option of."""
+    named = {name.split(".")[1] for name in changes if name.startswith("post.")}
+    return named | {part.name for part in ModelSpec(post=changes.get("post", ())).post}
+
+
+def _whose_choice(table: Table, changes: Mapping[str, Any]) -> str:
+    """Whoever gives classes, a start, a mixing prior or a fusing wants the chains' own clusters."""
+    if changes.get("rivals") == 0:
+        return "draws"
+    steered = (
+        table.known_codes.max() >= 0
+        or table.start is not None
+        or {"mixing", "mixing.components", "start"} & changes.keys()
+        or {"fuse", "consensus"} & _named_post(changes)
+    )
+    return "guided" if steered else "splits"
+
+
 def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
     """What the table's shape settles: how it is prepared, and that there are rivals."""
     (n, p), reasons = table.values.shape, []
@@ -65,7 +87,8 @@ def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
         reduce=min(_AXES, max(n // 2, 2)) if p > NARROW else 0,
         rows=_SAMPLED_ROWS if n > _MANY_ROWS else 0,
         repeats="once" if are_copies(table) else "all",
-        rivals=_RIVALS,
+        rivals=RIVALS,
+        choice=_whose_choice(table, changes),
     ).set(own)
     if spec.reduce:
         reasons.append(
@@ -87,56 +110,75 @@ def _pilot_rows(labels: Array, problem: Problem, rng: np.random.Generator) -> Ar
     return functools.reduce(np.union1d, lacking, rows)
 
 
-def choose(
-    begun: Choice, problem: Problem, changes: Mapping[str, Any], start: Array | None, seed: int
-) -> Choice:
-    """The rest of the spec, given the rivals. Then come the user's changes."""
-    rng, asked = np.random.default_rng([seed, 4]), changes.get("mixing.components")
+def _first_clusters(
+    problem: Problem, judgement: Judgement | None, asked: Any, rng: np.random.Generator
+) -> tuple[Array, str]:
+    """The clusters that pilots and chains start from, and that start's name."""
     counted = isinstance(asked, int | np.integer) and asked > 0
-    wanted = min(int(changes["mixing.components"]), problem.n_rows) if counted else None
-    rotated = bool(begun.spec.reduce) or problem.n_columns > NARROW
-    view = leading_view(problem) if problem.n_columns > NARROW else problem
-    partitions, cut = candidates(view, start, wanted, rotated, rng)
-    rows = _pilot_rows(partitions[cut], view, rng)
-    pilots = Pilots(view.take(rows), {o: labels[rows] for o, labels in partitions.items()}, seed)
-    pilot, whose, why = decide(pilots, cut, rotated, seed)
-    columns = (
-        rotated and not begun.spec.reduce
-    )  # Unlike principal components, they differ in noise.
-    constraint = pilot.constraint[:2] + "U" if columns else pilot.constraint
-    has_rivals = bool(len(problem.rivals))
-    whose = whose if has_rivals or whose == "none" else "model"
+    count = judgement.count if judgement else _UNGUIDED_CLUSTERS
+    count = min(int(asked) if counted else max(count, problem.n_classes), problem.n_rows)
+    if judgement and count <= len(judgement.splits) + 1:
+        return judgement.splits.cut(count), "consensus"
+    return kmeans(embed(problem.adjusted), count, rng), "kmeans" if judgement else "search"
+
+
+def choose(
+    begun: Choice,
+    problem: Problem,
+    judgement: Judgement | None,
+    changes: Mapping[str, Any],
+    start: Array | None,
+    seed: int,
+) -> Choice:
+    """The rest of the spec, given the choice of clusters. Then come the user's changes."""
+    rng = np.random.default_rng([seed, 4])
+    labels, start_name = start, "kmeans"
+    if labels is None:
+        asked = changes.get("mixing.components")
+        labels, start_name = _first_clusters(problem, judgement, asked, rng)
+    count = int(labels.max()) + 1
+    wide = problem.n_columns > NARROW
+    view = leading_view(problem) if wide else problem
+    rows = _pilot_rows(labels, view, rng)
+    pilot = best_form(view.take(rows), labels[rows], wide or bool(begun.spec.reduce), seed)
+    constraint = pilot.constraint
+    if wide and not begun.spec.reduce:  # Unlike principal components, columns differ in noise.
+        constraint = constraint[:2] + "U"
     spec = attrs.evolve(
-        pilots.spec(constraint, pilot.factors, max(pilot.origin.count, problem.n_classes)),
+        spec_for(view, constraint, pilot.factors, count),
         **{name: getattr(begun.spec, name) for name in _PREPARING},
-        start=pilot.origin.start if has_rivals else "kmeans",
-        start_clusters=pilot.origin.count,
-        post=["vi", "ecr", "procrustes", Part("consensus", cut=whose)],
+        start=start_name,
+        start_clusters=count,
+        post=list(_POST),
     )
     reasons = [
         *begun.reasons,
-        f"Short fits of {spec.rivals} rival models to subsets of the rows gave a tree of clusters. "
-        f"Pilot runs from it gave the best BIC-like score to {pilot.factors} factor(s), with "
-        f"{_CONSTRAINTS[constraint[:2]]}. {why}".strip(),
+        *_whose_clusters(spec),
+        f"Pilot runs gave the best BIC to {pilot.factors} factor(s), with "
+        f"{_CONSTRAINTS[constraint[:2]]}.",
     ]
     if changes:
         reasons.append(f"Then these were set by hand: {', '.join(changes)}.")
     return Choice(_changed(spec, changes), reasons)
 
 
+def _whose_clusters(spec: ModelSpec) -> list[str]:
+    if spec.choice == "draws":
+        return []
+    tree = f"Short fits of {spec.rivals} rival models, to three views of the data, gave a tree."
+    if spec.choice == "guided":
+        return [tree, "The clusters are the model's own, and the tree only guided it."]
+    return [tree, "The clusters are the cut of it that is expected to match real classes best."]
+
+
 def _changed(spec: ModelSpec, changes: Mapping[str, Any]) -> ModelSpec:
-    """Whoever sets the mixing prior, the start or the fusing wants the chains' own clusters."""
+    """With the user's changes, and those that they imply."""
     own = {name: value for name, value in changes.items() if name not in _PREPARING}
     implied: dict[str, Any] = {"mixing": "dirichlet"} if "mixing.components" in own else {}
-    if "start" in own:
+    if "start" in own or ("mixing" in own and "mixing.components" not in own):
         implied["start_clusters"] = 0
-    if any(name.startswith("post.fuse.") for name in own):
-        implied["post"] = ["vi", "ecr", "fuse", "procrustes"]
-    elif "post" not in own and {"mixing", "mixing.components", "start"} & own.keys():
-        implied["post.consensus.cut"] = "model"
+    if added := sorted({"fuse", "consensus"} & _named_post(own)):
+        implied["post"] = [*spec.post, *map(Part, added)]
     if "placement" in own:
         implied["constraint"] = None
-    changed = spec.set(implied | own)
-    if "post" in own and not {"fuse", "consensus"} & {part.name for part in changed.post}:
-        return attrs.evolve(changed, post=[*changed.post, spec.post[-1]])
-    return changed
+    return spec.set(implied | own)

@@ -5,10 +5,11 @@ import hashlib
 import attrs
 import numpy as np
 
-from factormix._auto import choose, fit_rivals, outline, usual_length
+from factormix import _choice
+from factormix._auto import choose, outline, usual_length
 from factormix._input import Table
 from factormix._prepare import Prepared, describe_types, gaussian_doubts, prepare, types_for
-from factormix._results import doubts, place_other_rows
+from factormix._results import choice_results, doubts, place_other_rows
 from factormix._settings import Settings
 from factormix._views import Fit
 from factormix.core import Array, FactormixError, Model, Problem
@@ -21,22 +22,47 @@ from ._request import Request
 from ._sample import Runner
 
 
-def _problem(table: Table, spec: ModelSpec, seed: int) -> tuple[Prepared, Problem]:
+@attrs.frozen(eq=False)
+class _Groundwork:
+    """What comes before the chains. A spec and a seed repeat it, so no checkpoint holds it."""
+
+    prepared: Prepared
+    problem: Problem
+    judgement: _choice.Judgement | None = None
+
+
+def _groundwork(table: Table, spec: ModelSpec, seed: int) -> _Groundwork:
     prepared = prepare(table, spec, seed)
-    return prepared, fit_rivals(prepared.problem(table), spec.rivals, seed, bool(spec.reduce))
+    problem = prepared.problem(table)
+    if not spec.rivals:
+        return _Groundwork(prepared, problem)
+    if spec.choice == "draws":
+        rivals = _choice.one_view_rivals(problem, spec.rivals, seed, bool(spec.reduce))
+        return _Groundwork(prepared, attrs.evolve(problem, rivals=rivals))
+    evidence = _choice.gather(table, prepared, problem, spec, seed)
+    judgement = _choice.judge(evidence, _choice.fitted_rule())
+    return _Groundwork(prepared, attrs.evolve(problem, rivals=evidence.votes.labels), judgement)
 
 
-def _start(table: Table, prepared: Prepared) -> Array | None:
-    return (
-        None
-        if table.start is None
-        else np.unique(table.start[prepared.rows], return_inverse=True)[1]
-    )
+def _given_start(table: Table, prepared: Prepared) -> Array | None:
+    if table.start is None:
+        return None
+    return np.unique(table.start[prepared.rows], return_inverse=True)[1]
+
+
+def _start(table: Table, ground: _Groundwork, spec: ModelSpec, model: Model) -> Array | None:
+    """The chains' first labels, unless the spec's start is to draw them."""
+    judgement = ground.judgement
+    if table.start is not None or not judgement or spec.start != "consensus":
+        return _given_start(table, ground.prepared)
+    allowed = model.mixing.most_clusters() or judgement.count
+    count = spec.start_clusters or min(judgement.count, allowed)
+    return judgement.splits.cut(min(count, len(judgement.splits) + 1))
 
 
 def _plan(
     table: Table, request: Request, asked: Settings, fingerprint: str
-) -> tuple[Plan, Prepared, Model]:
+) -> tuple[Plan, _Groundwork, Model]:
     seed, warnings, reasons = asked.seed or 0, list[str](), list[str]()
     asked.complete(table.values.size)  # Its refusals should come before any work.
     begun = None if request.spec else outline(table, request.changes)
@@ -50,11 +76,12 @@ def _plan(
             "names."
         )
     spec = attrs.evolve(spec, types=types_for(table, spec))
-    prepared, problem = _problem(table, spec, seed)
+    ground = _groundwork(table, spec, seed)
+    prepared, problem = ground.prepared, ground.problem
     if begun:
-        choice = choose(
-            attrs.evolve(begun, spec=spec), problem, request.changes, _start(table, prepared), seed
-        )
+        begun = attrs.evolve(begun, spec=spec)
+        start = _given_start(table, prepared)
+        choice = choose(begun, problem, ground.judgement, request.changes, start, seed)
         spec, reasons = choice.spec, choice.reasons
         check_spec(spec)
     elif not spec.rivals:
@@ -67,7 +94,7 @@ def _plan(
     spec = resolved_spec(spec, model)
     decisive = fingerprint, spec.to_dict(), seed, settings.burn_in, settings.thin
     identity = hashlib.sha256(repr(decisive).encode()).hexdigest()[:16]
-    return Plan(spec, settings, settings.sweeps, reasons, warnings, identity), prepared, model
+    return Plan(spec, settings, settings.sweeps, reasons, warnings, identity), ground, model
 
 
 def _notes(table: Table, prepared: Prepared) -> list[str]:
@@ -129,19 +156,22 @@ def fit_table(
     fingerprint = table.fingerprint() if stored else ""
     plan = _stored_plan(table, request, asked, runner, fingerprint, overwrite) if resume else None
     if stored and plan:
-        prepared, problem = _problem(table, plan.spec, plan.settings.seed)
-        model = assemble(plan.spec, problem)
+        ground = _groundwork(table, plan.spec, plan.settings.seed)
+        model = assemble(plan.spec, ground.problem)
         runner.check_memory(model, plan.settings)
         stored.rewrite(plan)
     else:
         request = request or Request(None)
-        plan, prepared, model = _plan(table, request, asked, fingerprint)
+        plan, ground, model = _plan(table, request, asked, fingerprint)
         runner.check_memory(model, plan.settings)
         if stored:
             stored.require_room(plan.settings.chains)
             stored.clear()
             stored.write(plan, request, fingerprint)
-    plan, draws, results, diagnostics = runner.run(model, plan, _start(table, prepared))
+    prepared = ground.prepared
+    start = _start(table, ground, plan.spec, model)
+    plan, draws, results, diagnostics = runner.run(model, plan, start)
+    results |= choice_results(plan.spec, model, ground.judgement)
     table = attrs.evolve(table, notes=[*table.notes, *_notes(table, prepared), *plan.warnings])
     fit = Fit(
         plan.spec,

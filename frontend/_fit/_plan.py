@@ -18,7 +18,7 @@ from factormix.registry import ModelSpec
 
 from ._request import Request
 
-FORMAT = 2
+FORMAT = 3
 _REVISED = ("mean_precision", "mean_spread", "cap_by_size")  # Presets' options since format 1.
 
 

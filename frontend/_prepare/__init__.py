@@ -1,7 +1,7 @@
 """From a table to the sampler's problem: columns' types, scaling, reducing and choosing rows."""
 
 from ._coding import Code, Coding
-from ._prepared import Design, Prepared, prepare
+from ._prepared import Design, Prepared, prepare, sample_components
 from ._reduce import Reduction
 from ._repeats import are_copies
 from ._types import describe_types, gaussian_doubts, glimpse, guess_types, types_for
@@ -18,5 +18,6 @@ __all__ = [
     "glimpse",
     "guess_types",
     "prepare",
+    "sample_components",
     "types_for",
 ]

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix._input import Blocks, Covariates, Rows, Table, dense, scale_of
+from factormix._input import Blocks, Covariates, Rows, Table, dense, is_sparse, scale_of
 from factormix.core import Array, FactormixError, Problem
 from factormix.core.engine import interval_means, require_memory
 from factormix.core.partitions import spaced
@@ -212,3 +212,20 @@ def prepare(table: Table, spec: ModelSpec, seed: int) -> Prepared:
     whole = coding.all_measurements and not isinstance(table.values, Blocks)
     centre, scale = table.scaling(spec.scaling) if whole else _scaling(coding, sample, spec.scaling)
     return Prepared(coding, design, centre, scale, None, rows, sample, multiples, twins)
+
+
+def sample_components(table: Table, prepared: Prepared, scaling: str, count: int) -> Array:
+    """(sampled rows, count): those rows' own principal components, under any scaling."""
+    sample = prepared.sample
+    some = Table(
+        Blocks.of(sample.values) if is_sparse(sample.values) else sample.values,
+        table.columns,
+        table.ids[prepared.rows],
+        table.offered,
+        table.reading,
+        sides=sample.sides,
+        totals=sample.totals,
+        n_missing=0,
+    )
+    reduction = reduce(some, prepared.coding, scaling, count)
+    return np.vstack(list(some.map(reduction.project, "Projecting rows")))

@@ -14,6 +14,7 @@ from factormix.registry.engine import EVERY_COLUMN, build_part
 
 CONTINUOUS = Part("continuous")
 _FEW, _FEW_WHOLE, _FEWEST_COUNTED = 12, 25, 20
+_MOSTLY = 0.9
 
 
 def glimpse(table: Table) -> Array:
@@ -42,13 +43,24 @@ def like_counts(sample: Array) -> bool:
     return bool(seen.max() > max(least, 10 * seen.mean()) and np.mean(skews >= 0) > 2 / 3)
 
 
+def _like_a_score(levels: Array, counts: Array) -> bool:
+    """A few whole numbers; or an average of ratings, which piles up where they are all alike."""
+    if counts.sum() < 10 * len(levels):
+        return False
+    if not np.any(levels % 1):
+        return len(levels) <= _FEW_WHOLE
+    top = counts.argmax()
+    if top in (0, len(counts) - 1):
+        return False
+    spike = counts[top] > 2 * max(counts[top - 1], counts[top + 1])
+    return bool(spike and np.sort(counts)[-_FEW_WHOLE:].sum() >= _MOSTLY * counts.sum())
+
+
 def _guess(values: Array, wide: bool) -> str:
     levels, counts = np.unique(values[~np.isnan(values)], return_counts=True)
-    whole, rows = not np.any(levels % 1), counts.sum()
-    if len(levels) > 1 and (
-        (len(levels) <= _FEW and rows >= 3 * len(levels))
-        or (whole and len(levels) <= _FEW_WHOLE and rows >= 10 * len(levels))
-    ):
+    rows = counts.sum()
+    few = len(levels) <= _FEW and rows >= 3 * len(levels)
+    if len(levels) > 1 and (few or _like_a_score(levels, counts)):
         return "ordinal"
     for own in () if wide or len(levels) < 3 else (counts, counts[::-1]):
         if own[0] >= max(5, 0.01 * rows, 4 * own[1:6].mean()):

@@ -7,6 +7,7 @@ from typing import Any, Self
 import attrs
 import numpy as np
 
+from factormix._choice import PREFIX
 from factormix._input import read_new_rows
 from factormix._settings import whole_number
 from factormix.core import Array, Draws, FactormixError
@@ -14,7 +15,7 @@ from factormix.core.engine import EFFECTS, require_memory, unknown
 from factormix.core.partitions import adjusted_rand, spaced
 from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
 
-from . import _criteria, _expand, _impute, _predict, _replicate, _tree
+from . import _criteria, _expand, _impute, _levels, _predict, _replicate, _tree
 from ._posterior import Posterior, check_loss, frequencies
 from ._run import ALL_ROWS, ANSWER, CUT, Run
 
@@ -95,11 +96,16 @@ class Answer(Run):
         """(rows, rows): how likely two rows are to be together. ``rows`` picks some, by place."""
         rows = np.arange(len(self.ids))[slice(None) if rows is None else rows]
         require_memory(12 * len(rows) ** 2, "A similarity matrix", "Ask for fewer rows.")
+        sampled = np.arange(len(self._prepared.rows))[self._twins][rows]
+        if self._judgement:
+            together = self._judgement.similarity(sampled)
+            together[rows[:, None] == rows] = 1
+            return together
         if len(self._rivals) or CUT in self.post:
             together = self.probabilities[rows] @ self.probabilities[rows].T
             np.fill_diagonal(together, 1)
             return together
-        draws, sampled = self._draws.labels, np.arange(len(self._prepared.rows))[self._twins][rows]
+        draws = self._draws.labels
         together, some = np.zeros((len(rows), len(rows))), spaced(len(draws), 1000)
         for batch in np.array_split(some, 1 + len(some) // 50):
             marks = np.hstack([own[:, None] == np.unique(own) for own in draws[batch][:, sampled]])
@@ -208,29 +214,66 @@ class Answer(Run):
         """How the clusters join and split, with each split's support."""
         return _tree.grow(self)
 
-    def cut(self, k: int) -> Self:
-        """This fit with k clusters, a level of its `tree`. Nothing is sampled again."""
+    @property
+    def levels(self) -> list[int]:
+        """Up to three numbers of clusters that are worth a `cut`. The fit's own choice is first.
+
+        `n_clusters_posterior` has the probability of each.
+        """
+        return _levels.levels(self, self.n_clusters_posterior, lambda: self.tree.most)
+
+    @functools.cached_property
+    def _gaps(self) -> Array:
+        return _levels.gaps(self, lambda: self.tree)
+
+    @property
+    def structure(self) -> str:
+        """What the fit's own clusters are like.
+
+        ``"separate"`` if some split between them runs through a gap. ``"continuous"`` if they shade
+        into each other, so that they may be segments of one continuum. ``"none"`` for one
+        population.
+        """
+        if not len(self._gaps):
+            return "none"
+        return "separate" if self._gaps.any() else "continuous"
+
+    def _with_clusters(self, probabilities: Array | None) -> Self:
         post = {name: value for name, value in self.post.items() if name != CUT}
-        self.tree.groups(k)
-        if k != self.tree.chosen:
-            post[CUT] = _tree.cut_probabilities(self, self.tree, k)
+        if probabilities is not None:
+            post[CUT] = probabilities
         other = attrs.evolve(self, post=post)
         vars(other)["tree"] = self.tree
         return other
 
+    def cut(self, k: int) -> Self:
+        """This fit with k clusters, a level of its `tree`. Nothing is sampled again."""
+        self.tree.groups(k)
+        if k == self.tree.chosen:
+            return self._with_clusters(None)
+        return self._with_clusters(_levels.cut_probabilities(self, self.tree, k))
+
+    def split(self, k: int) -> Self:
+        """This fit with cluster k divided in two, by its likeliest split in the `tree`.
+
+        The other clusters keep their rows, and all are numbered afresh by size. Nothing is sampled
+        again.
+        """
+        self._check_cluster(k)
+        return self._with_clusters(_levels.split_probabilities(self, self.tree, k))
+
     @functools.cached_property
     def components(self) -> Self:
         """This fit with the model's own components as its clusters; itself if they are."""
-        if self.post["probabilities"].shape[1] == self.n_clusters and CUT not in self.post:
-            own = self.post["probabilities"].argmax(axis=1)
-            if (
-                "groups" in self.post
-                or not len(self.post.get("refits", ()))
-                or np.array_equal(own, self._sampled_labels)
-            ):
+        own = self.post["probabilities"]
+        if own.shape[1] == self.n_clusters and CUT not in self.post:
+            from_rivals = self._judgement or len(self.post.get("refits", ()))
+            same_rows = np.array_equal(own.argmax(axis=1), self._sampled_labels)
+            if same_rows or not from_rivals or "groups" in self.post:
                 return self
         stale = [ANSWER, ALL_ROWS, CUT, "refits", "groups"]
         stale += ("n_factors", "loadings", "rotated_loadings") * ("groups" in self.post)
+        stale += [name for name in self.post if name.startswith(PREFIX)]
         return attrs.evolve(self, post={k: v for k, v in self.post.items() if k not in stale})
 
     # Uncertainty
@@ -267,16 +310,23 @@ class Answer(Run):
         return np.quantile(self._posterior.draws(name, k), tails, axis=0)  # type: ignore[arg-type]
 
     @functools.cached_property
-    def _counts(self) -> tuple[Array, str]:
-        """The number of clusters in each draw or refit, and how they were counted."""
+    def _counts(self) -> tuple[dict[int, float], str]:
+        """The probability of each number of clusters, and where those come from."""
+        if self._judgement:
+            return dict(enumerate(self._judgement.level_chances.tolist(), 1)), "splits"
         if len(refits := self.post.get("refits", np.empty(0))):
-            return refits.max(axis=1) + 1, "refits"
-        return agreeing_counts(self._draws.labels, self._uncut[self._prepared.rows].argmax(axis=1))
+            return frequencies(refits.max(axis=1) + 1), "refits"
+        labels = self._uncut[self._prepared.rows].argmax(axis=1)
+        counts, how = agreeing_counts(self._draws.labels, labels)
+        return frequencies(counts), how
 
     @property
     def n_clusters_posterior(self) -> dict[int, float]:
-        """The probability of each number of clusters, counted as the answer counts them."""
-        return frequencies(self._counts[0])
+        """The probability of each number of clusters, counted as the answer counts them.
+
+        For ``auto`` it is the chance that this level of the `tree` matches real classes best.
+        """
+        return dict(self._counts[0])
 
     def n_factors_posterior(self, k: int) -> dict[int, float]:
         """The probability of each number of factors in cluster k."""

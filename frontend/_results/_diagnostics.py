@@ -136,7 +136,7 @@ def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:
 
 def _count_warnings(fit: Answer, model: Model) -> list[str]:
     asked, held = model.mixing.most_clusters(), fit.post["probabilities"].shape[1]
-    if not model.mixing.learns_count() and asked and held < asked:
+    if not (fit._judgement or model.mixing.learns_count()) and asked and held < asked:
         return [
             f"Only {held} of the {asked} components hold rows: the data do not support more. For "
             f"{asked} clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR "
@@ -197,9 +197,9 @@ def _covariate_warnings(fit: Answer) -> list[str]:
 
 
 def doubts(fit: Answer, model: Model) -> list[str]:
-    """What a user can act on. With rivals, the sampler's own doubts are in the probabilities."""
+    """What a user can act on. Where rivals have a say, the sampler's doubts are in the answer's."""
     found = [*_covariate_warnings(fit), *_count_warnings(fit, model), *fusing_warnings(fit.post)]
-    if len(fit._rivals):
+    if fit._judgement or (len(fit._rivals) and "refits" in fit.post):
         return found
     return [
         *convergence_warnings(fit.diagnostics, fit.settings["sweeps"]),

@@ -7,19 +7,40 @@ from typing import Any
 import attrs
 import numpy as np
 
+from factormix._choice import Judgement
 from factormix._input import Table
 from factormix._prepare import Prepared
 from factormix._settings import Settings
-from factormix.core import Array, Draws, FactormixError, Problem
+from factormix.core import Array, Draws, FactormixError, Model, Problem
 from factormix.core.engine import EFFECTS
 from factormix.core.partitions import spaced
-from factormix.plugins.post import ClusterDraw, groups_of, mean_loadings, varimax_rotation
+from factormix.plugins.post import (
+    ClusterDraw,
+    favour,
+    groups_of,
+    largest_first,
+    mean_loadings,
+    varimax_rotation,
+)
 from factormix.registry import ModelSpec
 
 from ._parameters import Parameters, by_components, by_rows
 
 # Results that say which rows are together without going by the components.
 ANSWER, ALL_ROWS, CUT = "cluster_probabilities", "row_probabilities", "cut_probabilities"
+GIVEN_COUNT = "count_is_given"
+
+
+def choice_results(spec: ModelSpec, model: Model, judgement: Judgement | None) -> dict[str, Array]:
+    """What a fit keeps of how its number of clusters came about.
+
+    The tree knows nothing of classes that must stay whole, so with those the chains choose.
+    """
+    if judgement is None or spec.choice != "splits" or model.problem.n_classes:
+        return {} if model.mixing.learns_count() else {GIVEN_COUNT: np.array(True)}
+    labels = judgement.splits.cut(judgement.count)
+    probabilities = favour(judgement.probabilities(labels), labels)
+    return {ANSWER: largest_first(probabilities), **judgement.arrays()}
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
@@ -51,6 +72,11 @@ class Run:
     def _twins(self) -> Array | slice:
         """For each row, the sampled row that stands for it."""
         return self.post.get("twins", slice(None))
+
+    @functools.cached_property
+    def _judgement(self) -> Judgement | None:
+        """If the splits' probabilities chose the clusters."""
+        return Judgement.stored(self.post, self._rivals)
 
     @functools.cached_property
     def _uncut(self) -> Array:
@@ -110,11 +136,14 @@ class Run:
         working = functools.cache(self._working)
         return by_rows(self._draws, self._sampled_labels, working, self._prepared.multiples)
 
-    def _cluster(self, k: Any) -> list[ClusterDraw]:
+    def _check_cluster(self, k: Any) -> None:
         if not (isinstance(k, int | np.integer) and 0 <= k < self.n_clusters):
             raise FactormixError(
                 f"The clusters are numbered 0 to {self.n_clusters - 1}, not {k!r}."
             )
+
+    def _cluster(self, k: Any) -> list[ClusterDraw]:
+        self._check_cluster(k)
         return self._parameters.clusters[k]
 
     @functools.cached_property

@@ -18,7 +18,7 @@ from factormix.registry import ModelSpec, Part
 
 from ._run import Run
 
-FORMAT = 2
+FORMAT = 3
 _MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only its sampled rows.
 _PACKED = 30_000_000
 _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")

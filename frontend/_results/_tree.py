@@ -3,11 +3,12 @@
 import attrs
 import numpy as np
 
+from factormix._choice import Splits
 from factormix.core import Array, FactormixError
 from factormix.core.consensus import Branches, Consensus
 from factormix.core.partitions import by_size, cross_tabulate, group_sums, kmeans, spaced
 from factormix.core.spectrum import embed
-from factormix.plugins.post import canonical, favour
+from factormix.plugins.post import canonical
 
 from ._run import Run
 
@@ -25,8 +26,8 @@ class Tree:
     parents, sizes
         (splits,) and (splits, 2): the leaf that is split, and the rows that stay and that go.
     support
-        (splits,): how often the draws, or for ``auto`` the refits, put a row of one side and a
-        row of the other in different clusters.
+        (splits,): the probability that a row of one side and a row of the other are in different
+        clusters. For a named model, that is how often they are in its draws.
     separation
         (splits,): the distance between the sides' means, in their own standard deviations along
         that line. Halving one Gaussian gives 2.65.
@@ -46,6 +47,9 @@ class Tree:
     def most(self) -> int:
         """The most clusters that it can be cut into."""
         return len(self.parents) + 1
+
+    def _splits(self, rows: Array | slice = slice(None)) -> Splits:
+        return Splits.of(Branches(self.leaves[rows], np.append(0, self.parents)))
 
     def groups(self, k: int) -> Array:
         """(most,): the cluster of each leaf when the tree is cut into k, largest first."""
@@ -98,54 +102,42 @@ def _separation(points: Array, stay: Array, go: Array) -> float:
     return float(min(line @ line / np.sqrt(spread + 1e-300), 999))
 
 
-def grow(run: Run) -> Tree:
-    draws, labels = run._draws.labels, run._uncut[run._prepared.rows].argmax(axis=1)
-    working = run._working()
-    points = embed(working - working.mean(axis=0))
+def _from_draws(run: Run, points: Array) -> tuple[Branches, Array, Array]:
+    """A tree that has the fit's clusters as a level, its support, and the partitions behind it."""
+    draws = run._draws.labels
+    labels = run._uncut[run._prepared.rows].argmax(axis=1)
     others = list(run._rivals) or _by_kmeans(points, labels.max() + 1)
     partitions = np.array([*others, *canonical(draws[spaced(len(draws), _DRAWS)])], np.int16)
     branches = Consensus(partitions, points, labels).branches
     refits = run.post.get("refits", draws[:0])
     answers = refits if len(refits) else draws[spaced(len(draws), _SUPPORTING_DRAWS)]
     tables = [cross_tabulate(branches.leaves, line).astype(float) for line in answers]
-    together, counts = (
-        np.mean([table @ table.T for table in tables], axis=0),
-        np.bincount(branches.leaves),
-    )
-    leaves, found = branches.leaves[run._twins], []
-    every = np.bincount(leaves)
-    for leaf in range(1, len(branches.parents)):
-        groups = branches.groups(leaf + 1)
-        stay, go = groups == branches.parents[leaf], groups == leaf
-        support = 1 - together[stay][:, go].sum() / (counts[stay].sum() * counts[go].sum())
-        apart = _separation(points, stay[branches.leaves], go[branches.leaves])
-        found.append([every[stay].sum(), every[go].sum(), np.clip(support, 0, 1), apart])
-    figures = np.reshape(found, (-1, 4))
-    sizes = figures[:, :2].astype(int)
+    together = np.mean([table @ table.T for table in tables], axis=0)
+    splits = Splits.of(branches)
+    joined = np.sum(splits.stay @ together * splits.go, axis=1)
+    return branches, np.clip(1 - joined / splits.pairs(), 0, 1), partitions[: len(others)]
+
+
+def grow(run: Run) -> Tree:
+    working = run._working()
+    points = embed(working - working.mean(axis=0))
+    if judgement := run._judgement:
+        branches, support, partitions = judgement.splits.branches(), judgement.support, run._rivals
+    else:
+        branches, support, partitions = _from_draws(run, points)
+    splits = Splits.of(branches)
+    leaves = branches.leaves[run._twins]
+    sizes = np.bincount(leaves)
+    separation = [
+        _separation(points, stay[branches.leaves], go[branches.leaves])
+        for stay, go in zip(splits.stay, splits.go, strict=True)
+    ]
     return Tree(
         leaves,
         branches.parents[1:],
-        sizes,
-        figures[:, 2],
-        figures[:, 3],
-        int(labels.max()) + 1,
-        partitions[: len(others)],
+        np.column_stack([splits.stay @ sizes, splits.go @ sizes]),
+        support,
+        np.array(separation),
+        run._uncut.shape[1],
+        partitions,
     )
-
-
-def cut_probabilities(run: Run, tree: Tree, k: int) -> Array:
-    """Above the fit's level they add up.
-
-    Below it, a cluster's is shared out by the partitions' votes.
-    """
-    labels, uncut = tree.labels(k), run._uncut
-    table = cross_tabulate(uncut.argmax(axis=1), labels) > 0
-    if k <= tree.chosen:
-        return favour(uncut @ table, labels)
-    sampled = labels[run._prepared.rows]
-    votes = np.full((len(sampled), k), 1e-9)
-    for line in tree._partitions:
-        own = cross_tabulate(line, sampled)
-        votes += (own / np.maximum(own.sum(axis=1, keepdims=True), 1))[line]
-    shares = votes / (votes @ table.T @ table)
-    return favour(uncut @ table * shares[run._twins], labels)

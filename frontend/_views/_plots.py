@@ -4,7 +4,7 @@ import numpy as np
 
 from factormix.core import Array
 from factormix.core.consensus import Branches
-from factormix.core.partitions import spaced
+from factormix.core.partitions import cross_tabulate, spaced
 from factormix.core.spectrum import principal_axes
 
 from ._canvas import (
@@ -20,9 +20,11 @@ from ._canvas import (
     shown_of,
 )
 from ._cluster_plots import ClusterPlots
-from ._summary import SURE
+from ._headline import SURE
 
 _MOST_POINTS, _MOST_SIMILAR = 10_000, 400
+_FAINTEST_BAR = 0.01  # Of the tallest.
+_CHANCE_NAMES = {"splits": "probability", "refits": "share of refits"}
 
 
 class Plots(ClusterPlots):
@@ -89,11 +91,13 @@ class Plots(ClusterPlots):
     def n_clusters(self) -> Figure:
         """The posterior of the number of clusters."""
         figure, axes = figure_of(5, 3)
-        posterior = self._fit.n_clusters_posterior
+        posterior, source = self._fit._counts
+        least = _FAINTEST_BAR * max(posterior.values())
+        posterior = {count: chance for count, chance in posterior.items() if chance >= least}
         axes.bar(list(posterior), list(posterior.values()), color=INK)
         axes.set(
             xlabel="number of clusters",
-            ylabel=f"share of {'refits' if self._fit._counts[1] == 'refits' else 'draws'}",
+            ylabel=_CHANCE_NAMES.get(source, "share of draws"),
             xlim=(min(posterior) - 1.4, max(posterior) + 1.4),
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -164,7 +168,10 @@ class Plots(ClusterPlots):
     def tree(self) -> Figure:
         """The clusters joined up to one, and the next few splits in grey, each with its support."""
         fit, tree = self._fit, self._fit.tree
-        count = min(tree.most, max(fit.n_clusters, tree.chosen) + 4)
+        clusters = cross_tabulate(tree.leaves, fit.labels).argmax(axis=1)
+        # After `split`, the splits that part the clusters need not be the first ones.
+        parted = np.append(True, clusters[1:] != clusters[tree.parents])
+        count = min(tree.most, max(np.flatnonzero(parted)[-1] + 1, tree.chosen) + 4)
         order = [0]
         for leaf in range(1, count):
             order.insert(order.index(tree.parents[leaf - 1]) + 1, leaf)
@@ -173,14 +180,14 @@ class Plots(ClusterPlots):
             dict.fromkeys(order, count + 0.3),
             {leaf: float(order.index(leaf)) for leaf in order},
         )
-        clusters, palette = tree.groups(fit.n_clusters), colours(fit.n_clusters)
+        palette = colours(fit.n_clusters)
         sizes = np.bincount(Branches(tree.leaves, np.append(0, tree.parents)).cut(count))
         for leaf in order:
             axes.scatter(count + 0.3, heights[leaf], color=palette[clusters[leaf]], zorder=3)
         for leaf in range(count - 1, 0, -1):
             stay, at = tree.parents[leaf - 1], leaf + 0.5
             across, up = [ends[stay], at, at, ends[leaf]], [heights[stay]] * 2 + [heights[leaf]] * 2
-            axes.plot(across, up, color=INK if leaf < fit.n_clusters else GREY, linewidth=1.3)
+            axes.plot(across, up, color=INK if parted[leaf] else GREY, linewidth=1.3)
             ends[stay], heights[stay] = at, (heights[stay] + heights[leaf]) / 2
             axes.annotate(
                 f"{tree.support[leaf - 1]:.0%}",
@@ -191,7 +198,8 @@ class Plots(ClusterPlots):
                 size=8,
             )
         axes.plot([0.6, ends[0]], [heights[0]] * 2, color=INK, linewidth=1.3)
-        axes.axvline(fit.n_clusters, color="#c98a00", linestyle=":", zorder=0)
+        if parted[: fit.n_clusters].sum() == fit.n_clusters:
+            axes.axvline(fit.n_clusters, color="#c98a00", linestyle=":", zorder=0)
         axes.set_yticks(
             range(count),
             [f"cluster {clusters[leaf]}: {sizes[leaf]:,} rows" for leaf in order],

@@ -14,9 +14,11 @@ from factormix._results import Answer
 from factormix.core.engine import printable, whole_file
 from factormix.registry import parts
 
+from . import _headline
 from ._canvas import Figure, colours, foreign, mpl, style
+from ._headline import SURE
 from ._plots import Plots
-from ._summary import SURE, Summary
+from ._summary import Summary
 from ._tables import answered, contrasts
 
 _DPI, _MOST_CLASSES = 110, 50
@@ -97,9 +99,14 @@ def _doubtful(fit: Answer) -> list[dict[str, Any]]:
     ]
 
 
-def _percent(share: float) -> str:
-    """Nearly all is not rounded to all."""
-    return f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%}"
+def _levels(fit: Answer, summary: Summary) -> list[dict[str, Any]]:
+    """None if the fit's own is the only one."""
+    if fit.levels == [fit.n_clusters]:
+        return []
+    return [
+        level | {"sizes": np.bincount(fit.tree.labels(level["clusters"])).tolist()}
+        for level in summary["levels"]
+    ]
 
 
 def _number(value: float | None, digits: int) -> str:
@@ -114,7 +121,7 @@ def write_report(fit: Answer, path: str | os.PathLike[str], overwrite: bool) -> 
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": _number, "percent": _percent, "text": printable}
+    environment.filters |= {"number": _number, "percent": _headline.percent, "text": printable}
     summary = Summary.of(fit)
     kinds = [
         "rows",
@@ -150,6 +157,8 @@ def write_report(fit: Answer, path: str | os.PathLike[str], overwrite: bool) -> 
             named=fit._table.known is not None,
             pictures=pictures,
             ppre=float(np.median(fit.ppre)) if simulates else None,
+            kind=_headline.kind(summary),
+            levels=_levels(fit, summary),
             evidence=summary.evidence(),
             remarks=summary.remarks(),
             spec=fit.spec.to_toml(),

@@ -10,14 +10,15 @@ from typing import Any
 
 import numpy as np
 
-from factormix._results import Answer
+from factormix._results import CUT, GIVEN_COUNT, Answer
 from factormix.core.engine import printable
 from factormix.registry import ModelSpec
 
+from . import _headline
+from ._headline import SURE
 from ._tables import cross_table
 
 FORMAT = 1
-SURE = 0.9
 
 
 def text_table(rows: Sequence[Sequence[object]]) -> list[str]:
@@ -46,11 +47,16 @@ def _paragraphs(label: str, texts: Sequence[str]) -> list[str]:
 
 
 def _best_split(fit: Answer) -> dict[str, Any] | None:
-    """What an answer of one cluster leaves unsplit."""
+    """What an answer of one cluster leaves unsplit: the split that parts the most pairs of rows."""
     if fit.n_clusters > 1 or not len(tree := fit.tree):
         return None
-    own = {"support": float(tree.support[0]), "separation": float(tree.separation[0])}
-    return {"sizes": tree.sizes[0].tolist(), **own}
+    split = int(tree.sizes.prod(axis=1, dtype=float).argmax())
+    return {
+        "sizes": tree.sizes[split].tolist(),
+        "support": float(tree.support[split]),
+        "separation": float(tree.separation[split]),
+        "clusters": split + 2,
+    }
 
 
 class Summary(dict[str, Any]):
@@ -59,6 +65,7 @@ class Summary(dict[str, Any]):
     @classmethod
     def of(cls, fit: Answer) -> "Summary":
         sure = 1 - fit.uncertainty >= SURE
+        posterior = fit.n_clusters_posterior
         summary = {
             "format": FORMAT,
             "warnings": fit.warnings,
@@ -70,7 +77,13 @@ class Summary(dict[str, Any]):
             "chosen_clusters": fit._uncut.shape[1],
             "counted": fit._counts[1],
             "best_split": _best_split(fit),
-            "n_clusters_posterior": fit.n_clusters_posterior,
+            "is_cut": CUT in fit.post,
+            "count_is_given": GIVEN_COUNT in fit.post,
+            "n_clusters_posterior": posterior,
+            "levels": [{"clusters": k, "probability": posterior.get(k, 0.0)} for k in fit.levels],
+            "structure": fit.structure,
+            "n_gaps": int(fit._gaps.sum()),
+            "traits_suffice": bool(fit._judgement and fit._judgement.traits_suffice),
             "names": fit.names,
             "sizes": fit.sizes.tolist(),
             "weights": fit.weights.tolist(),
@@ -97,43 +110,12 @@ class Summary(dict[str, Any]):
         return json.dumps(self, indent=2, allow_nan=False) + "\n"
 
     def evidence(self) -> str:
-        """How often the draws, or the refits, have the number of clusters that is reported."""
-        count, posterior = self["n_clusters"], self["n_clusters_posterior"]
-        if count != self["chosen_clusters"]:
-            return f"cut from the tree, where the fit chose {self['chosen_clusters']}"
-        chance, counts = posterior.get(str(count), 0), sorted(map(int, posterior))
-        if self["counted"] == "refits":
-            others = f", which found {counts[0]} to {counts[-1]}" * (len(counts) > 1)
-            return f"in {chance:.0%} of the refits{others}"
-        how = {
-            "all": "",
-            "substantial": ", stray rows aside",
-            "distinct": ", counting components that overlap as one",
-        }
-        return f"in {chance:.0%} of the draws{how[self['counted']]}"
+        """What stands behind the number of clusters that is reported."""
+        return _headline.evidence(self)
 
     def remarks(self) -> list[str]:
         """What the headline should not be read without."""
-        if split := self["best_split"]:
-            return [
-                f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}. "
-                f"Its support is {split['support']:.0%}, and its sides are "
-                f"{split['separation']:.1f} standard deviations apart, where halving one Gaussian "
-                "gives 2.7. To see it, cut the tree at 2."
-            ]
-        if (sure := sum(self["sure_rows"]) / self["n_rows"]) < 0.5:
-            return [
-                f"Only {sure:.0%} of the rows are {SURE:.0%} sure of their cluster. The tree shows "
-                "which splits are firm."
-            ]
-        return []
-
-    def _headline(self) -> str:
-        count, width = self["n_clusters"], self["n_columns"]
-        return (
-            f"{count} cluster{'s' * (count > 1)} ({self.evidence()}) among {self['n_rows']:,} rows "
-            f"of {width:,} column{'s' * (width > 1)}"
-        )
+        return _headline.remarks(self)
 
     def __repr__(self) -> str:
         named = self["names"] != [str(k) for k in range(self["n_clusters"])]
@@ -146,8 +128,8 @@ class Summary(dict[str, Any]):
         ]
         lines = [*_paragraphs("Warning", self["warnings"]), *[""][: len(self["warnings"])]]
         lines += [
-            self._headline(),
-            *(textwrap.fill(text, 100) for text in self.remarks()),
+            _headline.headline(self),
+            *(textwrap.fill(text, 100) for text in self.remarks() + _headline.other_levels(self)),
             "",
             *text_table(list(zip(*columns, strict=True))),
             "",

@@ -1,0 +1,49 @@
+"""The choice of clusters: rivals, their tree, and a probability for each of its splits.
+
+| question | answered in |
+|---|---|
+| Is there more than one population? | `_population` |
+| Does this split part real classes? | `_tree`, which measures it |
+| Is there a gap at it? | `_gaps` |
+
+`gather` takes those measures, and `judge` applies the fitted `Rule` to them.
+"""
+
+from ._evidence import POPULATION_MEASURES, SPLIT_MEASURES, Evidence, gather
+from ._gaps import CLEAR_DIP, dips
+from ._judgement import PREFIX, Judgement, judge
+from ._levels import at_grains, level_chances, level_scores, ranked
+from ._models import answers_spec, drawn_cells, factor_spec, mostly_answers
+from ._one_view import leading_view, one_view_rivals
+from ._rivals import RIVALS
+from ._rule import RULE_FILE, Rule, fitted_rule
+from ._splits import Splits
+from ._votes import row_probabilities
+
+__all__ = [
+    "CLEAR_DIP",
+    "POPULATION_MEASURES",
+    "PREFIX",
+    "RIVALS",
+    "RULE_FILE",
+    "SPLIT_MEASURES",
+    "Evidence",
+    "Judgement",
+    "Rule",
+    "Splits",
+    "answers_spec",
+    "at_grains",
+    "dips",
+    "drawn_cells",
+    "factor_spec",
+    "fitted_rule",
+    "gather",
+    "judge",
+    "leading_view",
+    "level_chances",
+    "level_scores",
+    "mostly_answers",
+    "one_view_rivals",
+    "ranked",
+    "row_probabilities",
+]

@@ -1,0 +1,122 @@
+"""All that is measured of a table before any coefficient is applied."""
+
+import attrs
+import numpy as np
+
+from factormix._input import Table
+from factormix._prepare import Prepared
+from factormix.core import Array, Problem
+from factormix.core.engine import generator
+from factormix.core.partitions import spaced
+from factormix.core.spectrum import embed
+from factormix.registry import ModelSpec
+
+from ._gaps import dips
+from ._models import drawn_cells, mostly_answers
+from ._population import long_tailed, mixture_gain, normal_scores
+from ._rivals import fit_rivals
+from ._splits import Splits
+from ._tree import grow
+from ._views import views_of
+from ._votes import Votes
+
+SPLIT_MEASURES = ("agreement", "contact")
+POPULATION_MEASURES = (
+    "the best mixture's gain, with long-tailed columns made normal",
+    "its gain with all columns made normal",
+    "the least agreement at a split",
+    "the deepest dip",
+    "the rows tested",
+    "whether the cells are answers, whose classes show less clearly",
+)
+_TESTED_ROWS, _TESTED_COLUMNS = 1000, 3000
+_STARTS = (2, 3, 5)  # The levels of the tree that mixtures start from.
+_GAIN_UNIT = 2.0  # Of log likelihood: about what chance gives.
+_FIRST_SPLITS = 8
+
+
+@attrs.frozen(eq=False)
+class Evidence:
+    """What the rule judges by.
+
+    Attributes
+    ----------
+    measures, dips
+        (splits, `SPLIT_MEASURES`), and (splits,) evidence of a gap.
+    gain, normal_gain
+        Of the best mixture over one population, with the long-tailed columns made normal, and all.
+    """
+
+    votes: Votes
+    splits: Splits
+    measures: Array
+    dips: Array
+    gain: float
+    normal_gain: float
+    of_answers: bool
+
+    @property
+    def population(self) -> Array:
+        """The `POPULATION_MEASURES`."""
+        gains = np.arcsinh(np.array([self.gain, self.normal_gain]) / _GAIN_UNIT)
+        agreement = self.measures[:, 0].min(initial=0)
+        dip = np.log1p(self.dips[:_FIRST_SPLITS].max(initial=0))
+        rows = np.log(min(len(self.splits.leaves), _TESTED_ROWS))
+        return np.array([*gains, agreement, dip, rows, self.of_answers])
+
+
+def _tested_rows(prepared: Prepared, rng: np.random.Generator) -> Array:
+    """A fair sample, although the sampled rows may have been topped up."""
+    count, multiples = len(prepared.rows), prepared.multiples
+    chances = None if multiples is None else multiples / multiples.sum()
+    return np.sort(rng.choice(count, min(count, _TESTED_ROWS), replace=False, p=chances))
+
+
+def _tested_cells(
+    table: Table, prepared: Prepared, tested: Problem, rows: Array, rng: np.random.Generator
+) -> Array:
+    """What any principal components are made of; or else the working cells, standardised.
+
+    Latent cells are drawn under one cluster, so that they speak for no split.
+    """
+    if prepared.reduction:
+        some = table.around(prepared.rows[rows], prepared.sample.values[rows])
+        cells = prepared.reduction.filled(some)
+        return cells[:, spaced(cells.shape[1], _TESTED_COLUMNS)].astype(float)
+    cells = drawn_cells(tested, 1, rng)[0]
+    widths = prepared.coding.each("width")
+    spreads = cells.std(axis=0) * np.sqrt(np.repeat(widths, widths))
+    return cells / np.where(spreads > 0, spreads, 1)
+
+
+def _adjusted(cells: Array, covariates: Array) -> Array:
+    return Problem(cells, covariates=covariates).adjusted
+
+
+def _gains(
+    table: Table, prepared: Prepared, problem: Problem, splits: Splits, rng: np.random.Generator
+) -> list[float]:
+    rows = _tested_rows(prepared, rng)
+    tested = problem.take(rows)
+    cells = _tested_cells(table, prepared, tested, rows, rng)
+    normal = normal_scores(cells)
+    tamed = np.where(long_tailed(cells), normal, cells)
+    starts = [splits.cut(count)[rows] for count in _STARTS if count <= len(splits) + 1]
+    return [
+        mixture_gain(_adjusted(version, tested.covariates), starts) for version in (tamed, normal)
+    ]
+
+
+def gather(
+    table: Table, prepared: Prepared, problem: Problem, spec: ModelSpec, seed: int
+) -> Evidence:
+    """Fit the spec's rivals, grow their tree, and measure it."""
+    rng = generator(seed, 6)
+    views = views_of(table, prepared, problem, spec, rng)
+    rivals = fit_rivals(views, problem, spec.rivals, seed)
+    votes = Votes.of(rivals, len(views), problem)
+    looks = [embed(_adjusted(view.look(rng), problem.covariates)) for view in views]
+    splits, measures = grow(votes, looks, rng)
+    found = dips(splits, looks[0], rng)
+    gain, normal_gain = _gains(table, prepared, problem, splits, rng)
+    return Evidence(votes, splits, measures, found, gain, normal_gain, mostly_answers(problem))

@@ -1,0 +1,113 @@
+"""Is there a gap at a split? Rows are counted along a line that other rows chose.
+
+The line is Fisher's discriminant of the two sides. Where the sides are segments of one continuum,
+the rows are no thinner between them than on either hand.
+"""
+
+import numpy as np
+
+from factormix.core import Array
+
+from ._splits import Splits
+
+# A dip of 3 is one that chance gives a window once in a thousand times; many windows are tried.
+CLEAR_DIP = 3.0
+_FOLDS = 3
+_DEEPEST = 0.35  # A valley has at most this share of the density of the lower peak beside it.
+# The widths of a valley and of its peaks, where the sides' medians are 1 apart.
+_WINDOWS = ((0.5, 0.5), (0.25, 0.25), (0.5, 0.25), (0.3, 0.15))
+_CENTRES = np.linspace(-0.25, 1.25, 25)
+_NEAR_SHARE, _NEAR_ROWS = 0.25, 20
+_NEAR_ALLOWANCE = 1.5  # So few rows cannot give as much evidence.
+_CONTACT_ROWS = 10
+
+
+def _discriminant(points: Array, side: Array) -> tuple[Array, Array]:
+    """The point between the two means, and a direction along which they are 1 apart."""
+    means = np.array([points[~side].mean(axis=0), points[side].mean(axis=0)])
+    residuals = points - means[side.astype(int)]
+    covariance = residuals.T @ residuals / len(points)
+    n, p = points.shape
+    ridge = min(0.5 * p / n + 1e-4, 1) * np.trace(covariance) / p + 1e-9
+    difference = means[1] - means[0]
+    direction = np.linalg.solve(covariance + ridge * np.eye(p), difference)
+    return means.mean(axis=0), direction / (difference @ direction + 1e-12)
+
+
+def _positions(points: Array, side: Array, rng: np.random.Generator) -> Array:
+    """Each row's place along a discriminant that was fitted without it."""
+    shuffled = rng.permutation(len(side))
+    folds = np.empty(len(side), int)
+    folds[shuffled[np.argsort(side[shuffled], kind="stable")]] = np.arange(len(side)) % _FOLDS
+    positions = np.empty(len(side))
+    for fold in range(_FOLDS):
+        held = folds == fold
+        middle, direction = _discriminant(points[~held], side[~held])
+        positions[held] = (points[held] - middle) @ direction
+    return positions
+
+
+def _window_counts(ranked: Array, width: float) -> Array:
+    starts, ends = np.searchsorted(ranked, [_CENTRES - width / 2, _CENTRES + width / 2])
+    return ends - starts
+
+
+def _valley(points: Array, side: Array, rng: np.random.Generator) -> float:
+    """-log10 of the least chance that a window has so few rows, if it is as dense as its peaks."""
+    from scipy.special import bdtr
+
+    if min(side.sum(), np.sum(~side)) < _FOLDS:
+        return 0.0
+    positions = _positions(points, side, rng)
+    low, high = np.median(positions[~side]), np.median(positions[side])
+    if high <= low:
+        return 0.0
+    ranked = np.sort((positions - low) / (high - low))
+    least = 1.0
+    for width, peak_width in _WINDOWS:
+        counts = _window_counts(ranked, width)
+        beside = _window_counts(ranked, peak_width)
+        left = np.maximum.accumulate(beside)
+        right = np.maximum.accumulate(beside[::-1])[::-1]
+        peaks = np.minimum(left, right)
+        chances = bdtr(counts, counts + peaks, width / (width + peak_width))
+        deep = counts / width <= _DEEPEST * peaks / peak_width
+        least = min(least, chances[deep].min(initial=1))
+    return abs(float(np.log10(max(least, 1e-30))))
+
+
+def _nearest_to(points: Array, centre: Array, count: int) -> Array:
+    return np.argsort(np.sum((points - centre) ** 2, axis=1), kind="stable")[:count]
+
+
+def _near_the_border(points: Array, side: Array) -> Array:
+    """The quarter of each side that lies nearest to where the two come closest."""
+    sides = [np.flatnonzero(~side), np.flatnonzero(side)]
+    centre = points[side].mean(axis=0)
+    for rows in sides * 3:  # To and fro, each time to the other side's nearest rows.
+        centre = points[rows[_nearest_to(points[rows], centre, _CONTACT_ROWS)]].mean(axis=0)
+    counts = [max(round(_NEAR_SHARE * len(rows)), _NEAR_ROWS) for rows in sides]
+    return np.concatenate(
+        [
+            rows[_nearest_to(points[rows], centre, count)]
+            for rows, count in zip(sides, counts, strict=True)
+        ]
+    )
+
+
+def dips(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
+    """(splits,): the evidence of a gap at each.
+
+    A curved continuum piles up at both ends of any line, so the valley must also show among the
+    rows near the border, where the curve is nearly straight.
+    """
+    found = np.zeros(len(splits))
+    for split, (stay, go) in enumerate(zip(splits.stay, splits.go, strict=True)):
+        rows = np.flatnonzero((stay | go)[splits.leaves])
+        divided, side = points[rows], go[splits.leaves[rows]]
+        found[split] = _valley(divided, side, rng)
+        if found[split] >= CLEAR_DIP:
+            near = _near_the_border(divided, side)
+            nearby = _NEAR_ALLOWANCE * _valley(divided[near], side[near], rng)
+            found[split] = min(found[split], nearby)
+    return found

@@ -1,0 +1,96 @@
+"""From the splits' probabilities to the levels of the tree that are worth a look.
+
+Level k is the tree cut into k clusters. Its score is its expected adjusted Rand index (ARI) with
+the real classes (Fritsch and Ickstadt 2009), at each grain that those classes may have.
+"""
+
+import numpy as np
+
+from factormix.core import Array
+
+from ._splits import Splits
+
+_GRAINS = 41  # Equally likely quantiles.
+# Averaging over a normal shift of variance v divides log odds by about the root of 1 + .346 v
+# (Zeger, Liang and Albert 1988).
+_ATTENUATION = 0.346
+_MOST_LEVELS, _WORTH_A_LOOK = 3, 0.002
+
+
+def ranked(splits: Splits, chances: Array) -> tuple[Array, Array]:
+    """An order of the splits, likeliest first, and their chances in that order.
+
+    A split cannot be likelier than the one above it. Where it is, the two share their mean.
+    """
+    above, pairs = splits.above(), splits.pairs()
+    chances = chances.copy()
+    pools = np.arange(len(chances))
+    while len(faults := np.flatnonzero((above >= 0) & (chances > chances[above]))):
+        worst = faults[chances[faults].argmax()]
+        pools[pools == pools[worst]] = pools[above[worst]]
+        pool = pools == pools[worst]
+        chances[pool] = np.average(chances[pool], weights=pairs[pool])
+    order = np.argsort(-chances, kind="stable")
+    return order, chances[order]
+
+
+def at_grains(chances: Array, grain: float) -> Array:
+    """(grains, splits): the chances, were the table's own grain known."""
+    from scipy.special import expit, logit, ndtri
+
+    shifts = grain * ndtri((np.arange(_GRAINS) + 0.5) / _GRAINS)
+    log_odds = logit(chances) * np.sqrt(1 + _ATTENUATION * grain**2)
+    return expit(log_odds + shifts[:, None])
+
+
+def level_scores(splits: Splits, chances: Array) -> Array:
+    """(..., levels): each one's expected ARI, given the (..., splits) chances."""
+    n = len(splits.leaves)
+    total = n * (n - 1) / 2
+    pairs = splits.pairs()
+    none = np.zeros((*chances.shape[:-1], 1))
+    in_a_cluster = total - np.append(0, np.cumsum(pairs))
+    in_a_class = total - (chances @ pairs)[..., None]
+    wrongly_parted = np.concatenate([none, np.cumsum(pairs * (1 - chances), axis=-1)], axis=-1)
+    in_both = in_a_class - wrongly_parted
+    by_chance = in_a_cluster * in_a_class / total
+    return (in_both - by_chance) / ((in_a_cluster + in_a_class) / 2 - by_chance + 1e-9)
+
+
+def best_split_level(scores: Array) -> int:
+    """The number of clusters to report if there is more than one population."""
+    return 2 + int(scores[:, 1:].mean(axis=0).argmax()) if scores.shape[1] > 1 else 1
+
+
+def level_chances(scores: Array, several: float, temperature: float, thinning: float) -> Array:
+    """(levels,): the chance that each matches the classes best.
+
+    Levels beyond the likeliest are many and score much alike, so their chances are thinned.
+    """
+    from scipy.special import softmax
+
+    if scores.shape[1] == 1:
+        return np.ones(1)
+    counts = np.arange(2, scores.shape[1] + 1)
+    beyond = np.log(np.maximum(counts / best_split_level(scores), 1))
+    if_several = softmax(scores[:, 1:].mean(axis=0) / temperature - thinning * beyond)
+    return np.append(1 - several, several * if_several)
+
+
+def offered_levels(scores: Array, several: float) -> list[int]:
+    """The answer, then each level that adds most to the expected ARI of the best on offer.
+
+    One population comes with its first split, and with the level that would otherwise be chosen.
+    """
+    best = best_split_level(scores)
+    offered = [best] if several >= 0.5 else list(dict.fromkeys([1, min(2, best), best]))
+    if_one = np.arange(scores.shape[1]) == 0
+    cases = np.vstack([if_one, scores])
+    chances = np.append(1 - several, np.full(len(scores), several / len(scores)))
+    while len(offered) < _MOST_LEVELS:
+        reached = cases[:, np.array(offered) - 1].max(axis=1, keepdims=True)
+        gains = chances @ np.maximum(cases - reached, 0)
+        if gains.max() < _WORTH_A_LOOK:
+            break
+        offered.append(1 + int(gains.argmax()))
+    return offered

@@ -1,0 +1,83 @@
+"""The models that rivals and pilots fit, and short runs of them."""
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, Model, Problem, State, Sweep
+from factormix.core.engine import OFFSETS
+from factormix.core.partitions import kmeans, respect_known
+from factormix.core.spectrum import embed
+from factormix.registry import ModelSpec, Part
+from factormix.registry.engine import assemble
+
+_ROOM = 48  # Components that a state has room for from the start.
+_SETTLING, _AVERAGED = 30, 20  # Sweeps of a run that fills in cells.
+_FILLING_FACTORS = 6
+_ROWS_A_FACTOR = 10
+_ANSWERS_SHARE = 0.25
+
+
+def mostly_answers(problem: Problem) -> bool:
+    """Whether so many cells are known only by an interval that they shape the model."""
+    intervals = np.count_nonzero(np.isfinite(problem.bounds).any(axis=0))
+    return bool(intervals > _ANSWERS_SHARE * problem.data.size)
+
+
+def factor_spec(
+    constraint: str, factors: int, tails: str = "student", spread: float = 3.2
+) -> ModelSpec:
+    """Priors for standardised columns: means within a few units, noise anywhere above 5%."""
+    return ModelSpec(
+        placement=Part("mfa", tails=tails, mean_spread=spread, noise_shape=1.0, noise_rate=0.05),
+        shrinkage=Part("gaussian", factors=factors, learn_variances=True),
+        mixing="dp",
+        constraint=constraint,
+    )
+
+
+def answers_spec(constraint: str, factors: int, components: int) -> ModelSpec:
+    """For cells known only by intervals, which have no outliers and say little of a far mean."""
+    return bounded(factor_spec(constraint, factors, "gaussian", 1.5), components)
+
+
+def latent_spec(factors: int, rotated: bool) -> ModelSpec:
+    """Clusters in the space of the factors. Principal components are ``rotated`` columns."""
+    degrees = 20.0 if rotated else 8.0
+    options = {"mean_precision": 0.1, "extra_degrees": degrees, "scale": 0.4 * degrees}
+    return attrs.evolve(
+        factor_spec("CCC" if rotated else "CCU", factors),
+        placement=Part("lamb", tails="student", **options),
+    )
+
+
+def bounded(spec: ModelSpec, components: int) -> ModelSpec:
+    return attrs.evolve(spec, mixing=Part("dirichlet", components=components))
+
+
+def short_run(model: Model, labels: Array, sweeps: int, rng: np.random.Generator) -> State:
+    state = model.new_state(rng)
+    state.reserve(_ROOM)
+    model.start(state, respect_known(labels, model.problem.known))
+    sweep = Sweep(model.steps)
+    for _ in range(sweeps):
+        sweep(state)
+    return state
+
+
+def drawn_cells(problem: Problem, components: int, rng: np.random.Generator) -> tuple[Array, Array]:
+    """The table with its latent cells drawn under so many clusters: one draw, and their mean."""
+    if not len(problem.missing):
+        return problem.data, problem.data
+    n, p = problem.data.shape
+    factors = max(min(_FILLING_FACTORS, p - 1, n // _ROWS_A_FACTOR), 0)
+    unlabelled = attrs.evolve(problem, known=np.full(n, -1))
+    model = assemble(answers_spec("CCU", factors, components), unlabelled)
+    labels = kmeans(embed(problem.data), components, rng, tries=1)
+    state = short_run(model, labels, _SETTLING, rng)
+    sweep = Sweep(model.steps)
+    total = np.zeros((n, p))
+    for _ in range(_AVERAGED):
+        sweep(state)
+        cells = state.data + state.arrays.get(OFFSETS, 0)
+        total += cells
+    return cells, total / _AVERAGED

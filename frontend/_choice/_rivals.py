@@ -1,0 +1,116 @@
+"""Rivals: short chains of many models, each on its own view of its own subset of the rows.
+
+Some start from many clusters and may keep as many as they like. The others are held to a number,
+from 2 to 28. Each cuts the data in its own way, and what they agree on is the structure. None of it
+is exact, and none of it enters a chain's sweep.
+"""
+
+import functools
+from collections.abc import Callable, Sequence
+
+import attrs
+import numpy as np
+
+from factormix._work import crew
+from factormix.core import Array, Model, Problem, log_densities
+from factormix.core.engine import compile_ahead, generator
+from factormix.core.partitions import kmeans
+from factormix.core.spectrum import embed
+from factormix.registry import ModelSpec
+from factormix.registry.engine import assemble
+
+from ._models import bounded, factor_spec, latent_spec, short_run
+from ._views import View
+
+RIVALS = 45
+_MOST_ROWS, _SHARE = 1000, 0.8
+_ROWS_A_CLUSTER = 8
+_FREE_SWEEPS, _HELD_SWEEPS = 90, 40
+_HELD_FACTORS = 3
+# In an order that leaves both kinds, coarse and fine, to whoever asks for fewer rivals. A number is
+# a rival held to so many clusters, and None is the next free one.
+_TURNS = (4, None, 10, 2, None, 20, None, 3, 7, None, 5, None, 14, 28, None)
+
+
+@attrs.frozen(eq=False)
+class Rival:
+    """A model, the clusters that it starts from, and its sweeps."""
+
+    spec: ModelSpec
+    clusters: int
+    sweeps: int
+
+    @classmethod
+    def free(cls, spec: ModelSpec) -> "Rival":
+        """A latent mixture merges more readily than it splits, so it starts from more clusters."""
+        return cls(spec, 40 if spec.placement.name == "lamb" else 16, _FREE_SWEEPS)
+
+
+def most_factors(n_rows: int, n_columns: int, rotated: bool) -> int:
+    return max(min(30 if rotated else 15, n_columns, n_rows // 4), 1)
+
+
+def latent_specs(most: int, count: int, rotated: bool) -> list[ModelSpec]:
+    ladder = np.geomspace(min(3, most), most, count).round().astype(int)
+    return [latent_spec(int(factors), rotated) for factors in ladder]
+
+
+def _rivals_for(view: View) -> list[Rival]:
+    most = most_factors(len(view.cells), view.n_columns, view.rotated)
+    own = [factor_spec("UUU", min(factors, most)) for factors in (2, 5)]
+    free = [*latent_specs(most, 4, view.rotated), *own]
+    factors = min(_HELD_FACTORS, view.n_columns - 1, most)
+    held = factor_spec("UUC" if view.rotated else "UUU", factors)
+    return [
+        Rival(bounded(held, count), count, _HELD_SWEEPS) if count else Rival.free(free.pop())
+        for count in _TURNS
+    ]
+
+
+def draw_labels(rival: Rival, model: Model, data: Array, rng: np.random.Generator) -> Array:
+    """Fit the model to some rows of its problem, and draw a cluster for each row of the data."""
+    whole = model.problem
+    rows = whole.some_rows(max(min(_MOST_ROWS, round(_SHARE * whole.n_rows)), 2), rng)
+    part = whole.take(rows)
+    model = model.with_problem(part)
+    latent = model.placement.score_variance() is not None
+    points = embed(part.adjusted, max(model.context.n_factors, 2) if latent else 30)
+    clusters = min(rival.clusters, max(len(rows) // _ROWS_A_CLUSTER, 2))
+    state = short_run(model, kmeans(points, clusters, rng, tries=1), rival.sweeps, rng)
+    snapshot = model.snapshot(state)
+    odds = log_densities(snapshot, data, None, whole.covariates) + np.log(snapshot.weights)
+    return np.argmax(odds + rng.gumbel(size=odds.shape), axis=1).astype(np.int16)
+
+
+def run_rivals(tasks: Sequence[Callable[[], Array]], kinds: Sequence[Model]) -> Array:
+    """The tasks' labels. ``kinds`` are models that need all of their kernels between them."""
+    if warming := compile_ahead(list(kinds), crew().workers()):
+        list(crew().run(warming, "Compiling, once only", threads=False))
+    return np.array(list(crew().run(tasks, "Fitting rivals", threads=True)))
+
+
+def _model(rival: Rival, view: View, problem: Problem, rng: np.random.Generator) -> Model:
+    seen = Problem(view.look(rng), known=problem.known, covariates=problem.covariates)
+    spec = rival.spec
+    if spec.mixing.name == "dirichlet" and rival.clusters < problem.n_classes:
+        spec = bounded(spec, problem.n_classes)
+    return assemble(spec, seen)
+
+
+def _fit_rival(rival: Rival, view: View, problem: Problem, seed: int, number: int) -> Array:
+    rng = generator(seed, 1, number)
+    model = _model(rival, view, problem, rng)
+    return draw_labels(rival, model, model.problem.data, rng)
+
+
+def fit_rivals(views: Sequence[View], problem: Problem, count: int, seed: int) -> Array:
+    """(rivals, rows) labels. The views take turns. ``problem`` gives classes and covariates."""
+    rivals = [_rivals_for(view) for view in views]
+    tasks = []
+    for number in range(count):
+        turn, view = divmod(number, len(views))
+        rival = rivals[view][turn % len(_TURNS)]
+        tasks.append(functools.partial(_fit_rival, rival, views[view], problem, seed, number))
+    kinds = {(rival.spec.placement.name, rival.spec.mixing.name): rival for rival in rivals[0]}
+    models = [_model(rival, views[0], problem, generator(seed, 1)) for rival in kinds.values()]
+    return run_rivals(tasks, models)

@@ -1,0 +1,58 @@
+"""The coefficients that turn measures into probabilities. benchmarks/rule.py fits them."""
+
+import functools
+import json
+from pathlib import Path
+
+import attrs
+import numpy as np
+
+from factormix.core import Array
+
+RULE_FILE = Path(__file__).with_name("rule.json")
+
+
+def _logistic(coefficients: list[float], measures: Array) -> Array:
+    from scipy.special import expit
+
+    return expit(coefficients[0] + measures @ np.array(coefficients[1:]))
+
+
+@attrs.frozen
+class Rule:
+    """Two logistic regressions, each an intercept and then slopes, and four scales.
+
+    Attributes
+    ----------
+    population
+        For the chance that there is more than one population.
+    split
+        For the chance, if there is, that two rows on either side of a split differ in class.
+    grain
+        Some tables' classes are finer than others'. This is the standard deviation, among tables,
+        of a shift in the log odds of all their splits.
+    temperature
+        How much less expected ARI makes a level e times less likely to be the best.
+    thinning
+        A level with r times the likeliest one's clusters has its chance divided by r to this power.
+    sharpness
+        What a row's affinities are multiplied by, to make log odds.
+    """
+
+    population: list[float]
+    split: list[float]
+    grain: float
+    temperature: float
+    thinning: float
+    sharpness: float
+
+    def several(self, measures: Array) -> float:
+        return float(_logistic(self.population, measures))
+
+    def parting(self, measures: Array) -> Array:
+        return _logistic(self.split, measures)
+
+
+@functools.cache
+def fitted_rule() -> Rule:
+    return Rule(**json.loads(RULE_FILE.read_text(encoding="utf-8")))

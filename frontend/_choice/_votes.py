@@ -1,0 +1,84 @@
+"""What the rivals say of each row, and so its probabilities given a cut of the tree."""
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, Problem
+from factormix.core.partitions import cross_tabulate, group_sums, spaced
+
+from ._splits import Splits
+
+_COMPARED_ROWS = 1600
+_STEADINESS_POWER = 4
+_PRIOR_ROWS = 0.1  # Of each cluster, in each of a rival's components.
+_SIZE_POWER = 0.5  # Between counting a cluster by its rows and counting all clusters alike.
+
+
+def _steadiness(labels: Array) -> float:
+    """Fleiss's (1971) kappa of some partitions, on whether two rows are together."""
+    if len(labels) < 2:
+        return 1.0
+    some = labels[:, spaced(labels.shape[1], _COMPARED_ROWS)]
+    members = np.hstack([line[:, None] == np.unique(line) for line in some]).astype(np.float32)
+    association = members @ members.T / len(labels)
+    share = association.mean()
+    spread = association.var() / max(share * (1 - share), 1e-9)
+    by_chance = 1 / len(labels)
+    return max(float(spread - by_chance) / (1 - by_chance), 0.01)
+
+
+def _records(problem: Problem) -> Array:
+    rows = np.column_stack([*problem.limits(), problem.covariates, problem.known])
+    numbers: dict[int, int] = {}
+    return np.array([numbers.setdefault(hash(row.tobytes()), len(numbers)) for row in rows])
+
+
+@attrs.frozen(eq=False)
+class Votes:
+    """The rivals' (rivals, rows) ``labels``, and their ``weights``, which add up to 1.
+
+    ``records`` (rows,) gives identical rows one number, so that they get one answer.
+    """
+
+    labels: Array
+    weights: Array
+    records: Array
+
+    @classmethod
+    def of(cls, labels: Array, n_views: int, problem: Problem) -> "Votes":
+        """A view counts for more if its own rivals agree with each other."""
+        steadiness = [_steadiness(labels[view::n_views]) for view in range(n_views)]
+        weights = np.resize(steadiness, len(labels)) ** _STEADINESS_POWER
+        return cls(labels, weights / weights.sum(), _records(problem))
+
+    def affinities(self, clusters: Array) -> Array:
+        """(rows, clusters): the rivals' mean log count of other rows that a row is put with."""
+        sizes = np.bincount(clusters)
+        itself = clusters[:, None] == np.arange(len(sizes))
+        total = np.zeros(itself.shape)
+        for line, weight in zip(self.labels, self.weights, strict=True):
+            company = cross_tabulate(line, clusters)[line] - itself
+            total += weight * np.log(company + _PRIOR_ROWS)
+        means = group_sums(total, self.records) / np.bincount(self.records)[:, None]
+        return means[self.records] - _SIZE_POWER * np.log(sizes)
+
+    def settled(self, splits: Splits, count: int) -> Splits:
+        """With each row moved to the cluster that it has most affinity for, in one cut.
+
+        No leaf is emptied, and a cluster that would lose most of its rows keeps them all.
+        """
+        clusters = splits.cut(count)
+        homes = self.affinities(clusters).argmax(axis=1)
+        moving = homes != clusters
+        moving &= (np.bincount(clusters, moving) <= np.bincount(clusters) / 2)[clusters]
+        moving &= (np.bincount(splits.leaves, ~moving) > 0)[splits.leaves]
+        allowed = splits.groups(count) == homes[moving, None]
+        to_leaves = np.where(allowed, self.affinities(splits.leaves)[moving], -np.inf)
+        leaves = splits.leaves.copy()
+        leaves[moving] = to_leaves.argmax(axis=1)
+        return attrs.evolve(splits, leaves=leaves)
+
+
+def row_probabilities(affinities: Array, sharpness: float) -> Array:
+    odds = np.exp(sharpness * (affinities - affinities.max(axis=1, keepdims=True)))
+    return odds / odds.sum(axis=1, keepdims=True)
