@@ -163,6 +163,15 @@ def clusters_in_one_column(rng):
     return _in_units(rng, values), labels
 
 
+def many_clusters(rng):
+    """Twelve to 25, far apart, and the largest 20 times the smallest."""
+    count, p = rng.integers(12, 26), _log_uniform(rng, 10, 150)
+    sizes = rng.uniform(12, 25) * np.geomspace(1, 20, count)
+    labels = np.repeat(range(count), sizes.astype(int))
+    centres = _centres(rng, count, p, rng.uniform(6, 11))
+    return _in_units(rng, _correlated(rng, len(labels), p) + centres[labels]), labels
+
+
 def classes_of_answers(rng):
     n, p = _log_uniform(rng, 150, 1500), _log_uniform(rng, 5, 30)
     values, labels = _clustered(rng, n, p, rng.uniform(3, 8))
@@ -180,4 +189,4 @@ def types_of_cells(rng):
 POPULATIONS = {gaussian: 20, heavy_tailed: 20, log_normal: 10, cube: 10, gradient_of_counts: 10}
 POPULATIONS |= {trait: 14}
 MIXTURES = {clusters: 64, faint_clusters: 36, rare_cluster: 8, classes_of_answers: 12}
-MIXTURES |= {clusters_in_one_column: 12, types_of_cells: 8}
+MIXTURES |= {clusters_in_one_column: 12, many_clusters: 8, types_of_cells: 8}

@@ -153,8 +153,8 @@ def _fit_levels(mixed, rule):
             for scores, best, weight in found
         )
 
-    temperature, thinning = np.exp(minimize(loss, [-2, 1], method="Nelder-Mead", tol=1e-3).x)
-    return attrs.evolve(rule, temperature=temperature, thinning=thinning)
+    strictness, thinning = np.exp(minimize(loss, [-0.5, 1], method="Nelder-Mead", tol=1e-3).x)
+    return attrs.evolve(rule, strictness=strictness, thinning=thinning)
 
 
 def _fit_sharpness(mixed, rule):

@@ -3,7 +3,7 @@
 | question | answered in |
 |---|---|
 | Is there more than one population? | `_population` |
-| Does this split part real classes? | `_tree`, which measures it |
+| Does this split part real classes? | `_tree`, and `_population` again for its own rows |
 | Is there a gap at it? | `_gaps` |
 
 `gather` takes those measures, and `judge` applies the fitted `Rule` to them.

@@ -13,14 +13,14 @@ from factormix.registry import ModelSpec
 
 from ._gaps import dips
 from ._models import drawn_cells, mostly_answers
-from ._population import long_tailed, mixture_gain, normal_scores
+from ._population import mixture_gain, normal_scores, oneness, tamed
 from ._rivals import fit_rivals
 from ._splits import Splits
 from ._tree import grow
 from ._views import views_of
 from ._votes import Votes
 
-SPLIT_MEASURES = ("agreement", "contact")
+SPLIT_MEASURES = ("agreement", "contact", "oneness")
 POPULATION_MEASURES = (
     "the best mixture's gain, with long-tailed columns made normal",
     "its gain with all columns made normal",
@@ -31,7 +31,7 @@ POPULATION_MEASURES = (
 )
 _TESTED_ROWS, _TESTED_COLUMNS = 1000, 3000
 _STARTS = (2, 3, 5)  # The levels of the tree that mixtures start from.
-_GAIN_UNIT = 2.0  # Of log likelihood: about what chance gives.
+_GAIN_UNIT, _NORMAL_GAIN_UNIT = 5.0, 2.0  # Of log likelihood: about what chance gives.
 _FIRST_SPLITS = 8
 
 
@@ -45,6 +45,8 @@ class Evidence:
         (splits, `SPLIT_MEASURES`), and (splits,) evidence of a gap.
     gain, normal_gain
         Of the best mixture over one population, with the long-tailed columns made normal, and all.
+    least_agreement
+        At any split, with every rival counted: the table's clearest division.
     """
 
     votes: Votes
@@ -53,16 +55,17 @@ class Evidence:
     dips: Array
     gain: float
     normal_gain: float
+    least_agreement: float
     of_answers: bool
 
     @property
     def population(self) -> Array:
         """The `POPULATION_MEASURES`."""
-        gains = np.arcsinh(np.array([self.gain, self.normal_gain]) / _GAIN_UNIT)
-        agreement = self.measures[:, 0].min(initial=0)
+        gain = np.tanh(self.gain / _GAIN_UNIT)  # A flat population's is large too: it levels off.
+        normal_gain = np.arcsinh(self.normal_gain / _NORMAL_GAIN_UNIT)
         dip = np.log1p(self.dips[:_FIRST_SPLITS].max(initial=0))
         rows = np.log(min(len(self.splits.leaves), _TESTED_ROWS))
-        return np.array([*gains, agreement, dip, rows, self.of_answers])
+        return np.array([gain, normal_gain, self.least_agreement, dip, rows, self.of_answers])
 
 
 def _tested_rows(prepared: Prepared, rng: np.random.Generator) -> Array:
@@ -99,12 +102,9 @@ def _gains(
     rows = _tested_rows(prepared, rng)
     tested = problem.take(rows)
     cells = _tested_cells(table, prepared, tested, rows, rng)
-    normal = normal_scores(cells)
-    tamed = np.where(long_tailed(cells), normal, cells)
     starts = [splits.cut(count)[rows] for count in _STARTS if count <= len(splits) + 1]
-    return [
-        mixture_gain(_adjusted(version, tested.covariates), starts) for version in (tamed, normal)
-    ]
+    versions = tamed(cells), normal_scores(cells)
+    return [mixture_gain(_adjusted(version, tested.covariates), starts) for version in versions]
 
 
 def gather(
@@ -115,8 +115,13 @@ def gather(
     views = views_of(table, prepared, problem, spec, rng)
     rivals = fit_rivals(views, problem, spec.rivals, seed)
     votes = Votes.of(rivals, len(views), problem)
-    looks = [embed(_adjusted(view.look(rng), problem.covariates)) for view in views]
-    splits, measures = grow(votes, looks, rng)
-    found = dips(splits, looks[0], rng)
+    looks = [_adjusted(view.look(rng), problem.covariates) for view in views]
+    points = [embed(look) for look in looks]
+    splits, closeness = grow(votes, points, rng)
+    agreement, contact = closeness.T
+    measures = np.column_stack([votes.agreement(splits), contact, oneness(splits, looks[0], rng)])
+    found = dips(splits, points[0], rng)
     gain, normal_gain = _gains(table, prepared, problem, splits, rng)
-    return Evidence(votes, splits, measures, found, gain, normal_gain, mostly_answers(problem))
+    least = float(agreement.min(initial=0))
+    of_answers = mostly_answers(problem)
+    return Evidence(votes, splits, measures, found, gain, normal_gain, least, of_answers)

@@ -7,19 +7,21 @@ the rows are no thinner between them than on either hand.
 import numpy as np
 
 from factormix.core import Array
+from factormix.core.partitions import spaced
 
 from ._splits import Splits
 
 # A dip of 3 is one that chance gives a window once in a thousand times; many windows are tried.
 CLEAR_DIP = 3.0
 _FOLDS = 3
-_DEEPEST = 0.35  # A valley has at most this share of the density of the lower peak beside it.
+# A valley has at most this share of the density of the lower peak beside it: overall, and near by.
+_SHALLOWEST, _SHALLOWEST_NEAR = 0.35, 0.25
 # The widths of a valley and of its peaks, where the sides' medians are 1 apart.
 _WINDOWS = ((0.5, 0.5), (0.25, 0.25), (0.5, 0.25), (0.3, 0.15))
 _CENTRES = np.linspace(-0.25, 1.25, 25)
 _NEAR_SHARE, _NEAR_ROWS = 0.25, 20
 _NEAR_ALLOWANCE = 1.5  # So few rows cannot give as much evidence.
-_CONTACT_ROWS = 10
+_COMPARED_ROWS = 1000
 
 
 def _discriminant(points: Array, side: Array) -> tuple[Array, Array]:
@@ -52,7 +54,7 @@ def _window_counts(ranked: Array, width: float) -> Array:
     return ends - starts
 
 
-def _valley(points: Array, side: Array, rng: np.random.Generator) -> float:
+def _valley(points: Array, side: Array, shallowest: float, rng: np.random.Generator) -> float:
     """-log10 of the least chance that a window has so few rows, if it is as dense as its peaks."""
     from scipy.special import bdtr
 
@@ -71,7 +73,7 @@ def _valley(points: Array, side: Array, rng: np.random.Generator) -> float:
         right = np.maximum.accumulate(beside[::-1])[::-1]
         peaks = np.minimum(left, right)
         chances = bdtr(counts, counts + peaks, width / (width + peak_width))
-        deep = counts / width <= _DEEPEST * peaks / peak_width
+        deep = counts / width <= shallowest * peaks / peak_width
         least = min(least, chances[deep].min(initial=1))
     return abs(float(np.log10(max(least, 1e-30))))
 
@@ -83,9 +85,10 @@ def _nearest_to(points: Array, centre: Array, count: int) -> Array:
 def _near_the_border(points: Array, side: Array) -> Array:
     """The quarter of each side that lies nearest to where the two come closest."""
     sides = [np.flatnonzero(~side), np.flatnonzero(side)]
-    centre = points[side].mean(axis=0)
-    for rows in sides * 3:  # To and fro, each time to the other side's nearest rows.
-        centre = points[rows[_nearest_to(points[rows], centre, _CONTACT_ROWS)]].mean(axis=0)
+    first, second = (points[rows[spaced(len(rows), _COMPARED_ROWS)]] for rows in sides)
+    distances = np.sum(first**2, axis=1)[:, None] + np.sum(second**2, axis=1) - 2 * first @ second.T
+    here, there = np.unravel_index(distances.argmin(), distances.shape)
+    centre = (first[here] + second[there]) / 2
     counts = [max(round(_NEAR_SHARE * len(rows)), _NEAR_ROWS) for rows in sides]
     return np.concatenate(
         [
@@ -102,12 +105,12 @@ def dips(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
     rows near the border, where the curve is nearly straight.
     """
     found = np.zeros(len(splits))
-    for split, (stay, go) in enumerate(zip(splits.stay, splits.go, strict=True)):
-        rows = np.flatnonzero((stay | go)[splits.leaves])
-        divided, side = points[rows], go[splits.leaves[rows]]
-        found[split] = _valley(divided, side, rng)
+    for split in range(len(splits)):
+        rows, side = splits.sides(split)
+        divided = points[rows]
+        found[split] = _valley(divided, side, _SHALLOWEST, rng)
         if found[split] >= CLEAR_DIP:
             near = _near_the_border(divided, side)
-            nearby = _NEAR_ALLOWANCE * _valley(divided[near], side[near], rng)
+            nearby = _NEAR_ALLOWANCE * _valley(divided[near], side[near], _SHALLOWEST_NEAR, rng)
             found[split] = min(found[split], nearby)
     return found

@@ -103,7 +103,7 @@ def judge(evidence: Evidence, rule: Rule) -> Judgement:
         several * chances,
         evidence.dips[order] >= CLEAR_DIP,
         np.array(offered_levels(scores, several)),
-        level_chances(scores, several, rule.temperature, rule.thinning),
+        level_chances(scores, several, rule.strictness, rule.thinning),
         rule.sharpness,
         evidence.of_answers and evidence.normal_gain < _CLEAR_GAIN,
     )

@@ -14,7 +14,8 @@ _GRAINS = 41  # Equally likely quantiles.
 # Averaging over a normal shift of variance v divides log odds by about the root of 1 + .346 v
 # (Zeger, Liang and Albert 1988).
 _ATTENUATION = 0.346
-_MOST_LEVELS, _WORTH_A_LOOK = 3, 0.002
+_LEAST_REGRET = 0.003
+_MOST_LEVELS, _WORTH_A_LOOK = 3, 0.004
 
 
 def ranked(splits: Splits, chances: Array) -> tuple[Array, Array]:
@@ -62,19 +63,19 @@ def best_split_level(scores: Array) -> int:
     return 2 + int(scores[:, 1:].mean(axis=0).argmax()) if scores.shape[1] > 1 else 1
 
 
-def level_chances(scores: Array, several: float, temperature: float, thinning: float) -> Array:
+def level_chances(scores: Array, several: float, strictness: float, thinning: float) -> Array:
     """(levels,): the chance that each matches the classes best.
 
-    Levels beyond the likeliest are many and score much alike, so their chances are thinned.
+    It falls as a power of the level's regret: the ARI by which it is expected to miss the best.
+    Levels beyond the likeliest are many and score much alike, so their chances are thinned too.
     """
-    from scipy.special import softmax
-
     if scores.shape[1] == 1:
         return np.ones(1)
+    regrets = np.mean(scores[:, 1:].max(axis=1, keepdims=True) - scores[:, 1:], axis=0)
     counts = np.arange(2, scores.shape[1] + 1)
-    beyond = np.log(np.maximum(counts / best_split_level(scores), 1))
-    if_several = softmax(scores[:, 1:].mean(axis=0) / temperature - thinning * beyond)
-    return np.append(1 - several, several * if_several)
+    beyond = np.maximum(counts / best_split_level(scores), 1)
+    odds = (regrets + _LEAST_REGRET) ** -strictness * beyond**-thinning
+    return np.append(1 - several, several * odds / odds.sum())
 
 
 def offered_levels(scores: Array, several: float) -> list[int]:

@@ -31,10 +31,8 @@ class Rule:
     grain
         Some tables' classes are finer than others'. This is the standard deviation, among tables,
         of a shift in the log odds of all their splits.
-    temperature
-        How much less expected ARI makes a level e times less likely to be the best.
-    thinning
-        A level with r times the likeliest one's clusters has its chance divided by r to this power.
+    strictness, thinning
+        The two powers in `level_chances`.
     sharpness
         What a row's affinities are multiplied by, to make log odds.
     """
@@ -42,7 +40,7 @@ class Rule:
     population: list[float]
     split: list[float]
     grain: float
-    temperature: float
+    strictness: float
     thinning: float
     sharpness: float
 

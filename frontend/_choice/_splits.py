@@ -62,6 +62,11 @@ class Splits:
             last[divided] = split
         return above
 
+    def sides(self, split: int) -> tuple[Array, Array]:
+        """The rows that a split divides, and for each whether it goes."""
+        rows = np.flatnonzero((self.stay[split] | self.go[split])[self.leaves])
+        return rows, self.go[split][self.leaves[rows]]
+
     def pairs(self) -> Array:
         """(splits,): the pairs of rows that each one parts."""
         sizes = np.bincount(self.leaves).astype(float)

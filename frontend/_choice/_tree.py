@@ -14,14 +14,14 @@ from factormix.core.consensus import Consensus
 from factormix.core.partitions import cross_tabulate
 
 from ._splits import Splits
-from ._votes import Votes
+from ._votes import NO_AGREEMENT, Votes
 
 _ANCHORS, _LONELY_ANCHORS = 1600, 300
 _NEIGHBOURS, _ROWS_A_NEIGHBOUR = 10, 8
 _COPIES = 3
 _STRAY_ROWS, _STRAY_SCALE = 8, 0.4  # A leaf has 8 rows, or in a small table 0.4 of its size's root.
 # Added before a log is taken. Anything under them is as good as none.
-_NO_AGREEMENT, _NO_CONTACT, _NO_LINKS = 0.01, 0.03, 0.5
+_NO_CONTACT, _NO_LINKS = 0.03, 0.5
 _LINKED_ROWS, _BLOCK_ROWS = 6000, 500
 
 
@@ -89,7 +89,7 @@ class _Groups:
     def measures(self) -> Array:
         """(2, groups, groups): agreement, and contact in the view where that is least."""
         chances = self._together / np.outer(self.sizes, self.sizes)
-        agreement = np.tensordot(self._weights, np.log(chances + _NO_AGREEMENT), 1)
+        agreement = np.tensordot(self._weights, np.log(chances + NO_AGREEMENT), 1)
         degrees = self._links.sum(axis=2)
         expected = degrees[:, :, None] * degrees[:, None] / degrees.sum(axis=1)[:, None, None]
         contact = np.log((self._links + _NO_LINKS) / (expected + _NO_LINKS) + _NO_CONTACT)

@@ -8,6 +8,7 @@ from factormix.core.partitions import cross_tabulate, group_sums, spaced
 
 from ._splits import Splits
 
+NO_AGREEMENT = 0.01  # Added before a log is taken: anything less is as good as none.
 _COMPARED_ROWS = 1600
 _STEADINESS_POWER = 4
 _PRIOR_ROWS = 0.1  # Of each cluster, in each of a rival's components.
@@ -28,9 +29,12 @@ def _steadiness(labels: Array) -> float:
 
 
 def _records(problem: Problem) -> Array:
-    rows = np.column_stack([*problem.limits(), problem.covariates, problem.known])
     numbers: dict[int, int] = {}
-    return np.array([numbers.setdefault(hash(row.tobytes()), len(numbers)) for row in rows])
+    records = np.empty(problem.n_rows, int)
+    for row, parts in enumerate(zip(*problem.limits(), problem.covariates, strict=True)):
+        key = hash((problem.known[row], *(part.tobytes() for part in parts)))
+        records[row] = numbers.setdefault(key, len(numbers))
+    return records
 
 
 @attrs.frozen(eq=False)
@@ -50,6 +54,24 @@ class Votes:
         steadiness = [_steadiness(labels[view::n_views]) for view in range(n_views)]
         weights = np.resize(steadiness, len(labels)) ** _STEADINESS_POWER
         return cls(labels, weights / weights.sum(), _records(problem))
+
+    def agreement(self, splits: Splits) -> Array:
+        """(splits,): the rivals' mean log chance of putting a row of each side together.
+
+        A rival that lumps these rows with many others has not looked at them, and counts for less.
+        Otherwise small clusters, however clear, would always seem to belong together.
+        """
+        total, say = np.zeros((2, len(splits)))
+        for line, weight in zip(self.labels, self.weights, strict=True):
+            table = cross_tabulate(splits.leaves, line).astype(float)
+            stay, go = splits.stay @ table, splits.go @ table
+            chance = np.sum(stay * go, axis=1) / splits.pairs()
+            both = stay + go
+            lumping = both @ table.sum(axis=0) / both.sum(axis=1) ** 2
+            counted = weight / np.maximum(lumping, 1) ** 2
+            total += counted * np.log(chance + NO_AGREEMENT)
+            say += counted
+        return total / say
 
     def affinities(self, clusters: Array) -> Array:
         """(rows, clusters): the rivals' mean log count of other rows that a row is put with."""

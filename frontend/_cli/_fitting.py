@@ -151,10 +151,16 @@ def report(arguments: Namespace) -> None:
 def cut(arguments: Namespace) -> None:
     stored = Path(arguments.fit) / "fit.nc" if Path(arguments.fit).is_dir() else Path(arguments.fit)
     found = load(arguments.fit)
-    if arguments.k is None:
+    if arguments.k is None and arguments.split is None:
         print(found.tree)
         return
-    level = found.cut(arguments.k)
-    out = arguments.out or str(stored.parent / f"cut-{arguments.k}")
+    level, steps = found, []
+    if arguments.k is not None:
+        level = level.cut(arguments.k)
+        steps.append(f"cut-{arguments.k}")
+    if arguments.split is not None:
+        level = level.split(arguments.split)
+        steps.append(f"split-{arguments.split}")
+    out = arguments.out or str(stored.parent / "-".join(steps))
     with open_output(out, str(stored), overwrite=arguments.overwrite) as output:
         _finish(level, output)

@@ -165,6 +165,7 @@ def parser() -> argparse.ArgumentParser:
         metavar="K",
         help="the number of clusters; without it, list the splits",
     )
+    cut.add_argument("--split", type=int, metavar="CLUSTER", help="then divide this cluster in two")
     _output(cut, "DIR", "the folder for the results (cut-K, beside the fit)")
 
     parts = add("parts", "list the parts and presets, or one part's options")
