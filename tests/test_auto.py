@@ -63,6 +63,24 @@ def test_a_continuum_is_not_separate_nor_its_segments_certain(name):
         assert "segments of one continuum" in printed(fit)
 
 
+def test_batches_of_one_population_are_one_population():
+    rng = np.random.default_rng(0)
+    batch = np.arange(400) % 2
+    assert auto(rng.normal(size=(400, 6)) + 6 * batch[:, None], adjust=batch).structure == "none"
+
+
+def test_small_clear_clusters_are_not_lumped():
+    rng = np.random.default_rng(0)
+    labels = np.repeat(range(12), np.geomspace(20, 300, 12).astype(int))
+    fit = auto(rng.normal(size=(len(labels), 12)) + 8 * np.eye(12)[labels])
+    assert fit.n_clusters == 12
+
+
+def test_few_rows_are_not_said_to_shade_into_each_other():
+    rows = np.random.default_rng(0).normal(size=(10, 3)) + 30 * (np.arange(10) % 2)[:, None]
+    assert "shade" not in printed(auto(rows))
+
+
 def test_clusters_too_close_to_tell_are_not_ruled_out():
     fit = auto(simulations.overlapping(np.random.default_rng(0), 2.2)[0])
     assert max(fit.n_clusters_posterior.values()) < 0.9
@@ -73,7 +91,9 @@ def test_another_seed_or_order_of_columns_is_no_surprise(iris):
     fits = [iris, auto(data, seed=1), auto(data[:, [2, 0, 3, 1]])]
     for one, other in itertools.permutations(fits, 2):
         assert one.n_clusters_posterior[other.n_clusters] >= 0.1
-    assert all({2, 3} <= set(fit.levels) for fit in fits)
+    for fit in fits:
+        scores = [adjusted_rand_score(load_iris().target, fit.cut(k).labels) for k in fit.levels]
+        assert max(scores) > 0.7
 
 
 def test_levels_are_offered_with_their_probabilities(iris, tmp_path):
@@ -113,7 +133,7 @@ def test_split_divides_one_cluster_and_leaves_the_rest(iris, tmp_path):
         np.testing.assert_allclose(finer.probabilities.sum(axis=1), 1)
         fit = finer
     assert fit.means.shape == (fit.n_clusters, 4)
-    assert "cut from the tree" in printed(fit)
+    assert "divided on request" in printed(fit)
     fit.save(tmp_path / "fit.nc")
     loaded = fm.load(tmp_path / "fit.nc")
     assert loaded.summary() == fit.summary()

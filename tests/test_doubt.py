@@ -66,7 +66,10 @@ def test_overlapping_clusters_keep_their_doubt():
     gaps = []
     for seed in range(4):
         values, labels = simulations.overlapping(np.random.default_rng(seed), 2.87)
+        # Rows' probabilities are given the clusters; the doubt about those is the headline's.
         fit = fm.fit(values, sweeps=300, chains=2, jobs=1, progress=False)
+        assert fit.n_clusters_posterior[1] < 0.7
+        fit = fit.cut(3)
         right = cross_tabulate(fit.labels, labels).max(axis=1).sum() / len(labels)
         gaps.append(np.mean(1 - fit.uncertainty) - right)
     assert abs(np.mean(gaps)) < 0.05

@@ -151,11 +151,11 @@ def choose(
         start_clusters=count,
         post=list(_POST),
     )
+    form = f"{pilot.factors} factor(s), with {_CONSTRAINTS[constraint[:2]]}"
     reasons = [
         *begun.reasons,
         *_whose_clusters(spec),
-        f"Pilot runs gave the best BIC to {pilot.factors} factor(s), with "
-        f"{_CONSTRAINTS[constraint[:2]]}.",
+        f"Pilot runs gave the best BIC to {form if pilot.factors else 'a model with no factors'}.",
     ]
     if changes:
         reasons.append(f"Then these were set by hand: {', '.join(changes)}.")
@@ -168,7 +168,7 @@ def _whose_clusters(spec: ModelSpec) -> list[str]:
     tree = f"Short fits of {spec.rivals} rival models, to three views of the data, gave a tree."
     if spec.choice == "guided":
         return [tree, "The clusters are the model's own, and the tree only guided it."]
-    return [tree, "The clusters are the cut of it that is expected to match real classes best."]
+    return [tree, "The fit chose the level of it that is expected to match real classes best."]
 
 
 def _changed(spec: ModelSpec, changes: Mapping[str, Any]) -> ModelSpec:

@@ -101,10 +101,9 @@ def _gains(
 ) -> list[float]:
     rows = _tested_rows(prepared, rng)
     tested = problem.take(rows)
-    cells = _tested_cells(table, prepared, tested, rows, rng)
+    cells = _adjusted(_tested_cells(table, prepared, tested, rows, rng), tested.covariates)
     starts = [splits.cut(count)[rows] for count in _STARTS if count <= len(splits) + 1]
-    versions = tamed(cells), normal_scores(cells)
-    return [mixture_gain(_adjusted(version, tested.covariates), starts) for version in versions]
+    return [mixture_gain(tamed(cells), starts), mixture_gain(normal_scores(cells), starts)]
 
 
 def gather(

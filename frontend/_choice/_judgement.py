@@ -97,13 +97,14 @@ def judge(evidence: Evidence, rule: Rule) -> Judgement:
     order, chances = ranked(evidence.splits, rule.parting(evidence.measures))
     splits = evidence.splits.reordered(order)
     scores = level_scores(splits, at_grains(chances, rule.grain))
+    by_level = level_chances(scores, several, rule.strictness, rule.thinning)
     return Judgement(
         evidence.votes,
         evidence.votes.settled(splits, best_split_level(scores)),
         several * chances,
         evidence.dips[order] >= CLEAR_DIP,
-        np.array(offered_levels(scores, several)),
-        level_chances(scores, several, rule.strictness, rule.thinning),
+        np.array(offered_levels(scores, by_level)),
+        by_level,
         rule.sharpness,
         evidence.of_answers and evidence.normal_gain < _CLEAR_GAIN,
     )

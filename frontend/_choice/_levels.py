@@ -14,8 +14,9 @@ _GRAINS = 41  # Equally likely quantiles.
 # Averaging over a normal shift of variance v divides log odds by about the root of 1 + .346 v
 # (Zeger, Liang and Albert 1988).
 _ATTENUATION = 0.346
+_LEANING = 0.25  # Of two levels that add about as much, this power offers the likelier.
 _LEAST_REGRET = 0.003
-_MOST_LEVELS, _WORTH_A_LOOK = 3, 0.004
+_MOST_LEVELS, _WORTH_A_LOOK, _SLIGHT_CHANCE = 3, 0.001, 0.01
 
 
 def ranked(splits: Splits, chances: Array) -> tuple[Array, Array]:
@@ -78,20 +79,23 @@ def level_chances(scores: Array, several: float, strictness: float, thinning: fl
     return np.append(1 - several, several * odds / odds.sum())
 
 
-def offered_levels(scores: Array, several: float) -> list[int]:
+def offered_levels(scores: Array, chances: Array) -> list[int]:
     """The answer, then each level that adds most to the expected ARI of the best on offer.
 
-    One population comes with its first split, and with the level that would otherwise be chosen.
+    One population comes with its first split. No other level is offered if its chance is slight.
     """
-    best = best_split_level(scores)
-    offered = [best] if several >= 0.5 else list(dict.fromkeys([1, min(2, best), best]))
+    if scores.shape[1] == 1:
+        return [1]
+    several = 1 - chances[0]
+    offered = [best_split_level(scores)] if several >= 0.5 else [1, 2]
     if_one = np.arange(scores.shape[1]) == 0
     cases = np.vstack([if_one, scores])
-    chances = np.append(1 - several, np.full(len(scores), several / len(scores)))
+    weights = np.append(1 - several, np.full(len(scores), several / len(scores)))
     while len(offered) < _MOST_LEVELS:
         reached = cases[:, np.array(offered) - 1].max(axis=1, keepdims=True)
-        gains = chances @ np.maximum(cases - reached, 0)
+        gains = weights @ np.maximum(cases - reached, 0)
+        gains[chances < _SLIGHT_CHANCE] = 0
         if gains.max() < _WORTH_A_LOOK:
             break
-        offered.append(1 + int(gains.argmax()))
+        offered.append(1 + int(np.argmax(gains * chances**_LEANING)))
     return offered

@@ -7,6 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 SURE = 0.9
+_ROWS_FOR_A_GAP = 10
 
 _KINDS = {
     "separate": "separate clusters",
@@ -43,6 +44,8 @@ def chance(summary: Mapping[str, Any], count: int) -> str:
 
 def evidence(summary: Mapping[str, Any]) -> str:
     """What stands behind the number of clusters that is reported."""
+    if summary["is_split"]:
+        return f"divided on request, where the fit chose {summary['chosen_clusters']}"
     if summary["is_cut"]:
         return f"cut from the tree, where the fit chose {summary['chosen_clusters']}"
     if summary["count_is_given"]:
@@ -50,10 +53,17 @@ def evidence(summary: Mapping[str, Any]) -> str:
     return chance(summary, summary["n_clusters"])
 
 
+def _too_few(summary: Mapping[str, Any]) -> bool:
+    """Whether no gap was found, and no split has the rows on both sides to show one."""
+    return summary["structure"] == "continuous" and summary["sizes"][1] < _ROWS_FOR_A_GAP
+
+
 def kind(summary: Mapping[str, Any]) -> str:
     """The structure in words. A cut has none of its own, and a model of one cluster found none."""
     told_one = summary["count_is_given"] and summary["structure"] == "none"
-    return "" if summary["is_cut"] or told_one else _KINDS[summary["structure"]]
+    if summary["is_cut"] or told_one:
+        return ""
+    return "too few rows to show a gap" if _too_few(summary) else _KINDS[summary["structure"]]
 
 
 def headline(summary: Mapping[str, Any]) -> str:
@@ -65,7 +75,7 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 def _of_gaps(summary: Mapping[str, Any]) -> list[str]:
     gaps, splits = summary["n_gaps"], summary["chosen_clusters"] - 1
-    if summary["is_cut"] or gaps == splits:
+    if summary["is_cut"] or gaps == splits or _too_few(summary):
         return []
     if not gaps:
         return ["No clear gap parts them, so they may be segments of one continuum."]
@@ -87,7 +97,7 @@ def _of_best_split(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _of_traits(summary: Mapping[str, Any]) -> list[str]:
-    if not summary["traits_suffice"]:
+    if not summary["traits_suffice"] or summary["structure"] == "separate":
         return []
     if summary["n_clusters"] == 1:
         return [
@@ -120,6 +130,6 @@ def other_levels(summary: Mapping[str, Any]) -> list[str]:
         return []
     offers = [f"{counted(count, 'cluster')} ({chance(summary, count)})" for count in others]
     return [
-        f"Also worth a look: {' and '.join(offers)}. Use fit.cut({others[0]}), or factormix cut "
+        f"Also worth a look: {'; '.join(offers)}. Use fit.cut({others[0]}), or factormix cut "
         f"DIR {others[0]}."
     ]

@@ -59,6 +59,14 @@ def _best_split(fit: Answer) -> dict[str, Any] | None:
     }
 
 
+def _is_split(fit: Answer) -> bool:
+    """Whether `split` has made clusters that are no level of the tree."""
+    if CUT not in fit.post:
+        return False
+    level = fit.tree.labels(min(fit.n_clusters, fit.tree.most))
+    return not np.array_equal(level, fit.labels)
+
+
 class Summary(dict[str, Any]):
     """The contents of summary.json. It prints as a short table, with any warnings first."""
 
@@ -78,6 +86,7 @@ class Summary(dict[str, Any]):
             "counted": fit._counts[1],
             "best_split": _best_split(fit),
             "is_cut": CUT in fit.post,
+            "is_split": _is_split(fit),
             "count_is_given": GIVEN_COUNT in fit.post,
             "n_clusters_posterior": posterior,
             "levels": [{"clusters": k, "probability": posterior.get(k, 0.0)} for k in fit.levels],
