@@ -13,12 +13,11 @@ from ._evidence import POPULATION_MEASURES, SPLIT_MEASURES, Evidence, gather
 from ._gaps import CLEAR_DIP, dips
 from ._judgement import PREFIX, Judgement, judge
 from ._levels import at_grains, level_chances, level_scores, ranked
-from ._models import answers_spec, drawn_cells, factor_spec, mostly_answers
+from ._models import answers_spec, factor_spec, mostly_answers
 from ._one_view import leading_view, one_view_rivals
 from ._rivals import RIVALS
 from ._rule import RULE_FILE, Rule, fitted_rule
 from ._splits import Splits
-from ._votes import row_probabilities
 
 __all__ = [
     "CLEAR_DIP",
@@ -34,7 +33,6 @@ __all__ = [
     "answers_spec",
     "at_grains",
     "dips",
-    "drawn_cells",
     "factor_spec",
     "fitted_rule",
     "gather",
@@ -45,5 +43,4 @@ __all__ = [
     "mostly_answers",
     "one_view_rivals",
     "ranked",
-    "row_probabilities",
 ]

@@ -20,7 +20,7 @@ from ._levels import (
 )
 from ._rule import Rule
 from ._splits import Splits
-from ._votes import Votes, row_probabilities
+from ._votes import Votes
 
 PREFIX = "splits_"  # Of the names under which a fit stores it.
 _PLAIN_FIELDS = ("support", "gaps", "levels", "level_chances", "sharpness", "traits_suffice")
@@ -60,7 +60,9 @@ class Judgement:
 
     def probabilities(self, clusters: Array) -> Array:
         """(rows, clusters), given that these are the clusters."""
-        return row_probabilities(self.votes.affinities(clusters), self.sharpness)
+        from scipy.special import softmax
+
+        return softmax(self.sharpness * self.votes.affinities(clusters), axis=1)
 
     def similarity(self, rows: Array) -> Array:
         """(rows, rows): the chance that no split parts two rows.
@@ -70,7 +72,7 @@ class Judgement:
         sides = self.splits.stay.T * self.support
         apart = sides @ self.splits.go
         apart += apart.T
-        np.fill_diagonal(apart, self.support.min(initial=1) if len(self.support) else 0)
+        np.fill_diagonal(apart, self.support.min() if len(self.support) else 0)
         leaves = self.splits.leaves[rows]
         return (1 - apart)[np.ix_(leaves, leaves)]
 

@@ -61,11 +61,12 @@ class Votes:
         A rival that lumps these rows with many others has not looked at them, and counts for less.
         Otherwise small clusters, however clear, would always seem to belong together.
         """
+        pairs = splits.pairs()
         total, say = np.zeros((2, len(splits)))
         for line, weight in zip(self.labels, self.weights, strict=True):
             table = cross_tabulate(splits.leaves, line).astype(float)
             stay, go = splits.stay @ table, splits.go @ table
-            chance = np.sum(stay * go, axis=1) / splits.pairs()
+            chance = np.sum(stay * go, axis=1) / pairs
             both = stay + go
             lumping = both @ table.sum(axis=0) / both.sum(axis=1) ** 2
             counted = weight / np.maximum(lumping, 1) ** 2
@@ -99,8 +100,3 @@ class Votes:
         leaves = splits.leaves.copy()
         leaves[moving] = to_leaves.argmax(axis=1)
         return attrs.evolve(splits, leaves=leaves)
-
-
-def row_probabilities(affinities: Array, sharpness: float) -> Array:
-    odds = np.exp(sharpness * (affinities - affinities.max(axis=1, keepdims=True)))
-    return odds / odds.sum(axis=1, keepdims=True)

@@ -48,7 +48,7 @@ class Tree:
         """The most clusters that it can be cut into."""
         return len(self.parents) + 1
 
-    def _splits(self, rows: Array | slice = slice(None)) -> Splits:
+    def _splits(self, rows: Array) -> Splits:
         return Splits.of(Branches(self.leaves[rows], np.append(0, self.parents)))
 
     def groups(self, k: int) -> Array:
