@@ -15,6 +15,7 @@ from scipy import sparse
 
 import factormix as fm
 from factormix._input import Blocks, _blocks, _parquet
+from factormix._prepare._subset import choose_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 SPEC = fm.ModelSpec(
@@ -115,3 +116,15 @@ def test_a_cluster_too_rare_for_the_subset_is_found():
     fit = fm.fit(values, set={"rows": 600, "scaling": "global"}, truth=labels, progress=False)
     np.testing.assert_array_equal(fit.labels, labels)
     assert fit.weights[2] < 0.005
+
+
+@pytest.mark.parametrize("columns", [1, 3, 20])
+def test_only_a_group_beyond_a_gap_is_topped_up(columns):
+    rng = np.random.default_rng(columns)
+    points = rng.normal(size=(50_000, columns)).astype(np.float32)
+    rows, multiples = choose_rows(points, 500, rng)
+    assert (len(rows), set(multiples)) == (500, {100})
+    points[:100, 0] += 15
+    rows, multiples = choose_rows(points, 500, rng)
+    assert np.count_nonzero(rows < 100) >= 75
+    assert multiples[rows < 100].sum() == pytest.approx(100)

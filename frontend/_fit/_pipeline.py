@@ -17,7 +17,7 @@ from factormix.core.engine import listed
 from factormix.registry import ModelSpec
 from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolved_spec
 
-from ._plan import Plan
+from ._plan import FORMAT, Plan
 from ._request import Request
 from ._sample import Runner
 
@@ -31,8 +31,9 @@ class _Groundwork:
     judgement: _choice.Judgement | None = None
 
 
-def _groundwork(table: Table, spec: ModelSpec, seed: int) -> _Groundwork:
-    prepared = prepare(table, spec, seed)
+def _groundwork(table: Table, spec: ModelSpec, seed: int, version: int = FORMAT) -> _Groundwork:
+    """``version`` is the format of the checkpoint that the run was begun under."""
+    prepared = prepare(table, spec, seed, as_format_2=version <= 2)
     problem = prepared.problem(table)
     if not spec.rivals:
         return _Groundwork(prepared, problem)
@@ -156,7 +157,7 @@ def fit_table(
     fingerprint = table.fingerprint() if stored else ""
     plan = _stored_plan(table, request, asked, runner, fingerprint, overwrite) if resume else None
     if stored and plan:
-        ground = _groundwork(table, plan.spec, plan.settings.seed)
+        ground = _groundwork(table, plan.spec, plan.settings.seed, stored.version())
         model = assemble(plan.spec, ground.problem)
         runner.check_memory(model, plan.settings)
         stored.rewrite(plan)

@@ -131,6 +131,9 @@ class Checkpoints:
             )
         return document
 
+    def version(self) -> int:
+        return int(self._document()["format"])
+
     def read(self, request: Request | None, asked: Settings, fingerprint: str) -> Plan:
         """The stored plan, if it is the one asked for. Only its number of sweeps may grow."""
         document = self._document()

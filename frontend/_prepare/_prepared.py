@@ -1,6 +1,7 @@
 """All that turns rows into the sampler's working cells, the fitted rows and new ones alike."""
 
 import functools
+from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -15,9 +16,10 @@ from factormix.registry import ModelSpec
 from ._coding import Coding
 from ._reduce import Reduction, reduce
 from ._repeats import distinct_rows
-from ._subset import choose_rows
+from ._subset import choose_rows, rows_of_format_2
 
 _LENS_AXES, _MOST_POINTS, _KNOWN_ROWS = 50, 1_000_000, 200
+_Chooser = Callable[[Array, int, np.random.Generator], tuple[Array, Array]]
 
 
 @attrs.frozen(eq=False)
@@ -167,13 +169,13 @@ def _project_some(lens: Reduction, stride: int, rows: Rows) -> Array:
 
 
 def _subset(
-    table: Table, lens: Reduction, among: Array, count: int, seed: int
+    table: Table, lens: Reduction, among: Array, count: int, seed: int, choose: _Chooser
 ) -> tuple[Array, Array]:
     stride, rng = -(-len(table.ids) // _MOST_POINTS), np.random.default_rng([seed, 2])
     blocks = table.map(functools.partial(_project_some, lens, stride), "Projecting rows")
     points, pool = np.vstack(list(blocks)), table.blocks.every(stride)
     distinct = np.isin(pool, among)
-    places, multiples = choose_rows(points if distinct.all() else points[distinct], count, rng)
+    places, multiples = choose(points if distinct.all() else points[distinct], count, rng)
     standing = dict(zip(pool[distinct][places].tolist(), multiples.tolist(), strict=True))
     for known in range(table.known_codes.max() + 1):
         own = np.flatnonzero(table.known_codes == known)
@@ -182,8 +184,8 @@ def _subset(
     return rows, np.array([standing[row] for row in rows.tolist()])
 
 
-def prepare(table: Table, spec: ModelSpec, seed: int) -> Prepared:
-    """The spec's types must be settled."""
+def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = False) -> Prepared:
+    """The spec's types must be settled. ``as_format_2`` is for resuming an older checkpoint."""
     coding, design = Coding.learn(table, dict(spec.types)), Design.learn(table.covariates)
     n, twins, multiples = len(table.ids), None, None
     rows = np.arange(n)
@@ -193,7 +195,9 @@ def prepare(table: Table, spec: ModelSpec, seed: int) -> Prepared:
     reduction = reduce(table, coding, spec.scaling, spec.reduce) if spec.reduce else None
     if 0 < spec.rows < len(rows):
         lens = reduction or reduce(table, coding, "unit", _LENS_AXES)
-        (rows, multiples), twins = _subset(table, lens, rows, spec.rows, seed), None
+        choose = rows_of_format_2 if as_format_2 else choose_rows
+        rows, multiples = _subset(table, lens, rows, spec.rows, seed, choose)
+        twins = None
     if len(rows) < 2:
         raise FactormixError("Fewer than two rows would be sampled. Raise the model's rows.")
     if reduction:
