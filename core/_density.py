@@ -13,12 +13,18 @@ _BLOCK_CELLS = 2_000_000
 
 
 def log_densities(
-    snapshot: Snapshot, rows: Array, high: Array | None = None, covariates: Array | None = None
+    snapshot: Snapshot,
+    rows: Array,
+    high: Array | None = None,
+    covariates: Array | None = None,
+    *,
+    rough: bool = False,
 ) -> Array:
     """(rows, K) log densities under each cluster, with NaN cells integrated out.
 
     With ``high``, a cell lies between ``rows`` and ``high``, and is integrated over that interval
-    unless it is a point. With ``covariates``, the snapshot's effects are first taken off.
+    unless it is a point. With ``covariates``, the snapshot's effects are first taken off. A
+    ``rough`` integral is several times quicker, and can be some percent too low.
     """
     out = np.empty((len(rows), len(snapshot.weights)))
     points = high is None or high is rows
@@ -28,7 +34,7 @@ def log_densities(
     if high is not None and not points:
         exact = rows == high
         spans = (~exact & (np.isfinite(rows) | np.isfinite(high))).any(axis=1)
-        out[spans] = log_probabilities(snapshot, rows[spans], high[spans])
+        out[spans] = log_probabilities(snapshot, rows[spans], high[spans], rough)
         out[~spans] = log_densities(snapshot, np.where(exact, rows, np.nan)[~spans])
         return out
     step = max(1, _BLOCK_CELLS // (rows.shape[1] + snapshot.loadings.shape[1] ** 2))

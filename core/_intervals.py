@@ -2,9 +2,12 @@
 
 Exact cells are conditioned on in closed form. The scores are then integrated out of the other
 cells' probabilities by expectation propagation (Minka 2001), which is exact with no factors or one
-such cell. A t cluster's row weight is integrated out by quadrature.
+such cell. Where a cell pins the scores sharply, that normal approximation is poor, and importance
+sampling from it, at fixed points, corrects the result. A t cluster's row weight is integrated out
+by quadrature.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -15,6 +18,11 @@ from ._kernel import Array, kernel
 _PASSES = 3
 _NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
+_SHARP = 0.25  # What the other cells leave of a cell's variance from the scores, over its noise.
+_POINTS, _POINTS_FOR_ONE_FACTOR = 256, 32
+_POINT_DEGREES = (
+    5.0  # The points are Student's t, since the scores' posterior can have a long tail.
+)
 
 
 @kernel
@@ -74,18 +82,30 @@ def _log_tilt(centre: float, variance: float, precision: float, pull: float) -> 
 
 
 @kernel
+def _is_interval(low: float, high: float) -> bool:
+    return low != high and (low > -math.inf or high < math.inf)
+
+
+@kernel
 def _propagate(
     loadings: Array, noise: Array, low: Array, high: Array, mean: Array, covariance: Array
-) -> float:
-    """The log probability of the intervals, for scores with this mean and covariance."""
-    sites, along, total = np.zeros((len(low), 3)), np.empty(len(mean)), 0.0
+) -> tuple[float, float]:
+    """The log probability of the intervals, and the sharpest cell's sharpness.
+
+    The scores' prior mean and covariance become their posterior's.
+    """
+    sites = np.zeros((len(low), 3))
+    along = np.empty(len(mean))
+    total = sharpest = 0.0
     for _ in range(_PASSES if len(mean) else 1):
+        sharpest = 0.0
         for j in range(len(low)):
-            if low[j] == high[j] or not (low[j] > -math.inf or high[j] < math.inf):
+            if not _is_interval(low[j], high[j]):
                 continue
             centre, variance = _marginal(loadings[j], mean, covariance, along)
             left = max(1.0 - variance * sites[j, 0], 1e-12)
             middle, spread = (centre - variance * sites[j, 1]) / left, variance / left
+            sharpest = max(sharpest, spread / noise[j])
             root = math.sqrt(spread + noise[j])
             log_mass, slope, bend = interval_moments(
                 (low[j] - middle) / root, (high[j] - middle) / root
@@ -99,11 +119,97 @@ def _propagate(
             growth = 1.0 + variance * more
             _shift(along, (harder - more * centre) / growth, more / growth, mean, covariance)
             sites[j, 0], sites[j, 1], sites[j, 2] = precision, pull, constant
-    return total
+    return total, sharpest
 
 
 @kernel
-def _log_row(loadings: Array, noise: Array, degrees: float, low: Array, high: Array) -> float:
+def _lower_root(matrix: Array) -> Array:
+    root = np.zeros(matrix.shape)
+    for h in range(len(matrix)):
+        for g in range(h + 1):
+            left = matrix[h, g]
+            for i in range(g):
+                left -= root[h, i] * root[g, i]
+            root[h, g] = math.sqrt(max(left, 1e-30)) if g == h else left / root[g, g]
+    return root
+
+
+@kernel
+def _log_mass(low: float, high: float) -> float:
+    """As `interval_moments` gives it, but quicker where nothing can underflow."""
+    near, far = max(low, -high), max(high, -low)
+    if near > 30.0 or far - near < 1e-6:
+        return interval_moments(low, high)[0]
+    beyond = math.erfc(far * 0.5**0.5) if far < math.inf else 0.0
+    return math.log(0.5 * (math.erfc(near * 0.5**0.5) - beyond))
+
+
+@kernel
+def _sampled(
+    loadings: Array,
+    noise: Array,
+    low: Array,
+    high: Array,
+    prior: tuple[Array, Array],
+    posterior: tuple[Array, Array],
+    points: Array,
+) -> float:
+    """The log probability of the intervals, by importance sampling from about the posterior.
+
+    A line of ``points`` has standardised scores, and then their log weight.
+    """
+    q = loadings.shape[1]
+    prior_root, root = _lower_root(prior[1]), _lower_root(posterior[1])
+    scores, whitened = np.empty(q), np.empty(q)
+    top, mass, log_volume = -math.inf, 0.0, 0.0
+    for h in range(q):
+        log_volume += math.log(root[h, h] / prior_root[h, h])
+    for point in points:
+        term = point[q]
+        for h in range(q):
+            scores[h] = posterior[0][h]
+            for g in range(h + 1):
+                scores[h] += root[h, g] * point[g]
+            whitened[h] = scores[h] - prior[0][h]
+            for g in range(h):
+                whitened[h] -= prior_root[h, g] * whitened[g]
+            whitened[h] /= prior_root[h, h]
+            term -= 0.5 * whitened[h] ** 2
+        for j in range(len(low)):
+            if _is_interval(low[j], high[j]):
+                centre, spread = 0.0, math.sqrt(noise[j])
+                for h in range(q):
+                    centre += loadings[j, h] * scores[h]
+                term += _log_mass((low[j] - centre) / spread, (high[j] - centre) / spread)
+        mass, top = mass * math.exp(min(top - term, 0.0)), max(top, term)
+        mass += math.exp(term - top)
+    return log_volume + top + math.log(mass)
+
+
+@kernel
+def _integrate(
+    loadings: Array,
+    noise: Array,
+    low: Array,
+    high: Array,
+    prior: tuple[Array, Array],
+    points: Array,
+) -> tuple[float, float]:
+    """The log probability by propagation, and what sampling at any ``points`` adds to it."""
+    posterior = prior[0].copy(), prior[1].copy()
+    total, sharpest = _propagate(loadings, noise, low, high, posterior[0], posterior[1])
+    count = 0
+    for j in range(len(low)):
+        count += _is_interval(low[j], high[j])
+    if sharpest < _SHARP or count < 2 or not len(points):
+        return total, 0.0
+    return total, _sampled(loadings, noise, low, high, prior, posterior, points) - total
+
+
+@kernel
+def _log_row(
+    loadings: Array, noise: Array, degrees: float, low: Array, high: Array, points: Array
+) -> float:
     """``loadings`` is (columns, factors), and the limits are measured from the cluster's mean."""
     q = loadings.shape[1]
     mean, covariance, along = np.zeros(q), np.zeros((q, q)), np.empty(q)
@@ -119,14 +225,18 @@ def _log_row(loadings: Array, noise: Array, degrees: float, low: Array, high: Ar
             _shift(along, gap / variance, 1.0 / variance, mean, covariance)
     if degrees == math.inf:
         exact = -count * _LOG_ROOT_2PI - 0.5 * (log_det + distance)
-        return exact + _propagate(loadings, noise, low, high, mean, covariance)
+        term, correction = _integrate(loadings, noise, low, high, (mean, covariance), points)
+        return exact + term + correction
     shape, top, mass = 0.5 * (degrees + count), -math.inf, 0.0
     exact = math.lgamma(shape) - math.lgamma(0.5 * degrees) - 0.5 * log_det
     exact -= 0.5 * count * math.log(degrees * math.pi) + shape * math.log1p(distance / degrees)
     for node in range(len(_NODES)):  # The weight's cube root is nearly normal.
         root = max(1.0 - 1.0 / (9.0 * shape) + _NODES[node] / (3.0 * math.sqrt(shape)), 0.05)
         weight = root**3 * shape / (0.5 * (degrees + distance))
-        term = _propagate(loadings, noise / weight, low, high, mean.copy(), covariance / weight)
+        used = points[: len(points) * (node == len(_NODES) // 2)]  # One correction serves all.
+        prior = mean, covariance / weight
+        term, correction = _integrate(loadings, noise / weight, low, high, prior, used)
+        exact += correction
         term += math.log(_NODE_WEIGHTS[node]) - _LOG_ROOT_2PI
         mass, top = mass * math.exp(min(top - term, 0.0)), max(top, term)
         mass += math.exp(term - top)
@@ -134,21 +244,41 @@ def _log_row(loadings: Array, noise: Array, degrees: float, low: Array, high: Ar
 
 
 @kernel
-def _log_rows(loadings: Array, noise: Array, degrees: float, low: Array, high: Array) -> Array:
+def _log_rows(
+    loadings: Array, noise: Array, degrees: float, low: Array, high: Array, points: Array
+) -> Array:
     out = np.empty(len(low))
     for i in range(len(low)):
-        out[i] = _log_row(loadings, noise, degrees, low[i], high[i])
+        out[i] = _log_row(loadings, noise, degrees, low[i], high[i], points)
     return out
 
 
-def log_probabilities(snapshot: Snapshot, low: Array, high: Array) -> Array:
+@functools.cache
+def _points(q: int) -> Array:
+    """Evenly spread points, with log weights that integrate exp(-x'x / 2) to just 1."""
+    from scipy.special import logsumexp, stdtrit
+
+    if q < 2:
+        count = _POINTS_FOR_ONE_FACTOR
+        shares = np.tile(np.arange(count)[:, None] + 0.5, q) / count
+    else:
+        from scipy.stats.qmc import Sobol
+
+        shares = Sobol(q, seed=0).random(_POINTS)
+    points = stdtrit(_POINT_DEGREES, shares)
+    weights = 0.5 * (_POINT_DEGREES + 1) * np.log1p(points**2 / _POINT_DEGREES).sum(axis=1)
+    weights -= logsumexp(weights - 0.5 * np.sum(points**2, axis=1))
+    return np.column_stack([points, weights])
+
+
+def log_probabilities(snapshot: Snapshot, low: Array, high: Array, rough: bool) -> Array:
     """(rows, K): densities of the exact cells, times probabilities of the others' intervals."""
     out = np.empty((len(low), len(snapshot.weights)))
     for k, mean in enumerate(snapshot.means if len(low) else ()):
-        loadings, noise = (
-            np.array(snapshot.cluster_loadings(k).T, order="C"),
-            snapshot.cluster_noise(k),
-        )
-        limits = (np.ascontiguousarray(side - mean) for side in (low, high))
-        out[:, k] = _log_rows(loadings, noise.copy(), snapshot.degrees, *limits)
+        loadings = np.array(snapshot.cluster_loadings(k).T, order="C")
+        noise = snapshot.cluster_noise(k).copy()
+        below = np.ascontiguousarray(low - mean)
+        above = np.ascontiguousarray(high - mean)
+        points = np.empty((0, 0)) if rough else _points(loadings.shape[1])
+        out[:, k] = _log_rows(loadings, noise, snapshot.degrees, below, above, points)
     return out

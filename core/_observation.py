@@ -1,6 +1,7 @@
 """The kind of part that says how a working Gaussian cell becomes a recorded one."""
 
 import abc
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -43,8 +44,13 @@ class Observation(BasePart):
 
     __slots__ = ()
     kind = "observation"
-    standard = False
-    """True if the working cells are on a standard normal's scale, and so are left unscaled."""
+    standard: ClassVar[bool | tuple[bool, ...]] = False
+    """True if the working cells are on a standard normal's scale, and so are left unscaled.
+
+    Otherwise they are in the recorded units, and are centred and scaled as measurements are. A
+    part with several working columns can give a tuple, with an entry for each. One of which only
+    the sign is seen has no units, and counts as standard whatever this says.
+    """
     ordered = True
     """False if the values are mere names, so that they have no mean."""
     uses_depth = False

@@ -38,6 +38,8 @@ class Problem:
         (columns,): True where the records say nothing of the working cells' scale.
     rivals
         (rivals, rows): partitions from short fits of other models to subsets of the rows.
+    signal_components
+        If the columns are principal components, how many stand above the noise; else 0.
     """
 
     data: Array
@@ -47,6 +49,7 @@ class Problem:
     covariates: Array = _usually(lambda self: np.empty((len(self.data), 0)))
     scale_free: Array = _usually(lambda self: np.zeros(self.data.shape[1], bool))
     rivals: Array = _usually(lambda self: np.empty((0, len(self.data)), np.int16))
+    signal_components: int = 0
 
     @property
     def n_rows(self) -> int:
@@ -85,6 +88,7 @@ class Problem:
             self.covariates[rows],
             self.scale_free,
             self.rivals[:, rows],
+            self.signal_components,
         )
 
     def some_rows(self, count: int, rng: np.random.Generator) -> Array:
@@ -120,7 +124,7 @@ class Problem:
     @property
     def spectrum_factors(self) -> int:
         """The number of factors that the data's spectrum suggests."""
-        return self._spectrum[0]
+        return self.signal_components or self._spectrum[0]
 
     @property
     def spectrum_noise(self) -> float:

@@ -44,7 +44,8 @@ def best_of(*trials: Trial) -> Trial:
 
 
 def _log_odds(snapshot: Snapshot, problem: Problem) -> Array:
-    return log_densities(snapshot, *problem.limits(), problem.covariates) + np.log(snapshot.weights)
+    densities = log_densities(snapshot, *problem.limits(), problem.covariates, rough=True)
+    return densities + np.log(snapshot.weights)
 
 
 class Search:
@@ -178,6 +179,12 @@ def _halves(points: Array, rng: np.random.Generator) -> Array:
     return side
 
 
+def _sphered(problem: Problem) -> Array:
+    """The directions that stand above the noise, each with unit variance."""
+    points = embed(problem.adjusted, problem.spectrum_factors)
+    return points / np.maximum(points.std(axis=0), 1e-150)
+
+
 def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None = None) -> Array:
     """The best partition that the search finds, on at most 2,500 rows. A ``rival`` competes."""
     problem = model.problem
@@ -185,6 +192,9 @@ def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None 
         count = model.mixing.start_clusters(problem.n_rows)
         search = Search(model, rng)
         starts = [kmeans(search.points, count, rng, tries=1) for _ in range(8 if count > 1 else 1)]
+        if count > 1:  # Factors that are wider than the clusters are apart would mislead those.
+            sphered = _sphered(problem)
+            starts += [kmeans(sphered, count, rng) for _ in range(4)]
         return best_of(*map(search.pilot, starts if rival is None else [*starts, rival])).labels
     rows = problem.some_rows(_MOST_ROWS, rng)
     search = Search(model.with_problem(problem.take(rows)), rng)

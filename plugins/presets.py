@@ -130,3 +130,32 @@ class LambCusp(Preset):
             mixing=_LAMB_MIXING,
             scaling="noise",
         )
+
+
+class LatentClasses(Preset):
+    """Latent class analysis (Goodman 1974): answers are independent within a class."""
+
+    name = "lca"
+
+    def spec(self) -> ModelSpec:
+        # A class's chance of a common answer then has about Jeffreys's prior.
+        return _classes(Part("mfa", mean_precision=1.0)).set({"types": "categorical"})
+
+
+class LatentProfiles(Preset):
+    """Latent profile analysis (Gibson 1959): classes differ in their means alone."""
+
+    name = "lpa"
+
+    def spec(self) -> ModelSpec:
+        return _classes(Part("mfa", mean_spread=3.0))
+
+
+def _classes(placement: Part) -> ModelSpec:
+    return ModelSpec(
+        placement=placement,
+        shrinkage=Part("gaussian", factors=0),
+        mixing="dirichlet",
+        constraint="CCU",
+        start="maximum",
+    )

@@ -8,9 +8,9 @@ from scipy import stats
 
 import factormix as fm
 from factormix import Part
-from factormix.core import Snapshot, log_densities
+from factormix.core import Column, Observation, Snapshot, log_densities
 from factormix.plugins.observations.ordinal import Ordinal
-from factormix.testing import Case, CheckError, check_joint, check_part, tiny_spec
+from factormix.testing import Case, CheckError, check_fit, check_joint, check_part, tiny_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
@@ -175,3 +175,40 @@ def test_bad_records_get_one_clear_message(survey, batched, quick):
     ):
         with pytest.raises(fm.FactormixError, match=message):
             attempt()
+
+
+class Spent(Observation):
+    """Nothing, or an amount in the thousands."""
+
+    name = "spent"
+
+    def intervals(self, column, constants):
+        some = column.values > 0
+        amounts = np.log(np.where(some, column.values, 1))
+        low = np.where(some, [np.zeros(len(some)), amounts], -np.inf)
+        high = np.where(some, [np.full(len(some), np.inf), amounts], [[0], [np.inf]])
+        return low.T, high.T
+
+    def record(self, working, depths, constants):
+        return np.where(working[:, 0] > 0, np.exp(working[:, 1]), 0)
+
+
+def test_a_part_can_have_a_sign_and_an_amount(own_parts, quick):
+    fm.register(Spent)
+    check_fit("observation", Part("spent"))
+    rng = np.random.default_rng(0)
+    values = np.exp(rng.normal(8, 1, (300, 3))) * (rng.random((300, 3)) < 0.6)
+    fit = quick(values, "fa", types="spent")
+    assert fit._prepared.coding.standard.tolist() == [True, False] * 3
+    assert np.mean(fit.simulate(3000).data == 0) == pytest.approx(0.4, abs=0.06)
+
+
+def test_the_kit_runs_a_whole_fit(own_parts):
+    class Careless(Ordinal):
+        name = "careless"
+
+        def learn(self, column):
+            return super().learn(Column(column.values.reshape(60)))  # Its example's length.
+
+    with pytest.raises(CheckError, match="whole fit with careless"):
+        check_part(Careless, chains=10)

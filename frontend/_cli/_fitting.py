@@ -12,7 +12,7 @@ import attrs
 
 from factormix._fit import Runner, fit_table, named_start, understand
 from factormix._input import Reading, read_data
-from factormix._select import expand, select_table
+from factormix._select import Question
 from factormix._settings import Settings
 from factormix._views import Fit, assignments, load, write_csv, write_rows
 from factormix._work import Crew
@@ -90,16 +90,21 @@ def fit(arguments: Namespace) -> None:
 
 
 def select(arguments: Namespace) -> None:
-    cells = expand(arguments.model, grid_of(arguments.grid), changes_of(arguments.set))
-    first = understand(arguments.model[0])
-    asked = Settings(**_given(arguments, Settings)).over(first.settings)
+    question = Question.of(
+        arguments.model,
+        grid_of(arguments.grid),
+        changes_of(arguments.set),
+        arguments.criterion,
+        arguments.bootstraps,
+    )
+    asked = Settings(**_given(arguments, Settings))
     with (
         open_output(arguments.out, arguments.data, overwrite=arguments.overwrite) as output,
         _cluster(arguments.scheduler),
         Crew(arguments.jobs, not arguments.quiet).at_work(),
     ):
-        table = first.read(arguments.data, _given(arguments, Reading))
-        found = select_table(table, cells, arguments.criterion, asked)
+        table = question.first.read(arguments.data, _given(arguments, Reading))
+        found = question.answer(table, asked)
         print(found, end="\n\n")
         _finish(found.best, output)
         if output:

@@ -143,6 +143,13 @@ def parser() -> argparse.ArgumentParser:
         type=str.lower,
         help="bic, bic-mcmc, aic-mcmc, bicm, aicm or dic",
     )
+    select.add_argument(
+        "--bootstraps",
+        type=int,
+        default=0,
+        metavar="N",
+        help="for lca and lpa: test each number of classes against one fewer, on N simulations",
+    )
     _changes(select)
     _reading(select)
     _run(select)

@@ -61,6 +61,16 @@ def _start(table: Table, ground: _Groundwork, spec: ModelSpec, model: Model) -> 
     return judgement.splits.cut(min(count, len(judgement.splits) + 1))
 
 
+def _for_components(spec: ModelSpec) -> ModelSpec:
+    """Noise is about the same in all principal components, so that is the default under reduce.
+
+    A cluster with its own noise in each could take in another by widening along one of them.
+    """
+    if spec.reduce and spec.constraint is None and spec.placement.name == "mfa":
+        return attrs.evolve(spec, constraint="UUC")
+    return spec
+
+
 def _plan(
     table: Table, request: Request, asked: Settings, fingerprint: str
 ) -> tuple[Plan, _Groundwork, Model]:
@@ -85,8 +95,10 @@ def _plan(
         choice = choose(begun, problem, ground.judgement, request.changes, start, seed)
         spec, reasons = choice.spec, choice.reasons
         check_spec(spec)
-    elif not spec.rivals:
-        warnings += gaussian_doubts(table, prepared.coding.parts)
+    else:
+        spec = _for_components(spec)
+        if not spec.rivals:
+            warnings += gaussian_doubts(table, prepared.coding.parts) + prepared.tie_doubts()
     cells = problem.data.size
     settings, model = (
         asked.complete(cells, usual_length(cells) if begun else None),

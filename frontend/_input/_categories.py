@@ -52,7 +52,7 @@ def part_of(given: Any) -> Any:
 
 
 def takes_words(given: Any) -> bool:
-    return given is not None and part_of(given).standard
+    return given is not None and bool(np.all(part_of(given).standard))
 
 
 def is_category(words: Array) -> bool:

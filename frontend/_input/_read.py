@@ -13,7 +13,7 @@ from factormix.registry.engine import EVERY_COLUMN
 
 from . import _checks
 from ._blocks import Blocks
-from ._categories import encode, given_types, is_category, takes_words
+from ._categories import encode, given_types, is_category, part_of, takes_words
 from ._columns import (
     Numbers,
     classes,
@@ -89,8 +89,9 @@ def _encode_words(
     used: list[int],
     types: dict[str, Any],
     reading: Reading,
+    all_categories: bool,
 ) -> dict[str, dict[float, str]]:
-    """Number the text that has a type, or all of it if the table is mostly categories."""
+    """Number the text that has a type, or all of it if the table is of categories, or mostly."""
     wordy = {j: what for j, what in numbers.wordy.items() if j in used}
     typed = {j for j in wordy if takes_words(types.get(names[j], types.get(EVERY_COLUMN)))}
     unasked = {
@@ -100,7 +101,8 @@ def _encode_words(
         and what.startswith("text")
         and is_category(classes(source.column(j), reading))
     }
-    if 2 * len(unasked | typed) > len(used) and 2 * len(unasked) > len(used) - len(typed - unasked):
+    untyped = len(used) - len(typed - unasked)
+    if all_categories or (2 * len(unasked | typed) > len(used) and 2 * len(unasked) > untyped):
         typed |= unasked
     refuse_words(names, {j: what for j, what in wordy.items() if j not in typed})
     labels = {}
@@ -171,7 +173,14 @@ def read_table(
     unnamed = reading.id is None and source.ids is None
     id_like = _find_ids(source, numbers, wanted, kept, unnamed)
     used = [j for j in wanted if j not in id_like]
-    labels = _encode_words(source, names, numbers, wanted, used, types, reading)
+    usual = (typed or {}).get(EVERY_COLUMN)
+    all_categories = usual is not None and not part_of(usual).ordered
+    labels = _encode_words(source, names, numbers, wanted, used, types, reading, all_categories)
+    if (
+        all_categories and EVERY_COLUMN not in types
+    ):  # The spec's word counts for more than a guess.
+        asked = {names[position(names, n)] for n in reading.types or {} if n not in reading.adjust}
+        types |= dict.fromkeys(labels.keys() - asked - hinted.keys(), usual)
     ids = roles.ids(id_like[0] if unnamed and id_like else None)
     if others := [names[j] for j in id_like[unnamed:]]:
         notes.append(f"Set aside what looks like ids: {listed(others)}. --keep overrules that.")

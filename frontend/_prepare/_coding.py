@@ -16,7 +16,7 @@ from factormix.registry.engine import EVERY_COLUMN, build_part
 
 from ._types import CONTINUOUS
 
-_LEARNING_CELLS = 50_000_000
+_LEARNING_CELLS, _INSPECTED_ROWS = 50_000_000, 1000
 
 
 def _floats(values: Any) -> Array:
@@ -31,7 +31,7 @@ class Code:
     constants: Array = attrs.field(factory=tuple, converter=_floats)
     levels: list[float] | None = None
     width: int = 1
-    standard: bool = False
+    standard: bool | list[bool] = False  # For all working columns, or for each.
     ordered: bool = True
     uses_depth: bool = False
 
@@ -117,6 +117,25 @@ class Coding:
     @property
     def all_measurements(self) -> bool:
         return all(code.part == CONTINUOUS for code in self.codes)
+
+    @functools.cached_property
+    def standard(self) -> Array:
+        """(working columns,): whether each is on a standard normal's scale."""
+        each = [np.broadcast_to(code.standard, code.width) for code in self.codes]
+        return np.concatenate([each[own] for own in self.which])
+
+    @property
+    def n_free_cuts(self) -> int:
+        """Ordered levels' cuts, less the two in each column that only set its origin and scale."""
+        cuts = [
+            len(c.levels or ()) - 1 if c.ordered and c.standard is True else 0 for c in self.codes
+        ]
+        return int(np.maximum(np.array(cuts) - 2, 0)[self.which].sum())
+
+    @property
+    def measurements(self) -> Array:
+        """(columns,): whether each is recorded just as it is."""
+        return np.array([code.part == CONTINUOUS for code in self.codes])[self.which]
 
     @functools.cached_property
     def starts(self) -> Array:
@@ -231,16 +250,34 @@ class Coding:
         return out
 
 
+def _standard(observer: Observation, low: Array, high: Array) -> bool | list[bool]:
+    """As declared, and for any working column of which only the sign is seen."""
+    if np.size(observer.standard) not in (1, low.shape[1]):
+        raise FactormixError(
+            f"has the type {observer.name!r}, whose `standard` needs an entry for each of its "
+            f"{low.shape[1]} working column(s), or one for all"
+        )
+    above = (low == 0) & np.isinf(high)
+    below = (high == 0) & np.isinf(low)
+    unseen = np.isinf(low) & np.isinf(high)
+    only_signs = (above | below | unseen).all(axis=0) & ~unseen.all(axis=0)
+    each = only_signs | observer.standard
+    return bool(each.all()) if each.all() == each.any() else each.tolist()
+
+
 def _learn(part: Part, observer: Observation, column: Column) -> Code:
     constants = np.asarray(observer.learn(column), float)
-    first = Column(column.values[:1], column.sides[:1], column.depths[:1])
-    low, levels = np.asarray(observer.intervals(first, constants)[0]), observer.levels(constants)
+    count = min(len(column.values), _INSPECTED_ROWS)
+    some = Column(column.values[:count], column.sides[:count], column.depths[:count])
+    limits = np.asarray(observer.intervals(some, constants))
+    low, high = limits if limits.ndim == 3 else limits[..., None]
+    levels = observer.levels(constants)
     return Code(
         part,
         constants,
         None if levels is None else np.asarray(levels, float).tolist(),
-        low.shape[1] if low.ndim == 2 else 1,
-        observer.standard,
+        low.shape[1],
+        _standard(observer, low, high),
         observer.ordered,
         observer.uses_depth,
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from factormix._input import Blocks, Covariates, Rows, Table, dense, is_sparse, scale_of
 from factormix.core import Array, FactormixError, Problem
-from factormix.core.engine import interval_means, require_memory
+from factormix.core.engine import interval_means, listed, require_memory
 from factormix.core.partitions import spaced
 from factormix.registry import ModelSpec
 
@@ -105,9 +105,21 @@ class Prepared:
         """Whether a working column is just a recorded one, scaled."""
         return self.reduction is None and self.coding.all_measurements
 
-    @functools.cached_property
-    def standard(self) -> Array:
-        return np.repeat(self.coding.each("standard"), self.coding.each("width"))
+    def tie_doubts(self) -> list[str]:
+        """Where the components keep most of a column of answers, and so its ties."""
+        if not self.reduction:
+            return []
+        coding = self.reduction.chosen_coding
+        kept = np.sum(self.reduction.axes**2, axis=0)
+        most_kept = np.maximum.reduceat(kept, coding.starts[:-1])
+        mostly = np.flatnonzero(most_kept > 0.5).tolist()
+        tied = [coding.names[j] for j in mostly if coding.code(j).levels]
+        if not tied:
+            return []
+        return [
+            f"The principal components keep most of {listed(tied)}, whose few values can then "
+            "pass for clusters. Set reduce=0, or fewer components."
+        ]
 
     def without_rows(self) -> "Prepared":
         """Light enough to send with every block."""
@@ -128,7 +140,7 @@ class Prepared:
     def points(self, limits: tuple[Array, Array | None]) -> Array:
         """A first guess at the working cells, with NaN where missing."""
         low, high = limits
-        return low if high is None else _guesses(low, high, self.standard)
+        return low if high is None else _guesses(low, high, self.coding.standard)
 
     def log_jacobian(self, rows: Rows, limits: tuple[Array, Array | None]) -> Array:
         """What a row's log density gains from the sampler's scale to its own."""
@@ -144,15 +156,17 @@ class Prepared:
         data.reshape(-1)[missing] = np.nan_to_num(data.reshape(-1)[missing])
         covariates = self.design.matrix(self.sample.covariates)
         problem = Problem(data, missing, table.known_codes[self.rows], covariates=covariates)
+        if self.reduction:
+            return attrs.evolve(problem, signal_components=self.reduction.count_signals(data))
         if high is None:
             return problem
-        scale_free = self.standard & ~(np.isfinite(low) & np.isfinite(high)).any(axis=0)
+        scale_free = self.coding.standard & ~(np.isfinite(low) & np.isfinite(high)).any(axis=0)
         bounds = np.array([low.ravel()[missing], high.ravel()[missing]])
         return attrs.evolve(problem, bounds=bounds, scale_free=scale_free)
 
 
 def _scaling(coding: Coding, sample: Rows, kind: str) -> tuple[Array, Array]:
-    standard = np.repeat(coding.each("standard"), coding.each("width"))
+    standard = coding.standard
     centre, scale = np.zeros(len(standard)), np.ones(len(standard))
     if not standard.all():
         guesses = _guesses(*coding.limits(sample), standard)[:, ~standard]

@@ -21,6 +21,7 @@ MOST_GENES, KEPT_GENES = 3000, 2000
 _REACH, _FILLS, _NOISE_ROWS = 10, 8, 2000
 _GRAM_COLUMNS, _GRAM_ROWS, _HELD_CELLS = 3000, 10_000, 30_000_000
 _SPARE_AXES, _ITERATIONS = 20, 7
+_SIGNAL_ROWS, _EDGE_MARGIN = 5000, 1.1  # As in `factormix.core.spectrum`.
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -71,6 +72,20 @@ class Reduction:
 
     def project(self, rows: Rows) -> Array:
         return (self.filled(rows) @ self.axes.T).astype(float) / self.unit
+
+    def count_signals(self, points: Array) -> int:
+        """The components above the Marchenko-Pastur edge of the noise: from 1, to under half.
+
+        Components are uncorrelated, so a count that goes by their correlations would find none.
+        """
+        n, p = min(len(points), _SIGNAL_ROWS), len(self.centre)
+        variances = points.var(axis=0) * self.unit**2
+        total = variances.sum() + self.left * (p - len(variances))
+        counts = np.arange(1, len(variances) + 1)
+        noise = (total - np.cumsum(variances)) / np.maximum(p - counts, 1)
+        edges = _EDGE_MARGIN * noise * (1 + np.sqrt(p / n)) ** 2
+        above = int(np.cumprod(variances > edges).sum())
+        return max(min(above, (len(variances) - 1) // 2), 1)
 
     def log_rest(self, rows: Rows) -> Array:
         """What a row's log density owes to all but its components: the rest is round noise."""

@@ -15,11 +15,20 @@ from factormix.core.engine import EFFECTS, require_memory, unknown
 from factormix.core.partitions import adjusted_rand, spaced
 from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
 
-from . import _criteria, _expand, _impute, _levels, _predict, _replicate, _tree
+from . import _criteria, _expand, _impute, _intervals, _levels, _predict, _replicate, _tree
 from ._posterior import Posterior, check_loss, frequencies
 from ._run import ALL_ROWS, ANSWER, CUT, Run
 
-_QUANTITIES = ("weights", "means", "noise", "loadings", "correlation", "scores", "effects")
+_QUANTITIES = (
+    "weights",
+    "means",
+    "noise",
+    "loadings",
+    "correlation",
+    "scores",
+    "effects",
+    "shares",
+)
 
 
 class Answer(Run):
@@ -132,7 +141,7 @@ class Answer(Run):
     @property
     def weights(self) -> Array:
         """(K,): the clusters' shares of the population."""
-        return self._posterior.weight_draws.mean(axis=0)
+        return self._posterior.weights.copy()
 
     @functools.cached_property
     def means(self) -> Array:
@@ -173,9 +182,7 @@ class Answer(Run):
     @functools.cached_property
     def effects(self) -> Array:
         """(covariates, columns): what one unit of each of the `covariates` adds to each column."""
-        if not self._effects.size:
-            return np.empty((0, len(self.columns)))
-        return self._posterior.recorded.effects(self._effects.mean(axis=0))
+        return self._posterior.effects.mean.copy()
 
     def _levels(self, j: int) -> tuple[Array, list[str]]:
         """A column's values, if it has few, and how each is spelt."""
@@ -281,33 +288,49 @@ class Answer(Run):
     def interval(self, name: str, k: int | None = None, *, level: float = 0.95) -> Array:
         """Lower and upper credible limits, stacked on a new first axis.
 
-        They are of ``weights``, ``means``, ``noise``, ``scores`` or ``effects``; or of the
-        ``loadings`` or ``correlation`` of a cluster ``k``.
+        They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores`` or ``effects``; or of
+        the ``loadings`` or ``correlation`` of a cluster ``k``. All take the number of clusters as
+        given. A cluster that `cut` or `split` took out of one of the fit's own has NaN.
         """
         if name not in _QUANTITIES:
             raise unknown("quantity", name, _QUANTITIES)
-        if not 0 < level < 1:
-            raise FactormixError(f"The level must be between 0 and 1, not {level!r}.")
-        tails = [(1 - level) / 2, (1 + level) / 2]
-        if name == "scores":
-            from scipy.special import ndtri
+        limits = self._limits(name, k, level)
+        if name not in ("scores", "effects"):
+            clusters = list(range(self.n_clusters)) if k is None else [k]
+            _intervals.warn(self, self._posterior, name, clusters)
+        return limits
 
-            both = self.scores + ndtri(tails)[:, None, None] * self._scores(spread=True)
-            return (
-                both if k is None else both[:, self.labels == k, : len(self._working_loadings(k))]
-            )
+    def _limits(self, name: str, k: Any = None, level: float = 0.95) -> Array:
+        """`interval`, for a view that says in its own words what is withheld."""
+        tails = _intervals.tails(level)
+        if name == "scores":
+            return self._score_limits(k, tails)
         if name == "effects":
-            none = np.empty((1, *self.effects.shape))
-            return (
-                np.quantile(self._posterior.recorded.effects(self._effects), tails, axis=0)
-                if self.effects.size
-                else none[[0, 0]]
-            )
+            if not self.effects.size:
+                return np.empty((2, *self.effects.shape))
+            return np.quantile(self._posterior.effects.draws(), tails, axis=0)
+        if name == "shares":
+            return self._share_limits(k, level)
         if k is None and name not in ("loadings", "correlation"):
-            return np.stack(
-                [self.interval(name, c, level=level) for c in range(self.n_clusters)], axis=1
-            )
-        return np.quantile(self._posterior.draws(name, k), tails, axis=0)  # type: ignore[arg-type]
+            return np.stack([self._limits(name, c, level) for c in range(self.n_clusters)], axis=1)
+        return _intervals.of_cluster(self, self._posterior, name, k, level)
+
+    def _score_limits(self, k: int | None, tails: Array) -> Array:
+        from scipy.special import ndtri
+
+        both = self.scores + ndtri(tails)[:, None, None] * self._scores(spread=True)
+        return both if k is None else both[:, self.labels == k, : len(self._working_loadings(k))]
+
+    def _share_limits(self, k: int | None, level: float) -> Array:
+        answered = np.flatnonzero(self._posterior.shares.n_levels).tolist()
+        if not answered:
+            raise FactormixError("No column is ordinal or categorical, so none has shares.")
+        each = [_intervals.of_shares(self, self._posterior, j, level) for j in answered]
+        limits = np.concatenate(each, axis=2)
+        if k is None:
+            return limits
+        self._check_cluster(k)
+        return limits[:, k]
 
     @functools.cached_property
     def _counts(self) -> tuple[dict[int, float], str]:
@@ -371,14 +394,16 @@ class Answer(Run):
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         return _replicate.simulate(self, self._posterior, count, rng)
 
-    def _classify(self, data: Any, reading: Mapping[str, Any]) -> tuple[Any, Array, Array]:
+    def _classify(
+        self, data: Any, reading: Mapping[str, Any], exact: bool = True
+    ) -> tuple[Any, Array, Array]:
         """The new rows as a table, their probabilities and their log densities."""
         table = read_new_rows(data, self._table, reading)
-        return table, *_predict.classify(self, table)
+        return table, *_predict.classify(self, table, exact)
 
     def predict_proba(self, data: Any, **reading: Any) -> Array:
         """(new rows, K). Columns are matched by name, and missing cells are integrated out."""
-        return self._classify(data, reading)[1]
+        return self._classify(data, reading, exact=False)[1]
 
     def predict(self, data: Any, **reading: Any) -> Array:
         """(new rows,): each one's likeliest cluster."""

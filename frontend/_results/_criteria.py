@@ -5,45 +5,61 @@ import math
 import numpy as np
 
 from factormix._input import Rows
-from factormix.core import Array, Evidence, log_densities
+from factormix.core import Array, Evidence, Snapshot, log_densities
 from factormix.core.partitions import spaced
 from factormix.registry.engine import registry
 
+from ._predict import shortfall
 from ._run import Run
 
-_SNAPSHOTS, _ROWS = 24, 1000
+_SNAPSHOTS, _ROWS, _EXACT_ROWS = 24, 1000, 300
+
+
+def _some_rows(sample: Rows, rows: Array) -> Rows:
+    totals = None if sample.totals is None else sample.totals[rows]
+    sides = {j: marks[rows] for j, marks in sample.sides.items()}
+    return Rows(sample.values[rows], sample.covariates[rows], totals, sides)
+
+
+def _fits(run: Run, snapshots: list[Snapshot], count: int) -> Array:
+    """(snapshots, rows): log densities of so many of the sampled rows."""
+    from scipy.special import logsumexp
+
+    prepared = run._prepared
+    own = _some_rows(prepared.sample, spaced(len(prepared.rows), count))
+    limits = prepared.limits(own)
+    covariates = prepared.design.matrix(own.covariates)
+    fits = [
+        logsumexp(log_densities(snapshot, *limits, covariates, rough=True), 1, snapshot.weights)
+        for snapshot in snapshots
+    ]
+    few = _some_rows(own, spaced(len(own), _EXACT_ROWS))
+    lacking = shortfall(snapshots, prepared.limits(few), prepared.design.matrix(few.covariates))
+    return np.array(fits) + lacking.mean()
+
+
+def _unidentified(snapshot: Snapshot, scale_free: Array) -> int:
+    """The noise variances that no record can tell. Tied ones are equal, and count once."""
+    return len(np.setdiff1d(snapshot.noise[:, scale_free], snapshot.noise[:, ~scale_free]))
 
 
 def _evidence(run: Run) -> Evidence:
     """Where cells are latent, the trace is of the working cells, so the records' is worked out."""
     from scipy.special import logsumexp
 
-    draws, prepared = run._draws, run._prepared
-    n, latent, used = (
-        len(prepared.rows),
-        draws.imputed.size > 0,
-        spaced(len(draws.snapshots), _SNAPSHOTS),
-    )
-    rows = spaced(n, n if latent else _ROWS)
-    own = prepared.sample
-    sides = {j: marks[rows] for j, marks in own.sides.items()}
-    own = Rows(
-        own.values[rows],
-        own.covariates[rows],
-        None if own.totals is None else own.totals[rows],
-        sides,
-    )
-    limits, covariates = prepared.limits(own), prepared.design.matrix(own.covariates)
-    fits: Array = np.array(
-        [
-            logsumexp(log_densities(snapshot, *limits, covariates), axis=1, b=snapshot.weights)
-            for snapshot in (draws.snapshots[s] for s in used)
-        ]
-    )
+    draws = run._draws
+    n = len(run._prepared.rows)
+    latent = draws.imputed.size > 0
+    used = spaced(len(draws.snapshots), _SNAPSHOTS)
+    snapshots = [draws.snapshots[s] for s in used]
+    fits = _fits(run, snapshots, n if latent else _ROWS)
     trace = {name: draws.trace[name] for name in ("log_likelihood", "n_parameters", "n_clusters")}
     if latent:
         trace = {name: values[draws.snapshot_draws[used]] for name, values in trace.items()}
         trace["log_likelihood"] = fits.sum(axis=1)
+        scale_free = run._problem().scale_free
+        trace["n_parameters"] += run._prepared.coding.n_free_cuts
+        trace["n_parameters"] -= [_unidentified(snapshot, scale_free) for snapshot in snapshots]
     trace["n_parameters"] = trace["n_parameters"] + run._effects[0].size
     gain = np.mean(logsumexp(fits, axis=0) - math.log(len(fits)) - fits.mean(axis=0))
     return Evidence(trace, n, float(trace["log_likelihood"].mean() + n * gain))

@@ -13,6 +13,7 @@ from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 from factormix.plugins.post import best_partition, groups_of
 
 from ._answer import Answer
+from ._memberships import matched
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
 _FEWEST_DRAWS = 8
@@ -33,12 +34,24 @@ def _convergence(values: Array) -> tuple[float, float]:
         return min(float(rhat), 1e6), float(array_stats.ess(values, method="bulk"))
 
 
+def _commonest(draws: Array, probabilities: Array) -> Array:
+    """Each row's commonest cluster in these draws, once they are numbered alike."""
+    clusters = np.array([matched(line, probabilities) for line in draws])
+    return np.argmax([np.sum(clusters == k, axis=0) for k in range(probabilities.shape[1])], axis=0)
+
+
 def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
-    """Each chain's own point estimate. Components that were fused count as one cluster."""
-    groups = groups_of(results)
-    fused, found = groups[results["probabilities"].argmax(axis=1)], []
+    """Each chain's own point estimate. Components that were fused count as one cluster.
+
+    The loss joins clusters that overlap, at some chains' whim, which is no disagreement.
+    """
+    groups, probabilities = groups_of(results), results["probabilities"]
+    fused, found = groups[probabilities.argmax(axis=1)], []
     for labels in draws.by_chain(draws.labels):
-        own = best_partition(labels[:: 1 + len(labels) // 50], "vi", thorough=False)
+        some = labels[:: 1 + len(labels) // 50]
+        own = best_partition(some, "vi", thorough=False)
+        if own.max() + 1 < min(np.median(some.max(axis=1)) + 1, probabilities.shape[1]):
+            own = _commonest(labels[:: 1 + len(labels) // 200], probabilities)
         if groups.max() + 1 < len(groups):
             own = cross_tabulate(own, fused).argmax(axis=1)[own]
         found.append(own)
@@ -138,9 +151,10 @@ def _count_warnings(fit: Answer, model: Model) -> list[str]:
     asked, held = model.mixing.most_clusters(), fit.post["probabilities"].shape[1]
     if not (fit._judgement or model.mixing.learns_count()) and asked and held < asked:
         return [
-            f"Only {held} of the {asked} components hold rows: the data do not support more. For "
-            f"{asked} clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR "
-            f"{asked}."
+            f"Only {held} of the {asked} components hold rows. There may be no more clusters; or "
+            "the chains began badly, which start=search tests; or the rows are too few for each "
+            f"cluster's own parameters, which constraint=CCU spares. For {asked} clusters all the "
+            f"same, cut the tree: fit.cut({asked}), or factormix cut DIR {asked}."
         ]
     return []
 

@@ -82,11 +82,11 @@ def _by_regression(run: Run, posterior: Posterior, filled: Array, doubt: Array) 
             doubt[i, gap] = np.sqrt(noise[gap] + np.sum(own * (inverse @ own), axis=0)) * size[gap]
     filled[gaps & counted] = np.maximum(filled[gaps & counted], 0).round()
     for j in discrete:
-        levels, rows = np.array(coding.code(j).levels), gaps[:, j]
+        levels, rows = posterior.shares.levels(j), gaps[:, j]
         if ordered[j]:
             filled[rows, j] = levels[np.abs(filled[rows, j, None] - levels).argmin(axis=1)]
         else:
-            shares = posterior.recorded.shares(j, levels)[run.labels[rows]]
+            shares = posterior.shares.mean(j)[run.labels[rows]]
             filled[rows, j], doubt[rows, j] = levels[shares.argmax(axis=1)], 1 - shares.max(axis=1)
 
 

@@ -1,4 +1,8 @@
-"""Summaries of a cluster's stored draws, in the data's own units."""
+"""Summaries of a cluster's stored draws, in the data's own units.
+
+Every quantity is worked out within each draw, and only then averaged. It comes from the draw's
+parameters where the model has one that means just that, and else from the draw's completed rows.
+"""
 
 import functools
 import itertools
@@ -11,8 +15,13 @@ from factormix.core.engine import require_memory, unknown
 from factormix.core.partitions import spaced
 from factormix.plugins.post import ClusterDraw, align
 
+from ._completed import Completed
+from ._effects import Effects
 from ._recorded import Recorded
 from ._run import Run
+from ._shares import Shares
+
+_MOST_EXPLAINED = 0.95  # Of a column's variance, by loadings that come from components.
 
 
 def check_loss(loss: str, level: float) -> None:
@@ -32,12 +41,24 @@ def _some(found: list[ClusterDraw], most: int) -> list[ClusterDraw]:
 
 
 class Posterior:
-    """It undoes the scaling of plain measurements. For other columns see `Recorded`."""
-
     def __init__(self, run: Run) -> None:
-        self._run, self._plain, self.recorded = run, run._prepared.is_plain, Recorded(run)
-        self._centre, self._scale = run._prepared.centre, run._prepared.scale
+        self._run = run
+        self._prepared = run._prepared
+        self._plain = run._prepared.is_plain
         self._variances: dict[int, Array] = {}
+        self._completed = Completed(run)
+        self.effects = Effects(self._completed)
+        self.shares = Shares(self._completed)
+        self._recorded = Recorded(self._completed, self.effects, self.shares)
+
+    @property
+    def has_own_means(self) -> bool:
+        """Whether the clusters' means are parameters.
+
+        Clusters that differ only in their scores have means that are confined to the factors.
+        """
+        confined = len(self._run._draws.snapshots[0].roots)
+        return self._plain and self._run._follows_components and not confined
 
     def working_variances(self, k: int) -> Array:
         if k not in self._variances:
@@ -47,55 +68,102 @@ class Posterior:
         return self._variances[k]
 
     def variances(self, k: int) -> Array:
-        return (
-            self.working_variances(k) * self._scale**2
-            if self._plain
-            else self.recorded.moments[1][k]
-        )
+        if self._plain:
+            return self.working_variances(k) * self._prepared.scale**2
+        return self._recorded.moments[1][k]
+
+    def _carried(self, working: Array, working_variances: Array, variances: Array) -> Array:
+        """(any, columns) loadings that explain as much of a record as of its working column."""
+        prepared = self._prepared
+        if self._plain:
+            return working * prepared.scale
+        if prepared.reduction:
+            found = working @ self._recorded.slopes
+            explained = np.sum(found**2, axis=0) + 1e-300
+            return found * np.sqrt(np.minimum(_MOST_EXPLAINED * variances / explained, 1))
+        firsts = prepared.coding.starts[:-1]
+        return working[:, firsts] * np.sqrt(variances / working_variances[firsts])
 
     def loadings(self, k: int, working: Array) -> Array:
         """(any, columns), from loadings on the sampler's scale."""
-        return (
-            working * self._scale
-            if self._plain
-            else self.recorded.loadings(k, working, self.working_variances(k))
-        )
+        return self._carried(working, self.working_variances(k), self.variances(k))
+
+    def _with_variances(self, k: int) -> Iterator[tuple[ClusterDraw, Array, Array]]:
+        """Each draw, with the variances of its working columns and of the recorded ones."""
+        prepared = self._prepared
+        if self._plain or prepared.reduction:
+            recorded = self.variances(k)[None]
+        else:
+            recorded = self._recorded.variance_draws(k)
+        firsts = prepared.coding.starts[:-1]
+        measured = prepared.coding.measurements
+        for draw, variances in zip(self._run._cluster(k), itertools.cycle(recorded)):
+            working = np.sum(draw.loadings**2, axis=0) + draw.noise
+            if prepared.reduction:
+                yield draw, working, variances
+            else:
+                modelled = (working * prepared.scale**2)[firsts]
+                yield draw, working, np.where(measured, modelled, variances)
 
     def _factor_models(self, k: int) -> Iterator[tuple[Array, Array]]:
         """Each draw's loadings and noise."""
-        for draw in self._run._cluster(k):
+        for draw, working, variances in self._with_variances(k):
+            loadings = self._carried(draw.loadings, working, variances)
             if self._plain:
-                yield draw.loadings * self._scale, draw.noise * self._scale**2
+                yield loadings, draw.noise * self._prepared.scale**2
             else:
-                own = np.sum(draw.loadings**2, axis=0) + draw.noise
-                loadings = self.recorded.loadings(k, draw.loadings, own)
-                yield loadings, self.recorded.noise(k, loadings)
+                yield loadings, variances - np.sum(loadings**2, axis=0)
 
     @functools.cached_property
     def weight_draws(self) -> Array:
+        if not self._run._follows_components:
+            return self._completed.weight_draws
         parameters = self._run._parameters
-        return np.array(
-            [s.weights @ owned for s, owned in parameters.owned(len(parameters.snapshots))]
-        )
+        owned = parameters.owned(len(parameters.snapshots))
+        return np.array([snapshot.weights @ marks for snapshot, marks in owned])
+
+    @functools.cached_property
+    def weights(self) -> Array:
+        if self._run._follows_components:
+            return self.weight_draws.mean(axis=0)
+        return self._completed.weights.copy()
 
     def draws(self, name: str, k: int) -> Array:
         """One cluster's draws of a quantity."""
-        found = self._run._cluster(k)
+        self._run._check_cluster(k)
         if name == "weights":
             return self.weight_draws[:, k]
-        if name == "means" and self._plain:
-            return np.array([draw.mean for draw in found]) * self._scale + self._centre
+        if name == "means" and self.has_own_means:
+            means = np.array([draw.mean for draw in self._run._cluster(k)])
+            return means * self._prepared.scale + self._prepared.centre
         if name == "means":
-            return self.recorded.mean_draws(k, len(found))
+            return self._recorded.mean_draws(k)
         if name == "noise":
             return np.array([noise for _, noise in self._factor_models(k)])
         if name == "correlation":
             return self.correlation_draws(k, np.arange(len(self._run.columns)))
         template = self._run._working_loadings(k)
-        return np.array([self.loadings(k, align(draw.loadings, template)[1]).T for draw in found])
+        return np.array(
+            [
+                self._carried(align(draw.loadings, template)[1], working, variances).T
+                for draw, working, variances in self._with_variances(k)
+            ]
+        )
+
+    def draw_numbers(self, name: str, k: int) -> Array:
+        """Which of the chains' draws those are."""
+        completed = self._completed
+        if name == "weights" and not self._run._follows_components:
+            return completed.drawn.draws
+        if name == "means" and not self.has_own_means:
+            return completed.drawn.draws[completed.members(k).draws]
+        parameters = self._run._parameters
+        return parameters.draws if name == "weights" else parameters.draws[parameters.places[k]]
 
     def means(self, k: int) -> Array:
-        return self.draws("means", k).mean(axis=0) if self._plain else self.recorded.moments[0][k]
+        if self.has_own_means:
+            return self.draws("means", k).mean(axis=0)
+        return self._recorded.moments[0][k]
 
     def correlation_draws(self, k: int, columns: Array) -> Array:
         count, found = len(self._run._cluster(k)), []
@@ -149,7 +217,7 @@ class Posterior:
     @functools.cached_property
     def contrasts(self) -> tuple[Array, Array]:
         """(K, columns) twice: the other clusters' mean, and the gap to it in pooled spreads."""
-        count, weights = self._run.n_clusters, self.weight_draws.mean(axis=0) + 1e-12
+        count, weights = self._run.n_clusters, self.weights + 1e-12
         means = np.array([self.means(k) for k in range(count)])
         elsewhere = self.others @ means
         pooled = sum(weight * self.variances(k) for k, weight in enumerate(weights))
@@ -158,6 +226,6 @@ class Posterior:
     @functools.cached_property
     def others(self) -> Array:
         """(K, K) weights that average over the other clusters."""
-        count, weights = self._run.n_clusters, self.weight_draws.mean(axis=0) + 1e-12
+        count, weights = self._run.n_clusters, self.weights + 1e-12
         others = (1 - np.eye(count)) * weights if count > 1 else np.ones((1, 1))
         return others / others.sum(axis=1, keepdims=True)

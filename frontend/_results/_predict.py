@@ -9,7 +9,7 @@ import numpy as np
 from factormix._input import Rows, Table
 from factormix._prepare import Prepared
 from factormix.core import Array, FactormixError, Snapshot, log_densities
-from factormix.core.partitions import by_size, group_sums
+from factormix.core.partitions import by_size, group_sums, spaced
 from factormix.plugins.post import favour
 
 from ._parameters import by_rows
@@ -17,6 +17,7 @@ from ._run import ALL_ROWS, ANSWER, Run
 
 _Owned = list[tuple[Snapshot, Array]]
 _CHUNK, _HUGE = 100_000, 2_000_000
+_EXACT_SNAPSHOTS = 3
 
 
 def _how_many(run: Run) -> int:
@@ -35,9 +36,8 @@ def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tup
     covariates = prepared.design.matrix(rows.covariates)
     for snapshot, marks in owned:
         with np.errstate(over="ignore", invalid="ignore"):
-            odds = log_densities(snapshot, limits[0], limits[1], covariates) + np.log(
-                snapshot.weights
-            )
+            odds = log_densities(snapshot, limits[0], limits[1], covariates, rough=True)
+            odds += np.log(snapshot.weights)
             top = odds.max(axis=1, keepdims=True)
             shares = np.exp(odds - top)
             totals = shares.sum(axis=1, keepdims=True)
@@ -46,17 +46,44 @@ def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tup
     return probabilities / len(owned), densities - math.log(len(owned))
 
 
-def _classify_block(prepared: Prepared, owned: _Owned, rows: Rows) -> tuple[Array, Array]:
+def shortfall(snapshots: list[Snapshot], limits: Any, covariates: Array) -> Array:
+    """(rows,): what rough log densities lack. It varies little between draws, so few will do."""
+    from scipy.special import logsumexp
+
+    low, high = limits
+    if high is None or not snapshots[0].loadings.size:
+        return np.zeros(len(low))
+    found = []
+    for s in spaced(len(snapshots), _EXACT_SNAPSHOTS):
+        snapshot = snapshots[s]
+        exact, rough = (
+            logsumexp(
+                log_densities(snapshot, low, high, covariates, rough=flag), 1, snapshot.weights
+            )
+            for flag in (False, True)
+        )
+        found.append(exact - rough)
+    return np.mean(found, axis=0)
+
+
+def _classify_block(
+    prepared: Prepared, owned: _Owned, exact: bool, rows: Rows
+) -> tuple[Array, Array]:
     limits = prepared.limits(rows)
     probabilities, densities = _classify(prepared, owned, rows, limits)
+    if exact:
+        snapshots = [snapshot for snapshot, _ in owned]
+        densities += shortfall(snapshots, limits, prepared.design.matrix(rows.covariates))
     return probabilities, densities + prepared.log_jacobian(rows, limits)
 
 
-def classify(run: Run, table: Table) -> tuple[Array, Array]:
-    """Cluster probabilities and log densities of a table's rows, averaged over snapshots."""
-    job = functools.partial(
-        _classify_block, run._prepared.without_rows(), run._parameters.owned(_how_many(run))
-    )
+def classify(run: Run, table: Table, exact: bool) -> tuple[Array, Array]:
+    """Cluster probabilities and log densities of a table's rows, averaged over snapshots.
+
+    Unless ``exact``, the densities of records that are intervals are rough.
+    """
+    owned = run._parameters.owned(_how_many(run))
+    job = functools.partial(_classify_block, run._prepared.without_rows(), owned, exact)
     probabilities, densities = map(
         np.concatenate, zip(*table.map(job, "Classifying rows"), strict=True)
     )

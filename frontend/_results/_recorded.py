@@ -1,8 +1,9 @@
-"""Clusters in the terms of the records, where a working column is not just a scaled recorded one.
+"""Clusters' means and variances in the terms of the records.
 
-A cluster's mean, variance and shares are then those of its own rows, and their draws come from the
-Bayesian bootstrap (Rubin 1981). Loadings are carried over from the working columns by regression.
-Counts are at the typical depth. A categorical column has shares, and NaN for all the rest.
+Each is worked out within a draw, from the rows that are then in the cluster and with their gaps
+filled, and only then averaged. Its draws also weight those rows by a Bayesian bootstrap. Counts are
+at the typical depth, and measurements at the average covariates. The mean of a column of answers
+follows from its `Shares`.
 """
 
 import functools
@@ -12,125 +13,150 @@ import numpy as np
 
 from factormix._input import dense, is_sparse
 from factormix.core import Array
-from factormix.core.partitions import group_sums
 
-from ._run import Run
+from ._completed import Completed, Members, zero_filled
+from ._effects import Effects
+from ._shares import Shares
 
-
-def _filled(values: Any) -> tuple[Any, Any]:
-    """The values with 0 where missing, and 1 where missing."""
-    if not is_sparse(values):
-        return np.nan_to_num(values), np.isnan(values).astype(float)
-    gaps = np.isnan(values.data).astype(float), np.nan_to_num(values.data)
-    gaps, filled = (
-        type(values)((own, values.indices, values.indptr), values.shape) for own in gaps
-    )
-    return filled, gaps
-
-
-def regress(points: Array, values: Any) -> Array:
-    """(points' columns, values' columns) slopes, by least squares."""
-    centred, (filled, gaps) = points - points.mean(axis=0), _filled(values)
-    means = np.ravel(filled.sum(axis=0)) / np.maximum(len(points) - np.ravel(gaps.sum(axis=0)), 1)
-    return np.linalg.pinv(centred.T @ centred) @ (centred.T @ filled + (centred.T @ gaps) * means)
+_SHARED_ROWS = 0.01  # Of the whole table in a cluster's variance, which is then never 0.
 
 
 class Recorded:
-    def __init__(self, run: Run) -> None:
-        self._run, self._prepared, self._coding = run, run._prepared, run._prepared.coding
-        self._labels = run._sampled_labels
-        self._blank = np.where(self._coding.each("ordered"), 0, np.nan)
+    def __init__(self, completed: Completed, effects: Effects, shares: Shares) -> None:
+        self._completed = completed
+        self._effects = effects
+        self._shares = shares
+        self._run = completed.run
+        self._prepared = self._run._prepared
+        self._coding = self._prepared.coding
+        self._counted = self._coding.each("uses_depth")
+        in_units = ~self._coding.standard[self._coding.starts[:-1]]
+        self._measured = in_units & ~self._counted & (self._coding.each("width") == 1)
+        self._answered = np.flatnonzero(shares.n_levels).tolist()
+        ordered = self._coding.each("ordered")
+        self._no_variance = np.where(ordered, 0, np.nan)
+        # Two categories have a mean, as any yes and no do.
+        self._no_mean = np.where(ordered | (shares.n_levels == 2), 0, np.nan)
 
     @functools.cached_property
-    def plain_map(self) -> Array:
-        """(working columns, columns), from components to numbers on the scale of the effects."""
-        sample = self._prepared.sample
-        plain = self._coding.plain(sample, self._coding.depths(sample))
-        return regress(self._run._problem().data, plain)[:, self._coding.starts[:-1]]
-
-    def effects(self, working: Array) -> Array:
-        """(..., covariates, columns) for one unit of each covariate, in working units."""
-        prepared = self._prepared
-        working = working / prepared.design.scale[:, None]
-        if prepared.reduction:
-            return working @ self.plain_map + self._blank
-        return (working * prepared.scale)[..., self._coding.starts[:-1]] + self._blank
+    def _covariates(self) -> Array | None:
+        """Centred, in their own units; or None if they move no measurement."""
+        if not (self._run._effects.size and self._measured.any()):
+            return None
+        design = self._prepared.design
+        return design.matrix(self._prepared.sample.covariates) * design.scale
 
     @functools.cached_property
-    def _values(self) -> Any:
-        """The sampled rows at the typical depth, and measurements at the average covariates."""
-        sample, coding = self._prepared.sample, self._coding
-        values, counted = sample.values.astype(float), coding.each("uses_depth")
-        if counted.any():
-            depths = coding.depths(sample)
-            if is_sparse(values):
-                values.data /= np.where(
-                    counted[values.indices], np.repeat(depths, np.diff(values.indptr)), 1
-                )
-            else:
-                values /= np.where(counted, depths[:, None], 1)
-        measured = ~counted & ~coding.each("standard")
-        if self._run._effects.size and measured.any():
-            design = self._prepared.design
-            effects = self.effects(self._run._effects.mean(axis=0))
-            values = dense(values) - design.matrix(sample.covariates) * design.scale @ np.where(
-                measured, effects, 0
-            )
-        return values
+    def _cells(self) -> tuple[Any, Array, Array]:
+        """The table with 0 in its gaps, each draw's cells for those, and the origin of both.
+
+        Dense columns are centred, or a variance would be lost beside a large mean.
+        """
+        gaps = self._completed.gaps
+        values = zero_filled(self._prepared.sample.values)
+        depths = self._coding.depths(self._prepared.sample)
+        filled = gaps.records / np.where(self._counted[gaps.columns], depths[gaps.rows], 1)
+        if is_sparse(values):
+            cell_depths = np.repeat(depths, np.diff(values.indptr))
+            values.data /= np.where(self._counted[values.indices], cell_depths, 1)
+            if self._covariates is None:
+                return values, filled, np.zeros(values.shape[1])
+            values = dense(values)
+        elif self._counted.any():
+            values /= np.where(self._counted, depths[:, None], 1)
+        values[gaps.rows, gaps.columns] = filled[0]
+        origin = values.mean(axis=0)
+        values[gaps.rows, gaps.columns] = 0
+        values -= origin
+        if self._covariates is not None:
+            values -= self._covariates @ np.where(self._measured, self._effects.mean, 0)
+        filled += values[gaps.rows, gaps.columns]
+        values[gaps.rows, gaps.columns] = 0
+        return values, filled, origin
+
+    def _sums(self, members: Members, weights: Array, power: int, *, pooled: bool = False) -> Array:
+        """(draws, columns) weighted sums of a power of the cells; if ``pooled``, their mean."""
+        values, filled, _ = self._cells
+        cells = filled[np.ix_(members.draws, members.gaps)]
+        in_gaps = weights[:, members.gap_rows] * cells**power
+        if pooled:
+            weights = weights.mean(axis=0, keepdims=True)
+            in_gaps = in_gaps.mean(axis=0, keepdims=True)
+        own = values[members.rows]
+        own = own.power(power) if is_sparse(own) else own**power
+        return weights @ own + self._completed.gap_sums(in_gaps, members.gaps)
 
     @functools.cached_property
     def moments(self) -> tuple[Array, Array]:
-        """(K, columns) means and variances. Each cluster has a hundredth of a row of everyone's."""
-        filled, gaps = _filled(self._values)
-        sums, missed = (dense(group_sums(own, self._labels)) for own in (filled, gaps))
-        counts = np.bincount(self._labels)[:, None] - missed
-        overall = sums.sum(axis=0) / np.maximum(counts.sum(axis=0), 1)
-        means = np.where(counts > 0, sums / np.maximum(counts, 1), overall)
-        if is_sparse(filled):
-            squares = dense(group_sums(filled.power(2), self._labels)) - counts * means**2
-        else:
-            squares = group_sums((1 - gaps) * (filled - means[self._labels]) ** 2, self._labels)
-        squares = np.maximum(squares, 0)
-        total = (squares + counts * (means - overall) ** 2).sum(axis=0) / np.maximum(
-            counts.sum(axis=0), 1
+        """(K, columns) means and variances."""
+        everyone = [self._completed.members(k) for k in range(self._run.n_clusters)]
+        sizes = np.array([members.sizes.mean(axis=0) for members in everyone])
+        means, squares = (
+            np.vstack([self._sums(m, m.weights / m.sizes, power, pooled=True) for m in everyone])
+            for power in (1, 2)
         )
-        variances = (squares + 0.01 * total) / (np.maximum(counts - 1, 0) + 0.01)
-        return means + self._blank, np.maximum(variances, 1e-300) + self._blank
+        within = np.maximum(squares - means**2, 0)
+        shares = self._completed.weights
+        total = shares @ (within + (means - shares @ means) ** 2)
+        variances = (sizes * within + _SHARED_ROWS * total) / (sizes - 1 + _SHARED_ROWS)
+        means += self._cells[2]
+        for j in self._answered:
+            means[:, j] = self._shares.mean(j) @ self._shares.levels(j)
+        return means + self._no_mean, np.maximum(variances, 1e-300) + self._no_variance
 
-    def _bootstrap(self, k: int, count: int) -> tuple[Array, Array]:
-        rows = np.flatnonzero(self._labels == k)
-        return rows, np.random.default_rng(k).standard_exponential((count, len(rows)))
+    def mean_draws(self, k: int) -> Array:
+        """(draws, columns)."""
+        rng = np.random.default_rng([4, k])
+        members = self._completed.members(k)
+        sizes = members.sizes
+        weights = members.bootstrapped(rng)
+        totals = weights.sum(axis=1, keepdims=True)
+        weights /= totals
+        even = members.weights / sizes
+        # Few rows give a bootstrap too narrow. This factor turns it into Student's t.
+        widening = np.sqrt((sizes + 1) / rng.chisquare(np.maximum(sizes - 1, 3)))
+        origin = self._cells[2]
+        draws = origin + self._sums(members, even + widening * (weights - even), 1)
+        if self._answered:
+            sums = (origin + self._sums(members, weights, 1)) * totals
+            for j in self._answered:
+                draws[:, j] = _of_answers(sums[:, j], totals[:, 0], self._shares.levels(j), rng)
+        if self._covariates is not None:
+            stored = self._completed.drawn.snapshots
+            errors = self._effects.draws(stored)[members.draws] - self._effects.mean
+            shifts = np.einsum("sa,saj->sj", even @ self._covariates[members.rows], errors)
+            draws -= np.where(self._measured, shifts, 0)
+        if self._counted.any():
+            draws[:, self._counted] = _of_counts(draws[:, self._counted], sizes, rng)
+        return draws + self._no_mean
 
-    def mean_draws(self, k: int, count: int) -> Array:
-        rows, weights = self._bootstrap(k, count)
-        filled, gaps = _filled(self._values[rows])
-        seen = weights.sum(axis=1, keepdims=True) - weights @ gaps
-        return (
-            np.where(seen > 1e-9, weights @ filled / np.maximum(seen, 1e-9), self.moments[0][k])
-            + self._blank
-        )
+    def variance_draws(self, k: int) -> Array:
+        """(draws, columns), about the variances of the `moments`."""
+        members = self._completed.members(k)
+        weights = members.bootstrapped(np.random.default_rng([5, k]))
+        weights /= weights.sum(axis=1, keepdims=True)
+        draws = self._sums(members, weights, 2) - self._sums(members, weights, 1) ** 2
+        draws = np.maximum(draws, 1e-300)
+        return draws / draws.mean(axis=0) * self.moments[1][k]
 
     @functools.cached_property
-    def _slopes(self) -> Array:
-        return regress(self._run._working(), self._values)
+    def slopes(self) -> Array:
+        """(working columns, columns): the regression of the records on principal components."""
+        points = self._run._working()
+        points -= points.mean(axis=0)
+        values, filled, _ = self._cells
+        in_gaps = points[self._completed.gaps.rows].T * filled.mean(axis=0)
+        products = points.T @ values + self._completed.gap_sums(in_gaps)
+        return np.linalg.pinv(points.T @ points) @ products
 
-    def loadings(self, k: int, working: Array, variances: Array) -> Array:
-        """(any, columns) from (any, working columns) loadings and those columns' variances."""
-        own = self.moments[1][k]
-        if self._prepared.reduction:
-            found = working @ self._slopes
-            return found * np.sqrt(np.minimum(0.95 * own / (np.sum(found**2, axis=0) + 1e-300), 1))
-        firsts = self._coding.starts[:-1]
-        return working[:, firsts] * np.sqrt(own / variances[firsts])
 
-    def noise(self, k: int, loadings: Array) -> Array:
-        return self.moments[1][k] - np.sum(loadings**2, axis=0)
+def _of_answers(sums: Array, totals: Array, levels: Array, rng: np.random.Generator) -> Array:
+    """With the one row more that `Shares` gives every cluster."""
+    extra = rng.standard_gamma(1 / len(levels), (len(sums), len(levels)))
+    return (sums + extra @ levels) / (totals + extra.sum(axis=1))
 
-    def shares(self, j: int, levels: Array) -> Array:
-        """(K, levels): each answer's share of the cluster's rows that gave one."""
-        values = np.ravel(dense(self._prepared.sample.values[:, [j]]))
-        counts = group_sums((values[:, None] == levels).astype(float), self._labels)
-        totals = counts.sum(axis=1, keepdims=True)
-        return np.where(
-            totals > 0, counts / np.maximum(totals, 1), counts.sum(axis=0) / max(counts.sum(), 1)
-        )
+
+def _of_counts(draws: Array, sizes: Array, rng: np.random.Generator) -> Array:
+    """A mean count is not negative, nor surely 0 where none was seen (Jeffreys's prior)."""
+    unseen = np.abs(draws) < 1e-9
+    return np.where(unseen, rng.standard_gamma(0.5, sizes.shape) / sizes, np.maximum(draws, 0))

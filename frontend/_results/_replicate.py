@@ -86,7 +86,7 @@ def simulate(run: Run, posterior: Posterior, n_rows: int, rng: np.random.Generat
     for k in clusters:
         loadings[k, : run.n_factors[k]] = posterior.loadings(k, run._working_loadings(k))
     summary = Snapshot(
-        posterior.weight_draws.mean(axis=0),
+        posterior.weights.copy(),
         np.array([posterior.means(k) for k in clusters]),
         loadings,
         np.array([posterior.draws("noise", k).mean(axis=0) for k in clusters]),

@@ -127,7 +127,7 @@ class ClusterPlots:
         )
         figure, axes = figure_of(8, 4.2)
         for k, colour in enumerate(colours(fit.n_clusters)):
-            low, high = ((fit.interval("means", k, level=level) - centre) / spread)[:, shown]
+            low, high = ((fit._limits("means", k, level) - centre) / spread)[:, shown]
             axes.fill_between(range(len(shown)), low, high, color=colour, alpha=0.25, linewidth=0)
             mark = "." * (len(shown) <= _MOST_COLUMNS)
             axes.plot(
@@ -197,7 +197,7 @@ class ClusterPlots:
         figure, panels = figure_of(4.4 * across, height, down, across, squeeze=False)
         for axes, j in zip(panels.ravel(), shown, strict=False):
             levels, spelt = fit._levels(j)
-            own, ramp = fit._posterior.recorded.shares(j, levels), mpl.colormaps["viridis"]
+            own, ramp = fit._posterior.shares.mean(j), mpl.colormaps["viridis"]
             ordered = fit._prepared.coding.code(j).ordered
             palette = ramp(np.linspace(0.1, 0.9, len(levels))) if ordered else colours(len(levels))
             for place in range(len(levels)):

@@ -26,9 +26,9 @@ def _relabelled(fit: Answer, name: str) -> Array:
 
     A draw whose parameters were not stored repeats the last that were.
     """
-    parameters, found = fit._parameters, []
-    for k, places in enumerate(parameters.places):
-        stored = parameters.draws if name == "weights" else parameters.draws[places]
+    found = []
+    for k in range(fit.n_clusters):
+        stored = fit._posterior.draw_numbers(name, k)
         own = fit._posterior.draws(name, k)
         if name == "loadings":
             own = np.pad(own, ((0, 0), (0, 0), (0, max(fit.n_factors) - own.shape[2])))

@@ -47,6 +47,14 @@ class Fit(Answer):
         """Each answer's share of each cluster, for one column of answers or for all."""
         return _tables.shares(self, column)
 
+    def profiles(self, *, level: float = 0.95) -> "pd.DataFrame":
+        """Each cluster's mean of every column, or its share of every answer, with an interval.
+
+        A line has ``column``, ``level`` (the answer; empty for a mean), ``cluster``, ``estimate``,
+        ``low`` and ``high``. For latent classes these are the item probabilities.
+        """
+        return _tables.profiles(self, level)
+
     def distinguishing(self, k: int, top: int | None = 10) -> "pd.DataFrame":
         """The columns in which cluster k is furthest from the other clusters.
 

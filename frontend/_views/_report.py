@@ -66,15 +66,20 @@ def _marks(fit: Answer, k: int) -> list[tuple[str, str, str]]:
     return marks
 
 
+def _share(weight: float, low: float, high: float) -> str:
+    """With its range, unless that is withheld or there is only one cluster."""
+    return f"{weight:.0%}" + (f" ({low:.0%} to {high:.0%})" if high - low > 1e-9 else "")
+
+
 def _clusters(fit: Answer, summary: dict[str, Any]) -> list[dict[str, Any]]:
-    low, high = fit.interval("weights")
+    low, high = fit._limits("weights")
     return [
         {
             "number": k,
             "name": fit.names[k],
             "colour": colour,
             "size": summary["sizes"][k],
-            "share": f"{low[k]:.0%} to {high[k]:.0%}",
+            "share": _share(fit.weights[k], low[k], high[k]),
             "sure": summary["sure_rows"][k] / max(summary["sizes"][k], 1),
             "factors": fit.n_factors[k],
             "marks": _marks(fit, k),

@@ -81,10 +81,7 @@ def _imputed(fit: Answer, rows: Any, columns: Any) -> "pd.DataFrame":
 
 def answered(fit: Answer) -> list[int]:
     """The places of the columns that have few levels."""
-    coding = fit._prepared.coding
-    return np.flatnonzero(
-        np.array([bool(code.levels) for code in coding.codes])[coding.which]
-    ).tolist()
+    return np.flatnonzero(fit._posterior.shares.n_levels).tolist()
 
 
 def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
@@ -100,7 +97,7 @@ def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
     answers = pd.Index(
         spelt if labelled else levels if np.any(levels % 1) else levels.astype(int), name="answer"
     )
-    found = fit._posterior.recorded.shares(places[column], levels)
+    found = fit._posterior.shares.mean(places[column])
     return pd.DataFrame(found, pd.RangeIndex(fit.n_clusters, name="cluster"), answers)
 
 
@@ -120,8 +117,8 @@ def contrasts(fit: Answer) -> Contrasts:
     if fit not in _contrasts:
         effects, answers, clusters = fit._posterior.contrasts[1].copy(), {}, range(fit.n_clusters)
         for j in answered(fit):
-            levels, spelt = fit._levels(j)
-            own = fit._posterior.recorded.shares(j, levels)
+            spelt = fit._levels(j)[1]
+            own = fit._posterior.shares.mean(j)
             others = fit._posterior.others @ own
             best = np.argmax(own - others if fit.n_clusters > 1 else own, axis=1)
             answers[j] = [(spelt[best[k]], own[k, best[k]], others[k, best[k]]) for k in clusters]
@@ -144,6 +141,32 @@ def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
             pd.DataFrame.from_dict(typical, "index", columns=["answer", "share", "others_share"])
         )
     return table.iloc[np.argsort(-np.abs(found.effects[k]), kind="stable")[:top]]
+
+
+def profiles(fit: Answer, level: float) -> "pd.DataFrame":
+    import pandas as pd
+
+    posterior, clusters = fit._posterior, np.arange(fit.n_clusters)
+    n_levels = posterior.shares.n_levels
+    mean_limits = np.empty(0) if n_levels.all() else fit.interval("means", level=level)
+    share_limits = fit.interval("shares", level=level) if n_levels.any() else np.empty(0)
+    firsts = np.cumsum(n_levels) - n_levels
+    names, answers, numbers = list[str](), list[str](), list[Array]()
+    for j, name in enumerate(fit.columns):
+        if n_levels[j]:
+            spelt = fit._levels(j)[1]
+            limits = share_limits[..., firsts[j] : firsts[j] + n_levels[j]]
+            numbers += list(np.stack([posterior.shares.mean(j), *limits]).T)
+        else:
+            spelt = [""]
+            numbers.append(np.column_stack([fit.means[:, j], *mean_limits[..., j]]))
+        names += [name] * len(spelt)
+        answers += spelt
+    table = pd.DataFrame(np.vstack(numbers), columns=["estimate", "low", "high"])
+    table.insert(0, "cluster", np.tile(clusters, len(names)))
+    table.insert(0, "level", np.repeat(np.array(answers, object), len(clusters)))
+    table.insert(0, "column", np.repeat(np.array(names, object), len(clusters)))
+    return table
 
 
 def cross_table(fit: Answer) -> dict[str, list[int]]:

@@ -19,6 +19,7 @@ from ._errors import CheckError
 from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
 from ._records import check_records
 from ._suite import check_part
+from ._whole import check_fit
 
 __all__ = [
     "FALSE_ALARM",
@@ -28,6 +29,7 @@ __all__ = [
     "Part",
     "check_conditionals",
     "check_contract",
+    "check_fit",
     "check_joint",
     "check_part",
     "check_partitions",

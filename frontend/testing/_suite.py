@@ -18,6 +18,7 @@ from ._contract import check_contract, check_post
 from ._errors import CheckError
 from ._joint import check_joint, check_partitions
 from ._records import Recorder, check_records
+from ._whole import check_fit
 
 _PARTNERS: tuple[dict[str, Any], ...] = (
     {"placement": "mfa", "shrinkage": "gaussian", "mixing": "dp"},
@@ -81,6 +82,33 @@ def _check_observation(part: Part, seed: int, chains: int, report: Callable[[str
         _report_joint(attrs.evolve(case, missing=2 * number), chains, report)
 
 
+def _check_post_processor(part: Part, seed: int, report: Callable[[str], Any]) -> None:
+    for shape in ({}, {"clusters": 1}, {"factors": 0}, {"columns": 1, "factors": 1}):
+        check_post(part, seed=seed, **shape)
+    report("ok  contract: repeatable, finite, and blind to labels and rotations")
+
+
+def _check_sampled(
+    kind: str, part: Part, seed: int, examples: int, chains: int, report: Callable[[str], Any]
+) -> None:
+    if not (specs := _partnered(kind, part)):
+        raise CheckError(f"{part.name} refuses every built-in placement, so it cannot be tried.")
+    if kind == "mixing" and len(specs) < len(_PARTNERS):
+        report("--  it is not of Gibbs type, so placements that seat rows by an urn refuse it")
+    for spec in specs:
+        for case in _edge_cases(spec, seed):
+            check_contract(case)
+    report("ok  contract: declared writes, finite at edge sizes, repeatable, resumable")
+    for step, verdict in _property_test(kind, part, seed, examples).items():
+        left = f"--  {step}: left to the joint-distribution test, since {verdict}"
+        report(f"ok  {step}: matches the joint density" if verdict == "exact" else left)
+    if kind == "mixing":
+        check_partitions(Case(specs[0], seed=seed), chains=chains)
+        report("ok  partitions: match exact enumeration")
+    for number, spec in enumerate(specs):
+        _report_joint(Case(spec, seed=seed, missing=2 * number), chains, report)
+
+
 def _identify(part: str | Part | type[BasePart]) -> tuple[str, Part]:
     if isinstance(part, type):
         if registry().parts.get(part.kind, {}).get(getattr(part, "name", "")) is not part:
@@ -118,27 +146,11 @@ def check_part(
     build_part(kind, named)
     with one_blas_thread():
         if kind == "observation":
-            return _check_observation(named, seed, chains, report)
-        if kind == "post":
-            for shape in ({}, {"clusters": 1}, {"factors": 0}, {"columns": 1, "factors": 1}):
-                check_post(named, seed=seed, **shape)
-            report("ok  contract: repeatable, finite, and blind to labels and rotations")
-            return
-        if not (specs := _partnered(kind, named)):
-            raise CheckError(
-                f"{named.name} refuses every built-in placement, so it cannot be tried."
-            )
-        if kind == "mixing" and len(specs) < len(_PARTNERS):
-            report("--  it is not of Gibbs type, so placements that seat rows by an urn refuse it")
-        for spec in specs:
-            for case in _edge_cases(spec, seed):
-                check_contract(case)
-        report("ok  contract: declared writes, finite at edge sizes, repeatable, resumable")
-        for step, verdict in _property_test(kind, named, seed, examples).items():
-            left = f"--  {step}: left to the joint-distribution test, since {verdict}"
-            report(f"ok  {step}: matches the joint density" if verdict == "exact" else left)
-        if kind == "mixing":
-            check_partitions(Case(specs[0], seed=seed), chains=chains)
-            report("ok  partitions: match exact enumeration")
-        for number, spec in enumerate(specs):
-            _report_joint(Case(spec, seed=seed, missing=2 * number), chains, report)
+            _check_observation(named, seed, chains, report)
+        elif kind == "post":
+            _check_post_processor(named, seed, report)
+        else:
+            _check_sampled(kind, named, seed, examples, chains, report)
+        given = Part(named.name, **part.options) if isinstance(part, Part) else Part(named.name)
+        check_fit(kind, given, seed=seed)
+        report("ok  a whole fit: from a table to a saved fit, its summaries and new rows")

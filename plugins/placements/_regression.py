@@ -196,7 +196,7 @@ def residual_variances(problem: Problem) -> Array:
         n = len(data)
         spread = np.maximum(np.einsum("ij,ij->j", data, data) / max(n - 1, 1), 1e-300)
         if n > p:
-            values, vectors = np.linalg.eigh(data.T @ data / np.sqrt(np.outer(spread, spread)))
+            values, vectors = np.linalg.eigh(data.T @ data / np.outer(spread**0.5, spread**0.5))
             regular = values[0] > 1e-8 * values[-1]
             inverse = vectors**2 @ ((n - 1) / values if regular else (3 + n / 2) / (3 + values / 2))
         else:

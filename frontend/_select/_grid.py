@@ -1,55 +1,25 @@
-"""A grid of models, ranked by an information criterion."""
+"""A grid of models, ranked by an information criterion of their draws."""
 
 import functools
 import itertools
-import warnings
 from collections.abc import Iterable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import attrs
 
-from factormix._fit import ModelLike, Request, Runner, fit_table, understand
+from factormix._fit import Request, Runner, fit_table, understand
 from factormix._input import Table
 from factormix._settings import Settings
-from factormix._views import Fit, selection_plot, text_table
+from factormix._views import Fit
 from factormix._work import Crew, crew
-from factormix.core import FactormixError, FactormixWarning
-from factormix.core.engine import printable
+from factormix.core import FactormixError
 from factormix.registry import ModelSpec, presets, register
 from factormix.registry.engine import registry
 
-if TYPE_CHECKING:
-    import pandas as pd
+from ._selection import Selection
 
 
-@attrs.frozen(eq=False, repr=False)
-class Selection:
-    """``best`` is the winner, an ordinary fit. ``table`` has a line for each model, best first."""
-
-    best: Fit
-    table: "pd.DataFrame"
-    criterion: str
-
-    def __repr__(self) -> str:
-        done, failed = self.table[self.table.error == ""], self.table[self.table.error != ""]
-        shown = ["model", "clusters", "factors", self.criterion, *["ari"][: "ari" in done]]
-        digits = {self.criterion: ".1f", "ari": ".3f", "clusters": ".0f"}
-        rows = [
-            [format(row[name], digits.get(name, "")) for name in shown]
-            for _, row in done.iterrows()
-        ]
-        errors = [printable(f"Failed: {row.model}: {row.error}") for row in failed.itertuples()]
-        return "\n".join([*text_table([shown, *rows]), *errors])
-
-    def plot(self) -> Any:
-        """A matplotlib figure of each model's criterion, best at the top."""
-        return selection_plot(self.table[self.table.error == ""], self.criterion)
-
-    def _repr_html_(self) -> str:
-        return self.table.to_html(escape=True)
-
-
-def _values(values: Any) -> list[Any]:
+def as_list(values: Any) -> list[Any]:
     return (
         list(values)
         if isinstance(values, Iterable) and not isinstance(values, str | Mapping)
@@ -61,7 +31,7 @@ def expand(
     specs: Any, grid: Mapping[str, Any] | None, fixed: Mapping[str, Any] | None = None
 ) -> list[tuple[str, ModelSpec]]:
     """Every model with every combination of the grid, each with a label."""
-    models, axes = _values(specs), {key: _values(values) for key, values in (grid or {}).items()}
+    models, axes = as_list(specs), {key: as_list(values) for key, values in (grid or {}).items()}
     cells = []
     for number, model in enumerate(models):
         spec = model if isinstance(model, ModelSpec) else understand(model).spec
@@ -95,7 +65,7 @@ def _fit_cell(table: Table, spec: ModelSpec, settings: Settings, classes: Any) -
         return str(error) if known else f"{type(error).__name__}: {error}"
 
 
-def _comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec]]:
+def comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec]]:
     """Presets that differ only in their own scalings are all given unit scaling."""
     if len({spec.scaling for _, spec in cells}) > 1:
         usual = {
@@ -114,7 +84,7 @@ def _comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec
     return cells
 
 
-def select_table(
+def select_by_draws(
     table: Table,
     cells: list[tuple[str, ModelSpec]],
     criterion: str,
@@ -122,8 +92,7 @@ def select_table(
 ) -> Selection:
     import pandas as pd
 
-    registry().find("criterion", criterion)
-    cells = _comparable(cells)
+    cells = comparable(cells)
     settings = asked.over(Settings(chains=2)).complete(table.values.size, (3000, 2))
     tasks: list[Any] = [
         functools.partial(_fit_cell, table, spec, settings, registry().from_script())
@@ -154,51 +123,3 @@ def select_table(
     reason = f"Of {len(cells)} models, {cells[best[1]][0]} had the best {criterion.upper()}."
     order = [*frame.columns.drop("error"), "error"]
     return Selection(attrs.evolve(best[2], reasons=[reason]), frame[order], criterion)
-
-
-def select(
-    data: Any,
-    specs: ModelLike | Iterable[ModelLike],
-    grid: Mapping[str, Any] | None = None,
-    *,
-    criterion: str = "bic",
-    sweeps: int | None = None,
-    burn_in: int | None = None,
-    thin: int | None = None,
-    chains: int | None = None,
-    seed: int | None = None,
-    jobs: int | None = None,
-    progress: bool = True,
-    memory: int | None = None,
-    **reading: Any,
-) -> Selection:
-    """Fit several models in parallel and rank them. One that fails is reported in the table.
-
-    Parameters
-    ----------
-    specs
-        A preset, spec or spec file, or a list of them.
-    grid
-        Values to try with each, such as ``{"constraint": ["UUU", "CUU"], "shrinkage.factors":
-        range(1, 6)}``.
-    criterion
-        ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm``,
-        ``aicm``, ``dic`` or a plugin's. Higher is better.
-
-    The rest is as for `fit`, but the default run is 2 chains of at most 3,000 sweeps.
-    """
-    specs = _values(specs)
-    cells = expand(specs, grid)
-    asked = Settings.of(
-        sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
-    )
-    first = Request(specs[0]) if isinstance(specs[0], ModelSpec) else understand(specs[0])
-    with Crew(jobs, progress).at_work():
-        table = first.read(data, reading)
-        result = select_table(table, cells, criterion.lower(), asked.over(first.settings))
-    failures = [
-        f"{row.model} failed: {row.error}" for row in result.table.itertuples() if row.error
-    ]
-    for note in (*table.notes, *failures):
-        warnings.warn(note, FactormixWarning, stacklevel=2)
-    return result

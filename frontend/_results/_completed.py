@@ -1,0 +1,114 @@
+"""The sampled rows as each draw has them: in their clusters, and with no cell missing."""
+
+import functools
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix._input import is_sparse
+from factormix.core import Array
+
+from ._completion import Completion, complete, missing_cells
+from ._memberships import Memberships, memberships
+from ._run import Run
+
+# As many draws are used as keep their labels, or their missing cells, within so many numbers.
+_NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 10_000_000, 40, 256
+
+
+def zero_filled(values: Any) -> Any:
+    """A copy in floats, dense or sparse, with 0 where a cell is missing."""
+    values = values.astype(float)
+    cells = values.data if is_sparse(values) else values
+    cells[np.isnan(cells)] = 0
+    return values
+
+
+@attrs.frozen(eq=False)
+class Members:
+    """One cluster, in the draws in which it has rows.
+
+    Attributes
+    ----------
+    draws
+        Those draws' places among the `Memberships`.
+    rows, weights
+        The rows that are ever in it, and (draws, rows) each one's weight, or 0 where it is not.
+        A draw's weights add up to its number of rows.
+    gaps, gap_rows
+        Those rows' missing cells, as places in the `Completion`, and their places among ``rows``.
+    """
+
+    draws: Array
+    rows: Array
+    weights: Array
+    gaps: Array
+    gap_rows: Array
+
+    @property
+    def sizes(self) -> Array:
+        """(draws, 1)."""
+        return np.count_nonzero(self.weights, axis=1)[:, None]
+
+    def bootstrapped(self, rng: np.random.Generator) -> Array:
+        """The weights of a Bayesian bootstrap (Rubin 1981), not scaled."""
+        return self.weights * rng.standard_exponential(self.weights.shape)
+
+
+class Completed:
+    def __init__(self, run: Run) -> None:
+        self.run = run
+        multiples = run._prepared.multiples
+        self.multiples = np.ones(len(run._prepared.rows)) if multiples is None else multiples
+
+    @functools.cached_property
+    def _missing(self) -> tuple[Array, Array]:
+        return missing_cells(self.run._prepared.sample)
+
+    @functools.cached_property
+    def drawn(self) -> Memberships:
+        rows = self.run._prepared.rows
+        count = _NUMBERS // max(len(rows), len(self._missing[0]))
+        count = min(max(count, _FEWEST_DRAWS), _MOST_DRAWS)
+        return memberships(self.run._draws, self.run.probabilities[rows], count)
+
+    @functools.cached_property
+    def gaps(self) -> Completion:
+        return complete(self.run, self.drawn, *self._missing)
+
+    def gap_sums(self, values: Array, gaps: Array | slice = slice(None)) -> Array:
+        """(any, columns) sums, from (any, cells) values of these missing cells."""
+        from scipy.sparse import csr_array
+
+        columns = self._missing[1][gaps]
+        places = np.arange(len(columns)), columns
+        shape = len(columns), len(self.run._table.columns)
+        return values @ csr_array((np.ones(len(columns)), places), shape)
+
+    def members(self, k: int) -> Members:
+        inside = self.drawn.clusters == k
+        draws = np.flatnonzero(inside.any(axis=1))
+        rows = np.flatnonzero(inside.any(axis=0))
+        inside = inside[np.ix_(draws, rows)]
+        weights = inside * self.multiples[rows]
+        weights *= (inside.sum(axis=1) / weights.sum(axis=1))[:, None]
+        gaps = np.flatnonzero(np.isin(self._missing[0], rows))
+        return Members(draws, rows, weights, gaps, np.searchsorted(rows, self._missing[0][gaps]))
+
+    @functools.cached_property
+    def weights(self) -> Array:
+        """(K,): the clusters' shares of the population."""
+        probabilities = self.run.probabilities[self.run._prepared.rows].astype(float)
+        totals = self.multiples @ probabilities
+        return totals / totals.sum()
+
+    @functools.cached_property
+    def weight_draws(self) -> Array:
+        """(draws, K)."""
+        rng = np.random.default_rng(3)
+        totals = []
+        for clusters in self.drawn.clusters:
+            weights = self.multiples * rng.standard_exponential(len(clusters))
+            totals.append(np.bincount(clusters, weights, self.run.n_clusters))
+        return totals / np.sum(totals, axis=1, keepdims=True)

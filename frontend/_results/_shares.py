@@ -1,0 +1,85 @@
+"""Each answer's share of each cluster, worked out within each draw.
+
+A cluster gets one more row, spread evenly over the levels, so that an answer which nobody gave is
+not impossible. For a yes or no that is Jeffreys's prior.
+"""
+
+import functools
+
+import numpy as np
+
+from factormix._input import dense
+from factormix.core import Array
+
+from ._completed import Completed
+
+
+def _nearest(levels: Array, values: Array) -> Array:
+    return np.searchsorted(levels[1:] / 2 + levels[:-1] / 2, values)
+
+
+class Shares:
+    def __init__(self, completed: Completed) -> None:
+        self._completed = completed
+        self._prepared = completed.run._prepared
+        self._count = completed.run.n_clusters
+        coding = self._prepared.coding
+        self.n_levels = np.array([len(code.levels or ()) for code in coding.codes])[coding.which]
+
+    def levels(self, j: int) -> Array:
+        return np.sort(self._prepared.coding.code(j).levels or [])
+
+    @functools.cached_property
+    def _weights(self) -> tuple[Array, Array]:
+        """(draws, rows) weights that add up to each cluster's size, and (draws, K) sizes."""
+        multiples = self._completed.multiples
+        weights, sizes = [], []
+        for clusters in self._completed.drawn.clusters:
+            sizes.append(np.bincount(clusters, minlength=self._count))
+            standing = np.bincount(clusters, multiples)
+            weights.append(multiples * sizes[-1][clusters] / standing[clusters])
+        return np.array(weights), np.array(sizes)
+
+    @functools.cached_property
+    def _mean_weights(self) -> Array:
+        """(K, rows): each row's mean part in each cluster."""
+        total = np.zeros((self._count, len(self._prepared.rows)))
+        rows = np.arange(total.shape[1])
+        drawn = self._completed.drawn.clusters
+        for clusters, weights, sizes in zip(drawn, *self._weights, strict=True):
+            total[clusters, rows] += weights / (sizes[clusters] + 1)
+        return total / len(drawn)
+
+    def _counts(self, j: int, rows: Array, values: Array) -> Array:
+        """(draws, K, levels) for these rows, with (rows,) or (draws, rows) values."""
+        clusters = self._completed.drawn.clusters[:, rows]
+        shape = len(clusters), self._count, self.n_levels[j]
+        draws = np.arange(len(clusters))[:, None]
+        cells = np.ravel_multi_index((draws, clusters, _nearest(self.levels(j), values)), shape)
+        weights = self._weights[0][:, rows]
+        return np.bincount(cells.ravel(), weights.ravel(), np.prod(shape)).reshape(shape)
+
+    def _given(self, j: int) -> tuple[Array, Array]:
+        """The rows that answered, and their answers."""
+        values = np.ravel(dense(self._prepared.sample.values[:, [j]]))
+        rows = np.flatnonzero(~np.isnan(values))
+        return rows, values[rows]
+
+    def _not_given(self, j: int) -> Array:
+        """(draws, K, levels): the gaps' drawn answers, and the one row more."""
+        gaps = self._completed.gaps
+        own = np.flatnonzero(gaps.columns == j)
+        return self._counts(j, gaps.rows[own], gaps.records[:, own]) + 1 / self.n_levels[j]
+
+    def mean(self, j: int) -> Array:
+        """(K, levels)."""
+        rows, values = self._given(j)
+        marks = np.eye(self.n_levels[j])[_nearest(self.levels(j), values)]
+        rest = self._not_given(j) / (self._weights[1][..., None] + 1)
+        return self._mean_weights[:, rows] @ marks + rest.mean(axis=0)
+
+    def draws(self, j: int) -> Array:
+        """(draws, K, levels), each from the Dirichlet posterior given that draw's answers."""
+        counts = self._counts(j, *self._given(j)) + self._not_given(j)
+        drawn = np.random.default_rng([6, j]).standard_gamma(counts) + 1e-300
+        return drawn / drawn.sum(axis=2, keepdims=True)

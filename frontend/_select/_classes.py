@@ -1,0 +1,165 @@
+"""How many latent classes there are, as the social sciences ask it: by maximum likelihood."""
+
+import functools
+from collections.abc import Iterator
+from typing import Any
+
+import attrs
+
+from factormix._fit import Request, Runner, fit_table
+from factormix._input import Table
+from factormix._settings import Settings
+from factormix._views import Fit
+from factormix._work import crew
+from factormix.core.engine import listed
+from factormix.registry import ModelSpec
+
+from ._grid import comparable, select_by_draws
+from ._maxima import Family, Solution, bootstrap_p
+from ._selection import Selection
+
+COMPONENTS = "mixing.components"
+_MOST_CLASSES = 12
+_PAST_THE_BEST = 2  # Numbers of classes that are tried after the best so far.
+_SIGNIFICANT = 0.05
+_TRAIT = "1 trait, no classes"
+
+
+def _one_and_up(family: Family, notes: list[str]) -> list[Solution]:
+    first = max(family.problem.n_classes, 1)
+    found = [family.at(first)]
+    for count in range(first + 1, min(_MOST_CLASSES, family.problem.n_rows) + 1):
+        best = min(found, key=lambda solution: solution.bic)
+        if count > best.count + _PAST_THE_BEST:
+            return found
+        solution = family.at(count)
+        if solution.parameters > family.most_parameters:
+            notes.append(f"These questions are too few to identify {count} classes or more.")
+            return found
+        found.append(solution)
+    if min(found, key=lambda solution: solution.bic) is found[-1]:
+        notes.append(
+            f"BIC was still falling at {found[-1].count} classes, where the search stops. That "
+            "usually means that columns go together within a class: add a factor, with a grid of "
+            f"shrinkage.factors. For more classes, give a grid of {COMPONENTS}."
+        )
+    return found
+
+
+def _enumerated(family: Family, counts: list[int]) -> tuple[list[Solution], list[str]]:
+    notes: list[str] = []
+    return [family.at(count) for count in counts] or _one_and_up(family, notes), notes
+
+
+def _trait(family: Family, seed: int) -> Solution:
+    """One factor and no classes. Categories are also tried as ordered, and the better is kept."""
+    spec = family.spec.set({"shrinkage.factors": 1})
+    table = attrs.evolve(family.table, known=None)
+    found = [Family.of(table, spec, seed).at(1)]
+    coding = family.prepared.coding
+    wide = [
+        name for name, width in zip(coding.names, coding.each("width"), strict=True) if width > 1
+    ]
+    ordered = {name: "ordinal" for name in wide if coding.code(coding.names.index(name)).levels}
+    if ordered and not spec.reduce:
+        table = attrs.evolve(table, types={**table.types, **ordered})
+        found.append(Family.of(table, spec, seed).at(1))
+    return min(found, key=lambda solution: solution.bic)
+
+
+def _name(label: str, solution: Solution, alone: bool) -> str:
+    classes = f"{solution.count} class{'es' * (solution.count > 1)}"
+    return classes if alone else f"{classes}, {label}"
+
+
+def _p_values(
+    found: list[Solution], bootstraps: int, seed: int
+) -> Iterator[tuple[Solution, float]]:
+    """Upward, until one more class is no longer needed."""
+    by_count = {solution.count: solution for solution in found}
+    for solution in found:
+        if fewer := by_count.get(solution.count - 1):
+            p_value = bootstrap_p(fewer, solution, bootstraps, seed)
+            yield solution, p_value
+            if p_value > max(_SIGNIFICANT, 1 / (1 + bootstraps)):
+                return
+
+
+def _doubts(named: dict[str, Solution]) -> list[str]:
+    kinds = {
+        "Only one start reached the maximum for {}, so there may be a higher one.": [
+            name for name, own in named.items() if own.maximum.repeats < 2
+        ],
+        "A class has no variance in some column for {}, so that likelihood means nothing. Let the "
+        "classes share their variances, or give the column a type.": [
+            name for name, own in named.items() if own.maximum.collapsed
+        ],
+        "There are more parameters than patterns of answers for {}, so those are not identified.": [
+            name for name, own in named.items() if own.parameters > own.family.most_parameters
+        ],
+    }
+    return [text.format(listed(names)) for text, names in kinds.items() if names]
+
+
+def _sampled(
+    table: Table, named: dict[str, Solution], criterion: str, asked: Settings
+) -> tuple[str, Fit, dict[str, dict[str, Any]]]:
+    """The winner, its fit, and any criteria that needed every model's draws."""
+    specs = {name: own.family.spec_for(own.count) for name, own in named.items()}
+    if criterion == "bic":
+        name = min(named, key=lambda own: (named[own].maximum.collapsed, named[own].bic))
+        return name, fit_table(table, Request(specs[name]), asked, Runner()), {}
+    found = select_by_draws(table, list(specs.items()), criterion, asked)
+    values = found.table.set_index("model")[[criterion, "error"]].to_dict("index")
+    return found.table.model[0], found.best, values
+
+
+def select_classes(
+    table: Table,
+    cells: list[tuple[str, ModelSpec]],
+    counts: list[int],
+    criterion: str,
+    bootstraps: int,
+    asked: Settings,
+) -> Selection:
+    """Each cell with each of the ``counts``, or one class and up. Only the winner is sampled."""
+    import pandas as pd
+
+    seed = asked.complete(table.values.size).seed
+    families = {label: Family.of(table, spec, seed) for label, spec in comparable(cells)}
+    tasks = [functools.partial(_enumerated, family, counts) for family in families.values()]
+    results = list(crew().run(tasks, "Maximising likelihoods", threads=False))
+    named: dict[str, Solution] = {}
+    p_values: dict[Solution, float] = {}
+    for label, (found, _) in zip(families, results, strict=True):
+        named |= {_name(label, own, len(families) == 1): own for own in found}
+        p_values |= _p_values(found, bootstraps, seed) if bootstraps else {}
+    winner, best, more = _sampled(table, named, criterion, asked)
+    lines = [
+        {
+            "model": name,
+            **own.line(),
+            "p_value": p_values.get(own),
+            "error": "",
+            **more.get(name, {}),
+        }
+        for name, own in named.items()
+    ]
+    lines.sort(key=lambda line: (line["model"] != winner, -line[criterion]))
+    shares = ", ".join(f"{weight:.1%}" for weight in named[winner].maximum.weights)
+    reason = f"Of {len(named)} models, that with {winner} had the best {criterion.upper()}."
+    notes = [f"{reason} At its maximum likelihood the shares are {shares}."]
+    if not any((own.count, own.factors) == (1, 1) for own in named.values()):
+        trait = _trait(named[winner].family, seed)
+        lines.append({"model": _TRAIT, **trait.line(), "error": ""})
+        if trait.bic < named[winner].bic:
+            notes.append(
+                "A single trait has a better BIC still, so the classes may be no more than grades "
+                "of one scale."
+            )
+    notes += [note for _, own in results for note in own] + _doubts(named)
+    frame = pd.DataFrame(lines).astype({"p_value": float})
+    last = ["p_value"] * bool(bootstraps) + ["error"]
+    frame = frame[[*frame.columns.drop(["p_value", "error"]), *last]]
+    best = attrs.evolve(best, reasons=[reason])
+    return Selection(best, frame, criterion, notes=list(dict.fromkeys(notes)))

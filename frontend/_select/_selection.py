@@ -1,0 +1,75 @@
+"""The result of comparing models."""
+
+import html
+import textwrap
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from factormix._views import Fit, selection_plot, text_table
+from factormix.core.engine import printable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+# A column of the table, its heading, and its format.
+_OF_CLASSES = (
+    ("model", "model", ""),
+    ("log_likelihood", "log likelihood", ".3f"),
+    ("parameters", "parameters", ".0f"),
+    ("BIC", "BIC", ".2f"),
+    ("AIC", "AIC", ".2f"),
+    ("entropy", "entropy", ".2f"),
+    ("smallest_class", "smallest class", ".1%"),
+    ("p_value", "bootstrap p", ".3f"),
+)
+
+
+@attrs.frozen(eq=False, repr=False)
+class Selection:
+    """``best`` is the winner, an ordinary fit. ``table`` has a line for each model, best first.
+
+    ``notes`` say what the table should not be read without.
+    """
+
+    best: Fit
+    table: "pd.DataFrame"
+    criterion: str
+    notes: list[str] = attrs.field(factory=list, kw_only=True)
+
+    @property
+    def _done(self) -> "pd.DataFrame":
+        return self.table[self.table.error == ""]
+
+    def _lines(self) -> list[str]:
+        done = self._done
+        columns = [
+            ("model", "model", ""),
+            ("clusters", "clusters", ".0f"),
+            ("factors", "factors", ""),
+        ]
+        ranking = [(self.criterion, self.criterion, ".1f")]
+        if "log_likelihood" in done:
+            done = done.sort_values(["factors", "clusters"], kind="stable")
+            columns = list(_OF_CLASSES)
+            ranking *= self.criterion != "bic"
+        shown = [own for own in [*columns, *ranking, ("ari", "ari", ".3f")] if own[0] in done]
+        rows = [
+            ["" if row[name] != row[name] else format(row[name], form) for name, _, form in shown]
+            for _, row in done.iterrows()
+        ]
+        return text_table([[heading for _, heading, _ in shown], *rows])
+
+    def __repr__(self) -> str:
+        failed = self.table[self.table.error != ""]
+        errors = [printable(f"Failed: {row.model}: {row.error}") for row in failed.itertuples()]
+        notes = [textwrap.fill(printable(note), 100) for note in self.notes]
+        return "\n".join([*self._lines(), *errors, *[""][: len(notes)], *notes])
+
+    def plot(self) -> Any:
+        """A matplotlib figure of each model's criterion, best at the top."""
+        return selection_plot(self._done, self.criterion)
+
+    def _repr_html_(self) -> str:
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return self.table.to_html(escape=True) + notes

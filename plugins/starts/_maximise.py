@@ -1,0 +1,202 @@
+"""The maximum of a finite mixture's likelihood, from many starts."""
+
+import attrs
+import numpy as np
+
+from factormix.core import Array, Constraint, Model, Problem
+from factormix.core.partitions import group_sums, kmeans
+from factormix.core.spectrum import embed, principal_axes
+
+from ._likelihood import MOST_INTEGRATED, Classes, InClosedForm, OnGrid, log_totals
+
+_STARTS, _FINALISTS, _ROUNDS = 30, 6, 4
+_SHORT, _LONG = 25, 3000  # Iterations.
+_SAME = 0.01  # Two log likelihoods this close are one maximum.
+_REACH = 8.0  # Of a mean or a loading where only their sign is seen: beyond it, chances are 0 or 1.
+_LEAST_SPREAD = 1e-3  # Of the column's own.
+
+
+@attrs.frozen
+class Shape:
+    """So many ``classes``, each with so many ``factors``."""
+
+    classes: int
+    factors: int
+    constraint: Constraint
+
+    @classmethod
+    def of(cls, model: Model) -> "Shape":
+        return cls(model.mixing.most_clusters() or 1, model.context.n_factors, model.constraint)
+
+
+def obstacle(model: Model) -> str | None:
+    """Why this model's likelihood cannot be maximised here, if it cannot."""
+    problem, q = model.problem, model.context.n_factors
+    obstacles = {
+        "its number of classes is not fixed": model.mixing.learns_count(),
+        "its number of factors is not fixed": any(
+            "reshaped" in step.writes for step in model.partners.shrinkage
+        ),
+        "its classes are not Gaussian factor models of their own": (
+            model.placement.name != "mfa" or getattr(model.placement, "tails", "") != "gaussian"
+        ),
+        "it adjusts for covariates": problem.covariates.size,
+        f"it has more than {MOST_INTEGRATED} factors, and columns that are not measurements": (
+            problem.has_intervals and q > MOST_INTEGRATED
+        ),
+    }
+    return next((reason for reason, holds in obstacles.items() if holds), None)
+
+
+@attrs.frozen(eq=False)
+class Maximum:
+    """The best that was found, on the sampler's scale, with the largest class first.
+
+    ``repeats`` is how many starts reached it. ``collapsed`` says that a class's variance fell to
+    nothing, which makes the likelihood as large as one likes.
+    """
+
+    log_likelihood: float
+    n_parameters: int
+    weights: Array
+    classes: Classes
+    probabilities: Array
+    repeats: int
+    collapsed: bool
+
+    def working_cells(self, n_rows: int, rng: np.random.Generator) -> Array:
+        """New rows from this model."""
+        labels = rng.choice(len(self.weights), n_rows, p=self.weights)
+        scores = rng.standard_normal((n_rows, self.classes.loadings.shape[1]))
+        common = np.einsum("ih,ihj->ij", scores, self.classes.loadings[labels])
+        noise = rng.standard_normal(common.shape) * np.exp(self.classes.log_spreads[labels])
+        return self.classes.means[labels] + common + noise
+
+
+class _Surface:
+    """The mean log likelihood of a row, as a function of one vector of all the parameters."""
+
+    def __init__(self, problem: Problem, shape: Shape) -> None:
+        self._problem, self._shape = problem, shape
+        count, q, p = shape.classes, shape.factors, problem.n_columns
+        records = np.column_stack([*problem.limits(), problem.known])
+        records, which, sizes = np.unique(records, axis=0, return_inverse=True, return_counts=True)
+        low, high, known = records[:, :p], records[:, p:-1], records[:, -1:]
+        self._which = which.ravel()
+        self._shares = sizes / problem.n_rows
+        self._barred = np.where((known >= 0) & (known != np.arange(count)), -np.inf, 0)
+        closed = q and not problem.has_intervals
+        self._densities = InClosedForm(low, high) if closed else OnGrid(low, high, q)
+        groups = np.asarray(shape.constraint.noise_groups(p))
+        self._groups = np.eye(groups.max() + 1)[groups]
+        self._unseen = ~problem.scale_free @ self._groups == 0  # Spreads that no record can tell.
+        matrices = 1 if shape.constraint.shared_loadings else count
+        noises = 1 if shape.constraint.shared_noise else count
+        self._sizes = (count,), (count, p), (matrices, q, p), (noises, len(self._unseen))
+        self._ends = np.cumsum([np.prod(size) for size in self._sizes])
+        self._spreads = np.maximum(problem.data.std(axis=0), 1e-100)
+        self._floors = self._by_group(np.log(_LEAST_SPREAD * self._spreads))
+        self.n_parameters = int(
+            self._ends[-1] - 1 - matrices * q * (q - 1) // 2 - noises * self._unseen.sum()
+        )
+
+    def _by_group(self, values: Array) -> Array:
+        return np.where(self._unseen, 0, values @ self._groups / self._groups.sum(axis=0))
+
+    def _packed(self, *parts: Array | float) -> Array:
+        pairs = zip(parts, self._sizes, strict=True)
+        return np.concatenate([np.broadcast_to(part, size).ravel() for part, size in pairs])
+
+    def _parts(self, vector: Array) -> list[Array]:
+        pairs = zip(np.split(vector, self._ends[:-1]), self._sizes, strict=True)
+        return [part.reshape(size) for part, size in pairs]
+
+    def _unpacked(self, vector: Array) -> tuple[Array, Classes]:
+        odds, means, loadings, log_spreads = self._parts(vector)
+        loadings = np.repeat(loadings, len(odds) // len(loadings), axis=0)
+        log_spreads = np.repeat(log_spreads @ self._groups.T, len(odds) // len(log_spreads), axis=0)
+        return odds - log_totals(odds)[0], Classes(means, loadings, log_spreads)
+
+    def _loss(self, vector: Array) -> tuple[float, Array]:
+        log_weights, classes = self._unpacked(vector)
+        log_densities, gradient = self._densities(classes)
+        fits, probabilities = log_totals(log_densities + log_weights + self._barred)
+        weights = probabilities * self._shares[:, None]
+        slopes = gradient(weights)
+        of_loadings, of_spreads = slopes.loadings, slopes.log_spreads @ self._groups
+        if self._shape.constraint.shared_loadings:
+            of_loadings = of_loadings.sum(axis=0)
+        if self._shape.constraint.shared_noise:
+            of_spreads = of_spreads.sum(axis=0)
+        parts = weights.sum(axis=0) - np.exp(log_weights), slopes.means, of_loadings, of_spreads
+        return -float(self._shares @ fits), -np.concatenate([part.ravel() for part in parts])
+
+    def climb(self, vector: Array, iterations: int) -> tuple[float, Array]:
+        from scipy.optimize import Bounds, minimize
+
+        reach = np.where(self._problem.scale_free, _REACH, np.inf)
+        ceilings = np.where(self._unseen, 0, self._floors - 2 * np.log(_LEAST_SPREAD))
+        bounds = Bounds(
+            self._packed(-30, -reach, -reach, self._floors),
+            self._packed(30, reach, reach, ceilings),
+        )
+        options = {"maxiter": iterations, "ftol": 1e-11, "gtol": 1e-7}
+        found = minimize(self._loss, vector, jac=True, bounds=bounds, options=options)
+        return -found.fun * self._problem.n_rows, found.x
+
+    def start(self, rng: np.random.Generator, number: int) -> Array:
+        """From k-means, from the rows nearest to random ones, or from rows dealt at random."""
+        data, count = self._problem.data, self._shape.classes
+        seeds = data[rng.integers(len(data), size=count)]
+        labels = rng.integers(count, size=len(data))
+        if number % 5 == 0:
+            labels = kmeans(embed(data), count, rng, tries=1)
+        elif number % 5 < 3:
+            labels = np.argmax(2 * data @ seeds.T - np.sum(seeds**2, axis=1), axis=1)
+        sizes = np.bincount(labels, minlength=count) + 1
+        means = group_sums(data, labels, count) / sizes[:, None]
+        variances, axes = principal_axes(data - means[labels], self._shape.factors)
+        means += 0.2 * self._spreads * rng.standard_normal(means.shape)
+        loadings = np.sqrt(0.5 * variances)[:, None] * axes
+        return self._packed(np.log(sizes), means, loadings, self._by_group(np.log(self._spreads)))
+
+    def collapsed(self, vector: Array) -> bool:
+        """Noise may vanish beside a factor (a Heywood case), but a whole variance may not."""
+        classes = self._unpacked(vector)[1]
+        variances = np.exp(2 * classes.log_spreads) + np.sum(classes.loadings**2, axis=1)
+        exact = np.any(np.equal(*self._problem.limits()), axis=0)
+        return bool(np.any(exact & (variances < (3 * _LEAST_SPREAD * self._spreads) ** 2)))
+
+    def maximum(self, value: float, vector: Array, repeats: int) -> Maximum:
+        log_weights, classes = self._unpacked(vector)
+        probabilities = log_totals(self._densities(classes)[0] + log_weights + self._barred)[1]
+        order = np.argsort(-log_weights, kind="stable")
+        return Maximum(
+            value,
+            self.n_parameters,
+            np.exp(log_weights[order]),
+            Classes(classes.means[order], classes.loadings[order], classes.log_spreads[order]),
+            probabilities[self._which][:, order],
+            repeats,
+            self.collapsed(vector),
+        )
+
+
+def maximise(problem: Problem, shape: Shape) -> Maximum:
+    """Short climbs from many starts, and long ones from the best, until the top is reached twice.
+
+    The starts are always the same, so the result depends on no seed.
+    """
+    surface = _Surface(problem, shape)
+    rng = np.random.default_rng(0)
+    starts = _STARTS if shape.classes > 1 else 2
+    tops: list[tuple[float, Array]] = []
+    for _ in range(_ROUNDS):
+        begun = [surface.climb(surface.start(rng, number), _SHORT) for number in range(starts)]
+        begun.sort(key=lambda top: (surface.collapsed(top[1]), -top[0]))
+        tops += [surface.climb(vector, _LONG) for _, vector in begun[:_FINALISTS]]
+        value, vector = min(tops, key=lambda top: (surface.collapsed(top[1]), -top[0]))
+        repeats = sum(abs(value - other) < _SAME for other, _ in tops)
+        if repeats > 1:
+            break
+    return surface.maximum(value, vector, repeats)
