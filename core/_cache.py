@@ -3,9 +3,11 @@
 numba's own cache watches one source file, so it keeps old machine code when a kernel's callee or a
 constant changes elsewhere. Here a kernel's key covers all that it reaches. Each entry is one file
 with a checksum, and no trouble with a file can stop a fit: the kernel is then compiled afresh.
+So it is if a release of numba has moved the private names that this file uses.
 """
 
 import contextlib
+import enum
 import hashlib
 import pickle
 import sys
@@ -19,8 +21,8 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache
 from numba.core.serialize import dumps
+from numba.core.typing.templates import builtin_registry
 
-from ._errors import FactormixError
 from ._files import whole_file
 
 _TOOLS = repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__))
@@ -34,15 +36,36 @@ def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
             yield from _codes(constant)
 
 
+def _is_library(value: Any) -> bool:
+    return str(getattr(value, "__module__", "")).partition(".")[0] in _LIBRARIES
+
+
+def _overloads(value: Any, names: list[str]) -> list[Any]:
+    """Other people's implementations, by ``@overload``, of a function or of these methods."""
+    kinds = [kind for key, kind in builtin_registry.globals if key is value]
+    templates = [template for kind in kinds for template in getattr(kind, "templates", ())]
+    templates += [own for own in builtin_registry.attributes if getattr(own, "_attr", 0) in names]
+    found = (getattr(template, "_overload_func", None) for template in templates)
+    return [function for function in found if function and not _is_library(function)]
+
+
 def _describe(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
     """Text that changes whenever the machine code made from ``value`` could."""
     yield repr(sorted(map(str, getattr(value, "targetoptions", ()))))
+    if callable(value):
+        yield from _describe(_overloads(value, []), names, seen)
     value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, tuple | list):
         for item in value:
             yield from _describe(item, names, seen)
+    elif isinstance(value, enum.Enum | enum.EnumMeta):
+        kind = value if isinstance(value, enum.EnumMeta) else type(value)
+        members: Any = kind.__members__
+        yield repr(
+            (getattr(value, "_name_", ""), [(name, own.value) for name, own in members.items()])
+        )
     elif isinstance(value, frozenset):
         yield repr(sorted(map(repr, value)))
     elif isinstance(value, int | float | complex | str | bytes | np.generic | None):
@@ -54,7 +77,7 @@ def _describe(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
                 yield from _describe(vars(value).get(name), rest, seen)
     elif isinstance(value, types.FunctionType) and id(value) not in seen:
         seen.add(id(value))
-        if str(value.__module__).partition(".")[0] not in _LIBRARIES:
+        if not _is_library(value):
             yield from _describe_function(value, seen)
     yield str(getattr(value, "__qualname__", ""))
 
@@ -68,6 +91,7 @@ def _describe_function(function: types.FunctionType, seen: set[int]) -> Iterator
         function.__defaults__,
         [cell.cell_contents for cell in function.__closure__ or ()],
         [function.__globals__.get(name) for name in names],
+        _overloads(None, names),
     ]
     yield from _describe(reached, list(dict.fromkeys(names)), seen)
 
@@ -91,7 +115,9 @@ class KernelCache(FunctionCache):
         return Path(self.cache_path) / f"{self._stem}.{source}.{arguments}.nbc"
 
     def holds(self, signature: Any, target_context: Any) -> bool:
-        return self._path(signature, target_context.codegen()).exists()
+        with contextlib.suppress(Exception):
+            return self._path(signature, target_context.codegen()).exists()
+        return True  # It cannot be cached, so nothing is gained by compiling it elsewhere.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
@@ -102,7 +128,7 @@ class KernelCache(FunctionCache):
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(OSError, FactormixError, TypeError, pickle.PicklingError):
+        with contextlib.suppress(Exception):
             if self._impl.check_cachable(data):
                 self._impl.locator.ensure_cache_path()
                 path, code = self._path(sig, data.codegen), dumps(self._impl.reduce(data))

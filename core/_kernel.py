@@ -10,8 +10,6 @@ import numba
 import numpy as np
 from numba.typed import List
 
-from ._cache import KernelCache
-
 Array: TypeAlias = np.ndarray[Any, Any]
 Rngs: TypeAlias = Sequence[np.random.Generator]
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -28,8 +26,10 @@ def kernel(function: _Function) -> _Function:
     where its arrays lie in memory, so the last bits of the sum could differ from run to run.
     """
     compiled: Any = numba.njit(**_OPTIONS)(function)
-    # With no source file, or no writable folder, it is compiled in each process.
-    with contextlib.suppress(RuntimeError, OSError):
+    # With no source file, no writable folder or another numba, it is compiled in each process.
+    with contextlib.suppress(Exception):
+        from ._cache import KernelCache
+
         if is_compiled(compiled):
             compiled._cache = KernelCache(function, repr(sorted(_FAST_MATH)))
     return cast(_Function, compiled)
@@ -54,12 +54,11 @@ def hold(rng: np.random.Generator) -> Rngs:
 
 def needs_compiling(function: Any, arguments: Sequence[Any]) -> bool:
     """Whether this is a kernel that is not ready for these arguments, but could be cached."""
-    if not (is_compiled(function) and isinstance(function._cache, KernelCache)):
+    holds = getattr(getattr(function, "_cache", None), "holds", None)
+    if not (is_compiled(function) and holds):
         return False
     signature = _signature(function, arguments)
-    return signature not in function.overloads and not function._cache.holds(
-        signature, function.targetctx
-    )
+    return signature not in function.overloads and not holds(signature, function.targetctx)
 
 
 _ARRAY_TYPES: dict[Any, Any] = {}

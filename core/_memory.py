@@ -9,8 +9,22 @@ from ._errors import FactormixError
 _PROCESS_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
 
 
-def _group_limits() -> Iterator[int]:
-    """Of the process's own control group and those above it, in both of Linux's layouts."""
+def _group_use(folder: Path, first_layout: bool) -> int:
+    """By all of a group's processes, less the cached files that the kernel would give up."""
+    with contextlib.suppress(OSError, ValueError):
+        used = int(
+            (folder / ("memory.usage_in_bytes" if first_layout else "memory.current")).read_text()
+        )
+        figures = dict(line.split() for line in (folder / "memory.stat").read_text().splitlines())
+        prefix = "total_" if first_layout else ""
+        return used - sum(
+            int(figures.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive")
+        )
+    return 0
+
+
+def _group_room(own_use: int) -> Iterator[int]:
+    """In the process's own control group and those above it, in both of Linux's layouts."""
     lines = ["0::/", "0:memory:/"]
     with contextlib.suppress(OSError):
         lines += _PROCESS_GROUPS.read_text().splitlines()
@@ -23,7 +37,8 @@ def _group_limits() -> Iterator[int]:
         own = Path(group.lstrip("/"))
         for folder in (own, *own.parents):
             with contextlib.suppress(OSError, ValueError):
-                yield int((top / folder / name).read_text())
+                limit = int((top / folder / name).read_text())
+                yield limit - max(own_use, _group_use(top / folder, bool(controllers)))
 
 
 def available_memory() -> int:
@@ -31,7 +46,7 @@ def available_memory() -> int:
     import psutil
 
     used = psutil.Process().memory_info()
-    room = [psutil.virtual_memory().available, *(limit - used.rss for limit in _group_limits())]
+    room = [psutil.virtual_memory().available, *_group_room(used.rss)]
     with contextlib.suppress(ImportError):
         import resource
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from ._estimator import FactorMixture
     from ._fit import fit
+    from ._inspect import inspect
     from ._results import estimate_partition
     from ._select import Selection, select
     from ._simulate import cluster_prior, simulate
@@ -28,6 +29,7 @@ __all__ = [
     "estimate_partition",
     "fit",
     "hookimpl",
+    "inspect",
     "load",
     "parts",
     "presets",
@@ -40,6 +42,7 @@ __all__ = [
 _HOMES = {
     "_estimator": ["FactorMixture"],
     "_fit": ["fit"],
+    "_inspect": ["inspect"],
     "_results": ["estimate_partition"],
     "_select": ["Selection", "select"],
     "_simulate": ["cluster_prior", "simulate"],

@@ -184,3 +184,12 @@ def test_the_election_has_a_class_for_each_candidate(public_data):
     gore, bush = (found.best.shares(f"LEAD{who}").iloc[:, :2].sum(axis=1) for who in "GB")
     against, neutral, leaning = np.sort(gore - bush)
     assert against < -0.4 < neutral < 0.4 < leaning
+
+
+def test_ordinary_mistakes_are_named():
+    frame = pd.DataFrame(answers(150), columns=list("abcdef"))
+    aged = frame.assign(age=np.random.default_rng(0).integers(20, 60, 150))
+    assert "age=continuous" in repr(fm.select(aged, "lca", {"mixing.components": 2}, **SHORT))
+    assert "use lca" in repr(fm.select(frame, "lpa", **SHORT))
+    assert "too few to trust" in repr(fm.select(frame[:12], "lca", **SHORT))
+    assert "too few to identify 3" in " ".join(fm.fit(frame[["a", "b"]], "lca", **SHORT).warnings)

@@ -14,7 +14,8 @@ import pytest
 from scipy import sparse
 
 import factormix as fm
-from factormix._input import Blocks, _blocks, _parquet
+from factormix._input import Blocks, _blocks
+from factormix._input.readers import _parquet
 from factormix._prepare._subset import choose_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")

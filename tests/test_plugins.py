@@ -151,11 +151,15 @@ def test_the_bounds_on_dependencies_are_true(resolution, tmp_path):
     """It downloads uv and the dependencies, and runs the tests that lean on libraries."""
     subprocess.run([sys.executable, "-m", "venv", tmp_path / "env"], check=True)
     python = tmp_path / "env/bin/python"
-    package = f"factormix[anndata,dask,stats] @ git+{ROOT.as_uri()}"
+    package = f"factormix[anndata,dask,fcs,stats] @ git+{ROOT.as_uri()}"
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
-    extras = (project["optional-dependencies"][name] for name in ("anndata", "dask", "stats"))
+    extras = (
+        project["optional-dependencies"][name] for name in ("anndata", "dask", "fcs", "stats")
+    )
     direct = [*project["dependencies"], *(need for needs in extras for need in needs)]
-    tests = [ROOT / f"tests/test_{n}.py" for n in ("formats", "records", "large", "ecosystem")]
+    tests = [
+        ROOT / f"tests/test_{n}.py" for n in ("formats", "readers", "records", "large", "ecosystem")
+    ]
     for words in (
         ["pip", "install", "uv", "pytest", "openpyxl"],
         ["uv", "pip", "install", "--resolution", resolution, package, *direct],

@@ -102,6 +102,34 @@ def test_a_kernel_follows_its_callee_and_survives_a_damaged_cache(tmp_path):
     assert answer(2) == 2
 
 
+@pytest.mark.parametrize(
+    "inner",
+    [
+        "import enum\nclass E(enum.IntEnum):\n    A = VALUE\n"
+        "@kernel\ndef g():\n    return E.A + 0\n",
+        "from numba.extending import overload\ndef g(): ...\n"
+        "@overload(g)\ndef typed():\n    return lambda: VALUE\n",
+    ],
+    ids=["enum", "overload"],
+)
+def test_a_kernel_follows_enums_and_overloads(tmp_path, inner):
+    head = "from factormix.core import kernel\n"
+    caller = "from inner import g\n@kernel\ndef f():\n    return g()\nprint(f())"
+    (tmp_path / "outer.py").write_text(head + caller)
+    for value in "12":
+        (tmp_path / "inner.py").write_text(head + inner.replace("VALUE", value))
+        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        assert int(python("-Bc", "import outer", cwd=tmp_path, env=env, stdout=-1).stdout) == int(
+            value
+        )
+
+
+def test_kernels_run_if_numba_moves_its_private_names(tmp_path):
+    code = "import numba; numba.njit(lambda: 0)(); del numba.core.caching.FunctionCache\n"
+    code += "from factormix.core import kernel\nprint(kernel(lambda: 7)())"
+    assert python("-c", code, cwd=tmp_path, stdout=-1).stdout == b"7\n"
+
+
 @linux
 @pytest.mark.parametrize("kind", ["gzip", "workbook"])
 def test_small_files_cannot_fill_the_memory(kind, tmp_path):
@@ -138,6 +166,15 @@ def test_a_batch_jobs_memory_limit_is_seen(tmp_path, monkeypatch, line, limit):
     monkeypatch.setattr(_memory, "_PROCESS_GROUPS", tmp_path / "cgroup")
     monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
     assert _memory.available_memory() == 0
+
+
+def test_a_groups_other_processes_count_and_its_cached_files_do_not(tmp_path, monkeypatch):
+    files = {"cgroup": "0::/", "memory.max": 9 * 10**9, "memory.current": 9 * 10**9}
+    for name, text in (files | {"memory.stat": "active_file 300\ninactive_file 200"}).items():
+        (tmp_path / name).write_text(str(text))
+    monkeypatch.setattr(_memory, "_PROCESS_GROUPS", tmp_path / "cgroup")
+    monkeypatch.setattr(_memory, "_GROUPS", tmp_path)
+    assert _memory.available_memory() == 500
 
 
 def test_reading_a_csv_takes_at_most_three_times_its_values(tmp_path):

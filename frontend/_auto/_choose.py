@@ -12,7 +12,7 @@ import numpy as np
 
 from factormix._choice import RIVALS, Judgement, leading_view
 from factormix._input import NARROW, Table
-from factormix._prepare import are_copies, glimpse, guess_types
+from factormix._prepare import are_copies, guess_types
 from factormix.core import Array, Problem
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
@@ -46,7 +46,7 @@ def usual_length(cells: int) -> tuple[int, int]:
 
 def _one_instrument(table: Table) -> bool:
     """Whether most columns share a floor and none dwarfs the rest, as with pixels or log counts."""
-    sample = glimpse(table)
+    sample = table.sample
     floors = np.fmin.reduce(sample, axis=0)
     ranges = np.fmax.reduce(sample, axis=0) - floors
     return bool(np.mean(floors == floors.min()) > 0.5 and ranges.max() <= 4 * np.median(ranges))

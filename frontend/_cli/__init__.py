@@ -10,7 +10,11 @@ from collections.abc import Sequence
 
 from ._parser import parser
 
-_FITTING = ("fit", "select", "demo", "predict", "report", "cut")
+_MODULES = {
+    **dict.fromkeys(["fit", "select", "demo", "predict", "report", "cut"], "_fitting"),
+    **dict.fromkeys(["parts", "explain", "check"], "_parts"),
+    "inspect": "_inspecting",
+}
 
 
 def _complain(label: str, message: object) -> None:
@@ -39,7 +43,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             )
     from factormix.core import FactormixError
 
-    module = "_fitting" if arguments.command in _FITTING else "_parts"
+    module = _MODULES[arguments.command]
     try:
         with warnings.catch_warnings():
             warnings.showwarning = _show_warning

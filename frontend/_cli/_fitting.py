@@ -6,9 +6,6 @@ import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
-
-import attrs
 
 from factormix._fit import Runner, fit_table, named_start, understand
 from factormix._input import Reading, read_data
@@ -20,16 +17,7 @@ from factormix.core import FactormixError
 from factormix.core.engine import printable
 
 from ._output import Output, open_output
-from ._values import changes_of, grid_of, types_of
-
-
-def _given(arguments: Namespace, fields: type) -> dict[str, Any]:
-    found: dict[str, Any] = {
-        name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)
-    }
-    if found.get("types"):
-        found["types"] = types_of(found["types"])
-    return {name: value for name, value in found.items() if value is not None}
+from ._values import changes_of, given_flags, grid_of
 
 
 @contextlib.contextmanager
@@ -67,10 +55,10 @@ def _finish(result: Fit, output: Output | None) -> None:
 
 
 def fit(arguments: Namespace) -> None:
-    reading = _given(arguments, Reading)
+    reading = given_flags(arguments, Reading)
     changes = named_start(changes_of(arguments.set), reading)
     request = understand(arguments.model, changes)
-    asked = Settings(**_given(arguments, Settings)).over(request.settings)
+    asked = Settings(**given_flags(arguments, Settings)).over(request.settings)
     with (
         open_output(
             arguments.out, arguments.data, overwrite=arguments.overwrite, resume=arguments.resume
@@ -97,13 +85,13 @@ def select(arguments: Namespace) -> None:
         arguments.criterion,
         arguments.bootstraps,
     )
-    asked = Settings(**_given(arguments, Settings))
+    asked = Settings(**given_flags(arguments, Settings))
     with (
         open_output(arguments.out, arguments.data, overwrite=arguments.overwrite) as output,
         _cluster(arguments.scheduler),
         Crew(arguments.jobs, not arguments.quiet).at_work(),
     ):
-        table = question.first.read(arguments.data, _given(arguments, Reading))
+        table = question.first.read(arguments.data, given_flags(arguments, Reading))
         found = question.answer(table, asked)
         print(found, end="\n\n")
         _finish(found.best, output)
@@ -136,7 +124,9 @@ def demo(arguments: Namespace) -> None:
 
 def predict(arguments: Namespace) -> None:
     found = load(arguments.fit)
-    rows, probabilities, densities = found._classify(arguments.data, _given(arguments, Reading))
+    rows, probabilities, densities = found._classify(
+        arguments.data, given_flags(arguments, Reading)
+    )
     ids = rows.ids
     table = assignments(found, ids, probabilities) | {"log_density": densities}
     for note in rows.notes:

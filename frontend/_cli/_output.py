@@ -2,7 +2,6 @@
 
 import contextlib
 import tempfile
-import warnings
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -12,7 +11,7 @@ import tomli_w
 
 from factormix._fit import Checkpoints, claim
 from factormix._views import Fit, assignments, write_csv
-from factormix.core import FactormixError, FactormixWarning
+from factormix.core import FactormixError
 from factormix.core.engine import whole_file
 
 _RESULTS = (
@@ -53,9 +52,7 @@ class Output:
         table = assignments(fit, fit.ids, fit.probabilities)
         write_csv(self.folder / "clusters.csv", list(table), list(table.values()))
         yield "clusters.csv"
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", FactormixWarning)  # The report says what is withheld.
-            profiles = fit.profiles()
+        profiles = fit.profiles()
         write_csv(self.folder / "profiles.csv", list(profiles), [profiles[n] for n in profiles])
         yield "profiles.csv"
         if imputes:

@@ -45,7 +45,10 @@ def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
         _several(group, "--ignore", "COL", "columns to leave out")
         _several(group, "--keep", "COL", "columns to cluster although they look like ids")
         _several(
-            group, "--types", "[COL=]TYPE", "continuous, ordinal, categorical, censored or counts"
+            group,
+            "--types",
+            "[COL=]TYPE",
+            "continuous, ordinal, categorical, censored, counts or amounts; or levels, as low<high",
         )
         group.add_argument("--start", metavar="COL", help="clusters for the chains to start from")
         group.add_argument(
@@ -53,6 +56,9 @@ def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
         )
     _several(group, "--adjust", "COL", "covariates, such as a batch, that form no clusters")
     group.add_argument("--total", metavar="COL", help="each row's total count (its sum)")
+    group.add_argument(
+        "--metadata", metavar="FILE", help="a sample sheet, whose columns can take roles"
+    )
     group.add_argument("--layer", metavar="NAME", help="an AnnData's layer, or raw")
     group.add_argument(
         "--transpose", action="store_true", default=None, help="cluster the table's columns"
@@ -66,7 +72,17 @@ def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
     )
     group.add_argument("--skip-rows", type=int, metavar="N", help="lines to skip at the top")
     group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
-    _several(group, "--missing", "TEXT", "more spellings of a missing value")
+    _several(group, "--missing", "[COL=]TEXT", "more spellings of a missing value: -99, or q1=8,9")
+    if fitting:
+        group = command.add_argument_group("FCS files")
+        group.add_argument(
+            "--cofactor", type=float, metavar="X", help="of the arcsinh (150; mass, 5); 0 for none"
+        )
+        group.add_argument(
+            "--compensate",
+            action=argparse.BooleanOptionalAction,
+            help="take out the spillover (yes)",
+        )
 
 
 def _changes(command: Any) -> None:
@@ -120,6 +136,8 @@ def parser() -> argparse.ArgumentParser:
         "--resume", action="store_true", help="go on with the run in --out, or extend it"
     )
     run.add_argument("--checkpoint-every", type=float, default=60.0, metavar="SECONDS", help="(60)")
+
+    _reading(add("inspect", "show how each column would be read, with no fit"))
 
     select = add("select", "fit a grid of models and keep the best")
     _output(select, "DIR", "the folder for the table and the winner's results")

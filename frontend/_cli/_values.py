@@ -1,8 +1,11 @@
 """Values as they are typed after --set and --grid."""
 
 import re
+from argparse import Namespace
 from collections.abc import Iterable
 from typing import Any
+
+import attrs
 
 from factormix.core import FactormixError
 
@@ -61,3 +64,23 @@ def types_of(given: Iterable[str]) -> dict[str, Any]:
                 [level.strip() for level in own.split("<")] if "<" in own else own
             )
     return types
+
+
+def missing_of(texts: list[str]) -> list[str] | dict[str, list[str]]:
+    """TEXT for all columns, or COL=TEXT,TEXT for one."""
+    codes: dict[str, list[str]] = {}
+    for text in texts:
+        column, _, own = (part.strip() for part in text.rpartition("="))
+        if column.strip("<>") and own:
+            codes.setdefault(column, []).extend(code.strip() for code in own.split(","))
+        else:
+            codes.setdefault("*", []).append(text)
+    return texts if codes.keys() == {"*"} else codes
+
+
+def given_flags(arguments: Namespace, fields: type) -> dict[str, Any]:
+    """The flags that were given for an attrs class's fields."""
+    found = {name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)}
+    for name, read in (("types", types_of), ("missing", missing_of)):
+        found[name] = read(own) if (own := found.get(name)) else None
+    return {name: value for name, value in found.items() if value is not None}

@@ -7,8 +7,15 @@ import numpy as np
 
 from factormix import _choice
 from factormix._auto import choose, outline, usual_length
-from factormix._input import Table
-from factormix._prepare import Prepared, describe_types, gaussian_doubts, prepare, types_for
+from factormix._input import Table, older_fingerprint
+from factormix._prepare import (
+    Prepared,
+    category_doubts,
+    describe_types,
+    gaussian_doubts,
+    prepare,
+    types_for,
+)
 from factormix._results import choice_results, doubts, place_other_rows
 from factormix._settings import Settings
 from factormix._views import Fit
@@ -98,7 +105,9 @@ def _plan(
     else:
         spec = _for_components(spec)
         if not spec.rivals:
-            warnings += gaussian_doubts(table, prepared.coding.parts) + prepared.tie_doubts()
+            parts = prepared.coding.parts
+            warnings += gaussian_doubts(table, parts) + category_doubts(table, parts)
+            warnings += prepared.tie_doubts()
     cells = problem.data.size
     settings, model = (
         asked.complete(cells, usual_length(cells) if begun else None),
@@ -148,7 +157,10 @@ def _stored_plan(
     if not (runner.checkpoints and runner.checkpoints.exist()):
         return None
     try:
-        return runner.checkpoints.read(request, asked, fingerprint)
+        older = runner.checkpoints.version() <= 2
+        return runner.checkpoints.read(
+            request, asked, older_fingerprint(table) if older else fingerprint
+        )
     except FactormixError:
         if overwrite:
             return None

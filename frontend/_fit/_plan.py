@@ -144,7 +144,7 @@ class Checkpoints:
             if value != getattr(stored, name) and not (name == "sweeps" and value > stored.sweeps)
         ]
         if document["data"] != fingerprint:
-            differences.append("other data")
+            differences.append("other data, or columns that were read in another way")
         if (
             request
             and request.spec != spec

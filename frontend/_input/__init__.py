@@ -1,28 +1,39 @@
 """Reading data: files as people save them, arrays, frames, sparse matrices and AnnData."""
 
 from ._blocks import NARROW, Blocks, dense, is_sparse
-from ._columns import texts
+from ._inspect import inspect_data
+from ._names import shortened, texts
 from ._new_rows import read_new_rows
-from ._packing import read_bytes
+from ._older import older_fingerprint
 from ._read import read_data, read_table
-from ._source import Reading
+from ._reading import Reading
 from ._table import Covariates, Rows, Table, scale_of
-from ._text import decode
+from .columns import CONTINUOUS, FEW, any_counted, like_counts, settled, typed
+from .readers import decode, read_bytes
 
 __all__ = [
+    "CONTINUOUS",
+    "FEW",
     "NARROW",
     "Blocks",
     "Covariates",
     "Reading",
     "Rows",
     "Table",
+    "any_counted",
     "decode",
     "dense",
+    "inspect_data",
     "is_sparse",
+    "like_counts",
+    "older_fingerprint",
     "read_bytes",
     "read_data",
     "read_new_rows",
     "read_table",
     "scale_of",
+    "settled",
+    "shortened",
     "texts",
+    "typed",
 ]

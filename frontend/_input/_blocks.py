@@ -3,7 +3,7 @@
 import functools
 import itertools
 import operator
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -16,6 +16,8 @@ from factormix.core.engine import available_memory, require_memory
 SMALL = 4_000_000  # A matrix of so many cells is simply made dense.
 NARROW = 60
 _BLOCK_CELLS, _BLOCK_ROWS = 8_000_000, 100_000
+_SAMPLE_ROWS = 20_000
+_COLUMN_BYTES = 3000  # For its name, its description, and its cells in the sample.
 
 
 def is_sparse(values: Any) -> bool:
@@ -38,10 +40,38 @@ def blank_codes(values: Array, codes: Sequence[float]) -> None:
         values[(values == code) | (values == float(np.float32(code)))] = np.nan
 
 
+def _with_columns(values: Any, columns: Mapping[int, Array]) -> Any:
+    places, cells = list(columns), np.column_stack(list(columns.values()))
+    if not is_sparse(values):
+        values[:, places] = cells
+        return values
+    from scipy.sparse import csr_array
+
+    values.data[np.isin(values.indices, places)] = 0
+    rows, which = np.nonzero(cells)
+    added = cells[rows, which].astype(values.dtype), (rows, np.array(places)[which])
+    return values + csr_array(added, values.shape)
+
+
+def require_columns(count: int) -> None:
+    require_memory(_COLUMN_BYTES * count, f"A table of {count:,} columns", "Use fewer.")
+
+
+def sample_stride(n_rows: int, n_columns: int) -> int:
+    """Every so many rows are enough to judge the columns by."""
+    return 1 + max(n_rows // _SAMPLE_ROWS, min(n_rows * n_columns // _BLOCK_CELLS, n_rows // 50))
+
+
 def block_starts(n_rows: int, n_columns: int) -> Array:
     """They depend on the shape alone, so that no result depends on the cores or the format."""
     step = int(np.clip(_BLOCK_CELLS // max(n_columns, 1), 1000, _BLOCK_ROWS))
     return np.append(np.arange(0, n_rows, step), n_rows)
+
+
+def require_dense_blocks(n_rows: int, n_columns: int) -> None:
+    height = block_starts(n_rows, n_columns)[1] if n_rows else 0
+    what = f"A block of {height:,} rows of {n_columns:,} columns"
+    require_memory(24 * int(height) * n_columns, what, "Use fewer columns, or a sparse matrix.")
 
 
 @attrs.frozen(eq=False)
@@ -65,7 +95,17 @@ class Slices:
 
 @attrs.frozen(eq=False)
 class Blocks:
-    """``read(first, last)`` gives rows, dense or CSR, of which ``columns`` are kept."""
+    """``read(first, last)`` gives rows, dense or CSR, of which ``columns`` are kept.
+
+    Attributes
+    ----------
+    codes, own_codes
+        Values that mean missing: in every column, and in the columns at some places.
+    patches
+        Columns that are held in memory, by place, and stand in for what is read.
+    by_columns
+        Whether columns that are left out cost nothing to read, so that a block can be taller.
+    """
 
     read: Callable[[int, int], Any]
     n_rows: int
@@ -74,6 +114,9 @@ class Blocks:
     columns: Array | None = None
     codes: tuple[float, ...] = ()
     log1p: bool = False
+    own_codes: Mapping[int, Sequence[float]] = attrs.Factory(dict)
+    patches: Mapping[int, Array] = attrs.Factory(dict)
+    by_columns: bool = False
 
     @classmethod
     def of(cls, matrix: Any) -> "Blocks":
@@ -85,6 +128,7 @@ class Blocks:
 
         They are read once, if they easily fit in memory.
         """
+        require_columns(shape[1])
         blocks = cls(read, int(shape[0]), int(shape[1]), on_disk=True)
         if size > available_memory() / 8:
             return blocks
@@ -105,21 +149,56 @@ class Blocks:
         own = np.asarray(columns) if self.columns is None else self.columns[columns]
         return attrs.evolve(self, columns=None if np.array_equal(own, range(self.width)) else own)
 
-    def block(self, first: int, last: int) -> Any:
+    @property
+    def is_sparse(self) -> bool:
+        return is_sparse(self.block(0, 1))
+
+    def origin(self, j: int) -> int:
+        """Where a column that is kept lies in what is read."""
+        return j if self.columns is None else int(self.columns[j])
+
+    def patched(self, patches: Mapping[int, Array]) -> "Blocks":
+        """With other values for the columns at these places among those that are kept."""
+        own = {self.origin(j): cells for j, cells in patches.items()}
+        return attrs.evolve(self, patches={**self.patches, **own})
+
+    @property
+    def _starts(self) -> Array:
+        return block_starts(self.n_rows, self.shape[1] if self.by_columns else self.width)
+
+    def _raw(self, first: int, last: int) -> Any:
+        """Floats, copied if they are to change. Where 0 means missing, they cannot be sparse."""
         values = self.read(first, last)
-        if is_sparse(values):
+        zero_is_missing = any(0 in codes for codes in (self.codes, *self.own_codes.values()))
+        if is_sparse(values) and (zero_is_missing or self.width <= NARROW):
+            require_memory(
+                24 * (last - first) * self.width,
+                "With 0 as missing, a block of this sparse matrix",
+                "Use fewer columns.",
+            )
+            values = values.toarray()
+        elif is_sparse(values):
             import scipy.sparse
 
             values = scipy.sparse.csr_array(values)
             if not values.has_canonical_format:
                 values = values.copy()
                 values.sum_duplicates()
+        exact = float if self.width <= NARROW else np.result_type(values.dtype, np.float32)
+        changes = self.codes or self.own_codes or self.patches or self.log1p
+        return values.astype(exact, copy=bool(changes))
+
+    def block(self, first: int, last: int) -> Any:
+        values = self._raw(first, last)
+        blank_codes(values.data if is_sparse(values) else values, self.codes)
+        patches = {j: cells[first:last] for j, cells in self.patches.items()}
+        for j in self.own_codes.keys() - patches.keys():
+            patches[j] = np.ravel(dense(values[:, [j]]))
+            blank_codes(patches[j], self.own_codes[j])
+        values = _with_columns(values, patches) if patches else values
         values = values if self.columns is None else values[:, self.columns]
-        exact = np.result_type(values.dtype, np.float32)
-        values = values.astype(exact, copy=bool(self.codes or self.log1p))
-        cells = values.data if is_sparse(values) else values
-        blank_codes(cells, self.codes)
         if self.log1p:
+            cells = values.data if is_sparse(values) else values
             np.log1p(cells, out=cells)
         return values
 
@@ -130,7 +209,7 @@ class Blocks:
         self, make: Callable[[slice], Callable[[Any], Any] | None], label: str
     ) -> Iterator[Any]:
         """In order, ``make(rows)(values)`` of each block for which ``make`` gives a function."""
-        starts = block_starts(self.n_rows, self.width).tolist()
+        starts = self._starts.tolist()
         tasks = [
             functools.partial(self._visit, function, first, last)
             for first, last in itertools.pairwise(starts)
@@ -140,7 +219,7 @@ class Blocks:
 
     def every(self, stride: int) -> Array:
         """The rows that taking ``[::stride]`` of each block gives."""
-        spans = itertools.pairwise(block_starts(self.n_rows, self.width))
+        spans = itertools.pairwise(self._starts)
         return np.concatenate([np.arange(first, last, stride) for first, last in spans])
 
     def take(self, rows: Array) -> Any:

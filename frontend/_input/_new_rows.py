@@ -5,20 +5,38 @@ from collections.abc import Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
-from factormix.core import FactormixError
+from factormix.core import Array, FactormixError
 from factormix.core.engine import listed
 
-from . import _checks
-from ._blocks import Blocks
-from ._categories import codes_of
-from ._columns import classes, names_rows, plain_name, read_numbers, refuse_words, unique_names
-from ._formats import to_source
-from ._read import split_options
-from ._roles import Roles
-from ._source import Reading, Source
+from ._metadata import with_metadata
+from ._names import plain_name
+from ._reading import Reading, split_options
+from ._source import Source
 from ._table import Table
+from .columns import (
+    NOT_TICKED,
+    NUMBERS,
+    STRAYS,
+    Cells,
+    Roles,
+    Values,
+    checks,
+    classes,
+    code_doubts,
+    coded,
+    covariates,
+    first_names,
+    names_rows,
+    read_cells,
+    scan,
+    stray_error,
+    words_error,
+)
+from .readers import to_source
 
+_CODES = "codes"  # The form of a column that is in the fit's own codes.
 _FORM = ("sep", "encoding", "header", "skip_rows", "sheet", "transpose")
 
 
@@ -43,85 +61,161 @@ def _places(source: Source, names: list[str], like: Table) -> tuple[list[str], l
     return names, [places[name] for name in like.columns]
 
 
-def _read(data: Any, like: Table, reading: Reading, given: Mapping[str, Any]) -> Table:
-    source, old = to_source(data, reading), like.reading
-    if source.n_rows == 0:
-        raise FactormixError("The new data have no rows.")
-    names, wanted = _places(source, unique_names(source), like)
-    worded = {j for j, name in zip(wanted, like.columns, strict=True) if name in like.worded}
-    numbers = read_numbers(source, names, wanted, reading, worded)
-    values = numbers.values
-    for place, (j, name) in enumerate(zip(wanted, like.columns, strict=True)):
-        # An array can only hold the codes, as `imputed` does.
-        if name in like.labels and (j in numbers.wordy or (j in worded and source.named)):
-            assert not isinstance(values, Blocks)
-            words, advice = (
-                classes(source.column(j), reading),
-                "which the fit never saw. Empty those cells",
-            )
-            values[:, place] = codes_of(name, words, like.labels[name], advice)
-            numbers.wordy.pop(j, None)
-    refuse_words(names, numbers.wordy)
-    found = _checks.scan(values)
-    values = _checks.finished(values, found.limits, like.columns, source, old.log1p)
+def _cells(
+    name: str, cells: Array, like: Table, missing: tuple[str, ...], decimal: str, named: bool
+) -> Cells:
+    """In the fit's own codes and unit. An array can only hold codes, as `imputed` does."""
+    if name in like.ticked:
+        return Cells(1.0 - np.isin(classes(cells, missing), ["", "0", NOT_TICKED]))
+    advice = "which the fit never saw. Empty those cells"
+    if name in like.worded and named:
+        return Cells(coded(name, cells, like.labels[name], missing, advice), _CODES)
+    found = read_cells(name, cells, None, missing, decimal)
+    if found.form != NUMBERS and name in like.labels:
+        return Cells(coded(name, cells, like.labels[name], missing, advice), _CODES)
+    unit = like.units.get(name, found.unit)
+    if found.unit not in ("", unit):
+        raise FactormixError(
+            f"Column {name!r} is in {found.unit}, and the fit's in {unit}. Convert it."
+        )
+    return found
+
+
+def _values(source: Source, wanted: list[int], like: Table, reading: Reading) -> Values:
+    names = dict(zip(wanted, like.columns, strict=True))
+    special = {*like.ticked, *like.worded}
+    decimal = source.decimal_mark([j for j in wanted if names[j] not in special], reading.decimal)
+
+    def read(j: int) -> Cells:
+        missing = reading.missing_in(names[j])
+        return _cells(names[j], source.column(j), like, missing, decimal, source.named)
+
+    values = Values.read(source, wanted, {j for j in wanted if names[j] in special}, read)
+    for j, cells in values.cells.items():
+        if cells.form == STRAYS:
+            raise stray_error(source, names[j], cells)
+    wordy = {names[j]: own for j, own in values.cells.items() if own.form not in (NUMBERS, _CODES)}
+    if wordy:
+        raise words_error(wordy)
+    blanks = {j: like.blanks[name] for j, name in names.items() if name in like.blanks}
+    ours = {j for j, own in values.cells.items() if own.form == _CODES or names[j] in like.ticked}
+    values.blank(reading, [names.get(j, "") for j in range(len(source.names))], blanks, ours)
+    return values
+
+
+def _roles(
+    source: Source, names: list[str], like: Table, reading: Reading, given: Mapping[str, Any]
+) -> Roles:
+    """With the fit's own, where the new rows or the fit's sample sheet have those columns."""
+    old = like.reading
     roles = Roles(source, names, reading)
     roles.reading = attrs.evolve(
-        reading,
-        id=reading.id or (old.id if old.id and roles.has(old.id) else None),
+        reading, id=reading.id or (old.id if old.id and roles.has(old.id) else None)
+    )
+    metadata = given.get("metadata", reading.metadata)
+    needed = [
+        *(old.adjust if "adjust" not in given else ()),
+        *([old.total] if old.total and "total" not in given else ()),
+    ]
+    if metadata is None and not all(map(roles.has, needed)) and os.path.isfile(old.metadata or ""):
+        metadata = old.metadata
+    if metadata is not None:
+        roles.source = with_metadata(source, first_names(roles), metadata)
+    roles.reading = attrs.evolve(
+        roles.reading,
         total=reading.total or (old.total if old.total and roles.has(old.total) else None),
         adjust=reading.adjust or [name for name in like.covariates.names if roles.has(name)],
     )
-    spare = 0 not in wanted and source.ids is None and names[0] not in old.roles
-    ids = roles.ids(0 if spare and names_rows(source, 0) else None)
+    return roles
+
+
+def _new_codes(sample: Array, limits: Array, like: Table, fitted: Array) -> list[str]:
+    """Codes for missing that stand out beside the fitted rows, and that those lack."""
+    fitted = np.expm1(fitted) if like.reading.log1p else fitted
+    low, high = np.fmin.reduce(fitted, axis=0), np.fmax.reduce(fitted, axis=0)
+    beyond = np.flatnonzero((limits[0] < low) | (limits[1] > high))
+    both = np.vstack([fitted[:, beyond], sample[: len(fitted), beyond]])
+    return code_doubts(
+        both, limits[:, beyond], [like.columns[j] for j in beyond], len(like.columns)
+    )
+
+
+def _read(
+    data: Any, like: Table, fitted: Array, reading: Reading, given: Mapping[str, Any]
+) -> Table:
+    old = like.reading
+    source = to_source(data, reading, usual_layer=old.layer)
+    if source.n_rows == 0:
+        raise FactormixError("The new data have no rows.")
+    names, wanted = _places(source, source.unique_names(), like)
+    values = _values(source, wanted, like, reading)
+    found = scan(values.matrix)
+    doubts = _new_codes(found.sample, found.limits, like, fitted)
+    matrix = checks.finished(values.matrix, found.limits, like.columns, source, old.log1p)
+    roles = _roles(source, names, like, reading, given)
+    first = source.id_column or 0
+    spare = first not in wanted and source.ids is None and names[first] not in old.roles
+    ids = roles.ids(
+        first if spare and (first == source.id_column or names_rows(source, 0)) else None
+    )
     totals = roles.totals(given, ids)
     if totals is None and like.totals is not None:
         raise FactormixError(
             f"The fit was given each row's total{f' in {old.total!r}' if old.total else ''}, and "
             "the new rows lack it. Add it, or pass it as total=."
         )
+    sides = {wanted.index(j): own.sides for j, own in values.cells.items() if own.sides is not None}
     return attrs.evolve(
         like,
-        values=values,
+        values=matrix,
         ids=ids,
         truth=None,
         known=None,
         start=None,
         notes=source.notes,
-        sides={place: numbers.sides[j] for place, j in enumerate(wanted) if j in numbers.sides},
+        doubts=doubts,
+        sides=sides,
         totals=totals if like.totals is not None else None,
-        covariates=roles.covariates(given.get("adjust"), ids, like.covariates),
+        covariates=covariates(roles, given.get("adjust"), ids, like.covariates)[0],
         n_missing=int(found.gaps.sum()),
+        glimpse=None,
     )
 
 
-def read_new_rows(data: Any, like: Table, options: Mapping[str, Any]) -> Table:
-    """The fit's codes for missing, its decimal mark and its layer hold for new rows too.
-
-    Its other flags for a file are tried if this one cannot be read without them.
-    """
-    (reading, given), old = split_options(options), like.reading
-    is_file = isinstance(data, str | os.PathLike)
-    layered = (
-        str(data).rstrip("/").endswith((".h5ad", ".zarr"))
-        if is_file
-        else hasattr(data, "obs_names")
-    )
-    reading = attrs.evolve(
+def _remembered(reading: Reading, old: Reading) -> Reading:
+    by_column = dict(old.missing_by_column or {})
+    for name, codes in (reading.missing_by_column or {}).items():
+        by_column[name] = (*by_column.get(name, ()), *codes)
+    return attrs.evolve(
         reading,
         missing=tuple(dict.fromkeys([*old.missing, *reading.missing])),
-        layer=reading.layer or (old.layer if layered else None),
+        missing_by_column=by_column or None,
+        cofactor=old.cofactor,
+        compensate=old.compensate,
     )
-    if is_file and old.decimal and not reading.decimal:
-        reading = attrs.evolve(reading, decimal=old.decimal)
+
+
+def read_new_rows(data: Any, like: Table, fitted: Array, options: Mapping[str, Any]) -> Table:
+    """``fitted`` has the values of some fitted rows.
+
+    The fit's codes for missing, its decimal mark and its layer hold for new rows too. Its other
+    flags for a file are tried if this one cannot be read without them.
+    """
+    asked, given = split_options(options)
+    old = like.reading
+    is_file = isinstance(data, str | os.PathLike)
+    reading = _remembered(asked, old)
+    first_try = (
+        attrs.evolve(reading, decimal=reading.decimal or old.decimal) if is_file else reading
+    )
     try:
-        return _read(data, like, reading, given)
+        return _read(data, like, fitted, first_try, given)
     except FactormixError as first:
-        form: dict[str, Any] = {"decimal": None}
-        form |= {name: value for name, value in old.given().items() if name in _FORM}
-        second = attrs.evolve(reading, **form | split_options(options)[0].given())
-        if (is_file and data == "-") or second == reading or not (is_file or old.transpose):
+        form = {n: own for n, own in old.given().items() if n in _FORM and n not in asked.given()}
+        second = attrs.evolve(reading, **form)
+        if (is_file and data == "-") or second == first_try or not (is_file or old.transpose):
             raise
         try:
-            return _read(data, like, attrs.evolve(second, missing=reading.missing), given)
+            return _read(data, like, fitted, second, given)
         except FactormixError:
             raise first from None

@@ -74,15 +74,20 @@ def is_number(cell: str) -> bool:
     return any(pattern.fullmatch(_tidy(cell).lstrip(_LIMITS)) for pattern in _PATTERNS.values())
 
 
+def plain_numbers(cells: Sequence[str] | Array) -> Array | None:
+    """Quickly, if every cell is a number as Python writes it."""
+    try:
+        return None if _NOT_PLAIN.search("".join(cells)) else np.array(cells, float)
+    except ValueError:
+        return None
+
+
 def parse(
     cells: Sequence[str] | Array, decimal: str, extra: Sequence[str] = ()
 ) -> tuple[Array, list[int]]:
     """The cells as floats, NaN where missing, and the positions of those that are neither."""
-    if not extra and decimal == "." and not _NOT_PLAIN.search("".join(cells)):
-        try:
-            return np.array(cells, float), []
-        except ValueError:
-            pass
+    if not extra and decimal == "." and (numbers := plain_numbers(cells)) is not None:
+        return numbers, []
     values, strays = np.full(len(cells), np.nan), []
     pattern, plain = _PATTERNS[decimal], _PLAIN[decimal]
     for i, cell in enumerate(cells):
@@ -92,6 +97,12 @@ def parse(
             else:
                 strays.append(i)
     return values, strays
+
+
+def numeric_codes(spellings: Sequence[str]) -> tuple[float, ...]:
+    """Those of a user's spellings of a missing value that are numbers."""
+    codes = parse(spellings, ".")[0]
+    return tuple(codes[~np.isnan(codes)].tolist())
 
 
 def split_sides(cells: Array, strays: list[int], decimal: str, values: Array) -> Array:

@@ -1,136 +1,16 @@
-"""A table as it was found, before any column is judged."""
+"""A table as it was found, with what its file declares, before any column is judged."""
 
-from collections.abc import Callable, Mapping, Sequence, Set
+from collections import Counter
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
-import numpy as np
 
-from factormix.core import Array, FactormixError
-from factormix.core.engine import unknown
-from factormix.registry import Part
-from factormix.registry.engine import EVERY_COLUMN
+from factormix.core import Array
+from factormix.core.engine import listed
 
 from ._blocks import Blocks
-
-
-def spell(cell: Any) -> str:
-    """A value as text: whole numbers without a point, and nothing for a missing one."""
-    if isinstance(cell, float | np.floating):
-        value = float(cell)
-        if value != value:
-            return ""
-        return str(int(value)) if abs(value) < 1e15 and value.is_integer() else repr(value)
-    return "" if cell is None or str(cell) in ("<NA>", "NaT") else str(cell)
-
-
-def _texts(value: Any) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    return (
-        (str(value),)
-        if np.ndim(value) == 0 and not isinstance(value, Set)
-        else tuple(map(str, value))
-    )
-
-
-def _types(value: Any) -> dict[str, Any] | None:
-    """As plain data: a part's name, a table of a name and options, or a list of ordered levels."""
-
-    def plain(own: Any) -> Any:
-        if isinstance(own, Part):
-            return {"name": own.name, **own.options}
-        if isinstance(own, Mapping):
-            return dict(own)
-        return own if isinstance(own, str) else [spell(level) for level in np.ravel(own)]
-
-    if isinstance(value, str | Part):
-        value = {EVERY_COLUMN: value}
-    if value is not None and not hasattr(value, "items"):
-        raise FactormixError(f"types is one type, or a dict from columns to types, not {value!r}.")
-    return None if value is None else {str(name): plain(own) for name, own in value.items()}
-
-
-@attrs.frozen(kw_only=True)
-class Reading:
-    """How to read a table. Every field may be left out.
-
-    Parameters
-    ----------
-    id
-        The column that names the rows.
-    truth
-        A column of reference classes: left out of the fit, and only compared with the result.
-    known
-        A column of classes, empty where unknown. Those rows keep their class.
-    ignore, keep
-        Columns to leave out; columns to cluster although they look like ids.
-    transpose
-        The table's columns are the things to cluster.
-    log1p
-        Model log(1 + x), as suits counts.
-    sep, decimal, encoding, header, skip_rows, sheet
-        What is otherwise detected in a file.
-    missing
-        More spellings of a missing value.
-    layer
-        An AnnData's layer to cluster, or ``"raw"``.
-    types
-        One observation part for all columns, or one for each of some. A list is ordered levels.
-    total, adjust, start
-        The columns of each row's total count, of covariates, and of a first partition.
-    """
-
-    id: str | None = None
-    truth: str | None = None
-    known: str | None = None
-    ignore: tuple[str, ...] = attrs.field(default=(), converter=_texts)
-    keep: tuple[str, ...] = attrs.field(default=(), converter=_texts)
-    transpose: bool = False
-    log1p: bool = False
-    sep: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    header: bool | None = None
-    skip_rows: int = 0
-    sheet: str | None = None
-    missing: tuple[str, ...] = attrs.field(default=(), converter=_texts)
-    layer: str | None = None
-    types: dict[str, Any] | None = attrs.field(default=None, converter=_types)
-    total: str | None = None
-    adjust: tuple[str, ...] = attrs.field(default=(), converter=_texts)
-    start: str | None = None
-
-    def __attrs_post_init__(self) -> None:
-        if self.decimal not in (None, ".", ","):
-            raise FactormixError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
-        if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
-            raise FactormixError(f"skip_rows is a whole number from 0, not {self.skip_rows!r}.")
-
-    @classmethod
-    def of(cls, options: Mapping[str, Any]) -> "Reading":
-        for name in options:
-            if name not in attrs.fields_dict(cls):
-                raise unknown("option for reading data", name, attrs.fields_dict(cls))
-        return cls(**options)
-
-    @property
-    def roles(self) -> list[str]:
-        """The columns that are named for something other than clustering."""
-        named = (
-            self.id,
-            self.truth,
-            self.known,
-            self.total,
-            self.start,
-            *self.adjust,
-            *self.ignore,
-        )
-        return [str(name) for name in named if name is not None]
-
-    def given(self) -> dict[str, Any]:
-        """The fields that differ from their defaults."""
-        return attrs.asdict(self, filter=lambda field, value: value != field.default)
+from ._numbers import find_decimal
 
 
 @attrs.frozen(eq=False)
@@ -143,8 +23,8 @@ class Source:
         False if the names are made up.
     lines
         Each row's line in its file, for messages.
-    matrix
-        The first columns at once, if they are numbers already.
+    matrix, spelt
+        All columns at once, if they are numbers already; and the places of any that are not.
     index
         A frame's own names for its rows, even if they only count them.
     extras
@@ -153,10 +33,15 @@ class Source:
         The same for the transposed table: each has a cell for every column.
     layered, turned
         Whether its reader has seen to ``layer``, and to ``transpose``.
-    aside
-        Columns that the format says are no data.
+    id_column, aside
+        Places of the column that the format names rows by, and of those that are no data.
+    optional
+        Places of columns that are left out, and not refused, if they cannot be clustered.
+    of_answers
+        Whether it is a survey's export, whose text is answers.
     labels, types
         What the file says of some columns: their codes' meanings, and their observation parts.
+        ``types`` may also name ``extras``.
     """
 
     names: list[str]
@@ -173,12 +58,38 @@ class Source:
     across: Mapping[str, Callable[[], Array]] = attrs.Factory(dict)
     layered: bool = False
     turned: bool = False
-    aside: frozenset[str] = frozenset()
+    spelt: frozenset[int] = frozenset()
+    id_column: int | None = None
+    aside: frozenset[int] = frozenset()
+    optional: frozenset[int] = frozenset()
+    of_answers: bool = False
     labels: Mapping[str, Mapping[float, str]] = attrs.Factory(dict)
     types: Mapping[str, Any] = attrs.Factory(dict)
 
     def place(self, row: int) -> str:
         return f"row {row + 1}" + ("" if self.lines is None else f" (line {self.lines[row]})")
+
+    def decimal_mark(self, among: Iterable[int], given: str | None) -> str:
+        """As given, as the format has it, or as the cells of these columns settle it."""
+        if given or self.decimal in (".", ","):
+            return given or str(self.decimal)
+        columns = (self.column(j) for j in among if self.matrix is None or j in self.spelt)
+        return find_decimal(columns, self.decimal == "comma-separated", self.notes)
+
+    def unique_names(self) -> list[str]:
+        """Repeated names get .2, .3 and so on; an empty one gets its position."""
+        taken, seen, names = set(self.names), Counter[str](), []
+        for j, given in enumerate(self.names):
+            name = given or f"column {j + 1}"
+            seen[given] += 1
+            while given and seen[given] > 1 and name in taken:
+                name = f"{given}.{seen[given]}"
+                seen[given] += name in taken
+            taken.add(name)
+            names.append(name)
+        if repeated := [name for name, count in seen.items() if name and count > 1]:
+            self.notes.append(f"Numbered the repeats of these column names: {listed(repeated)}.")
+        return names
 
 
 def made_up_names(count: int) -> list[str]:

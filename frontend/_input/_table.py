@@ -11,8 +11,9 @@ import numpy as np
 from factormix.core import Array, Problem
 from factormix.core.spectrum import noise_levels
 
-from ._blocks import Blocks
-from ._source import Reading
+from ._blocks import Blocks, dense, sample_stride
+from ._description import Description
+from ._reading import Reading
 
 
 @attrs.frozen(eq=False)
@@ -39,6 +40,14 @@ class Rows:
 
 def _with_values(function: Callable[[Rows], Any], rows: Rows, values: Any) -> Any:
     return function(attrs.evolve(rows, values=values))
+
+
+def _block_moments(rows: Rows) -> Array:
+    """Each column's count, mean and sum of squared deviations."""
+    values = dense(rows.values).astype(float, copy=False)
+    counts = np.count_nonzero(~np.isnan(values), axis=0)
+    means = np.nansum(values, axis=0) / np.maximum(counts, 1)
+    return np.array([counts, means, np.nansum((values - means) ** 2, axis=0)])
 
 
 def scale_of(kind: str, spread: Array, sample: Callable[[], Array]) -> Array:
@@ -77,8 +86,17 @@ class Table:
         By a column's place: -1 where a cell was written as under its value, and 1 as over it.
     totals
         Each row's total count, if that was given.
+    units, blanks, ticked
+        For new rows: the unit that a column's cells carried; a file's own codes for no answer; and
+        the columns in which an empty cell is a box that is not ticked.
+    of_answers
+        Whether it is a survey's export, whose numbers are no counts.
+    descriptions
+        Of every column that was read, clustered or not. A saved fit has none.
     digest
-        Of values that are in blocks.
+        Of the values, however they are held.
+    glimpse
+        The `sample`, if reading has gathered it.
     """
 
     values: Any
@@ -102,7 +120,13 @@ class Table:
             lambda self: Covariates(np.empty((len(self.ids), 0))), takes_self=True
         )
     )
+    units: Mapping[str, str] = attrs.Factory(dict)
+    blanks: Mapping[str, list[float]] = attrs.Factory(dict)
+    ticked: list[str] = attrs.Factory(list)
+    of_answers: bool = False
+    descriptions: list[Description] = attrs.Factory(list)
     digest: str = ""
+    glimpse: Array | None = None
     n_missing: int = attrs.field(
         default=attrs.Factory(lambda self: int(np.isnan(self.values).sum()), takes_self=True)
     )
@@ -110,6 +134,16 @@ class Table:
     @property
     def blocks(self) -> Blocks:
         return self.values if isinstance(self.values, Blocks) else Blocks.of(self.values)
+
+    @property
+    def sample(self) -> Array:
+        """Dense values of enough evenly spaced rows to judge the columns by."""
+        stride = sample_stride(*self.values.shape)
+        if not isinstance(self.values, Blocks):
+            return self.values[::stride]
+        if self.glimpse is None:
+            return dense(self.values.take(np.arange(0, len(self.ids), stride))).astype(float)
+        return self.glimpse
 
     def around(self, rows: Array | slice, values: Any) -> Rows:
         """These rows' values, with what goes with them."""
@@ -132,11 +166,20 @@ class Table:
     def scaling(self, kind: str) -> tuple[Array, Array]:
         """Each column's centre and divisor, were all columns measurements."""
         centre, spread = self._moments
-        sample = self.values[:: 1 + len(self.values) // 5000]
-        return centre, scale_of(kind, spread, lambda: np.nan_to_num(sample - centre))
+        rows = np.arange(0, len(self.ids), 1 + len(self.ids) // 5000)
+
+        def centred() -> Array:
+            return np.nan_to_num(dense(self.take(rows).values) - centre)
+
+        return centre, scale_of(kind, spread, centred)
 
     @functools.cached_property
     def _moments(self) -> tuple[Array, Array]:
+        if isinstance(self.values, Blocks):
+            counts, means, squares = np.stack(list(self.map(_block_moments, "Scaling")), axis=1)
+            centre = np.sum(counts * means, axis=0) / counts.sum(axis=0)
+            squares = np.sum(squares + counts * (means - centre) ** 2, axis=0)
+            return centre, np.sqrt(squares / (counts.sum(axis=0) - 1))
         width = max(1, 4_000_000 // len(self.values))
         blocks = [self.values[:, j : j + width] for j in range(0, len(self.columns), width)]
         centre = np.concatenate([np.nanmean(block, axis=0) for block in blocks])
@@ -158,9 +201,10 @@ class Table:
         data.reshape(-1)[missing] = 0
         return Problem(data, missing, self.known_codes)
 
-    def fingerprint(self) -> str:
+    def fingerprint(self, values: Any = None) -> str:
+        """Of all that decides a fit. ``values`` are bytes that stand in for the `digest`."""
         digest = hashlib.sha256(repr((self.values.shape, self.columns)).encode())
-        digest.update(self.digest.encode() or self.values.data)
+        digest.update(f"{self.digest}{self.reading.log1p}".encode() if values is None else values)
         digest.update(repr(None if self.known is None else self.known.tolist()).encode())
         for array in (self.covariates.values, self.totals, *self.sides.values()):
             digest.update(b"" if array is None else array.tobytes())

@@ -4,7 +4,7 @@ from ._coding import Code, Coding
 from ._prepared import Design, Prepared, prepare, sample_components
 from ._reduce import Reduction
 from ._repeats import are_copies
-from ._types import describe_types, gaussian_doubts, glimpse, guess_types, types_for
+from ._types import category_doubts, describe_types, gaussian_doubts, guess_types, types_for
 
 __all__ = [
     "Code",
@@ -13,9 +13,9 @@ __all__ = [
     "Prepared",
     "Reduction",
     "are_copies",
+    "category_doubts",
     "describe_types",
     "gaussian_doubts",
-    "glimpse",
     "guess_types",
     "prepare",
     "sample_components",

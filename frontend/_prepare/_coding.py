@@ -8,15 +8,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix._input import Blocks, Rows, Table, dense, is_sparse
+from factormix._input import CONTINUOUS, Blocks, Rows, Table, dense, is_sparse
 from factormix.core import Array, Column, FactormixError, Observation
 from factormix.core.partitions import spaced
 from factormix.registry import Part
 from factormix.registry.engine import EVERY_COLUMN, build_part
 
-from ._types import CONTINUOUS
-
 _LEARNING_CELLS, _INSPECTED_ROWS = 50_000_000, 1000
+_MANY_QUESTIONS = 64  # Their patterns outnumber any model's parameters.
 
 
 def _floats(values: Any) -> Array:
@@ -34,6 +33,7 @@ class Code:
     standard: bool | list[bool] = False  # For all working columns, or for each.
     ordered: bool = True
     uses_depth: bool = False
+    as_recorded: bool = True  # Whether its effects are in the records' own units.
 
     @property
     def observer(self) -> Observation:
@@ -131,6 +131,12 @@ class Coding:
             len(c.levels or ()) - 1 if c.ordered and c.standard is True else 0 for c in self.codes
         ]
         return int(np.maximum(np.array(cuts) - 2, 0)[self.which].sum())
+
+    @property
+    def most_parameters(self) -> float:
+        """What the patterns of answers have room for; any number, if there is a measurement."""
+        sizes = np.array([len(code.levels or ()) or np.inf for code in self.codes], float)
+        return float(np.prod(sizes[self.which[:_MANY_QUESTIONS]])) - 1
 
     @property
     def measurements(self) -> Array:
@@ -280,4 +286,5 @@ def _learn(part: Part, observer: Observation, column: Column) -> Code:
         _standard(observer, low, high),
         observer.ordered,
         observer.uses_depth,
+        type(observer).plain is Observation.plain,
     )

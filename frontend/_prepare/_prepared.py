@@ -227,7 +227,7 @@ def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = Fal
         )
     sample = table.take(rows)
     sample = attrs.evolve(sample, values=np.ascontiguousarray(dense(sample.values), float))
-    whole = coding.all_measurements and not isinstance(table.values, Blocks)
+    whole = coding.all_measurements and not (as_format_2 and isinstance(table.values, Blocks))
     centre, scale = table.scaling(spec.scaling) if whole else _scaling(coding, sample, spec.scaling)
     return Prepared(coding, design, centre, scale, None, rows, sample, multiples, twins)
 

@@ -4,10 +4,10 @@ import functools
 
 import numpy as np
 
-from factormix._input import Blocks, Table
+from factormix._input import Rows, Table, dense
 from factormix.core import Array
 
-_MOST_TRIED = 60
+_MOST_TRIED, _MOST_CELLS = 60, 20_000_000
 
 
 def _mixed(values: Array, salts: Array) -> Array:
@@ -25,42 +25,47 @@ def _salts(count: int) -> Array:
     return np.random.default_rng(0).integers(2**63, size=count, dtype=np.uint64)
 
 
-def _keys(table: Table) -> Array:
-    totals = [] if table.totals is None else [table.totals]
-    beside = np.column_stack(
-        [table.covariates.values, table.known_codes, *totals, *table.sides.values()]
-    )
-    salts, values = _salts(len(table.columns) + beside.shape[1]), table.values
+def _block_keys(rows: Rows) -> Array:
+    totals = [] if rows.totals is None else [rows.totals]
+    beside = np.column_stack([rows.covariates, *totals, *rows.sides.values()])
+    salts = _salts(rows.values.shape[1] + beside.shape[1])
     step = 1 + 1_000_000 // len(salts)
-    blocks = (
-        np.hstack([values[i : i + step], beside[i : i + step]]) for i in range(0, len(values), step)
-    )
+    spans = (slice(i, i + step) for i in range(0, len(rows), step))
+    blocks = (np.hstack([dense(rows.values[span]), beside[span]]) for span in spans)
     return np.concatenate([_mixed(block, salts).sum(axis=1) for block in blocks])
+
+
+def _keys(table: Table) -> Array:
+    keys = np.concatenate(list(table.map(_block_keys, "Finding repeats")))
+    return keys + _mixed(table.known_codes, np.ones(1, np.uint64))
 
 
 def distinct_rows(table: Table) -> tuple[Array, Array]:
     """The first of each set of identical rows, in order, and each row's place among those."""
-    if isinstance(table.values, Blocks):
-        return np.arange(len(table.ids)), np.arange(len(table.ids))
     _, firsts, inverse = np.unique(_keys(table), return_index=True, return_inverse=True)
     return np.sort(firsts), np.argsort(np.argsort(firsts))[inverse]
 
 
 def are_copies(table: Table) -> bool:
-    """Whether rows repeat although few differ in just one column, as they would by chance."""
+    """Whether rows repeat although few differ in just one column, as they would by chance.
+
+    A large table is not searched, as that would take another pass over it.
+    """
+    if table.values.size > _MOST_CELLS:
+        return False
     firsts = distinct_rows(table)[0]
     if len(firsts) == len(table.ids) or len(firsts) < 2:
         return False
     if len(table.columns) > _MOST_TRIED:
         return True
-    cells = _mixed(table.values[firsts], _salts(len(table.columns)))
+    cells = _mixed(dense(table.take(firsts).values), _salts(len(table.columns)))
     keys, near = cells.sum(axis=1), np.zeros(len(firsts), bool)
     for column in cells.T:
         _, inverse, counts = np.unique(keys - column, return_inverse=True, return_counts=True)
         near |= counts[inverse] > 1
     if len(table.columns) <= 2:  # One column's own ties say more than near misses can.
         repeated = np.bincount(distinct_rows(table)[1]) > 1
-        gaps = [np.diff(np.unique(own[~np.isnan(own)])) for own in table.values.T]
+        gaps = [np.diff(np.unique(own[~np.isnan(own)])) for own in table.sample.T]
         fine = all(len(own) > 5 and np.median(own) > 20 * own.min() for own in gaps)
         return bool(fine and repeated.mean() > 0.2)
     return bool(near.mean() < 0.1)

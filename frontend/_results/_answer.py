@@ -1,6 +1,7 @@
 """A fit's numbers, by name."""
 
 import functools
+import warnings
 from collections.abc import Mapping
 from typing import Any, Self
 
@@ -8,9 +9,9 @@ import attrs
 import numpy as np
 
 from factormix._choice import PREFIX
-from factormix._input import read_new_rows
+from factormix._input import dense, read_new_rows
 from factormix._settings import whole_number
-from factormix.core import Array, Draws, FactormixError
+from factormix.core import Array, Draws, FactormixError, FactormixWarning
 from factormix.core.engine import EFFECTS, require_memory, unknown
 from factormix.core.partitions import adjusted_rand, spaced
 from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
@@ -19,6 +20,7 @@ from . import _criteria, _expand, _impute, _intervals, _levels, _predict, _repli
 from ._posterior import Posterior, check_loss, frequencies
 from ._run import ALL_ROWS, ANSWER, CUT, Run
 
+_COMPARED_CELLS = 200_000  # Of the fitted rows, beside which new ones are checked.
 _QUANTITIES = (
     "weights",
     "means",
@@ -398,7 +400,11 @@ class Answer(Run):
         self, data: Any, reading: Mapping[str, Any], exact: bool = True
     ) -> tuple[Any, Array, Array]:
         """The new rows as a table, their probabilities and their log densities."""
-        table = read_new_rows(data, self._table, reading)
+        sample = self._prepared.sample.values
+        some = spaced(sample.shape[0], max(_COMPARED_CELLS // sample.shape[1], 50))
+        table = read_new_rows(data, self._table, dense(sample[some]), reading)
+        for doubt in table.doubts:
+            warnings.warn(doubt, FactormixWarning, stacklevel=3)
         return table, *_predict.classify(self, table, exact)
 
     def predict_proba(self, data: Any, **reading: Any) -> Array:

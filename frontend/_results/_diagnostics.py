@@ -150,13 +150,26 @@ def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:
 def _count_warnings(fit: Answer, model: Model) -> list[str]:
     asked, held = model.mixing.most_clusters(), fit.post["probabilities"].shape[1]
     if not (fit._judgement or model.mixing.learns_count()) and asked and held < asked:
+        causes = ["There may be no more clusters", "the chains began badly: try start=search"]
+        if not model.constraint.shared_loadings:
+            causes.append("the rows are too few for each cluster's parameters: try constraint=CCU")
         return [
-            f"Only {held} of the {asked} components hold rows. There may be no more clusters; or "
-            "the chains began badly, which start=search tests; or the rows are too few for each "
-            f"cluster's own parameters, which constraint=CCU spares. For {asked} clusters all the "
-            f"same, cut the tree: fit.cut({asked}), or factormix cut DIR {asked}."
+            f"Only {held} of the {asked} components hold rows. {'; or '.join(causes)}. For {asked} "
+            f"clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR {asked}."
         ]
     return []
+
+
+def _pattern_warnings(fit: Answer, model: Model) -> list[str]:
+    """Each class has a mean for every working column, and a share."""
+    asked = None if model.mixing.learns_count() else model.mixing.most_clusters()
+    least = (asked or 1) * (model.problem.n_columns + 1) - 1
+    if fit._prepared.reduction or least <= fit._prepared.coding.most_parameters:
+        return []
+    return [
+        f"These questions are too few to identify {asked} classes, so the classes and their "
+        "intervals come largely from the prior. Use fewer classes, or more questions."
+    ]
 
 
 def _ledermann_warnings(fit: Answer, model: Model) -> list[str]:
@@ -220,4 +233,5 @@ def doubts(fit: Answer, model: Model) -> list[str]:
         *found,
         *bound_warnings(model, fit._draws, np.array(fit.n_factors)),
         *_ledermann_warnings(fit, model),
+        *_pattern_warnings(fit, model),
     ]

@@ -31,6 +31,7 @@ class Recorded:
         self._coding = self._prepared.coding
         self._counted = self._coding.each("uses_depth")
         in_units = ~self._coding.standard[self._coding.starts[:-1]]
+        in_units &= self._coding.each("as_recorded")
         self._measured = in_units & ~self._counted & (self._coding.each("width") == 1)
         self._answered = np.flatnonzero(shares.n_levels).tolist()
         ordered = self._coding.each("ordered")

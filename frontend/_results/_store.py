@@ -23,6 +23,7 @@ _MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only
 _PACKED = 30_000_000
 _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
 _TEXT_FIELDS = ("ids", "truth", "known", "start")
+_TABLE_FIELDS = ("columns", "offered", "notes", "worded", "n_missing", "units", "blanks", "ticked")
 _DIMS = {
     "data": ("row", "column"),
     "labels": ("draw", "sampled_row"),
@@ -99,7 +100,9 @@ def _table(arrays: dict[str, Array], document: dict[str, Any]) -> Table:
         own["covariates"] = Covariates(arrays["covariates"], **document["covariates"])
         own["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
     values = Blocks.of(values) if is_sparse(values) else values
-    return Table(values, reading=Reading(**document["reading"]), totals=arrays.get("totals"), **own)
+    return Table(
+        values, reading=Reading.of(document["reading"]), totals=arrays.get("totals"), **own
+    )
 
 
 def _prepared(
@@ -136,10 +139,7 @@ def _document(fit: Run, post_names: list[str]) -> dict[str, Any]:
         "settings": fit._settings.given(),
         "reading": table.reading.given(),
         "table": {name: None if v is None else v.tolist() for name, v in texts.items()}
-        | {
-            name: getattr(table, name)
-            for name in ("columns", "offered", "notes", "worded", "n_missing")
-        },
+        | {name: getattr(table, name) for name in _TABLE_FIELDS},
         "labels": {name: list(own.items()) for name, own in table.labels.items()},
         "covariates": {"names": table.covariates.names, "levels": table.covariates.levels},
         "prepared": _prepared_document(fit._prepared),

@@ -33,8 +33,14 @@ def _one_and_up(family: Family, notes: list[str]) -> list[Solution]:
         if count > best.count + _PAST_THE_BEST:
             return found
         solution = family.at(count)
-        if solution.parameters > family.most_parameters:
+        if solution.parameters > family.prepared.coding.most_parameters:
             notes.append(f"These questions are too few to identify {count} classes or more.")
+            return found
+        if solution.maximum.collapsed:
+            notes.append(
+                f"With {count} classes, one has no variance in some column, so the likelihood "
+                "means nothing and the search stops. For columns with few values, use lca."
+            )
             return found
         found.append(solution)
     if min(found, key=lambda solution: solution.bic) is found[-1]:
@@ -87,15 +93,20 @@ def _p_values(
 
 def _doubts(named: dict[str, Solution]) -> list[str]:
     kinds = {
+        "There are under two rows for each parameter of {}, which is too few to trust.": [
+            name for name, own in named.items() if 2 * own.parameters > own.family.problem.n_rows
+        ],
         "Only one start reached the maximum for {}, so there may be a higher one.": [
             name for name, own in named.items() if own.maximum.repeats < 2
         ],
-        "A class has no variance in some column for {}, so that likelihood means nothing. Let the "
-        "classes share their variances, or give the column a type.": [
+        "A class has no variance in some column for {}, so that likelihood means nothing. For "
+        "columns with few values, use lca.": [
             name for name, own in named.items() if own.maximum.collapsed
         ],
         "There are more parameters than patterns of answers for {}, so those are not identified.": [
-            name for name, own in named.items() if own.parameters > own.family.most_parameters
+            name
+            for name, own in named.items()
+            if own.parameters > own.family.prepared.coding.most_parameters
         ],
     }
     return [text.format(listed(names)) for text, names in kinds.items() if names]
@@ -148,16 +159,22 @@ def select_classes(
     lines.sort(key=lambda line: (line["model"] != winner, -line[criterion]))
     shares = ", ".join(f"{weight:.1%}" for weight in named[winner].maximum.weights)
     reason = f"Of {len(named)} models, that with {winner} had the best {criterion.upper()}."
+    reason = reason if len(named) > 1 else f"Only the model with {winner} was fitted."
     notes = [f"{reason} At its maximum likelihood the shares are {shares}."]
     if not any((own.count, own.factors) == (1, 1) for own in named.values()):
         trait = _trait(named[winner].family, seed)
         lines.append({"model": _TRAIT, **trait.line(), "error": ""})
-        if trait.bic < named[winner].bic:
+        if trait.bic < named[winner].bic and named[winner].count > 1:
             notes.append(
                 "A single trait has a better BIC still, so the classes may be no more than grades "
                 "of one scale."
             )
     notes += [note for _, own in results for note in own] + _doubts(named)
+    notes += [warning for warning in best.warnings if warning in best.notes]
+    if 0 < bootstraps < 1 / _SIGNIFICANT - 1:
+        notes.append(
+            f"With {bootstraps} bootstraps, p is never under {1 / (1 + bootstraps):.2g}. Use 99."
+        )
     frame = pd.DataFrame(lines).astype({"p_value": float})
     last = ["p_value"] * bool(bootstraps) + ["error"]
     frame = frame[[*frame.columns.drop(["p_value", "error"]), *last]]

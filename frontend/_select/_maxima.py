@@ -49,13 +49,6 @@ class Family:
     def at(self, count: int) -> "Solution":
         return Solution(self, maximise(self.problem, self.shape(count)))
 
-    @property
-    def most_parameters(self) -> float:
-        """What the table of all patterns of answers has room for."""
-        coding = self.prepared.coding
-        sizes = [len(coding.code(j).levels or ()) or math.inf for j in range(len(coding.names))]
-        return math.inf if math.inf in sizes else math.prod(sizes) - 1
-
     def like(self, source: Maximum, rng: np.random.Generator) -> Problem:
         """A table drawn from a fitted model, with this one's gaps."""
         prepared, sample = self.prepared, self.prepared.sample

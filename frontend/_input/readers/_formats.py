@@ -5,16 +5,23 @@ import re
 from pathlib import Path
 from typing import Any
 
+import attrs
 import numpy as np
 
 from factormix.core import FactormixError
-from factormix.core.engine import listed
+from factormix.core.engine import listed, require_memory
 
-from . import _cells, _statistics
-from ._objects import from_frame, from_matrix, from_object
+from .._reading import Reading
+from .._source import Source
+from . import _biom, _single_cells, _statistics
+from ._arff import from_arff, is_arff
+from ._cytometry import from_fcs, is_fcs
+from ._genes import as_genes
+from ._objects import from_matrix, from_object
 from ._packing import File, members, open_file, unpacked
-from ._parquet import from_parquet, from_parquet_files
-from ._source import Reading, Source
+from ._parquet import from_feather, from_parquet, from_parquet_files
+from ._stored import Store
+from ._surveys import as_survey
 from ._text import from_text
 from ._transpose import transposed
 from ._workbook import from_workbook
@@ -27,7 +34,6 @@ _REFUSED = {
     rb"%PDF-": "a PDF document",
     rb"\xff\xd8\xff|GIF8[79]a|II\*\0|MM\0\*|\x89PNG": "a picture, which is binary data",
     rb"SQLite format 3": "an SQLite database",
-    rb"FCS[23]\.\d  ": "a flow cytometry (FCS) file",
     rb"CDF[\x01\x02\x05]": "a netCDF file",
     rb"\x28\xb5\x2f\xfd": "packed with Zstandard",
     rb"7z\xbc\xaf|Rar!\x1a": "a 7z or RAR archive",
@@ -49,14 +55,18 @@ def _refuse(name: str, what: str) -> FactormixError:
     )
 
 
-def to_source(data: Any, reading: Reading) -> Source:
-    source = (
-        _from_path(data, reading)
-        if isinstance(data, str | os.PathLike)
-        else from_object(data, reading)
-    )
+def _opened(data: Any, reading: Reading) -> Source:
+    is_path = isinstance(data, str | os.PathLike)
+    return _from_path(data, reading) if is_path else from_object(data, reading)
+
+
+def to_source(data: Any, reading: Reading, usual_layer: str | None = None) -> Source:
+    """``usual_layer`` is read if the data have layers, and no other is asked for."""
+    source = _opened(data, attrs.evolve(reading, layer=reading.layer or usual_layer))
     if reading.layer is not None and not source.layered:
         raise FactormixError("Only an AnnData has layers. Leave out layer.")
+    if source.named and not source.turned and not source.aside:
+        source = as_genes(as_survey(source), reading)
     return transposed(source, reading) if reading.transpose and not source.turned else source
 
 
@@ -76,18 +86,25 @@ def _from_path(path: str | os.PathLike[str], reading: Reading) -> Source:
 
 def _from_folder(folder: Path, reading: Reading) -> Source:
     if any((folder / name).exists() for name in ("zarr.json", ".zgroup", ".zarray")):
-        return _cells.from_zarr(folder.absolute(), reading)
-    paths = [
-        path for path in sorted(folder.rglob("*")) if path.is_file() and path.name[0] not in "._"
-    ]
+        return _single_cells.from_zarr(folder.absolute(), reading)
+    paths = [path for path in sorted(folder.rglob("*")) if _is_shown(path.relative_to(folder))]
+    paths = [path for path in paths if path.is_file()]
     if parts := [path.absolute() for path in paths if path.suffix in (".parquet", ".parq", ".pq")]:
-        return from_parquet_files(parts, reading)
-    if trio := _cells.find_10x([open_file(path) for path in paths if _cells.may_be_10x(path.name)]):
-        return _cells.from_10x_files(trio, reading)
+        return from_parquet_files(parts, reading, folder.absolute())
+    ten_x = [open_file(path) for path in paths if _single_cells.may_be_10x(path.name)]
+    if trio := _single_cells.find_10x(ten_x):
+        return _single_cells.from_10x_files(trio, reading)
+    if tubes := [open_file(path) for path in paths if path.suffix.lower() == ".fcs"]:
+        return from_fcs(tubes, reading)
     raise FactormixError(
-        f"{folder} is a folder, but no 10x Genomics matrix, zarr store or set of Parquet files. "
-        "Name a file in it."
+        f"{folder} is a folder, but no 10x Genomics matrix, zarr store, or set of Parquet or FCS "
+        "files. Name a file in it."
     )
+
+
+def _is_shown(path: Path) -> bool:
+    """As in pyarrow, a dot or an underscore hides a file or a folder."""
+    return not any(part.startswith((".", "_")) for part in path.parts)
 
 
 def _from_archive(file: File, inside: list[File], reading: Reading, depth: int) -> Source:
@@ -100,9 +117,12 @@ def _from_archive(file: File, inside: list[File], reading: Reading, depth: int) 
     if {"format.npy", "shape.npy"} <= {*names}:
         import scipy.sparse
 
+        require_memory(4 * sum(member.size for member in inside), "This matrix", "Save it as h5ad.")
         return from_matrix(scipy.sparse.load_npz(file.seekable()), reading)
-    if trio := _cells.find_10x(inside):
-        return _cells.from_10x_files(trio, reading)
+    if trio := _single_cells.find_10x(inside):
+        return _single_cells.from_10x_files(trio, reading)
+    if inside and all(map(is_fcs, inside)):
+        return from_fcs(inside, reading)
     if len(inside) != 1:
         raise FactormixError(
             f"{file.name} holds {len(inside)} files ({listed(names)}). Unpack it, and name one."
@@ -118,6 +138,15 @@ def _is_parquet(file: File) -> bool:
         return stream.read() == b"PAR1" or b"\0" in file.head
 
 
+def _from_hdf5(file: File, reading: Reading) -> Source:
+    store = Store(str(file.path) if file.path else file.read(), "hdf5")
+    with store.open() as root:
+        is_biom = {"sample", "observation"} <= {*root}
+    if is_biom:
+        return _biom.from_biom_store(store, reading)
+    return _single_cells.from_hdf5(store, file.name, reading)
+
+
 def _from_file(file: File, reading: Reading, depth: int) -> Source:
     if depth > _DEEPEST:
         raise FactormixError(f"{file.name} is packed many times over. Unpack it.")
@@ -127,21 +156,26 @@ def _from_file(file: File, reading: Reading, depth: int) -> Source:
         return _from_archive(file, inside, reading, depth)
     head = file.head
     if head.startswith(b"\x93NUMPY"):
+        require_memory(file.size, "This matrix", "Save it as zarr, which is read block by block.")
         return from_matrix(np.load(file.seekable(), allow_pickle=False), reading)
     if _is_parquet(file):
         return from_parquet(file, reading)
     if head.startswith((b"ARROW1\0\0", b"FEA1\0")):
-        import pandas as pd
-
-        return from_frame(pd.read_feather(file.seekable()), reading)
+        return from_feather(file, reading)
     if head.startswith(b"\x89HDF"):
-        return _cells.from_hdf5(file, reading)
+        return _from_hdf5(file, reading)
+    if is_fcs(file):
+        return from_fcs([file], reading)
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         return from_workbook(file.read(), reading)
     if head.lower().startswith(b"%%matrixmarket"):
-        return _cells.from_matrix_market(file, reading)
+        return _single_cells.from_matrix_market(file, reading)
     if kind := _statistics.recognise(head):
         return _statistics.read(file, kind, reading)
+    if is_arff(file):
+        return from_arff(file, reading)
+    if head.lstrip().startswith(b"{") and (biom := _biom.from_biom_json(file, reading)):
+        return biom
     for magic, what in _REFUSED.items():
         if re.match(magic, head) and reading.sep is None:
             raise _refuse(file.name, what)

@@ -5,9 +5,10 @@ import numpy as np
 from factormix.core import Array, FactormixError
 from factormix.core.engine import listed
 
-from ._columns import decimal_of, is_id_name, is_summary_name, plain_name, texts
-from ._numbers import parse
-from ._source import Reading, Source, made_up_names, spell
+from .._names import is_id_name, is_summary_name, plain_name, spell, texts
+from .._numbers import parse
+from .._reading import Reading
+from .._source import Source, made_up_names
 
 
 def _numbers(cells: Array, decimal: str, reading: Reading) -> tuple[Array, list[int]]:
@@ -18,6 +19,8 @@ def _naming_column(source: Source, reading: Reading, decimal: str) -> int | None
     """The column that names the rows, which become the features."""
     if reading.header is False or source.ids is not None or not source.names:
         return None
+    if source.id_column is not None:
+        return source.id_column
     values, strays = _numbers(source.column(0), decimal, reading)
     whole = not np.any(np.nan_to_num(values) % 1) and len(np.unique(values)) == len(values)
     worded = 2 * len(strays) > np.count_nonzero(~np.isnan(values))
@@ -31,9 +34,9 @@ def _naming_column(source: Source, reading: Reading, decimal: str) -> int | None
 def transposed(source: Source, reading: Reading) -> Source:
     """``ignore`` may name the table's columns as well as its rows."""
     ignored = {plain_name(name): name for name in reading.ignore}
-    spare = [name for name in source.names if name in source.aside and name not in reading.keep]
+    spare = [source.names[j] for j in sorted(source.aside) if source.names[j] not in reading.keep]
     dropped = {name for name in source.names if plain_name(name) in ignored}
-    decimal = decimal_of(source, range(len(source.names)), reading)
+    decimal = source.decimal_mark(range(len(source.names)), reading.decimal)
     first = _naming_column(source, reading, decimal)
     kept = [
         j for j, name in enumerate(source.names) if j != first and name not in {*dropped, *spare}
@@ -57,9 +60,13 @@ def transposed(source: Source, reading: Reading) -> Source:
     if spare:
         source.notes.append(f"Set aside what describes the features: {listed(spare)}.")
     ids = np.array([source.names[j] for j in kept], object)
-    extras = {name: (lambda: ids) for name in [*dropped, *source.names[: first is not None]]}
+    extras = {
+        name: (lambda: ids)
+        for name in [*dropped, *([] if first is None else [source.names[first]])]
+    }
     extras |= {name: (lambda own=own: own()[kept]) for name, own in source.across.items()}
-    tallies = {name for name in names if name.startswith("__")}
+    tallies = {i for i, name in enumerate(names) if name.startswith("__")}
+    totals = {i for i in range(len(names))[-8:] if is_summary_name(names[i])}
     return Source(
         names,
         len(kept),
@@ -70,6 +77,6 @@ def transposed(source: Source, reading: Reading) -> Source:
         decimal=decimal,
         notes=source.notes,
         extras={**{ignored.get(plain_name(n), n): own for n, own in extras.items()}},
-        aside=frozenset(tallies | {name for name in names[-8:] if is_summary_name(name)}),
+        aside=frozenset(tallies | totals),
         types={name: own for name, own in source.types.items() if name == "*"},
     )

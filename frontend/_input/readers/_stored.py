@@ -12,7 +12,7 @@ import numpy as np
 from factormix.core import FactormixError
 from factormix.core.engine import require_memory
 
-from ._blocks import Blocks
+from .._blocks import Blocks, require_dense_blocks
 
 
 @attrs.frozen
@@ -65,8 +65,12 @@ class Store:
             node = root[key] if key else root
             if hasattr(node, "dtype"):
                 if len(node.shape) != 2:
+                    require_memory(
+                        24 * node.size, "This array", "Give a table of rows and columns."
+                    )
                     return node[...]
                 size = node.size * node.dtype.itemsize
+                require_dense_blocks(*node.shape)
                 return Blocks.stored(functools.partial(self._dense_rows, key), node.shape, size)
             marks, stored = dict(node.attrs), node["data"].size
         n, p = map(int, marks["shape" if "shape" in marks else "h5sparse_shape"])

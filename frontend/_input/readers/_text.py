@@ -10,13 +10,16 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 
+import attrs
+
 from factormix.core import FactormixError
 
+from .._numbers import is_missing, is_number
+from .._reading import Reading
+from .._source import Source
+from ._genes import wrapping_of
 from ._grid import Row, from_grid
-from ._layouts import SeriesMatrix
-from ._numbers import is_missing, is_number
 from ._packing import File
-from ._source import Reading, Source
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -26,6 +29,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _STREAMED, _LONGEST_LINE = 2**20, 2**24
+_ALL_NUMBERS = 0.75  # A share of the cells, which leaves room for names of rows and columns.
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _SPACED_CELL = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=[ \t\r\n]|$)|([^ \t\r\n]+)')
 
@@ -123,6 +127,8 @@ def _find_separator(lines: list[str]) -> str:
     # Tabs, semicolons and bars are never part of a number, so they win whenever they split rows.
     fitness = {sep: _fitness(lines, sep) for sep in "\t;|, "}
     best = max(fitness, key=lambda sep: fitness[sep])
+    if best == " " and fitness[","][0] and fitness[","][2] and fitness[" "][1] < _ALL_NUMBERS:
+        best = ","  # Cells such as "3 stars" split into numbers too.
     filled = [line for line in lines if line.strip()]
     lone = all(is_number(line) or is_missing(line) for line in filled[1:])
     if not fitness[best][0] or (lone and best not in "".join(filled[:1]).strip()):
@@ -157,20 +163,23 @@ def _opener(file: File, reading: Reading, notes: list[str]) -> Callable[[], Iter
 def from_text(file: File, reading: Reading) -> Source:
     notes: list[str] = []
     opener, sep = _opener(file, reading, notes), _SEPARATORS.get(reading.sep or "", reading.sep)
-    top, series = next(opener(), ""), SeriesMatrix()
+    top = next(opener(), "")
+    wrapping = wrapping_of(top)
     declared = re.fullmatch(r'"?sep=(.)"?[\r\n]+', top)  # Excel's own first line.
     sep = sep or (declared[1] if declared else None)
     if sep is not None and (len(sep) != 1 or sep in '"\r\n'):
         raise FactormixError(f"The separator is one character, 'tab' or 'space', not {sep!r}.")
 
     def lines() -> Iterator[str]:
-        for line in series.table(opener()) if top.startswith("!Series_") else opener():
+        for line in wrapping.table(opener()) if wrapping else opener():
             if len(line) >= _LONGEST_LINE:
                 raise FactormixError("A line is over 16 million characters long. Give a table.")
             yield "\n" if declared and line == top else line
 
-    first, sep = reading.skip_rows, "\t" if top.startswith("!Series_") else sep
+    first = reading.skip_rows
+    sep = wrapping.separator if wrapping else sep
+    reading = attrs.evolve(reading, header=True) if wrapping and not reading.transpose else reading
     sep = sep or _find_separator(list(itertools.islice(lines(), first, first + 60)))
     source = from_grid(_split(lines(), sep), reading, "comma-separated" if sep == "," else None)
     source.notes[:0] = notes
-    return series.finish(source, reading) if top.startswith("!Series_") else source
+    return wrapping.finish(source, reading) if wrapping else source

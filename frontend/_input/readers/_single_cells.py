@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,13 +13,30 @@ import numpy as np
 from factormix.core import FactormixError
 from factormix.core.engine import listed, require_memory
 
-from ._objects import annotated, choose_layer, from_matrix
+from .._reading import Reading
+from .._source import Source
+from ._objects import annotated, choose_layer, from_matrix, from_object
 from ._packing import File, unpacked
-from ._source import Reading, Source
 from ._stored import Store
 
 _TEN_X = re.compile(r"(.*?)(matrix\.mtx|barcodes\.tsv|features\.tsv|genes\.tsv)(\.gz)?")
-_GENES = "Gene Expression"
+
+
+def _from_old_store(store: Store, reading: Reading) -> Source:
+    import anndata
+
+    place: Any = io.BytesIO(store.place) if isinstance(store.place, bytes) else store.place
+    if store.kind == "hdf5":
+        with store.open() as root:
+            sizes: list[int] = []
+            root.visititems(lambda _, node: sizes.append(getattr(node, "nbytes", 0)))
+        require_memory(
+            3 * sum(sizes), "An h5ad file of the old layout", "Save it again with anndata."
+        )
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # About the layout, which is no concern of the user's here.
+        data = anndata.read_h5ad(place) if store.kind == "hdf5" else anndata.read_zarr(place)
+    return from_object(data, reading)
 
 
 def _from_store(store: Store, reading: Reading) -> Source:
@@ -28,6 +46,10 @@ def _from_store(store: Store, reading: Reading) -> Source:
         raise FactormixError(
             "This file needs AnnData. Run: pip install 'factormix[anndata]'"
         ) from None
+    with store.open() as root:
+        is_old = hasattr(root.get("obs"), "dtype")  # Before anndata 0.7, obs was one array.
+    if is_old:
+        return _from_old_store(store, reading)
     with store.open() as root:
         layers = list(root["layers"]) if "layers" in root else []
         has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
@@ -44,8 +66,7 @@ def from_zarr(folder: Path, reading: Reading) -> Source:
     return from_matrix(store.matrix(""), reading) if bare else _from_store(store, reading)
 
 
-def from_hdf5(file: File, reading: Reading) -> Source:
-    store = Store(str(file.path) if file.path else file.read(), "hdf5")
+def from_hdf5(store: Store, name: str, reading: Reading) -> Source:
     with store.open() as root:
         keys = list(root)
         genomes = [
@@ -54,25 +75,23 @@ def from_hdf5(file: File, reading: Reading) -> Source:
     if "obs" in keys and "mod" not in keys:
         return _from_store(store, reading)
     if len(genomes) > 1:
-        raise FactormixError(f"{file.name} holds several genomes ({listed(genomes)}). Save one.")
+        raise FactormixError(f"{name} holds several genomes ({listed(genomes)}). Save one.")
     if genomes:
         return _from_10x_store(store, genomes[0], reading)
     marks = {"row_attrs": "a loom", "mod": "a MuData", "assays": "a Seurat", "document": "a fit's"}
     what = next((what for key, what in marks.items() if key in keys), "an HDF5")
     raise FactormixError(
-        f"{file.name} is {what} file, and neither h5ad nor a 10x Genomics matrix. Save it as h5ad."
+        f"{name} is {what} file, and neither h5ad nor a 10x Genomics matrix. Save it as h5ad."
     )
 
 
 def _ten_x(matrix: Any, cells: Any, names: Any, kinds: Any, reading: Reading) -> Source:
-    """Cells are the rows. Antibodies and guides are counted on other scales, so they are aside."""
+    """Cells are the rows."""
     import pandas as pd
 
-    source = annotated(matrix, pd.DataFrame(index=cells), pd.DataFrame(index=names), reading)
-    others = {name for name, kind in zip(names, kinds, strict=False) if kind != _GENES}
-    others -= {name for name, kind in zip(names, kinds, strict=False) if kind == _GENES}
-    aside = frozenset(others if _GENES in kinds else ())
-    return attrs.evolve(source, aside=aside, types={"*": "counts"})
+    features = pd.DataFrame({"feature_types": kinds} if len(kinds) == len(names) else {}, names)
+    source = annotated(matrix, pd.DataFrame(index=cells), features, reading)
+    return attrs.evolve(source, types={"*": "counts"})
 
 
 def _from_10x_store(store: Store, key: str, reading: Reading) -> Source:

@@ -1,12 +1,11 @@
-"""Columns that are not clustered: names, classes, totals and covariates.
+"""Columns that are not clustered: names, classes and totals.
 
 Each is a column's name, or else is handed over beside the data. Names decide which row a value
 belongs to wherever both sides have them.
 """
 
-import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,16 +13,39 @@ import numpy as np
 from factormix.core import Array, FactormixError
 from factormix.core.engine import listed
 
-from ._columns import classes, decimal_of, missing_codes, plain_name, position, texts
-from ._numbers import parse
-from ._objects import cells_of
-from ._source import Reading, Source
-from ._table import Covariates
+from .._blocks import Blocks, blank_codes
+from .._description import CLUSTERED, Description
+from .._names import plain_name, position, spell, texts
+from .._numbers import numeric_codes
+from .._reading import Reading
+from .._source import Source
+from ..readers import cells_of
+from ._answers import is_blank, key_of
+from ._cells import NUMBERS, read_cells
 
-_MOST_LEVELS = 200
-_BATCH = re.compile(
-    r"(?i)batch|plate|site|donor|sample|lane|\brun\b|protocol|cohort|cent(re|er)|id$"
-)
+_UNLABELLED = frozenset(["-1", "unknown", "unlabelled", "unlabeled", "unassigned"])
+
+
+def classes(cells: Iterable[object], missing: Sequence[str]) -> Array:
+    """Class names, with '' where there is none. Beside empty cells, a mark such as - is a name."""
+    names = texts(cells)
+    distinct, given = set(names), {*map(key_of, missing), *map(spell, numeric_codes(missing))}
+    blank = {name for name in distinct if is_blank(name, given)}
+    if "" in distinct:
+        blank = {
+            name for name in blank if key_of(name) in given or name.lower().strip("#")[:1] == "n"
+        }
+    return np.where([name in blank for name in names], "", names)
+
+
+def without_unlabelled(names: Array, notes: list[str]) -> Array:
+    """Among known classes, -1 and "unknown" are no class; but -1 beside only 1 is one."""
+    distinct = set(names) - {""}
+    codes = sorted(name for name in distinct if name.lower() in _UNLABELLED)
+    if not codes or distinct == {"-1", "1"}:
+        return names
+    notes.append(f"Rows whose known class is {listed(codes)} were taken as unlabelled.")
+    return np.where([name in codes for name in names], "", names)
 
 
 class Roles:
@@ -36,11 +58,27 @@ class Roles:
             return str(name) if str(name) in extras else None
         return next((own for own in extras if plain_name(own) == plain_name(str(name))), None)
 
-    def places(self) -> set[int]:
-        """The table's own columns that have a role."""
-        named = [name for name in self.reading.roles if self._extra(name) is None]
-        found = {position([*self.names, *self.source.extras], name) for name in named}
-        return {j for j in found if j < len(self.names)}
+    def named(self) -> dict[str, str]:
+        """The role of each column that has one, by its true name."""
+        reading = self.reading
+        roles = dict.fromkeys(reading.ignore, "ignored") | dict.fromkeys(
+            reading.adjust, "covariate"
+        )
+        for role in ("start", "total", "known", "truth", "id"):
+            if (name := getattr(reading, role)) is not None:
+                roles[name] = role
+        return {self.true_name(name): role for name, role in roles.items()}
+
+    def true_name(self, name: object) -> str:
+        if (extra := self._extra(name)) is not None:
+            return extra
+        every = [*self.names, *self.source.extras]
+        return every[position(every, name)]
+
+    def is_category(self, name: str) -> bool:
+        """Whether the file says that a column's numbers, or its levels, are categories."""
+        declared = self.source.types.get(self.true_name(name))
+        return isinstance(declared, list) or declared == "categorical"
 
     def has(self, name: str) -> bool:
         return self._extra(name) is not None or plain_name(name) in map(plain_name, self.names)
@@ -54,6 +92,19 @@ class Roles:
         if labels and all(cell in labels or cell != cell for cell in cells):
             return np.array([labels.get(cell, "") for cell in cells], object)
         return cells
+
+    def count_gaps(self, columns: Iterable[Description]) -> None:
+        """For those that are not clustered, unless each would cost a pass over a large matrix."""
+        matrix = self.source.matrix
+        costly = isinstance(matrix, Blocks) and not matrix.by_columns
+        for column in columns:
+            if (
+                column.role != CLUSTERED
+                and column.missing is None
+                and (column.name in self.source.extras or not costly)
+            ):
+                words = classes(self.column(column.name), self.reading.missing_in(column.name))
+                column.missing = int(np.count_nonzero(words == ""))
 
     def ids(self, found: int | None) -> Array:
         source = self.source
@@ -123,105 +174,26 @@ class Roles:
 
     def classes(self, role: str, given: Mapping[str, Any], ids: Array) -> Array | None:
         cells = self._cells(role, given, ids)
-        return None if cells is None else classes(cells, self.reading)
+        missing = self.reading.missing_in(str(getattr(self.reading, role)))
+        return None if cells is None else classes(cells, missing)
 
-    def _numbers(self, cells: Array) -> Array | None:
-        if cells.dtype == object:
-            own = Source([""], len(cells), lambda _: cells, decimal=self.source.decimal)
-            cells, strays = parse(cells, decimal_of(own, [0], self.reading), self.reading.missing)
-            if strays:
-                return None
-        return np.where(np.isin(cells, missing_codes(self.reading)), np.nan, cells)
+    def numbers(self, cells: Array, name: str) -> Array | None:
+        """None if the cells are text."""
+        own = Source([""], len(cells), lambda _: cells, decimal=self.source.decimal)
+        missing = self.reading.missing_in(name)
+        found = read_cells(name, cells, None, missing, own.decimal_mark([0], self.reading.decimal))
+        if found.form != NUMBERS or found.type or found.sides is not None:
+            return None
+        blank_codes(found.values, numeric_codes(missing))
+        return found.values
 
     def totals(self, given: Mapping[str, Any], ids: Array) -> Array | None:
         if (cells := self._cells("total", given, ids)) is None:
             return None
-        totals = self._numbers(cells)
+        totals = self.numbers(cells, str(self.reading.total))
         if totals is None or not np.all((totals >= 0) & (totals < np.inf)) or not totals.any():
             raise FactormixError(
                 "Every row's total must be a number from 0 up. Mend them, or leave out total to "
                 "use the rows' sums."
             )
         return totals
-
-    def _covariate_cells(self, given: Any, ids: Array) -> dict[str, tuple[Array, bool]]:
-        """Each covariate's cells, and whether it is categorical whatever they hold."""
-        if given is None:
-            return {name: (self.column(name), False) for name in self.reading.adjust}
-        if hasattr(given, "columns") or isinstance(given, Mapping):
-            own = {str(name): given[name] for name in given}
-        elif np.ndim(given) == 2:
-            own = {f"covariate {j + 1}": cells for j, cells in enumerate(np.asarray(given).T)}
-        else:
-            own = {str(getattr(given, "name", None) or "covariate"): given}
-        return {
-            name: (
-                self.aligned(cells, ids, "adjust"),
-                str(getattr(cells, "dtype", "")) == "category",
-            )
-            for name, cells in own.items()
-        }
-
-    def _is_categorical(self, name: str, numbers: Array | None) -> bool:
-        """Numbered batches are categories; any other numbers are amounts, unless typed."""
-        typed = (self.reading.types or {}).get(name)
-        if numbers is None or typed is not None:
-            return numbers is None or typed == "categorical"
-        return bool(
-            _BATCH.search(name)
-            and not np.any(numbers % 1)
-            and len(np.unique(numbers)) <= len(numbers) / 3
-        )
-
-    def covariates(self, given: Any, ids: Array, like: Covariates | None = None) -> Covariates:
-        """With ``like``, in the terms of a fit's own."""
-        found, columns, levels = self._covariate_cells(given, ids), [], {}
-        if like and len(found) == len(like.names) and found.keys() != {*like.names}:
-            found = dict(zip(like.names, found.values(), strict=True))
-        if absent := [name for name in (like.names if like else ()) if name not in found]:
-            raise FactormixError(
-                f"The fit adjusted for {listed(absent)}, which the new rows lack. Add those "
-                "columns, or pass them as adjust=."
-            )
-        for name in like.names if like else found:
-            (cells, declared), numbers = found[name], self._numbers(found[name][0])
-            words = classes(cells, self.reading)
-            categorical = (
-                name in like.levels if like else declared or self._is_categorical(name, numbers)
-            )
-            gaps = words == "" if categorical or numbers is None else ~np.isfinite(numbers)
-            if gaps.any() or (numbers is None and not categorical):
-                raise FactormixError(
-                    f"The covariate {name!r} has no usable value in "
-                    f"{self.source.place(int(gaps.argmax()))}. Fill its gaps, leave out those "
-                    "rows, or give them a level of their own."
-                )
-            if categorical:
-                levels[name] = like.levels[name] if like else _levels(name, words)
-                numbers = _places(name, words, levels[name])
-            columns.append(numbers)
-        names = list(like.names if like else found)
-        return Covariates(
-            np.array(columns, float).reshape(len(names), len(ids)).T.copy(), names, levels
-        )
-
-
-def _levels(name: str, words: Array) -> list[str]:
-    levels = sorted(set(words))
-    if len(levels) > min(_MOST_LEVELS, max(len(words) / 2, 2)):
-        raise FactormixError(
-            f"The covariate {name!r} has {len(levels):,} levels among {len(words):,} rows, too "
-            "many to tell their effects from the rows' own. Pool its levels, or do not adjust for "
-            "it."
-        )
-    return levels
-
-
-def _places(name: str, words: Array, levels: list[str]) -> Array:
-    places = {level: place for place, level in enumerate(levels)}
-    if unseen := sorted(set(words) - {*levels}):
-        raise FactormixError(
-            f"The fit never saw {listed(map(repr, unseen))} in {name!r}, so that effect is "
-            f"unknown. Fit old and new rows together, or use one of: {listed(levels)}."
-        )
-    return np.array([places[word] for word in words], float)

@@ -13,9 +13,11 @@ import numpy as np
 from factormix.core import FactormixError
 from factormix.core.engine import listed, unknown
 
+from .._names import spell
+from .._numbers import find_decimal
+from .._reading import Reading
+from .._source import Source
 from ._grid import from_grid
-from ._numbers import find_decimal
-from ._source import Reading, Source, spell
 
 _CELL = re.compile(rb"<(?:\w+:)?c( [^>]*[^/>])>(.*?)</(?:\w+:)?c>", re.S)
 _PLACE, _VALUE = (

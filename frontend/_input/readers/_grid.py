@@ -13,10 +13,11 @@ import numpy as np
 from factormix.core import Array, FactormixError
 from factormix.core.engine import require_memory
 
-from ._columns import is_id_name, plain_name
-from ._layouts import with_known_layout
-from ._numbers import is_missing, is_number, parse, trim
-from ._source import Reading, Source, made_up_names, spell
+from .._names import is_id_name, plain_name, spell
+from .._numbers import is_missing, is_number, parse, trim
+from .._reading import Reading
+from .._source import Source, made_up_names
+from ._surveys import survey_monkey_names
 
 Row: TypeAlias = tuple[int, list[str]]  # A line number and its cells.
 _HEAD, _CHUNK_CELLS, _JOINT = 200, 200_000, "\x00"
@@ -197,6 +198,42 @@ def _names_a_role(cells: list[str], reading: Reading) -> bool:
     return bool({*map(trim, cells)} & {*reading.roles})
 
 
+def _uncommented(head: list[Row], width: int) -> list[Row]:
+    """NumPy writes its header as a comment, just above the first row of numbers."""
+    count = sum(1 for _ in itertools.takewhile(lambda row: row[1][0].startswith("#"), head))
+    if not 0 < count < len(head) or not all(
+        is_number(cell) or is_missing(cell) for cell in head[count][1]
+    ):
+        return head
+    line, (first, *rest) = head[count - 1]
+    names = rest if first == "#" else [first.removeprefix("# "), *rest]
+    if len(names) != width or any(map(is_number, names)):
+        return head
+    return [*head[: count - 1], (line, names), *head[count:]]
+
+
+def _headings(
+    head: list[Row], width: int, reading: Reading, notes: list[str]
+) -> tuple[bool, list[str], list[Row]]:
+    """Whether the columns have names, those or made-up ones, and the rows below all headings."""
+    used = max(_filled(cells) for _, cells in head)
+    titles = 0
+    while titles < len(head) - 2 and _is_title(
+        head[titles][1], head[titles + 1][1], width, used, reading
+    ):
+        titles += 1
+    if titles:
+        notes.append(f"Skipped the title above the table, up to line {head[titles - 1][0]}.")
+    head = head[titles:]
+    if not _has_header(head[0][1], [cells for _, cells in head[1:]], reading):
+        return False, made_up_names(width), head
+    names = [" ".join(trim(cell).split()) for cell in head.pop(0)[1]]
+    if not reading.transpose and (extra := _more_headers(head, reading)):
+        notes.append(f"Skipped {extra} more row(s) of headings or units, from line {head[0][0]}.")
+        head = head[extra:]
+    return True, names, head
+
+
 def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None) -> Source:
     empty: list[int] = []
     notes: list[str] = []
@@ -208,20 +245,13 @@ def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None)
         )
     numeric = [cells for _, cells in head if any(map(is_number, cells))]
     width = Counter(map(len, numeric or [cells for _, cells in head])).most_common(1)[0][0]
-    used = max(_filled(cells) for _, cells in head)
-    titles = 0
-    while titles < len(head) - 2 and _is_title(
-        head[titles][1], head[titles + 1][1], width, used, reading
-    ):
-        titles += 1
-    if titles:
-        notes.append(f"Skipped the title above the table, up to line {head[titles - 1][0]}.")
-    head = head[titles:]
-    named = _has_header(head[0][1], [cells for _, cells in head[1:_HEAD]], reading)
-    names = [" ".join(trim(c).split()) for c in head.pop(0)[1]] if named else made_up_names(width)
-    if named and not reading.transpose and (extra := _more_headers(head, reading)):
-        notes.append(f"Skipped {extra} more row(s) of headings or units, from line {head[0][0]}.")
-        head = head[extra:]
+    head = _uncommented(head, width)
+    parts = survey_monkey_names(head[0][1], head[1][1]) if len(head) > 2 else None
+    if parts:
+        notes.append(f"Line {head[1][0]} is a second row of headings, as SurveyMonkey writes.")
+        named, names, head = True, parts, head[2:]
+    else:
+        named, names, head = _headings(head, width, reading, notes)
     if not named and reading.header is None and not reading.transpose:
         notes.append("The first row is data, so the columns are named x1, x2 and so on.")
     if len(names) == width - 1:  # R's write.table names no column of row names...
@@ -243,7 +273,7 @@ def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None)
     def column(j: int) -> Array:
         return _unpacked(chunks[kept[j]])
 
-    source = Source(
+    return Source(
         [names[j] for j in kept],
         len(lines),
         column,
@@ -251,8 +281,8 @@ def from_grid(rows: Iterable[Row], reading: Reading, decimal: str | None = None)
         lines=lines,
         decimal=decimal,
         notes=notes,
+        of_answers=bool(parts),
     )
-    return with_known_layout(source, reading)
 
 
 def _is_title(cells: list[str], below: list[str], width: int, used: int, reading: Reading) -> bool:

@@ -8,11 +8,17 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, FactormixError
-from factormix.core.engine import unknown
+from factormix.core.engine import require_memory, unknown
 
-from ._blocks import NARROW, SMALL, Blocks, dense, is_sparse
-from ._source import Reading, Source, made_up_names, spell
+from .._blocks import NARROW, SMALL, Blocks, dense, is_sparse, require_columns, require_dense_blocks
+from .._names import spell
+from .._numbers import is_number
+from .._reading import Reading
+from .._source import Source, made_up_names
 from ._stored import Store
+
+_ROW_BYTES = 200  # For its name and its probabilities.
+_GENES = "Gene Expression"
 
 
 def from_object(data: Any, reading: Reading) -> Source:
@@ -23,13 +29,27 @@ def from_object(data: Any, reading: Reading) -> Source:
     if hasattr(data, "to_pandas"):
         data = data.to_pandas()
     if hasattr(data, "iloc"):
-        return from_frame(data.compute() if hasattr(data, "dask") else data, reading)
+        return from_frame(_computed(data) if hasattr(data, "dask") else data, reading)
     return from_matrix(data, reading)
+
+
+def _computed(lazy: Any) -> Any:
+    """On this thread, unless its pieces are held by a cluster."""
+    pieces = getattr(lazy, "dask", {}).values()
+    far = any(type(piece).__name__ == "Future" for piece in pieces)
+    return lazy.compute() if far else lazy.compute(scheduler="synchronous")
 
 
 def _lazy_rows(matrix: Any, first: int, last: int) -> Any:
     rows = matrix[first:last]
-    return rows.compute(scheduler="synchronous") if hasattr(rows, "compute") else rows
+    if hasattr(rows, "compute") and is_sparse(getattr(rows, "_meta", None)):
+        import scipy.sparse
+
+        # Dask would join the pieces in their own format, and fails at some.
+        empty = scipy.sparse.csr_matrix((0, 0), dtype=rows.dtype)
+        rows = rows.map_blocks(scipy.sparse.csr_matrix, meta=empty)
+    rows = _computed(rows) if hasattr(rows, "compute") else rows
+    return np.ma.filled(rows.astype(float), np.nan) if np.ma.isMaskedArray(rows) else rows
 
 
 def _is_lazy(data: Any) -> bool:
@@ -41,9 +61,14 @@ def _is_lazy(data: Any) -> bool:
 
 def _held(data: Any) -> Array | Blocks:
     """Dense, unless it is large and either sparse or on disk."""
+    if hasattr(data, "compute_chunk_sizes") and np.isnan(data.shape).any():
+        data = data.copy().compute_chunk_sizes()
     if _is_lazy(data):
+        require_columns(data.shape[1])
         if getattr(data, "format", "") == "csc":
             return _held(data.to_memory())
+        if not is_sparse(getattr(data, "_meta", None)) and not hasattr(data, "format"):
+            require_dense_blocks(*data.shape)
         size = float(np.prod(data.shape, dtype=float)) * np.dtype(data.dtype).itemsize
         data = Blocks.stored(functools.partial(_lazy_rows, data), data.shape, size)
     if isinstance(data, Blocks):
@@ -53,8 +78,11 @@ def _held(data: Any) -> Array | Blocks:
         if not is_sparse(data) and data.size > 8 * SMALL and data.shape[1] > NARROW:
             return Blocks.of(data)
     if is_sparse(data):
+        require_columns(data.shape[-1])
+        require_memory(_ROW_BYTES * data.shape[0], "A matrix of so many rows", "Use fewer.")
         if data.ndim == 2 and data.shape[0] * data.shape[1] > SMALL and data.shape[1] > NARROW:
             return Blocks.of(data.tocsr())
+        require_memory(16 * np.prod(data.shape, dtype=float), "This matrix", "Use fewer rows.")
         return dense(data)
     if isinstance(data, np.ma.MaskedArray):
         return np.ma.filled(data.astype(float), np.nan)
@@ -105,6 +133,8 @@ def from_matrix(data: Any, reading: Reading) -> Source:
 
 def cells_of(values: Any) -> Array:
     """Floats, unless that would lose a spelling or a digit."""
+    if str(getattr(values, "dtype", "")) in ("boolean", "bool[pyarrow]"):
+        return values.to_numpy(float, na_value=np.nan)
     array = np.asarray(values)
     if array.dtype.kind in "bf" or (array.dtype.kind in "iu" and np.all(np.abs(array) < 1e15)):
         return array.astype(float)
@@ -137,14 +167,20 @@ def from_frame(frame: Any, reading: Reading) -> Source:
         index=index,
         matrix=matrix,
         decimal="comma-separated",
-        types={
-            name: [spell(level) for level in own.categories]
-            for name, own in zip(names, frame.dtypes, strict=True)
-            if isinstance(own, pd.CategoricalDtype)
-            and own.ordered
-            and own.categories.dtype.kind == "O"
-        },
+        types=declared_types(frame),
     )
+
+
+def declared_types(frame: Any) -> dict[str, Any]:
+    """Of pandas's categoricals: the order of text, and that numbers are categories."""
+    found: dict[str, Any] = {}
+    for name, own in zip(map(str, frame.columns), frame.dtypes, strict=True):
+        levels = [spell(level) for level in getattr(own, "categories", ())]
+        if levels and own.ordered:
+            found[name] = levels if own.categories.dtype.kind == "O" else "ordinal"
+        elif levels and all(map(is_number, levels)):
+            found[name] = "categorical" if len(levels) > 2 else "ordinal"
+    return found
 
 
 def choose_layer(reading: Reading, layers: list[str], has_raw: bool, has_matrix: bool) -> str:
@@ -165,7 +201,11 @@ def choose_layer(reading: Reading, layers: list[str], has_raw: bool, has_matrix:
 
 def annotated(matrix: Any, rows: Any, columns: Any, reading: Reading) -> Source:
     """A matrix with frames that describe its rows and its columns."""
+    rows, columns = (
+        own.to_memory() if hasattr(own, "to_memory") else own for own in (rows, columns)
+    )
     rows, columns = (columns, rows) if reading.transpose else (rows, columns)
+    kinds = list(columns["feature_types"]) if "feature_types" in columns else []
     extras: Mapping[str, Callable[[], Array]] = {
         str(name): functools.partial(cells_of, rows[name]) for name in rows.columns
     }
@@ -175,6 +215,11 @@ def annotated(matrix: Any, rows: Any, columns: Any, reading: Reading) -> Source:
         named=True,
         ids=np.array(rows.index.astype(str), object),
         extras=extras,
+        # Antibodies and guides are counted on other scales, and may share their names with genes.
+        aside=frozenset(
+            j for j, kind in enumerate(kinds if _GENES in kinds else ()) if kind != _GENES
+        ),
+        types=declared_types(rows),
     )
 
 

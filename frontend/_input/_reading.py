@@ -1,0 +1,174 @@
+"""What a user says about how to read a table."""
+
+import os
+from collections.abc import Mapping, Set
+from typing import Any
+
+import attrs
+import numpy as np
+
+from factormix.core import FactormixError
+from factormix.core.engine import unknown
+from factormix.registry import Part
+from factormix.registry.engine import EVERY_COLUMN
+
+from ._names import plain_name, spell
+
+_BESIDE = ("truth", "known", "start", "total", "adjust")
+
+
+def _texts(value: Any) -> tuple[str, ...]:
+    if value is None:
+        return ()
+    return (
+        (str(value),)
+        if np.ndim(value) == 0 and not isinstance(value, Set)
+        else tuple(map(str, value))
+    )
+
+
+def _types(value: Any) -> dict[str, Any] | None:
+    """As plain data: a part's name, a table of a name and options, or a list of ordered levels."""
+
+    def plain(own: Any) -> Any:
+        if isinstance(own, Part):
+            return {"name": own.name, **own.options}
+        if isinstance(own, Mapping):
+            return dict(own)
+        return own if isinstance(own, str) else [spell(level) for level in np.ravel(own)]
+
+    if isinstance(value, str | Part | list):
+        value = {EVERY_COLUMN: value}
+    if value is not None and not hasattr(value, "items"):
+        raise FactormixError(f"types is one type, or a dict from columns to types, not {value!r}.")
+    return None if value is None else {str(name): plain(own) for name, own in value.items()}
+
+
+@attrs.frozen(kw_only=True)
+class Reading:
+    """How to read a table. Every field may be left out.
+
+    Parameters
+    ----------
+    id
+        The column that names the rows.
+    truth
+        A column of reference classes: left out of the fit, and only compared with the result.
+    known
+        A column of classes, empty where unknown. Those rows keep their class.
+    ignore, keep
+        Columns to leave out; columns to cluster although they look like ids.
+    transpose
+        The table's columns are the things to cluster.
+    log1p
+        Model log(1 + x), as suits counts.
+    sep, decimal, encoding, header, skip_rows, sheet
+        What is otherwise detected in a file.
+    missing
+        More spellings of a missing value, in every column.
+    missing_by_column
+        The same for some columns. Users give both as one dict, with ``*`` for every column.
+    layer
+        An AnnData's layer to cluster, or ``"raw"``.
+    types
+        One observation part for all columns, or one for each of some. A list is ordered levels.
+    total, adjust, start
+        The columns of each row's total count, of covariates, and of a first partition.
+    metadata
+        A file with more columns about the rows, which can take those roles.
+    cofactor, compensate
+        For FCS files: markers become arcsinh(x / cofactor), unless it is 0; and whether the file's
+        spillover is taken out.
+    """
+
+    id: str | None = None
+    truth: str | None = None
+    known: str | None = None
+    ignore: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    keep: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    transpose: bool = False
+    log1p: bool = False
+    sep: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+    skip_rows: int = 0
+    sheet: str | None = None
+    missing: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    layer: str | None = None
+    types: dict[str, Any] | None = attrs.field(default=None, converter=_types)
+    total: str | None = None
+    adjust: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    start: str | None = None
+    missing_by_column: dict[str, tuple[str, ...]] | None = None
+    metadata: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
+    cofactor: float | None = None
+    compensate: bool | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise FactormixError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
+        if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
+            raise FactormixError(f"skip_rows is a whole number from 0, not {self.skip_rows!r}.")
+        cofactor = self.cofactor or 0
+        if not (isinstance(cofactor, int | float) and 0 <= cofactor < np.inf):
+            raise FactormixError(f"The cofactor is a number from 0 up, not {self.cofactor!r}.")
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> "Reading":
+        valid = attrs.fields_dict(cls).keys() - {"missing_by_column"}
+        for name in options.keys() - valid:
+            raise unknown("option for reading data", name, sorted(valid))
+        if not isinstance(missing := options.get("missing"), Mapping):
+            return cls(**options)
+        codes = {str(name): _texts(own) for name, own in missing.items()}
+        everywhere = codes.pop(EVERY_COLUMN, ())
+        return cls(**{**options, "missing": everywhere, "missing_by_column": codes or None})
+
+    def missing_in(self, name: str) -> tuple[str, ...]:
+        """The user's spellings of a missing value in one column."""
+        if not self.missing_by_column:
+            return self.missing
+        named = self.missing_by_column.items()
+        own = [
+            code for key, codes in named if plain_name(key) == plain_name(name) for code in codes
+        ]
+        return (*self.missing, *own)
+
+    @property
+    def roles(self) -> list[str]:
+        """The columns that are named for something other than clustering."""
+        named = (
+            self.id,
+            self.truth,
+            self.known,
+            self.total,
+            self.start,
+            *self.adjust,
+            *self.ignore,
+        )
+        return [str(name) for name in named if name is not None]
+
+    def given(self) -> dict[str, Any]:
+        """The fields that differ from their defaults, as `of` takes them."""
+        found = attrs.asdict(self, filter=lambda field, value: value != field.default)
+        if by_column := found.pop("missing_by_column", None):
+            everywhere = {EVERY_COLUMN: found["missing"]} if self.missing else {}
+            found["missing"] = everywhere | by_column
+        return found
+
+
+def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
+    """The options that name things, and the values that are handed over beside the data."""
+
+    def is_values(name: str, value: Any) -> bool:
+        if name == "metadata":
+            return value is not None and not isinstance(value, str | os.PathLike)
+        if name == "adjust" and isinstance(value, list | tuple):
+            # A long list that repeats itself holds the rows' batches.
+            return not all(isinstance(own, str) for own in value) or len({*value}) < len(value)
+        return name in _BESIDE and (isinstance(value, Mapping | list | tuple) or np.ndim(value) > 0)
+
+    given = {name: value for name, value in options.items() if is_values(name, value)}
+    named = {k: v for k, v in options.items() if k not in given and v is not None}
+    return Reading.of(named), given

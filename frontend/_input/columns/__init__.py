@@ -1,0 +1,42 @@
+"""What each column is: its role, type, levels and gaps, by one set of rules for every reader."""
+
+from . import _checks as checks
+from ._cells import NUMBERS, STRAYS, Cells, coded, read_cells
+from ._codes import code_doubts
+from ._covariates import covariates
+from ._describe import NOT_TICKED, Columns, words_error
+from ._identity import first_names, names_rows
+from ._kinds import CONTINUOUS, FEW, any_counted, like_counts, settled, typed
+from ._roles import Roles, classes, without_unlabelled
+from ._scan import scan
+from ._totals import empty_row_doubts
+from ._values import Values, stray_error
+
+__all__ = [
+    "CONTINUOUS",
+    "FEW",
+    "NOT_TICKED",
+    "NUMBERS",
+    "STRAYS",
+    "Cells",
+    "Columns",
+    "Roles",
+    "Values",
+    "any_counted",
+    "checks",
+    "classes",
+    "code_doubts",
+    "coded",
+    "covariates",
+    "empty_row_doubts",
+    "first_names",
+    "like_counts",
+    "names_rows",
+    "read_cells",
+    "scan",
+    "settled",
+    "stray_error",
+    "typed",
+    "without_unlabelled",
+    "words_error",
+]

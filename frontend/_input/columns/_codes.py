@@ -1,0 +1,113 @@
+"""Numbers that look like codes for a missing value, and advice that erases nothing else."""
+
+import shlex
+from collections.abc import Sequence
+
+import numpy as np
+
+from factormix.core import Array
+from factormix.core.engine import listed
+
+from .._blocks import NARROW
+
+_LARGE = np.array(
+    [
+        *(66, 77, 88, 96, 97, 98, 99, 777, 888, 996, 997, 998, 999),
+        *(7777, 8888, 9997, 9998, 9999, 99999, 999999, 99.9, 999.9, 9999.9, 99.99, 999.99, 999.25),
+    ]
+)
+_USUAL = np.array([*_LARGE, *-_LARGE, 7, 8, 9, -1, -2, -3, -7, -8, -9])
+_WEAK = (66, 96, 7, 8, -2, -3)  # Codes only beside another, or in a column of ratings.
+_TOP_RATING, _OFTEN = 7, 6
+_MOST_NAMED = 40
+
+
+def _is_usual(values: Array) -> Array:
+    return np.isclose(values[..., None], _USUAL, rtol=1e-6, atol=0).any(axis=-1)
+
+
+def _without_far_code(levels: Array, sign: int) -> Array:
+    """A code at the other end must not hide those at this one."""
+    if len(levels) <= 3 or abs(levels[0]) <= 9 or not _is_usual(sign * levels[0]):
+        return levels
+    return levels[1:] if levels[1] - levels[0] > np.ptp(levels[1:]) else levels
+
+
+def _stand_apart(codes: Array, rest: Array, gap: float, times: int) -> bool:
+    if gap > np.ptp(rest) and not np.isin(codes, _WEAK).all():
+        return True
+    small = np.abs(codes).max() < 10 and np.abs(rest).max() <= _TOP_RATING
+    if not small or np.any(rest % 1):
+        return False
+    # One value that is skipped may be chance, unless the scale is whole and the codes common.
+    plain = len(rest) == np.ptp(rest) + 1 >= 4 and times >= _OFTEN and codes.max() == 9
+    return gap >= (2 if plain or codes[0] < 0 else 3)
+
+
+def _at_top(levels: Array, sign: int, column: Array) -> list[float]:
+    """The most of the highest ``levels`` that are usual codes, far beyond all the others."""
+    usual = int(np.cumprod(_is_usual(sign * levels[::-1][:4])).sum())
+    for count in range(min(usual, len(levels) - 2), 0, -1):
+        codes = sign * levels[-count:]
+        rest = _without_far_code(levels[:-count], sign)
+        others = np.count_nonzero(sign * column <= rest[-1])
+        times = int(np.isin(column, codes).sum())
+        if others > len(column) / 4 and _stand_apart(codes, rest, levels[-count] - rest[-1], times):
+            return codes.tolist()
+    return []
+
+
+def likely_codes(column: Array) -> list[float]:
+    levels = np.unique(column[~np.isnan(column)])
+    return sorted(_at_top(levels, 1, column) + _at_top(-levels[::-1], -1, column))
+
+
+def _flags(codes: dict[int, list[float]], names: Sequence[str], sample: Array) -> str:
+    """For all columns at once, unless that would erase values of another."""
+    every = sorted({code for own in codes.values() for code in own})
+    holders = np.flatnonzero(np.isin(sample, every).any(axis=0)).tolist()
+    if all({*sample[:, j]} & {*every} <= {*codes.get(j, ())} for j in holders):
+        return " ".join(f"{code:g}" for code in every)
+    each = [f"{names[j]}={','.join(f'{code:g}' for code in own)}" for j, own in codes.items()]
+    return " ".join(map(shlex.quote, each[:_MOST_NAMED])) + " ..." * (len(each) > _MOST_NAMED)
+
+
+def code_doubts(sample: Array, limits: Array, names: Sequence[str], among: int = 0) -> list[str]:
+    """``limits`` are of all rows, and so show a code that the sample lacks.
+
+    ``among`` is the table's number of columns, if these are only some.
+    """
+    codes: dict[int, list[float]] = {}
+    suspects = _is_usual(limits)
+    if len(names) > NARROW and np.count_nonzero(sample) < sample.size / 2:
+        suspects &= limits < 0  # A rare gene's few counts can be anything.
+    for j in np.flatnonzero(suspects.any(axis=0)).tolist():
+        if found := likely_codes(np.append(sample[:, j], limits[:, j])):
+            codes[j] = found
+    total = among or len(names)
+    if total > NARROW and len(codes) < total / 20:  # Of many counts, some end in 9 by chance.
+        codes = {j: own for j, own in codes.items() if own[0] < 0}
+    if not codes:
+        return []
+    spelt = ", ".join(f"{code:g}" for code in sorted({c for own in codes.values() for c in own}))
+    return [
+        f"{spelt} in {listed(names[j] for j in codes)} is likely a code for missing, and is taken "
+        f"as a value. If it is a code, add --missing {_flags(codes, names, sample)}."
+    ]
+
+
+def erased_doubts(head: Array, codes: Sequence[float], names: Sequence[str]) -> list[str]:
+    """Where a code for every column lies among one column's ordinary values, and beyond others'."""
+    found = []
+    for code in codes:
+        holders = np.flatnonzero((head == code).any(axis=0))
+        cells = np.where(np.isin(head[:, holders], codes), np.nan, head[:, holders])
+        low, high = np.fmin.reduce(cells, axis=0), np.fmax.reduce(cells, axis=0)
+        among = (low - 1 <= code) & (code <= high + 1) if code else (low < 0) & (high > 0)
+        if among.any() and not among.all():
+            found.append(
+                f"{code:g} is an ordinary value of {listed(names[j] for j in holders[among])}, but "
+                "was taken as missing there too. Give codes by column, as in --missing "
+                f"{shlex.quote(f'{names[holders[~among][0]]}={code:g}')}."
+            )
+    return found

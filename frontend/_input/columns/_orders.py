@@ -1,0 +1,124 @@
+"""The order of answers, where their words settle it."""
+
+import re
+from collections.abc import Sequence
+
+from ._amounts import UNITS
+from ._answers import key_of
+
+# Words that share a place are alternatives.
+_SCALES = [
+    {word: place for place, words in enumerate(scale.split(",")) for word in words.split("|")}
+    for scale in (
+        "never|not at all,almost never|hardly ever|very rarely,rarely|seldom,occasionally,"
+        "sometimes,often|frequently,very often|usually|most of the time,almost always,always",
+        "never,yearly,monthly,weekly,daily",
+        "terrible,very poor|very bad,poor|bad,below average,fair|average|neutral|ok|okay,"
+        "above average,good,very good,excellent",
+        "none,very low,low|mild,medium|moderate,high|severe,very high|very severe|extreme",
+        "very small,small,medium,large,very large",
+        "not at all|none,very little,a little|slightly|a little bit,somewhat|some,moderately"
+        "|a moderate amount,quite a bit|quite,a lot|very|much,very much|a great deal,extremely",
+        "much worse,worse,somewhat worse,same|the same|about the same,somewhat better,better,"
+        "much better",
+        "no|unchecked|not selected|false|nein|non,yes|checked|selected|true|ja|oui",
+        "stimme überhaupt nicht zu|stimme gar nicht zu,stimme nicht zu,stimme eher nicht zu,"
+        "teils/teils|teils teils|teils-teils|weder noch|neutral,stimme eher zu,stimme zu,"
+        "stimme voll zu|stimme voll und ganz zu|stimme völlig zu",
+        "trifft überhaupt nicht zu|trifft gar nicht zu,trifft nicht zu,trifft eher nicht zu,"
+        "teils/teils|teils teils|teils-teils|weder noch,trifft eher zu,trifft zu,"
+        "trifft voll zu|trifft voll und ganz zu|trifft völlig zu",
+        "nie,selten,manchmal|gelegentlich,oft|häufig,sehr oft|sehr häufig,immer",
+        "pas du tout d'accord,pas d'accord,plutôt pas d'accord,neutre|ni d'accord ni pas d'accord,"
+        "plutôt d'accord,d'accord,tout à fait d'accord",
+        "jamais,rarement,parfois,souvent,très souvent,toujours",
+        "totalmente en desacuerdo|muy en desacuerdo,en desacuerdo,neutral"
+        "|ni de acuerdo ni en desacuerdo,de acuerdo,muy de acuerdo|totalmente de acuerdo",
+        "nunca,casi nunca|rara vez,a veces,a menudo,casi siempre,siempre",
+    )
+]
+_STRENGTHS = {
+    **dict.fromkeys(["slightly", "a little"], 1),
+    **dict.fromkeys(["somewhat", "tend to", "partly"], 2),
+    **dict.fromkeys(["moderately", "fairly", "rather"], 3),
+    **dict.fromkeys(["quite", "mostly"], 4),
+    "": 5,
+    **dict.fromkeys(["very", "strongly", "highly"], 6),
+    **dict.fromkeys(["extremely", "completely", "totally", "definitely"], 7),
+    **dict.fromkeys(["not very", "not too", "not so"], -1),
+    "not": -5,
+    "not at all": -8,
+}
+_WORDS = "|".join(sorted(filter(None, _STRENGTHS), key=len, reverse=True))
+_GRADED = re.compile(rf"(?:({_WORDS}) )?(\w+)(?: ({_WORDS}|at all))?")
+_MIDDLE = re.compile(r"neutral|undecided|neither|neither .* n?or .*")
+_NEGATIONS = ("dis", "un", "in")
+_DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 365 / 12, "year": 365}
+_NUMBER = r"[$£€]?\s?(\d+(?:,\d{3})*(?:\.\d+)?)\s?([a-z%]+)?"
+_BELOW, _ABOVE = r"<=?|≤|under|below|less than|fewer than|up to", r">=?|≥|over|above|more than"
+_SPAN = re.compile(
+    rf"(?:({_BELOW})|({_ABOVE}))? ?{_NUMBER}(?: ?(?:-|\N{{EN DASH}}|to) ?{_NUMBER})?"
+    r" ?(\+|or more|or over|or older|and over|and up|or less|or under)? ?([a-z]+)?"
+)
+_NUMBERED = re.compile(r"(-?\d+)(?:\s*[-=:.)]\s*|\s+|(?=st|nd|rd|th)|$)([^\W\d].*)?")
+
+
+def _on_a_scale(keys: Sequence[str]) -> list[float] | None:
+    for scale in _SCALES:
+        if all(key in scale for key in keys):
+            return [scale[key] for key in keys]
+    return None
+
+
+def _graded(keys: Sequence[str]) -> list[float] | None:
+    """Degrees of one word and its opposite, as from "very unlikely" to "extremely likely"."""
+    matches = {key: _GRADED.fullmatch(key) for key in keys if not _MIDDLE.fullmatch(key)}
+    words = {match[2] for match in matches.values() if match}
+    stem = min(words, key=len, default="")
+    signs = {stem: 1} | {negation + stem: -1 for negation in _NEGATIONS}
+    places = dict.fromkeys(keys, 0.0)
+    for key, match in matches.items():
+        if not match or match[2] not in signs:
+            return None
+        degree = "not at all" if match[3] == "at all" else match[1] or match[3] or ""
+        places[key] = signs[match[2]] * _STRENGTHS[degree]
+    return list(places.values())
+
+
+def _spans(keys: Sequence[str]) -> list[float] | None:
+    """Ranges and durations, such as "18-24", "over 65" and "6 months"."""
+    places, units = [], set()
+    for key in keys:
+        if not (match := _SPAN.fullmatch(key)):
+            return None
+        below, above, low, unit, _, far_unit, tail, last_unit = match.groups()
+        words = [word for word in (unit, far_unit, last_unit) if word not in (None, "or", "and")]
+        unit = words[0].removesuffix("s") if words else ""
+        nudge = 1e-6 * (bool(above) - bool(below or "less" in (tail or "")))
+        places.append(float(low.replace(",", "")) * _DAYS.get(unit, 1) + nudge)
+        units.add(unit)
+    return places if len(units - {""}) < 2 or units <= _DAYS.keys() else None
+
+
+def _numbered(keys: Sequence[str]) -> list[float] | None:
+    """Answers that start with their own numbers, as "1 Poor" does and "1 year" does not."""
+    places = []
+    for key in keys:
+        match = _NUMBERED.fullmatch(key)
+        if not match or (match[2] or " ").partition(" ")[0].removesuffix("s") in UNITS:
+            return None
+        places.append(float(match[1]))
+    return places
+
+
+def in_order(levels: Sequence[str]) -> list[str] | None:
+    """The levels from low to high, or None if that is unknown."""
+    keys = [key_of(level) for level in levels]
+    if len(set(keys)) < len(keys):
+        return None
+    for ranking in (_on_a_scale, _graded, _spans, _numbered):
+        places = ranking(keys)
+        # Only a scale may have two words for one place.
+        if places and (len(set(places)) == len(places) or ranking is _on_a_scale):
+            return [level for *_, level in sorted(zip(places, keys, levels, strict=True))]
+    return None
