@@ -62,6 +62,11 @@ def auto(data, **options):
         ["1 - Not at all", "2", "3", "4", "5 - Extremely"],
         ["0", "1", "2", "3", "4 or more"],
         ["Unchecked", "Checked"],
+        ["-", "+", "++"],
+        ["None", "1-2", "3-5", "6+"],
+        ["$500-$999", "$1k-$5k", "$5k-$1M", "Over $1M"],
+        ["3 per month", "2 per week", "1 per day"],
+        ["Never", "Less than once a month", "Monthly", "2-3 times a week", "Once a day"],
     ],
     ids=lambda levels: levels[-1],
 )
@@ -75,7 +80,7 @@ def test_answers_get_their_order(levels):
     [
         ["red", "green", "blue"],
         ["1 kg", "2 g", "3 lb"],
-        ["3 times a week", "2 times a day", "once"],
+        ["3 times a week", "2 times a day", "at Easter"],
     ],
     ids=str,
 )
@@ -156,6 +161,32 @@ def test_tick_boxes(tick, quick):
 def test_a_measurement_that_was_seen_twice_is_no_tick_box():
     frame = measured().assign(rare=[3.0, 3.0] + [np.nan] * (N - 2))
     assert fm.inspect(frame).role.rare == "set aside"
+
+
+@pytest.mark.parametrize("spellings", [["{}%", "0.{}"], ["{} kg", "{} lb"], ["{} ± 0.3"]], ids=str)
+def test_amounts_in_several_units_are_refused(spellings):
+    cells = [spellings[i % len(spellings)].format(i + 1) for i in range(N)]
+    assert fm.inspect(measured().assign(x=cells)).role.x == "refused"
+
+
+def test_row_names_with_a_unit_and_many_names():
+    frame = measured().set_axis([f"{10 * i} min" for i in range(N)]).rename_axis("").reset_index()
+    assert read_data(frame, {}).ids[1] == "10 min"
+    many = pd.DataFrame({"x": np.sin(np.arange(3000)), "who": [f"p{i}" for i in range(3000)]})
+    assert read_data(many, {}).ids[-1] == "p2999"
+
+
+def test_a_list_of_ticked_boxes_does_not_settle_the_decimal_mark(tmp_path):
+    frame = (measured() + 5).map("{:.3f}".format).assign(boxes=drawn(["1,2", "1,3", "2,3", "1"]))
+    frame.to_csv(tmp_path / "data.csv", index=False)
+    assert fm.inspect(tmp_path / "data.csv").role.tolist() == [*["clustered"] * 3, "refused"]
+
+
+def test_a_covariates_spellings_are_one_level(quick):
+    frame = measured().assign(sex=drawn(["M", "F", "M", "m"]))
+    fit = quick(frame, "fa", adjust="sex", sweeps=20)
+    assert fit.covariates == ["sex=M"]
+    assert len(fit.predict(frame.assign(sex="f"))) == N
 
 
 def test_booleans_with_gaps_are_numbers():
@@ -241,6 +272,11 @@ def test_a_declared_category_of_numbers_is_no_slope():
     assert len(fm.inspect(cells, adjust="x").levels.x) == 40
 
 
+def test_parquet_keeps_a_category_of_numbers(tmp_path):
+    measured().assign(x=pd.Categorical(drawn([1, 2, 7]).astype(int))).to_parquet(tmp_path / "data")
+    assert fm.inspect(tmp_path / "data").type.x == "categorical"
+
+
 def _counts(sizes, seed=0):
     rng = np.random.default_rng(seed)
     return np.round(sizes[:, None] * np.exp(rng.normal(4, 1.3, 28) + rng.normal(0, 0.4, (N, 28))))
@@ -284,6 +320,7 @@ def test_a_sample_sheet_is_joined_by_the_rows_names(quick, cli):
         fit.score_samples(frame[:5]), fit.score_samples(frame[:5], metadata=sheet)
     )
     assert fm.inspect(frame, metadata=sheet, truth="kind").role.kind == "truth"
+    assert fm.inspect(frame.reset_index().iloc[:, ::-1], metadata=sheet).role["sample"] == "id"
     assert "lack 20 of the rows" in said(frame, metadata=sheet[20:])
     for bad, words in ((sheet.assign(name="x"), "No column"), (sheet.loc[[0, 0, 1]], "twice")):
         with pytest.raises(fm.FactormixError, match=words):

@@ -56,6 +56,7 @@ FORMS = {
     "title": "Results, spring 2020\n\n" + CLEAN,
     "padded title": "Results,,,\n,,,\n" + CLEAN,
     "units": CLEAN.replace("\n", "\n,-,kg,-\n", 1),
+    "no units": CLEAN.replace("\n", "\n,-,-,-\n", 1),
     "comments": "# made by hand\n# on a Monday\n" + CLEAN,
     "footnote": CLEAN + ",,,\nSource: our lab,,,\n",
     "empty rows": CLEAN.replace("\nb", "\n\n,,,\nb") + "\n\n",

@@ -17,8 +17,10 @@ _NUMBERED = r"([\W_]?(id|no\.?|nr|num|number|code|name))?"
 _ID_NAME = re.compile(
     r"(?i:|#|no\.?|nr\.?|index|idx|row|row.?names?|level_0|(.*[\W_])?id|id[\W_].*"
     r"|barcode|accession|mrn|seqn|entrez.*|code|key|([pusif]|uu|gu)id"
+    r"|sku|(tele)?phone(.?number)?"
     r"|(person|customer|cust|client|user|account|member|employee|student|household|order|product"
-    r"|item|cell|animal|mouse|study|session|response|visit|transaction|passenger)id"
+    r"|item|cell|animal|mouse|study|session|response|visit|transaction|passenger|invoice|zip|post)"
+    r"[\W_]?(id|no\.?|nr|number|code)"
     r"|(sample|case|record|obs|observation|specimen|gene|probe|feature|serial"
     rf"|subj|subject|participant|patient|respondent){_NUMBERED})|.*[a-z](ID|Id)"
 )

@@ -1,6 +1,7 @@
 """Numbers and missing values as people spell them."""
 
 import re
+from collections import Counter
 from collections.abc import Iterable, Sequence
 
 import numpy as np
@@ -117,27 +118,39 @@ def split_sides(cells: Array, strays: list[int], decimal: str, values: Array) ->
     return sides
 
 
+def _marks(cells: Iterable[str]) -> Counter[str]:
+    """How many numbers need a point, or a comma; or could have a comma (?) or a point (!)."""
+    found = Counter[str]()
+    for cell in cells:
+        if "," in (text := _tidy(cell).lstrip(_LIMITS)) or "." in text:
+            marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
+            found.update(marks if len(marks) < 2 else "?" if "," in text else "!")
+    return found
+
+
 def find_decimal(columns: Iterable[Array], comma_separated: bool, notes: list[str]) -> str:
-    """The mark that the cells themselves settle; an error if 1,234 could be read either way."""
-    votes, doubtful, example, with_commas, seen = dict.fromkeys(".,", 0), None, None, 0, 0
+    """The mark that most columns settle on; an error if 1,234 could be read either way.
+
+    Each column has one vote, so that a list of ticked boxes such as 1,2 cannot decide for all.
+    """
+    votes = Counter[str]()
+    doubtful = example = None
+    with_commas = seen = 0
     for cells in (cells for cells in columns if cells.dtype == object):
         commas = [cell for cell in cells if "," in cell and is_number(cell)][:1000]
-        example, with_commas, seen = (
-            example or next(iter(commas), None),
-            with_commas + bool(commas),
-            seen + 1,
+        others = (cell for cell in cells[:: 1 + len(cells) // 2000] if "," not in cell)
+        marks = _marks([*commas, *others])
+        if marks[","] or marks["."]:
+            votes["," if marks[","] > marks["."] else "."] += 1
+        elif marks["!"] and comma_separated:
+            votes["."] += 1
+        doubtful = next(
+            (own for own in commas if _COMMA_OR_THOUSANDS.fullmatch(trim(own))), doubtful
         )
-        for cell in (
-            *commas,
-            *(cell for cell in cells[:: 1 + len(cells) // 2000] if "," not in cell),
-        ):
-            if "," in (cell := _tidy(cell).lstrip(_LIMITS)) or "." in cell:
-                marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(cell)]
-                if len(marks) == 1:
-                    votes[marks[0]] += 1
-                elif _COMMA_OR_THOUSANDS.fullmatch(cell):
-                    doubtful = cell
-    if doubtful and not any(votes.values()) and not comma_separated:
+        example = example or next(iter(commas), None)
+        with_commas += bool(commas)
+        seen += 1
+    if doubtful and not votes and not comma_separated:
         raise FactormixError(
             f"The value {doubtful} could have a decimal comma or a thousands separator. "
             "Say which with --decimal , or --decimal . (decimal= in Python)."

@@ -9,18 +9,18 @@ import numpy as np
 
 from factormix.core import Array, FactormixError
 from factormix.registry import Part
-from factormix.registry.engine import EVERY_COLUMN
 
 from ._blocks import Blocks
-from ._description import ASIDE, CLUSTERED, Description, remarks_of
+from ._description import ASIDE, Description, remarks_of
 from ._metadata import with_metadata
 from ._reading import Reading, split_options
 from ._source import Source
 from ._table import Table
 from .columns import (
-    NUMBERS,
+    Clustered,
     Columns,
     Roles,
+    Scan,
     checks,
     code_doubts,
     covariates,
@@ -82,6 +82,9 @@ def _open(data: Any, reading: Reading, given: Mapping[str, Any]) -> Roles:
             f"Clustering needs at least 2 rows, and the data have {source.n_rows}. "
             "If the things to cluster are the columns, use --transpose."
         )
+    if source.cofactor is None and (reading.cofactor, reading.compensate) != (None, None):
+        raise FactormixError("Only FCS files take a cofactor or compensation. Leave those out.")
+    reading = attrs.evolve(reading, cofactor=source.cofactor)  # New rows must get the same.
     roles = Roles(source, source.unique_names(), reading)
     metadata = given.get("metadata", reading.metadata)
     if metadata is not None:
@@ -89,23 +92,25 @@ def _open(data: Any, reading: Reading, given: Mapping[str, Any]) -> Roles:
     return roles
 
 
-def _codings(source: Source, names: list[str], columns: Columns) -> dict[str, Any]:
-    """The table's fields that say what its numbers stand for."""
-    places = columns.values.places
-    left = {names[j] for j in places}
-    cells = {j: columns.values.cells[j] for j in places if j in columns.values.cells}
-    labels = {name: dict(own) for name, own in source.labels.items() if name in left}
-    declared = {n: own for n, own in source.types.items() if not isinstance(own, list)}
-    return {
-        "labels": labels | {names[j]: own.labels for j, own in cells.items() if own.labels},
-        "worded": [names[j] for j, own in cells.items() if own.form != NUMBERS],
-        "types": columns.types(),
-        "hints": {name: own for name, own in declared.items() if name in {*left, EVERY_COLUMN}},
-        "sides": {places.index(j): own.sides for j, own in cells.items() if own.sides is not None},
-        "units": {names[j]: own.unit for j, own in cells.items() if own.unit},
-        "blanks": {names[j]: codes for j, codes in columns.blanks.items()},
-        "ticked": [names[j] for j in columns.ticked if j in cells],
-    }
+def _checked(
+    clustered: Clustered, worded: list[str], ids: Array, source: Source, reading: Reading
+) -> tuple[Any, Scan, list[str], list[str]]:
+    """The values as they are modelled, their scan, and notes and doubts about them.
+
+    The ``worded`` columns' numbers only stand for answers.
+    """
+    values, found, names = clustered.values.matrix, clustered.scan, clustered.names
+    if not names:
+        return values, found, [], []
+    checks.refuse_summaries(values, found, ids, source)
+    places = np.flatnonzero(~np.isin(names, worded))
+    numeric = found.only(places)
+    doubts = code_doubts(numeric.sample, numeric.limits, [names[j] for j in places])
+    doubts += empty_row_doubts(found.sums, found.limits)
+    values = checks.finished(values, found.limits, names, source, reading.log1p)
+    checks.refuse_tiny(found.limits, names)
+    found = found.logged(values) if reading.log1p else found
+    return values, found, checks.oddities(values, found, names, source), doubts
 
 
 def read_table(
@@ -121,7 +126,7 @@ def read_table(
     Unless it is to ``refuse`` them, columns that cannot be clustered are only described as such.
     """
     roles = _open(data, reading, given)
-    source, names = roles.source, roles.names
+    source, names, reading = roles.source, roles.names, roles.reading
     named = roles.named()
     own_roles = {j: named[name] for j, name in enumerate(names) if name in named}
     columns = Columns(source, names, reading, own_roles, typed or {})
@@ -133,34 +138,23 @@ def read_table(
     if not refuse:
         roles.count_gaps(descriptions)
     source = roles.source = columns.let_go()
-    columns.look_at_values()
-    values, found = columns.values.matrix, columns.scan
-    used = [column.name for column in columns.descriptions if column.role == CLUSTERED]
-    if not used and refuse:
+    clustered = Clustered(columns)
+    if refuse and not clustered.names:
         raise FactormixError(
             "No column is left to cluster: each is constant, empty, an id or ignored. "
-            + " ".join(
-                [*source.notes, "Give rows that differ, or --keep a column taken for an id."]
-            )
+            f"{''.join(note + ' ' for note in source.notes)}Give rows that differ, or --keep a "
+            "column taken for an id."
         )
-    codings = _codings(source, names, columns)
-    if reading.log1p:  # A file's types are of the values as they were.
-        codings["hints"] = {}
-    doubts = columns.doubts + remarks_of(descriptions, doubts=True)
-    notes = source.notes + remarks_of(descriptions, doubts=False)
-    if used:
-        checks.refuse_summaries(values, found, ids, source)
-        numeric = np.flatnonzero(~np.isin(used, codings["worded"]))
-        own = found.only(numeric)
-        doubts += code_doubts(own.sample, own.limits, [used[j] for j in numeric])
-        doubts += empty_row_doubts(found.sums, found.limits) if beside["totals"] is None else []
-        values = checks.finished(values, found.limits, used, source, reading.log1p)
-        checks.refuse_tiny(found.limits, used)
-        found = found.logged(values) if reading.log1p else found
-        notes += checks.oddities(values, found, used, source)
+    codings = clustered.codings()
+    nominal = [name for name, own in codings["types"].items() if own == "categorical"]
+    values, found, notes, doubts = _checked(
+        clustered, codings["worded"] + nominal, ids, source, reading
+    )
+    notes = source.notes + remarks_of(descriptions, doubts=False) + notes
+    doubts = clustered.doubts + remarks_of(descriptions, doubts=True) + doubts
     return Table(
         values,
-        used,
+        clustered.names,
         ids,
         [names[j] for j in columns.offered],
         reading,

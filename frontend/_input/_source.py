@@ -39,6 +39,8 @@ class Source:
         Places of columns that are left out, and not refused, if they cannot be clustered.
     of_answers
         Whether it is a survey's export, whose text is answers.
+    cofactor
+        Of the arcsinh that an FCS file's markers were given.
     labels, types
         What the file says of some columns: their codes' meanings, and their observation parts.
         ``types`` may also name ``extras``.
@@ -63,6 +65,7 @@ class Source:
     aside: frozenset[int] = frozenset()
     optional: frozenset[int] = frozenset()
     of_answers: bool = False
+    cofactor: float | None = None
     labels: Mapping[str, Mapping[float, str]] = attrs.Factory(dict)
     types: Mapping[str, Any] = attrs.Factory(dict)
 

@@ -2,13 +2,14 @@
 
 from . import _checks as checks
 from ._cells import NUMBERS, STRAYS, Cells, coded, read_cells
+from ._clustered import NOT_TICKED, Clustered
 from ._codes import code_doubts
 from ._covariates import covariates
-from ._describe import NOT_TICKED, Columns, words_error
+from ._describe import Columns, words_error
 from ._identity import first_names, names_rows
 from ._kinds import CONTINUOUS, FEW, any_counted, like_counts, settled, typed
 from ._roles import Roles, classes, without_unlabelled
-from ._scan import scan
+from ._scan import Scan, scan
 from ._totals import empty_row_doubts
 from ._values import Values, stray_error
 
@@ -19,8 +20,10 @@ __all__ = [
     "NUMBERS",
     "STRAYS",
     "Cells",
+    "Clustered",
     "Columns",
     "Roles",
+    "Scan",
     "Values",
     "any_counted",
     "checks",

@@ -17,6 +17,7 @@ UNITS = frozenset(
 _AMOUNT = re.compile(r"(-?)(\D{0,4}?)\s*(-?\d(?:[\d.,'\s]*\d)?|-?[.,]\d+)(\s*)(\D{0,20})")
 _CURRENCY_CODES = frozenset(["usd", "eur", "gbp", "chf", "jpy", "cad", "aud", "kr"])
 _ANCHORED = re.compile(r"(-?\d+)(?:\s*[-=:.)(\N{EN DASH}]\s*|\s+|(?=\+))(\+|[^\W\d]\D*)")
+_MEASURED = re.compile(r"-?[\d.,]+\s*(±|\+/-|days? \d)")
 _TRUTHS = {"false": 0.0, "true": 1.0}
 
 
@@ -26,6 +27,8 @@ def _is_currency(text: str) -> bool:
 
 def _amount(spelling: str, decimal: str) -> tuple[float, str] | None:
     text = trim(spelling).lower().replace("\N{MINUS SIGN}", "-")
+    if text.endswith("-") and len(text) < 5 and _is_currency(text[0]):
+        return 0.0, text[0]  # As accountants write nothing.
     owed = text.startswith("(") and text.endswith(")")  # As accountants write a negative amount.
     if not (match := _AMOUNT.fullmatch(text.strip("()") if owed else text)):
         return None
@@ -50,6 +53,11 @@ def amounts(spellings: Sequence[str], decimal: str) -> tuple[Array, str] | None:
         values.append(found[0])
         units.add(found[1])
     return (np.array(values), units.pop()) if len(units) == 1 else None
+
+
+def is_measured(spelling: str) -> bool:
+    """Whether text is an amount of some kind, and so is no name."""
+    return bool(_MEASURED.match(spelling) or _amount(spelling, ".") or _amount(spelling, ","))
 
 
 def anchors(spellings: Sequence[str]) -> Array | None:

@@ -1,6 +1,7 @@
 """Text as answers: which spellings are one answer, and which are none."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Collection, Mapping
 
@@ -21,7 +22,7 @@ _NO_ANSWER = re.compile(
 
 def key_of(spelling: str) -> str:
     """What is left of an answer without its letter case, spacing and closing punctuation."""
-    plain = plain_name(trim(spelling)).translate(_APOSTROPHES)
+    plain = plain_name(unicodedata.normalize("NFKC", trim(spelling).translate(_APOSTROPHES)))
     return plain.rstrip(".,;:! ") or plain
 
 

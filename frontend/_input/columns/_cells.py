@@ -17,9 +17,13 @@ from .._numbers import numeric_codes, parse, plain_numbers, split_sides
 from ._amounts import amounts, anchors, truths
 from ._answers import answers_of, is_blank, is_no_answer, key_of, means_nothing
 from ._given import part_of, takes_words
-from ._orders import in_order
+from ._orders import are_numbered, in_order
 
 NUMBERS, TEXT, DATES, STRAYS = "numbers", "text", "dates", "strays"
+BY_NUMBERS = Remark(
+    "the answers were taken to be in the order of their numbers",
+    "If they have none, use --types '{column}=categorical'.",
+)
 _MOST_RATINGS, _MOST_COMPARED = 25, 1000
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE = re.compile(
@@ -88,14 +92,15 @@ def _quoted(words: Sequence[str] | Array) -> str:
     return listed(sorted({repr(word[:30]) for word in words}), 3)
 
 
-def _as_gaps(words: Sequence[str] | Array) -> Remark:
+def taken_as_missing(words: Sequence[str] | Array) -> Remark:
     advice = "To keep it as an answer, give the type: --types '{column}=categorical'."
     return Remark(f"{_quoted(words)} was taken as missing", advice)
 
 
 def _blanks(spellings: Array, missing: Sequence[str]) -> Array:
     keys = {*map(key_of, missing), *map(spell, numeric_codes(missing))}
-    return np.array([is_blank(spelling, keys) for spelling in spellings], bool)
+    signs = ("-", "--") if "+" in spellings else ()  # As in a test that is -, + or ++.
+    return np.array([is_blank(own, keys) and own not in signs for own in spellings], bool)
 
 
 def _levels(name: str, levels: list[str], given: Any, found: Cells) -> list[str]:
@@ -107,12 +112,15 @@ def _levels(name: str, levels: list[str], given: Any, found: Cells) -> list[str]
     if few and not nominal and answers != levels and len(answers) >= (2 if given else 3):
         order = in_order(answers) or (answers if len(answers) <= 2 else None)
         if order:
-            found.remarks.append(_as_gaps([level for level in levels if level not in answers]))
+            found.remarks.append(
+                taken_as_missing([level for level in levels if level not in answers])
+            )
     found.type = given or ("ordinal" if order or len(levels) <= 2 else "categorical")
     if len(levels) <= 2:
         found.reason = "text with two answers"
     elif order:
         found.reason = "answers whose words have an order"
+        found.remarks += [BY_NUMBERS] * (given is None and are_numbered(order))
     elif given is None:
         found.reason = "text with no known order"
         advice = "If they have one, list it, as in --types '{column}=low<middle<high'."
@@ -149,7 +157,7 @@ def _as_listed(name: str, cells: Array, levels: list[str], missing: Sequence[str
     values = coded(name, cells, labels, missing, "which its list of levels lacks. Add it")
     found = Cells(values, TEXT, labels, "ordinal", reason="its levels are listed")
     if dropped := [word for word in {*texts(cells[np.isnan(values)])} if is_no_answer(word)]:
-        found.remarks.append(_as_gaps(dropped))
+        found.remarks.append(taken_as_missing(dropped))
     return found
 
 
@@ -168,6 +176,9 @@ def _as_text(name: str, spellings: _Spellings, given: Any, missing: Sequence[str
     found = Cells(
         np.empty(0), DATES if dated and _DATE.fullmatch(example) else TEXT, example=example
     )
+    if "NA" in spellings.distinct and all(level.isupper() and len(level) > 1 for level in levels):
+        advice = "If it is an answer, spell it out, or list the levels."
+        found.remarks.append(Remark("'NA' was taken as missing", advice))
     if len(levels) < len(counts):
         found.remarks.append(Remark("answers that differ only in case or punctuation are one"))
     codes = {level: float(code) for code, level in enumerate(_levels(name, levels, given, found))}
@@ -182,7 +193,8 @@ def _with_words(words: list[str], plain: Array, decimal: str) -> Cells | None:
     """These words as numbers, if they are. ``plain`` are the column's bare numbers."""
     if (values := truths(words)) is not None and not len(plain):
         return Cells(values, type="ordinal", reason="true or false")
-    if found := amounts(words, decimal):
+    found = amounts(words, decimal)
+    if found and not (found[1] == "%" and plain.any()):  # Beside 53%, is 0.5 a half?
         return Cells(
             found[0],
             unit=found[1],
@@ -226,7 +238,7 @@ def _as_numbers(
         return None
     found.values = values[spellings.which]
     found.sides = sides[spellings.which] if sides.any() else None
-    found.remarks += [_as_gaps(distinct[sorted(silent)])] if silent else []
+    found.remarks += [taken_as_missing(distinct[sorted(silent)])] if silent else []
     if nothing:
         advice = (
             "If it means 0, write 0, or list all the levels, as in --types '{column}=None<1<2'."
@@ -247,6 +259,10 @@ def read_cells(name: str, cells: Array, given: Any, missing: Sequence[str], deci
     if decimal == "." and (values := plain_numbers(cells)) is not None:
         return Cells(values)
     spellings = _Spellings.of(cells)
+    if len(spellings.distinct) > _MOST_COMPARED and not takes_words(given):
+        some = read_cells(name, spellings.distinct[:_MOST_COMPARED], None, missing, decimal)
+        if some.form in (TEXT, DATES):  # So many can only be names, or be refused.
+            return attrs.evolve(some, values=np.zeros(len(cells)))
     found = _as_numbers(spellings, given, missing, decimal)
     if found is not None and found.form == NUMBERS:
         return found

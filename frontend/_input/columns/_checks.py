@@ -12,11 +12,12 @@ from factormix.core import Array, FactormixError
 from factormix.core.engine import listed
 
 from .._blocks import Blocks
-from .._names import is_summary_name
+from .._names import is_summary_name, spell
 from .._source import Source
 from ._scan import Scan
 
 LARGEST = 1e150  # Squares of larger values overflow.
+_DAY = re.compile(r"\d{4}(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _STATISTIC = re.compile(
     r"(?i)s\.?[de]\.?m?|r?sd ?%?|cv ?%?|min(imum)?|max(imum)?|n|count|range|\d\d%"
 )
@@ -98,6 +99,9 @@ def oddities(values: Any, found: Scan, names: Sequence[str], source: Source) -> 
             f"Column {names[j]!r} has an extreme value, {cells[i]:g} in {source.place(i)}, "
             "that swamps its spread. If it is a mistake or a code for missing, empty that cell."
         )
+    for j in np.flatnonzero((found.limits[0] > 19e6) & (found.limits[1] < 21e6)).tolist():
+        if all(_DAY.fullmatch(spell(cell)) for cell in sample[:50, j] if cell == cell):
+            notes.append(f"Column {names[j]!r} looks like dates but is clustered. Use --ignore.")
     first = found.sample[:, 0]
     if len(first) >= 20 and np.all(np.diff(first) > 0) and not np.any(first % 1):
         notes.append(

@@ -1,5 +1,6 @@
 """Covariates: each is a number with one slope, or has levels with an effect each."""
 
+from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,9 @@ from factormix.core.engine import listed
 
 from .._description import Description, Remark
 from .._names import is_batch_name
+from .._numbers import is_number
 from .._table import Covariates
+from ._answers import answers_of, key_of
 from ._roles import Roles, classes
 
 _MOST_LEVELS, _FEW_LEVELS = 200, 12
@@ -94,6 +97,8 @@ def covariates(
         cells, declared = found[name]
         numbers = roles.numbers(cells, name)
         words = classes(cells, roles.reading.missing_in(name))
+        usual = answers_of(Counter(words))
+        words = np.array([usual[word] for word in words], object)
         _refuse_gaps(roles, name, words, numbers, bool(like) and name not in levels)
         if not like:
             typed = (roles.reading.types or {}).get(name)
@@ -108,13 +113,19 @@ def _refuse_gaps(roles: Roles, name: str, words: Array, numbers: Array | None, s
     if gaps.any() or (slope and numbers is None):
         raise FactormixError(
             f"The covariate {name!r} has no usable value in "
-            f"{roles.source.place(int(gaps.argmax()))}. Fill its gaps, leave out those rows, or "
-            "give them a level of their own."
+            f"{roles.source.place(int(gaps.argmax()))}. Fill its gaps (NA is one), leave out "
+            "those rows, or give them a level of their own."
         )
 
 
 def _levels(name: str, words: Array) -> list[str]:
     levels = sorted(set(words))
+    strays = [level for level in levels if not is_number(level) or level[0] in "<>"]
+    if len(levels) > _FEW_LEVELS and 0 < len(strays) < len(levels) / 4:
+        raise FactormixError(
+            f"The covariate {name!r} holds numbers, but also {listed(map(repr, strays), 3)}. Write "
+            "those as numbers."
+        )
     if len(levels) > min(_MOST_LEVELS, max(len(words) / 2, 2)):
         raise FactormixError(
             f"The covariate {name!r} has {len(levels):,} levels among {len(words):,} rows, too "
@@ -125,8 +136,10 @@ def _levels(name: str, words: Array) -> list[str]:
 
 
 def _places(name: str, words: Array, levels: list[str]) -> Array:
-    places = {level: place for place, level in enumerate(levels)}
-    if unseen := sorted(set(words) - {*levels}):
+    by_key = {key_of(level): place for place, level in enumerate(levels)}
+    places = {word: by_key[key_of(word)] for word in {*words} if key_of(word) in by_key}
+    places |= {level: place for place, level in enumerate(levels)}
+    if unseen := sorted(set(words) - places.keys()):
         raise FactormixError(
             f"The fit never saw {listed(map(repr, unseen))} in {name!r}, so that effect is "
             f"unknown. Fit old and new rows together, or use one of: {listed(levels)}."

@@ -31,6 +31,7 @@ class Given:
     asked: Mapping[str, Any]
     in_spec: Mapping[str, Part]
     in_file: Mapping[str, Any]
+    _taking_words: dict[str, bool] = attrs.field(factory=dict, init=False)
 
     @classmethod
     def of(
@@ -61,5 +62,12 @@ class Given:
         """Whether the user or the spec gives this very column a type."""
         return name in self.asked or name in self.in_spec
 
+    def is_for_words(self, name: str) -> bool:
+        """Whether the column has a type that text can have."""
+        given = self.for_cells(name)
+        if (key := repr(given)) not in self._taking_words:
+            self._taking_words[key] = takes_words(given)
+        return self._taking_words[key]
+
     def allows_text(self, name: str) -> bool:
-        return takes_words(self.for_cells(name)) or name in self.in_file
+        return self.is_for_words(name) or name in self.in_file

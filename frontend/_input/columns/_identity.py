@@ -7,6 +7,7 @@ import numpy as np
 from factormix.core import Array
 
 from .._names import is_id_name, is_no_name, texts
+from .._numbers import parse
 from .._source import Source
 from ._roles import Roles
 
@@ -24,10 +25,11 @@ def _in_groups(values: Array) -> bool:
 
 def may_number_rows(name: str, head: Array) -> bool:
     """From a column's first cells, so that few need be read whole."""
+    if not is_id_name(name) and len({*head[:_FEWEST].tolist()}) < len(head[:_FEWEST]):
+        return False
     with np.errstate(invalid="ignore"):
-        if not len(head) or head[0] % 1 != 0 or np.any(head % 1 != 0):
-            return False
-    return is_id_name(name) or len(np.unique(head)) == len(head)
+        whole = not np.any(head % 1 != 0)
+    return whole and (is_id_name(name) or len(np.unique(head)) == len(head))
 
 
 def numbers_rows(source: Source, j: int, values: Array) -> str | None:
@@ -67,6 +69,11 @@ def names_rows(source: Source, j: int) -> bool:
     return share == 1 and len(cells) >= _FEWEST
 
 
+def _are_measurements(cells: Array) -> bool:
+    values = parse(texts(cells[:_FEWEST_SHUFFLED]), ".")[0]
+    return bool(np.any(np.nan_to_num(values, posinf=0, neginf=0) % 1))
+
+
 def first_names(roles: Roles) -> Array | None:
     """The rows' names before the columns are judged, if they plainly have some."""
     source = roles.source
@@ -76,6 +83,9 @@ def first_names(roles: Roles) -> Array | None:
         return source.ids
     if source.id_column is not None:
         return texts(source.column(source.id_column))
-    likely = (j for j, name in enumerate(source.names) if j == 0 or is_id_name(name))
-    found = next((j for j in likely if source.named and names_rows(source, j)), None)
-    return None if found is None else texts(source.column(found))
+    places = sorted(range(len(source.names)), key=lambda j: not is_id_name(source.names[j]))
+    for j in places if source.named else ():
+        may_name = is_id_name(source.names[j]) or j == 0 or source.matrix is None
+        if may_name and not _are_measurements(source.column(j)) and names_rows(source, j):
+            return texts(source.column(j))
+    return None

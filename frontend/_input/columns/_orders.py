@@ -12,7 +12,7 @@ _SCALES = [
     for scale in (
         "never|not at all,almost never|hardly ever|very rarely,rarely|seldom,occasionally,"
         "sometimes,often|frequently,very often|usually|most of the time,almost always,always",
-        "never,yearly,monthly,weekly,daily",
+        "-|neg|negative,+/-|±|trace,+,++,+++,++++",
         "terrible,very poor|very bad,poor|bad,below average,fair|average|neutral|ok|okay,"
         "above average,good,very good,excellent",
         "none,very low,low|mild,medium|moderate,high|severe,very high|very severe|extreme",
@@ -60,6 +60,16 @@ _SPAN = re.compile(
     rf"(?:({_BELOW})|({_ABOVE}))? ?{_NUMBER}(?: ?(?:-|\N{{EN DASH}}|to) ?{_NUMBER})?"
     r" ?(\+|or more|or over|or older|and over|and up|or less|or under)? ?([a-z]+)?"
 )
+_TIMES = {"once": 1, "once or twice": 1.5, "twice": 2, "a few": 2.5, "several": 3}
+_ADVERBS = {
+    **{f"every {unit}": f"once a {unit}" for unit in _DAYS},
+    **{f"{unit}ly".replace("dayly", "daily"): f"once a {unit}" for unit in _DAYS},
+}
+_RATE = re.compile(
+    rf"(less than )?(?:about )?({'|'.join(_TIMES)}|\d+)(?: ?(?:-|to) ?\d+|\+| or more)?"
+    rf"(?: times?| days?| ?x)? (?:an?|per) ({'|'.join(_DAYS)})"
+)
+_MULTIPLES = {"k": 1e3, "m": 1e6}  # After a currency.
 _NUMBERED = re.compile(r"(-?\d+)(?:\s*[-=:.)]\s*|\s+|(?=st|nd|rd|th)|$)([^\W\d].*)?")
 
 
@@ -89,15 +99,34 @@ def _spans(keys: Sequence[str]) -> list[float] | None:
     """Ranges and durations, such as "18-24", "over 65" and "6 months"."""
     places, units = [], set()
     for key in keys:
-        if not (match := _SPAN.fullmatch(key)):
+        if not (match := _SPAN.fullmatch("0" if key == "none" else key)):
             return None
         below, above, low, unit, _, far_unit, tail, last_unit = match.groups()
+        value = float(low.replace(",", ""))
         words = [word for word in (unit, far_unit, last_unit) if word not in (None, "or", "and")]
-        unit = words[0].removesuffix("s") if words else ""
+        if re.search("[$£€]", key):
+            value *= _MULTIPLES.get(unit, 1)
+            words = [word for word in words if word not in _MULTIPLES]
+        unit = " ".join(dict.fromkeys(word.removesuffix("s") for word in words))
         nudge = 1e-6 * (bool(above) - bool(below or "less" in (tail or "")))
-        places.append(float(low.replace(",", "")) * _DAYS.get(unit, 1) + nudge)
+        places.append(value * _DAYS.get(unit, 1) + nudge)
         units.add(unit)
-    return places if len(units - {""}) < 2 or units <= _DAYS.keys() else None
+    return places if len(units - {""}) < 2 or units - {""} <= _DAYS.keys() else None
+
+
+def _rates(keys: Sequence[str]) -> list[float] | None:
+    """Such as "never", "once a month", "2-3 times a week" and "daily"."""
+    places = []
+    for key in keys:
+        match = _RATE.fullmatch(_ADVERBS.get(key, key))
+        if key != "never" and not match:
+            return None
+        if match:
+            times = _TIMES.get(match[2]) or float(match[2])
+            places.append(times / _DAYS[match[3]] * (0.99 if match[1] else 1))
+        else:
+            places.append(0)
+    return places
 
 
 def _numbered(keys: Sequence[str]) -> list[float] | None:
@@ -105,7 +134,7 @@ def _numbered(keys: Sequence[str]) -> list[float] | None:
     places = []
     for key in keys:
         match = _NUMBERED.fullmatch(key)
-        if not match or (match[2] or " ").partition(" ")[0].removesuffix("s") in UNITS:
+        if not match or (match[2] or " ").partition(" ")[0].removesuffix("s") in {*UNITS, "per"}:
             return None
         places.append(float(match[1]))
     return places
@@ -116,9 +145,15 @@ def in_order(levels: Sequence[str]) -> list[str] | None:
     keys = [key_of(level) for level in levels]
     if len(set(keys)) < len(keys):
         return None
-    for ranking in (_on_a_scale, _graded, _spans, _numbered):
+    for ranking in (_on_a_scale, _graded, _rates, _spans, _numbered):
         places = ranking(keys)
         # Only a scale may have two words for one place.
         if places and (len(set(places)) == len(places) or ranking is _on_a_scale):
             return [level for *_, level in sorted(zip(places, keys, levels, strict=True))]
     return None
+
+
+def are_numbered(levels: Sequence[str]) -> bool:
+    """Whether only their numbers give them an order."""
+    keys = [key_of(level) for level in levels]
+    return _spans(keys) is None and _numbered(keys) is not None

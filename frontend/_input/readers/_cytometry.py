@@ -6,7 +6,6 @@ import re
 import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import PurePosixPath
-from typing import Any
 
 import attrs
 import numpy as np
@@ -120,20 +119,14 @@ def _aligned(events: _Events, first: _Events, name: str) -> Array:
     return events.values[:, [events.channels.index(channel) for channel in first.channels]]
 
 
-def _transform(values: Array, markers: list[int], first: _Events, reading: Reading) -> list[str]:
+def _cofactor(markers: Array, first: _Events, reading: Reading) -> float:
+    if reading.cofactor is not None:
+        return reading.cofactor
+    if markers.max(initial=0) < _TRANSFORMED:
+        return 0
     metals = sum(bool(_METAL.search(channel)) for channel in first.channels)
     mass = "cytof" in first.text.get("cyt", "").lower() or metals > 2
-    cofactor: Any = reading.cofactor
-    if cofactor is None and values[:, markers].max(initial=0) < _TRANSFORMED:
-        return [
-            "The markers look transformed already, and were left so. --cofactor overrules that."
-        ]
-    cofactor = (_MASS_COFACTOR if mass else _FLOW_COFACTOR) if cofactor is None else cofactor
-    for j in markers if cofactor else ():
-        values[:, j] = np.arcsinh(values[:, j] / cofactor)
-    return [
-        f"The markers are arcsinh(x / {cofactor:g}). --cofactor changes that; 0 is none."
-    ] * bool(cofactor)
+    return _MASS_COFACTOR if mass else _FLOW_COFACTOR
 
 
 def from_fcs(files: Sequence[File], reading: Reading) -> Source:
@@ -150,9 +143,12 @@ def from_fcs(files: Sequence[File], reading: Reading) -> Source:
         [_aligned(own, first, file.name) for own, file in zip(each, files, strict=True)]
     )
     others = {j for j, channel in enumerate(first.channels) if _NO_MARKER.fullmatch(channel)}
-    notes += _transform(
-        values, [j for j in range(values.shape[1]) if j not in others], first, reading
-    )
+    markers = [j for j in range(values.shape[1]) if j not in others]
+    if cofactor := _cofactor(values[:, markers], first, reading):
+        values[:, markers] = np.arcsinh(values[:, markers] / cofactor)
+        notes.append(f"Markers are arcsinh(x / {cofactor:g}). --cofactor changes that; 0 is none.")
+    elif reading.cofactor is None:
+        notes.append("The markers look transformed already. --cofactor overrules that.")
     stems = [PurePosixPath(file.name).name for file in files]
     stems = stems if len({*stems}) == len(stems) else [file.name for file in files]
     sizes = [len(events.values) for events in each]
@@ -178,5 +174,6 @@ def from_fcs(files: Sequence[File], reading: Reading) -> Source:
         notes=notes,
         extras={"file": lambda: np.repeat(np.array(stems, object), sizes)},
         aside=frozenset(others if len(others) < values.shape[1] else ()),
+        cofactor=cofactor,
         turned=False,
     )

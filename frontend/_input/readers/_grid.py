@@ -184,7 +184,8 @@ def _more_headers(head: list[Row], reading: Reading) -> int:
     for _, cells in head[: min(3, len(head) - 2)]:
         own = [cells[j] for j in numeric if j < len(cells)]
         words = sum(_is_word(cell, reading) for cell in own)
-        if (
+        dashes = 0 not in numeric and not trim(cells[0]) and all(map(is_missing, cells))
+        if not dashes and (
             words < (max(2, len(own) / 2) if trim(cells[0]) or 0 in numeric else 1)
             or any(map(is_number, own))
             or _names_a_role(cells, reading)

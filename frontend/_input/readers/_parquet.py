@@ -132,6 +132,21 @@ class _Files:
         indices = (self.schema.pandas_metadata or {}).get("index_columns", ())
         return [name for name in self.schema.names if name not in indices] + list(self.partitions)
 
+    @property
+    def numbered_categories(self) -> dict[str, str]:
+        """pandas's categoricals of numbers, which come back as plain numbers."""
+        import pyarrow as pa
+
+        found = {}
+        for column in (self.schema.pandas_metadata or {}).get("columns", ()):
+            name, about = column["field_name"], column["metadata"]
+            if column["pandas_type"] == "categorical" and name in self.schema.names:
+                kind = self.schema.field(name).type
+                if pa.types.is_integer(kind) or pa.types.is_floating(kind):
+                    ordered = about["ordered"] or about["num_categories"] <= 2
+                    found[name] = "ordinal" if ordered else "categorical"
+        return found
+
     def frame(self, names: list[str]) -> Any:
         import pandas as pd
         import pyarrow.parquet as pq
@@ -194,7 +209,9 @@ def from_parquet_files(paths: Sequence[Path], reading: Reading, folder: Path) ->
     else:
         source = _with_index(_streamed(files), reading)
     optional = frozenset(j for j, name in enumerate(source.names) if name in files.partitions)
-    return attrs.evolve(source, optional=optional)
+    return attrs.evolve(
+        source, optional=optional, types=files.numbered_categories | {**source.types}
+    )
 
 
 def _with_index(source: Source, reading: Reading) -> Source:

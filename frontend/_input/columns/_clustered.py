@@ -1,0 +1,140 @@
+"""The columns that are to be clustered: their gaps, their tick boxes, and what they say."""
+
+from typing import Any
+
+import numpy as np
+
+from factormix.registry.engine import EVERY_COLUMN
+
+from .._blocks import Blocks
+from .._description import CLUSTERED, Remark
+from .._numbers import numeric_codes
+from ._answers import is_no_answer
+from ._cells import BY_NUMBERS, NUMBERS, Cells, taken_as_missing
+from ._codes import erased_doubts
+from ._describe import Columns
+from ._given import part_of
+from ._scan import scan
+from ._useless import set_aside_useless, tick_boxes
+
+NOT_TICKED = "not ticked"
+_TICKS = Remark(
+    "an empty cell was taken as a box that is not ticked",
+    "If it means that the answer is unknown, --ignore the column.",
+)
+
+
+class Clustered:
+    """Making one takes a pass over all the values, and completes the columns' descriptions."""
+
+    def __init__(self, columns: Columns) -> None:
+        self._columns = columns
+        self._source = columns.source
+        self._given = columns.given
+        self._names = columns.names
+        self._worded = {*columns.wordy()}
+        self._ticked: list[int] = []
+        self.values = values = columns.values
+        values.keep([columns.descriptions[j].role == CLUSTERED for j in values.places])
+        self.doubts = self._erased()
+        self._blanks = self._unanswered_codes()
+        values.blank(columns.reading, self._names, self._blanks, self._worded)
+        self.scan = scan(values.matrix)
+        if boxes := tick_boxes(self.scan, np.isin(values.places, list(self._worded))):
+            self._tick(boxes)
+            self.scan = scan(values.matrix)
+        self._describe()
+        self._drop_useless()
+
+    @property
+    def names(self) -> list[str]:
+        return [self._names[j] for j in self.values.places]
+
+    def _erased(self) -> list[str]:
+        if not (codes := numeric_codes(self._columns.reading.missing)):
+            return []
+        numeric = np.flatnonzero(~np.isin(self.values.places, list(self._worded))).tolist()
+        names = self.names
+        return erased_doubts(self.values.head()[:, numeric], codes, [names[j] for j in numeric])
+
+    def _unanswered_codes(self) -> dict[int, list[float]]:
+        """A file's own codes for "Don't know" and the like are no ratings."""
+        found = {}
+        for j, name in zip(self.values.places, self.names, strict=True):
+            if not (labels := self._source.labels.get(name)):
+                continue
+            column = self._columns.descriptions[j]
+            kind = self._given.for_cells(name) or self._source.types.get(name)
+            if name in self._source.types and not self._given.names(name):
+                column.reason = "its codes have labels"
+                column.remarks += (BY_NUMBERS,) * (kind == "ordinal" and len(labels) > 2)
+            codes = [code for code, label in labels.items() if is_no_answer(label)]
+            if codes and (kind is None or part_of(kind).ordered):
+                found[j] = codes
+                column.remark(taken_as_missing([labels[code] for code in codes]))
+        return found
+
+    def _tick(self, places: list[int]) -> None:
+        values = self.values
+        ticks = 1.0 - np.isnan(values.get(places))
+        values.put(dict(zip(places, ticks.T, strict=True)))
+        for j in (values.places[place] for place in places):
+            word = values.cells[j].labels[0.0] if j in self._worded else "ticked"
+            cells = Cells(np.empty(0), labels={0.0: NOT_TICKED, 1.0: word}, type="ordinal")
+            cells.reason = "one answer or nothing"
+            cells.remarks = [_TICKS]
+            values.cells[j] = cells
+            self._ticked.append(j)
+
+    def _describe(self) -> None:
+        for j, gaps in zip(self.values.places, self.scan.gaps.tolist(), strict=True):
+            column = self._columns.descriptions[j]
+            column.missing = gaps
+            if cells := self.values.cells.get(j):
+                column.reason = "" if column.name in self._given.asked else cells.reason
+                column.levels = list(cells.labels.values()) or None
+                column.remarks += tuple(cells.remarks)
+
+    def _drop_useless(self) -> None:
+        matrix = self.values.matrix
+        described = [self._columns.descriptions[j] for j in self.values.places]
+        sparse = isinstance(matrix, Blocks) and matrix.is_sparse
+        useful = set_aside_useless(described, self.scan, self._source.notes, copies=not sparse)
+        self.values.keep(useful)
+        self.scan = self.scan.only(np.flatnonzero(useful))
+
+    def _types(self, cells: dict[str, Cells]) -> dict[str, Any]:
+        """What the user said, over what the cells' spelling settles."""
+        given = self._given
+        asked = {name: own for name, own in given.asked.items() if not isinstance(own, list)}
+        found = {}
+        for name, own in cells.items():
+            if own.form != NUMBERS:
+                unsaid = not given.names(name) and EVERY_COLUMN not in asked
+                found[name] = (unsaid and given.all_categories) or own.type
+            elif own.type and EVERY_COLUMN not in asked:
+                found[name] = given.in_spec.get(name) or given.all_categories or own.type
+        left = {EVERY_COLUMN, *self.names}
+        return found | {name: own for name, own in asked.items() if name in left}
+
+    def codings(self) -> dict[str, Any]:
+        """The fields of a `Table` that say what its numbers stand for."""
+        places = {name: place for place, name in enumerate(self.names)}
+        read = self.values.cells.items()
+        cells = {self._names[j]: own for j, own in read if self._names[j] in places}
+        labels = {name: dict(own) for name, own in self._source.labels.items() if name in places}
+        hints = {
+            name: own
+            for name, own in self._source.types.items()
+            if not isinstance(own, list) and (name in places or name == EVERY_COLUMN)
+        }
+        return {
+            "labels": labels | {name: own.labels for name, own in cells.items() if own.labels},
+            "worded": [name for name, own in cells.items() if own.form != NUMBERS],
+            "types": self._types(cells),
+            "hints": {} if self._columns.reading.log1p else hints,
+            "sides": {places[n]: own.sides for n, own in cells.items() if own.sides is not None},
+            "units": {name: own.unit for name, own in cells.items() if own.unit},
+            "blanks": {self._names[j]: codes for j, codes in self._blanks.items()},
+            "ticked": [self._names[j] for j in self._ticked if self._names[j] in places],
+        }
