@@ -136,6 +136,8 @@ def trial(cell, seed):
     order = linear_sum_assignment(table, maximize=True)[1]
     if cell.model == "auto" and not np.array_equal(order, table.argmax(axis=1)):
         return None
+    if cell.types and fit.shares().shape != truth["shares"].shape:
+        return None  # Nobody gave some answer.
     held = {}
     for name, true in truth.items():
         true = true if name == "effects" else true[order]

@@ -10,10 +10,12 @@ from ._draws import Draws, Snapshot
 from ._errors import FactormixError, FactormixWarning
 from ._kernel import Array, Rngs, kernel
 from ._lanes import count_lanes, in_lanes
+from ._membership import Membership
 from ._model import Model, count_active
 from ._observation import Column, Observation
 from ._parts import (
     Constraint,
+    Means,
     Mixing,
     Move,
     Partners,
@@ -36,6 +38,8 @@ __all__ = [
     "Evidence",
     "FactormixError",
     "FactormixWarning",
+    "Means",
+    "Membership",
     "Mixing",
     "Model",
     "Move",

@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from ._cells import EFFECTS
-from ._draws import Snapshot
+from ._draws import BACKGROUND, Snapshot
 from ._intervals import log_probabilities
 from ._kernel import Array
+from ._membership import COEFFICIENTS
 
 _BLOCK_CELLS = 2_000_000
 
@@ -26,17 +27,49 @@ def log_densities(
     unless it is a point. With ``covariates``, the snapshot's effects are first taken off. A
     ``rough`` integral is several times quicker, and can be some percent too low.
     """
-    out = np.empty((len(rows), len(snapshot.weights)))
-    points = high is None or high is rows
+    high = None if high is rows else high
     if covariates is not None and covariates.size:
         offsets = covariates @ snapshot.kept[EFFECTS]
-        rows, high = rows - offsets, None if high is None or points else high - offsets
-    if high is not None and not points:
-        exact = rows == high
-        spans = (~exact & (np.isfinite(rows) | np.isfinite(high))).any(axis=1)
-        out[spans] = log_probabilities(snapshot, rows[spans], high[spans], rough)
-        out[~spans] = log_densities(snapshot, np.where(exact, rows, np.nan)[~spans])
+        rows = rows - offsets
+        high = None if high is None else high - offsets
+    out = _of_points(snapshot, rows) if high is None else _of_intervals(snapshot, rows, high, rough)
+    if BACKGROUND[0] not in snapshot.kept:
         return out
+    share, limits = (snapshot.kept[name] for name in BACKGROUND)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        even = np.log(share) + _in_box(limits, rows, rows if high is None else high)
+        return np.logaddexp(np.log1p(-share) + out, even[:, None])
+
+
+def log_priors(snapshot: Snapshot, predictors: Array) -> Array:
+    """(rows or 1, K): the log of each cluster's weight, for rows with these centred predictors."""
+    from scipy.special import log_softmax
+
+    coefficients = snapshot.cluster_kept.get(COEFFICIENTS)
+    if coefficients is None:
+        return np.log(snapshot.weights)[None]
+    return log_softmax(coefficients[:, 0] + predictors @ coefficients[:, 1:].T, axis=1)
+
+
+def _in_box(limits: Array, low: Array, high: Array) -> Array:
+    """(rows,): the log density of the exact cells, and probability of the rest, under a uniform."""
+    overlaps = np.minimum(high, limits[1]) - np.maximum(low, limits[0])
+    masses = np.where(low == high, overlaps == 0, np.maximum(overlaps, 0))
+    logs = np.log(masses / (limits[1] - limits[0]))
+    return np.where(np.isnan(low), 0, logs).sum(axis=1)
+
+
+def _of_intervals(snapshot: Snapshot, low: Array, high: Array, rough: bool) -> Array:
+    out = np.empty((len(low), len(snapshot.weights)))
+    exact = low == high
+    spans = (~exact & (np.isfinite(low) | np.isfinite(high))).any(axis=1)
+    out[spans] = log_probabilities(snapshot, low[spans], high[spans], rough)
+    out[~spans] = _of_points(snapshot, np.where(exact, low, np.nan)[~spans])
+    return out
+
+
+def _of_points(snapshot: Snapshot, rows: Array) -> Array:
+    out = np.empty((len(rows), len(snapshot.weights)))
     step = max(1, _BLOCK_CELLS // (rows.shape[1] + snapshot.loadings.shape[1] ** 2))
     for first in range(0, len(rows), step):
         block, target = rows[first : first + step], out[first : first + step]

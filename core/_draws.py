@@ -10,6 +10,8 @@ import numpy as np
 
 from ._kernel import Array
 
+BACKGROUND = ("background_share", "background_limits")
+
 
 @attrs.frozen(eq=False)
 class Snapshot:
@@ -54,6 +56,16 @@ class Snapshot:
 
     def cluster_noise(self, k: int) -> Array:
         return self.noise[k % len(self.noise)]
+
+    def with_background(self, share: float, low: Any, high: Any) -> "Snapshot":
+        """With this share of every cluster's rows spread evenly over a box, as noise.
+
+        ``low`` and ``high`` are its corners. A fit's densities and simulations then count it in.
+        """
+        limits = np.empty((2, self.means.shape[1]))
+        limits[0], limits[1] = low, high
+        background = dict(zip(BACKGROUND, (np.array([share], float), limits), strict=True))
+        return attrs.evolve(self, kept={**self.kept, **background})
 
     @property
     def nbytes(self) -> int:

@@ -7,14 +7,16 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import _cells
+from . import _cells, _membership
 from ._draws import Snapshot
 from ._errors import FactormixError, unknown
 from ._kernel import Array, kernel
 from ._lanes import count_lanes
+from ._membership import Membership
 from ._parts import (
     BasePart,
     Constraint,
+    Means,
     Mixing,
     Move,
     Partners,
@@ -28,6 +30,10 @@ from ._state import State, Variable
 from ._steps import Step, Sweep, check_sweep
 
 _SETTLING_SWEEPS = 10
+_MEAN_MOMENTS = (
+    Variable("mean_centres", ("columns",), role="derived"),
+    Variable("mean_precisions", ("columns",), role="derived", fill=1),
+)
 
 
 def _place(move: Move, steps: list[Step], partners: Partners) -> int:
@@ -69,6 +75,8 @@ class Model:
     mixing: Mixing
     constraint: Constraint
     moves: tuple[Move, ...] = ()
+    membership: Membership | None = None
+    means: Means | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Steps stay behind: a pickled kernel would be compiled afresh by its receiver.
@@ -80,11 +88,17 @@ class Model:
 
     @property
     def parts(self) -> tuple[BasePart, ...]:
-        return self.placement, self.shrinkage, self.mixing, self.constraint
+        optional = [part for part in (self.membership, self.means) if part]
+        return self.placement, self.shrinkage, self.mixing, self.constraint, *optional
 
     def with_problem(self, problem: Problem) -> "Model":
         """The same parts, with the defaults that they have now, for other rows."""
         return attrs.evolve(self, context=attrs.evolve(self.context, problem=problem))
+
+    @property
+    def _n_classes(self) -> int:
+        """Of a membership part."""
+        return self.mixing.most_clusters() or 0
 
     @functools.cached_property
     def _draws_cells(self) -> bool:
@@ -96,6 +110,10 @@ class Model:
         found = {variable.name: variable for variable in COMMON_VARIABLES}
         if self._draws_cells:
             found |= {variable.name: variable for variable in _cells.variables(self.problem)}
+        if self.membership:
+            found |= {variable.name: variable for variable in _membership.VARIABLES}
+        if self.means:
+            found |= {variable.name: variable for variable in _MEAN_MOMENTS}
         for part in (*self.parts, *self.moves):
             for variable in part.variables():
                 if variable.name in found or variable.name in options_of(part):
@@ -132,6 +150,16 @@ class Model:
             weights=owned(mixing, [mixing.weights_step()])[0],
             cells=owned(self.placement, cells),
         )
+        if part := self.membership:
+            partners = attrs.evolve(
+                partners,
+                mixing_updates=owned(part, part.steps(self.problem)),
+                weights=_membership.offer_step(part, self._n_classes),
+                seating=_membership.seating_steps(part, self.problem),
+            )
+        if means := self.means:
+            steps = owned(means, [*means.steps(), means.moments_step()])
+            partners = attrs.evolve(partners, means=steps)
         others = [*partners.shrinkage, *partners.mixing_updates, partners.weights, *partners.cells]
         others += [step for move in self.moves for step in move.steps(partners)]
         return attrs.evolve(partners, data_changes=any("data" in step.writes for step in others))
@@ -162,7 +190,9 @@ class Model:
 
     @functools.cached_property
     def draw_partition(self) -> Sweep:
-        """Draws the mixing part's variables and the labels from the prior."""
+        """Draws the mixing or membership part's variables and the labels from the prior."""
+        if self.membership:
+            return Sweep(_membership.prior_steps(self.membership, self.problem))
         return Sweep(owned(self.mixing, self.mixing.prior_steps()))
 
     @functools.cached_property
@@ -170,6 +200,11 @@ class Model:
         part = self.shrinkage
         steps = [*part.shared_prior_steps(), *part.prior_steps(), part.precision_step()]
         return Sweep(owned(part, steps, span=LIVE))
+
+    @functools.cached_property
+    def _draw_mean_moments(self) -> Sweep:
+        part = self.means
+        return Sweep(owned(part, [*part.prior_steps(), part.moments_step()]) if part else ())
 
     @functools.cached_property
     def _settle(self) -> Sweep:
@@ -186,7 +221,9 @@ class Model:
             "factors": max(self.shrinkage.columns()[1], 1),
             "components": 1,
             "lanes": count_lanes(problem.n_rows, problem.n_columns),
-            "fresh": self.mixing.most_fresh(),
+            "fresh": self._n_classes if self.membership else self.mixing.most_fresh(),
+            "classes": self._n_classes,
+            "terms": 1 + problem.predictors.shape[1],
             "matrices": 1 if self.constraint.shared_loadings else "components",
             "noises": 1 if self.constraint.shared_noise else "components",
         }
@@ -210,8 +247,17 @@ class Model:
 
     def start(self, state: State, labels: Array) -> None:
         """Put the state at a fair guess for this partition."""
-        self.draw_partition(state)
-        state.labels[:] = labels
+        for part in filter(None, (self.membership, self.means)):
+            for variable in part.variables():
+                state[variable.name][:] = variable.fill
+        if self.means:
+            self.partners.means[-1](state)
+        if self.membership:
+            state.labels[:] = labels
+            _membership.start(state)
+        else:
+            self.draw_partition(state)
+            state.labels[:] = labels
         self._adopt_labels(state)
         if self._draws_cells:
             _cells.start(state, self.problem)
@@ -223,6 +269,7 @@ class Model:
         """Draw all parameters, then the data. The state must own its data."""
         self.draw_partition(state)
         self._adopt_labels(state)
+        self._draw_mean_moments(state)
         self.placement.draw_prior(state, self.partners)
         self.placement.draw_data(state)
         if _cells.EFFECTS in self.variables:
@@ -233,10 +280,13 @@ class Model:
         snapshot = self.placement.snapshot(state)
         if not self._kept:
             return snapshot
-        own, others = {}, {}
+        own, others = dict(snapshot.cluster_kept), dict(snapshot.kept)
         for name in self._kept:
-            if self.variables[name].dims[0] in ("components", "matrices", "noises"):
+            axis = self.variables[name].dims[0]
+            if axis in ("components", "matrices", "noises"):
                 own[name] = state[name][: state.n_clusters[0]].copy()
+            elif axis == "classes":
+                own[name] = state[name][state.class_of[: state.n_clusters[0]]]
             else:
                 others[name] = state[name].copy()
         return attrs.evolve(snapshot, cluster_kept=own, kept=others)
@@ -249,14 +299,24 @@ class Model:
     def has_loadings(self) -> bool:
         return any("loadings" in step.writes for step in self.steps)
 
+    def count_parameters(self, state: State) -> float:
+        count = self.placement.count_parameters(state, self.partners)
+        return count + self.membership.count_parameters(state) if self.membership else count
+
     def log_mixing(self, state: State) -> float:
+        if self.membership:
+            return self.membership.log_prior(state, self.problem)
         sizes = state.sizes[: state.n_clusters[0]]
         return self.mixing.log_prior(state) + self.mixing.log_partition(state, sizes)
 
     def log_joint(self, state: State, without: Collection[str] = ()) -> float:
         """The joint log density up to a constant, with the weights integrated out."""
         self.partners.shrinkage[-1](state)
-        log_density = self.placement.log_density(state, self.partners, without)
+        log_density = 0.0
+        if self.means:
+            self.partners.means[-1](state)
+            log_density += self.means.log_prior(state)
+        log_density += self.placement.log_density(state, self.partners, without)
         if _cells.EFFECTS in self.variables:
             log_density += _cells.log_prior(state, self.problem)
         return log_density + self.shrinkage.log_prior(state) + self.log_mixing(state)

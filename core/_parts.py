@@ -194,6 +194,34 @@ class Constraint(BasePart):
         return np.arange(n_columns)
 
 
+class Means(BasePart):
+    """A normal prior on the clusters' means, with a centre and a precision for each column.
+
+    Its steps may read ``means[k, j]`` for ``k < n_clusters[0]``. A chain starts with each of its
+    variables at its ``fill``. A kept variable named ``relevance`` (columns,), which is 1 where a
+    column separates the clusters and else 0, gives a fit's ``relevance``.
+    """
+
+    __slots__ = ()
+    kind = "means"
+
+    @abc.abstractmethod
+    def prior_steps(self) -> Sequence[Step]:
+        """Draw the variables from the prior."""
+
+    @abc.abstractmethod
+    def steps(self) -> Sequence[Step]:
+        """Update the variables given the means."""
+
+    @abc.abstractmethod
+    def moments_step(self) -> Step:
+        """Write ``mean_centres[j]`` and ``mean_precisions[j]`` from the variables."""
+
+    @abc.abstractmethod
+    def log_prior(self, state: State) -> float:
+        """The log density of the variables."""
+
+
 @attrs.frozen
 class Partners:
     """The other parts' contributions, which a placement puts in order with its own.
@@ -210,6 +238,12 @@ class Partners:
         If the placement leaves these out of its sweep, they come first in it.
     data_changes
         Whether any step but the placement's own writes ``data``.
+    seating
+        If there is a membership part, the steps that draw the labels. They take the place of the
+        placement's own, after its `Placement.fits_step`.
+    means
+        If there is a prior on the means, its steps. They belong where only the occupied clusters
+        have means.
     """
 
     context: Context
@@ -221,6 +255,8 @@ class Partners:
     weights: Step
     cells: Sequence[Step] = ()
     data_changes: bool = False
+    seating: Sequence[Step] = ()
+    means: Sequence[Step] = ()
 
 
 class Placement(BasePart):
@@ -238,6 +274,8 @@ class Placement(BasePart):
     """True if it seats rows by `Mixing.urn`, so that the prior must be of Gibbs type."""
     marginal_over: ClassVar[frozenset[str]] = frozenset()
     """The variables that `log_density` can integrate out."""
+    takes_means: ClassVar[bool] = False
+    """True if its sweep runs ``partners.means``, and its ``means`` then have that prior."""
 
     def refusal(self, constraint: Constraint) -> str | None:
         """Why this constraint makes no sense here, if it does not."""
@@ -252,6 +290,13 @@ class Placement(BasePart):
 
         Those are flat indices of ``data``. With this step a placement takes missing cells, every
         observation part and covariates. Without it, it must draw the ``missing`` cells itself.
+        """
+        return None
+
+    def fits_step(self) -> Step | None:
+        """Write ``fits[i, k]``, the log density of row i under each offered component k.
+
+        With this step, followed by ``partners.seating``, a placement takes membership parts.
         """
         return None
 

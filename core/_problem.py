@@ -40,6 +40,8 @@ class Problem:
         (rivals, rows): partitions from short fits of other models to subsets of the rows.
     signal_components
         If the columns are principal components, how many stand above the noise; else 0.
+    predictors
+        (rows, predictors), centred but in their own units, for a membership part.
     """
 
     data: Array
@@ -50,6 +52,7 @@ class Problem:
     scale_free: Array = _usually(lambda self: np.zeros(self.data.shape[1], bool))
     rivals: Array = _usually(lambda self: np.empty((0, len(self.data)), np.int16))
     signal_components: int = 0
+    predictors: Array = _usually(lambda self: np.empty((len(self.data), 0)))
 
     @property
     def n_rows(self) -> int:
@@ -89,6 +92,7 @@ class Problem:
             self.scale_free,
             self.rivals[:, rows],
             self.signal_components,
+            self.predictors[rows],
         )
 
     def some_rows(self, count: int, rng: np.random.Generator) -> Array:

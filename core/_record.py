@@ -51,7 +51,7 @@ class Record:
                 arrays["log_likelihood"][0],
                 count,
                 model.mean_factors(state),
-                model.placement.count_parameters(state, model.partners),
+                model.count_parameters(state),
                 *[arrays[name][0] for name in model.traced],
             ]
         )

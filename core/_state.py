@@ -23,7 +23,8 @@ class Variable:
     dims
         Integers, or the names ``rows``, ``columns``, ``factors``, ``lanes``, ``components``,
         ``matrices`` (one per cluster, or one in all when loadings are shared) and ``noises`` (the
-        same for noise). The default is a scalar, held in an array of one element.
+        same for noise); and in a membership part, ``classes`` and ``terms``. The default is a
+        scalar, held in an array of one element.
     role
         ``parameter``: a random variable of the model. A scalar one is traced in the result.
         ``derived``: worked out from others, or auxiliary. ``scratch``: means nothing between

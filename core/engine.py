@@ -7,11 +7,13 @@ from ._board import CLUSTERS, COMPILING, DONE, STOP, Board, note_compiling, open
 from ._cells import EFFECTS, OFFSETS
 from ._chain import Chain, Schedule, swap_rungs
 from ._compile import compile_ahead
-from ._draws import flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
+from ._density import log_priors
+from ._draws import BACKGROUND, flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
 from ._errors import listed, printable, unknown
 from ._files import whole_file
 from ._intervals import interval_means
 from ._kernel import generator
+from ._membership import COEFFICIENTS, turns
 from ._memory import available_memory, require_memory
 from ._model import mixing_states
 from ._parts import BasePart, options_of
@@ -20,7 +22,9 @@ from ._run import ChainJob, on_interrupt, one_blas_thread, run_each, write_check
 from ._steps import track_stale
 
 __all__ = [
+    "BACKGROUND",
     "CLUSTERS",
+    "COEFFICIENTS",
     "COMPILING",
     "DONE",
     "EFFECTS",
@@ -39,6 +43,7 @@ __all__ = [
     "generator",
     "interval_means",
     "listed",
+    "log_priors",
     "mixing_states",
     "note_compiling",
     "on_interrupt",
@@ -53,6 +58,7 @@ __all__ = [
     "section",
     "swap_rungs",
     "track_stale",
+    "turns",
     "unknown",
     "unpack_snapshots",
     "whole_file",

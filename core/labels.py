@@ -154,10 +154,11 @@ def offer_steps(partners: Partners) -> list[Step]:
     """
     offers, shared = ("log_weights", "levels", "n_offered"), partners.constraint.shared_loadings
     bind = {"n_lanes": count_lanes(*partners.context.problem.data.shape), "shared_loadings": shared}
+    slices = Step(draw_slices, (*offers, "slices", "uniforms"), reads=offers)
     return [
         *partners.mixing_updates,
         partners.weights,
-        Step(draw_slices, (*offers, "slices", "uniforms"), reads=offers),
+        *([] if partners.seating else [slices]),
         Step(make_room, ("fresh", "n_factors", "active"), reads="n_offered", bind=bind),
         *([] if shared else partners.fresh_matrices),
     ]
@@ -223,7 +224,7 @@ class ComponentPlacement(Placement):
         """Update the occupied clusters' parameters given the labels."""
 
     @abc.abstractmethod
-    def cell_step(self) -> Step:
+    def cell_step(self) -> Step | None:
         """See `Placement.cell_step`."""
 
     def refusal(self, constraint: Constraint) -> str | None:
@@ -241,13 +242,22 @@ class ComponentPlacement(Placement):
     def _draw_labels(self, state: State) -> None:
         draw_labels(state, self.log_densities(state, slice(0, state.n_offered[0])))
 
+    def _fit_offered(self, state: State) -> None:
+        state.fits[:] = self.log_densities(state, slice(0, state.n_offered[0]))
+
+    def fits_step(self) -> Step:
+        own = [variable.name for variable in self.parameters]
+        return Step(self._fit_offered, "fits", reads=("data", *own))
+
     def sweep(self, partners: Partners) -> list[Step]:
         own = [variable.name for variable in self.parameters]
+        reads = ("data", "slices", *own)
+        draw = Step(self._draw_labels, ("labels", "log_likelihood"), reads=reads)
         return [
             *self.steps(),
             *offer_steps(partners),
             Step(self._draw_offered, own, conditional=False),
-            Step(self._draw_labels, ("labels", "log_likelihood"), reads=("data", "slices", *own)),
+            *([self.fits_step(), *partners.seating] if partners.seating else [draw]),
             closing_step(partners),
         ]
 

@@ -16,6 +16,7 @@ __all__ = [
 ]
 
 _MOST_ROWS = 10_000
+_FEW_CELLS = 15_000  # Up to here, building a sparse matrix takes longer than the sums.
 
 
 def spaced(total: int, most: int) -> Array:
@@ -50,11 +51,15 @@ def cross_tabulate(first: Array, second: Array, width: int = 0) -> Array:
 
 def group_sums(values: Array, labels: Array, count: int = 0) -> Array:
     """(clusters, ...) sums of the rows of ``values``, for at least ``count`` clusters."""
-    from scipy.sparse import csr_array
+    from scipy.sparse import csc_array
 
-    n = len(labels)
-    shape = max(int(labels.max()) + 1, count), n
-    return csr_array((np.ones(n, values.dtype), (labels, np.arange(n))), shape) @ values
+    n, height = len(labels), max(int(labels.max()) + 1, count)
+    if values.dtype == float and values.ndim == 2 and 0 < values.size <= _FEW_CELLS:
+        width = values.shape[1]
+        places = labels.astype(np.int64)[:, None] * width + np.arange(width)
+        return np.bincount(places.ravel(), values.ravel(), height * width).reshape(height, width)
+    marks = csc_array((np.ones(n, values.dtype), labels, np.arange(n + 1)), (height, n))
+    return marks @ values
 
 
 def kmeans(points: Array, count: int, rng: np.random.Generator, tries: int = 3) -> Array:

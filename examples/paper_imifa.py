@@ -42,6 +42,9 @@ def main(folder):
         for count, published in figures.items():
             ours = middle([with_noise(*olive, where, count, seed) for seed in range(3)], chains=1)
             compare(f"olive, {count} noise {where} (one chain)", ours, f"ARI {published}")
+    noisy = [with_noise(*olive, "columns", 10, seed) for seed in range(3)]
+    ours = middle(noisy, chains=1, set={"means": "sparse"})
+    compare("olive, 10 noise columns, sparse means (one chain)", ours, "ARI 0.94")
 
     data, digits = read(folder, "usps")
     fit = fm.fit(data, "imifa", truth=digits, sweeps=600, chains=1, progress=False)

@@ -15,7 +15,10 @@ def blind_model(spec: ModelSpec, n_rows: int, n_columns: int) -> Model:
     """Defaults that depend on the data are those for independent standardised columns."""
     shape = whole_number("n_rows", n_rows, 2), whole_number("n_columns", n_columns, 1)
     require_memory(40 * n_rows * n_columns, "This simulation", "Ask for fewer rows or columns.")
-    return assemble(spec, Problem(np.random.default_rng(0).standard_normal(shape)))
+    rng = np.random.default_rng(0)
+    data = rng.standard_normal(shape)
+    predictors = rng.standard_normal((n_rows, 2 if spec.membership else 0))
+    return assemble(spec, Problem(data, predictors=predictors))
 
 
 def simulate(

@@ -39,6 +39,16 @@ def factormix_mixing() -> list[Any]:
 
 
 @hookimpl
+def factormix_membership() -> list[Any]:
+    return _found("membership", core.Membership)
+
+
+@hookimpl
+def factormix_means() -> list[Any]:
+    return _found("means", core.Means)
+
+
+@hookimpl
 def factormix_constraint() -> list[Any]:
     return _found("constraints", core.Constraint)
 

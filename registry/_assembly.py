@@ -3,6 +3,7 @@
 import graphlib
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -76,6 +77,46 @@ def _check_partners(placement: Placement, mixing: Mixing, context: Context) -> N
         )
 
 
+def _optional_parts(spec: ModelSpec, placement: Placement, mixing: Mixing) -> dict[str, Any]:
+    """The membership and means parts that the spec has, by kind."""
+    other = f"Use the placement {usual('placement')[0].name!r}"
+    if spec.membership and placement.fits_step() is None:
+        raise FactormixError(
+            f"The placement {placement.name!r} takes neither predictors nor any membership part, "
+            f"since it does not weigh each row against fixed components. {other}; or fit without "
+            "them, and relate them to the clusters afterwards."
+        )
+    if spec.membership and (mixing.learns_count() or not mixing.most_clusters()):
+        raise FactormixError(
+            f"Predictors and membership parts need a fixed number of clusters, and {mixing.name!r} "
+            "learns it. Use auto, or set mixing=dirichlet and mixing.components; or fit without "
+            "them, and relate them to the clusters afterwards."
+        )
+    if spec.means and not placement.takes_means:
+        raise FactormixError(
+            f"The placement {placement.name!r} takes no means part, since its clusters' means have "
+            f"a prior of their own making. {other}."
+        )
+    if spec.means and spec.reduce:
+        raise FactormixError(
+            "A means part is about the columns, and reduce replaces those by principal components. "
+            "Set reduce=0."
+        )
+    named = {"membership": spec.membership, "means": spec.means}
+    return {kind: build_part(kind, part) for kind, part in named.items() if part}
+
+
+def _check_moves(model: Model) -> None:
+    """A move that proposes labels or means would judge them by the wrong prior."""
+    for part, variable in ((model.membership, "labels"), (model.means, "means")):
+        for move in model.moves if part else ():
+            if any(step.exact and variable in step.writes for step in move.steps(model.partners)):
+                raise FactormixError(
+                    f"The move {move.name!r} changes the {variable} with no regard for the spec's "
+                    "prior on them. Leave the move out."
+                )
+
+
 def _check_fresh(model: Model) -> None:
     """A new cluster's loadings need prior precisions of their own."""
     fresh, steps = model.partners.fresh_matrices, model.steps
@@ -104,9 +145,17 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
     mixing = build_part("mixing", spec.mixing).resolve(context)
     _check_partners(placement, mixing, context)
     moves = tuple(move.resolve(context) for move in _moves(spec, placement))
+    optional = _optional_parts(spec, placement, mixing)
     model = Model(
-        context, placement.resolve(context), shrinkage, mixing, constraint.resolve(context), moves
+        context,
+        placement.resolve(context),
+        shrinkage,
+        mixing,
+        constraint.resolve(context),
+        moves,
+        **{kind: part.resolve(context) for kind, part in optional.items()},
     )
+    _check_moves(model)
     _check_fresh(model)  # Also checks the sweep.
     return model
 
@@ -120,7 +169,7 @@ def check_spec(spec: ModelSpec) -> None:
     for _, part in spec.types:
         build_part("observation", part)
     build_part("shrinkage", spec.shrinkage)
-    build_part("mixing", spec.mixing)
+    _optional_parts(spec, placement, build_part("mixing", spec.mixing))
     order_post(spec.post)
     if spec.choice != "draws" and not spec.rivals:
         raise FactormixError(

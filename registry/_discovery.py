@@ -18,12 +18,15 @@ from factormix.core.engine import BasePart, unknown
 
 from . import hooks
 
-_PARTS = (core.Placement, core.Shrinkage, core.Mixing, core.Constraint, core.PostProcessor)
-PART_KINDS = [base.kind for base in (*_PARTS, core.Observation, core.Move)]
-KINDS: dict[str, Any] = {
-    base.kind: base
-    for base in (*_PARTS, core.Observation, core.Move, core.Start, core.Preset, core.Criterion)
-}
+# From the oldest kinds to the newest.
+_GENERATIONS = (
+    (core.Placement, core.Shrinkage, core.Mixing, core.Constraint, core.PostProcessor),
+    (core.Observation, core.Move),
+    (core.Start, core.Preset, core.Criterion),
+    (core.Membership, core.Means),
+)
+KINDS: dict[str, Any] = {base.kind: base for bases in _GENERATIONS for base in bases}
+PART_KINDS = [kind for kind, base in KINDS.items() if base not in _GENERATIONS[2]]
 _PartClass = TypeVar("_PartClass", bound=type[BasePart])
 _SCRIPT = "this program"
 _LOADING = threading.RLock()
@@ -88,8 +91,8 @@ class Registry:
         """The kind and name of a part given as NAME, or as KIND.NAME if two kinds share it."""
         found = [key for key in self.origins if name in (key[1], ".".join(key))]
         # A kind that came later does not make an earlier name ambiguous.
-        for earlier in ([base.kind for base in _PARTS], PART_KINDS):
-            if preferred := [key for key in found if key[0] in earlier]:
+        for bases in _GENERATIONS:
+            if preferred := [key for key in found if KINDS[key[0]] in bases]:
                 found = preferred
                 break
         if len(found) > 1:

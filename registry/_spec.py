@@ -18,7 +18,7 @@ FORMAT = 3
 SCALINGS = ("unit", "pareto", "global", "none", "noise")
 CHOICES = ("draws", "splits", "guided")
 EVERY_COLUMN = "*"
-SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint")
+SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint", "membership", "means")
 
 
 def _plain(value: Any) -> Any:
@@ -119,6 +119,10 @@ class ModelSpec:
     ----------
     constraint
         By default the placement's own.
+    membership
+        A prior on the labels that differs from row to row. With ``predictors`` there is one.
+    means
+        A prior on the clusters' means, in place of the placement's own.
     scaling
         After centring, divide each column by its standard deviation (``unit``), by the root of
         that (``pareto``), all by one number (``global``), its noise's spread (``noise``), or
@@ -151,6 +155,8 @@ class ModelSpec:
     shrinkage: Part = attrs.field(factory=lambda: usual("shrinkage")[0], converter=_part)
     mixing: Part = attrs.field(factory=lambda: usual("mixing")[0], converter=_part)
     constraint: Part | None = attrs.field(default=None, converter=_optional_part)
+    membership: Part | None = attrs.field(default=None, converter=_optional_part)
+    means: Part | None = attrs.field(default=None, converter=_optional_part)
     scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
     start: str = attrs.field(factory=lambda: usual("start")[0].name, validator=_known_start)
     post: tuple[Part, ...] = attrs.field(factory=lambda: usual("post"), converter=_parts)

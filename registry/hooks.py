@@ -11,6 +11,8 @@ import pluggy
 from factormix.core import (
     Constraint,
     Criterion,
+    Means,
+    Membership,
     Mixing,
     Move,
     Observation,
@@ -38,6 +40,16 @@ def factormix_shrinkage() -> Iterable[type[Shrinkage]] | None:
 @_hookspec
 def factormix_mixing() -> Iterable[type[Mixing]] | None:
     """Priors on partitions."""
+
+
+@_hookspec
+def factormix_membership() -> Iterable[type[Membership]] | None:
+    """Priors on labels that differ from row to row."""
+
+
+@_hookspec
+def factormix_means() -> Iterable[type[Means]] | None:
+    """Priors on the clusters' means."""
 
 
 @_hookspec

@@ -1,3 +1,4 @@
+import importlib.util
 import os
 import sys
 from pathlib import Path
@@ -65,6 +66,20 @@ def own_parts(monkeypatch):
     found = registry()
     monkeypatch.setattr(found, "parts", {kind: dict(own) for kind, own in found.parts.items()})
     monkeypatch.setattr(found, "origins", dict(found.origins))
+
+
+@pytest.fixture
+def example(own_parts):
+    """Registers an example package's part, from its file, and gives its class."""
+
+    def load(name):
+        path = next(ROOT.glob(f"examples/factormix-{name}/factormix_*.py"))
+        found = importlib.util.spec_from_file_location(path.stem, path)
+        found.loader.exec_module(module := importlib.util.module_from_spec(found))
+        parts = (own for own in vars(module).values() if getattr(own, "name", None) == name)
+        return fm.register(next(parts))
+
+    return load
 
 
 @pytest.fixture

@@ -191,5 +191,5 @@ def test_ordinary_mistakes_are_named():
     aged = frame.assign(age=np.random.default_rng(0).integers(20, 60, 150))
     assert "age=continuous" in repr(fm.select(aged, "lca", {"mixing.components": 2}, **SHORT))
     assert "use lca" in repr(fm.select(frame, "lpa", **SHORT))
-    assert "too few to trust" in repr(fm.select(frame[:12], "lca", **SHORT))
+    assert "under two rows for each parameter" in repr(fm.select(frame[:12], "lca", **SHORT))
     assert "too few to identify 3" in " ".join(fm.fit(frame[["a", "b"]], "lca", **SHORT).warnings)

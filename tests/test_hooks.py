@@ -1,6 +1,5 @@
 """What a stranger can add: placements, moves, starts, presets, criteria and kept variables."""
 
-import importlib.util
 import itertools
 import math
 from pathlib import Path
@@ -20,7 +19,7 @@ def example_file(name):
     return next(EXAMPLES.glob(f"factormix-{name}/factormix_*.py"))
 
 
-@pytest.mark.parametrize("name", ["diagonal", "rounded", "flip", "spike-slab"])
+@pytest.mark.parametrize("name", ["diagonal", "rounded", "flip", "spike-slab", "potts", "noise"])
 def test_an_example_passes_the_kit_from_its_file(cli, own_parts, name):
     status, out, error = cli("check", example_file(name))
     assert (status, f"{name} passed" in out) == (0, True), out + error
@@ -31,10 +30,8 @@ def test_a_placement_takes_at_most_sixty_lines():
     assert len(example_file("diagonal").read_text().splitlines()) <= 60
 
 
-def test_kept_variables_reach_the_fit_and_its_file(own_parts, quick, tmp_path):
-    found = importlib.util.spec_from_file_location("spike", example_file("spike-slab"))
-    found.loader.exec_module(module := importlib.util.module_from_spec(found))
-    fm.register(module.SpikeSlab)
+def test_kept_variables_reach_the_fit_and_its_file(example, quick, tmp_path):
+    example("spike-slab")
     rng, labels = np.random.default_rng(0), np.repeat([0, 1], [300, 200])
     loaded = np.arange(8) // 4 == labels[:, None]
     values = rng.normal(size=(500, 1)) * 2 * loaded + rng.normal(size=(500, 8))

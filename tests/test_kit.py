@@ -22,7 +22,7 @@ INDEPENDENT = Part("pyp", slice="independent")
 PLANTED = {
     "a mean's draw drops its prior term": (
         "mfa", "placements._mfa_scores", "update_means",
-        "total = seen + mean_precision", "total = seen", "mfa.update_means.*'means'"),
+        "total = seen + mean_precisions[j]", "total = seen", "mfa.update_means.*'means'"),
     "a mean's noise is mis-scaled": (
         "mfa", "placements._mfa_scores", "update_means",
         "standard_normal() / math.sqrt(total)", "standard_normal() / total",
@@ -85,6 +85,17 @@ PLANTED = {
     "a split ignores the cost of a cluster": (
         "lamb", "placements._lamb_labels", "split_or_merge",
         "merged -= log_open[count if split else count - 1]", "merged -= 1.0", "labels"),
+    "a class's logit forgets the other classes": (
+        "logistic", "membership.logistic", "update_coefficients",
+        "- 0.5 + weight * offset", "- 0.5", "class"),
+    "the odds leave out the intercept": (
+        "logistic", "membership.logistic", "set_odds",
+        "class_odds[i, c] = dot(design[i], class_coefficients[c])",
+        "class_odds[i, c] = dot(design[i, 1:], class_coefficients[c, 1:])",
+        "logistic.set_odds.*'class_odds'"),
+    "a column's evidence drops its centre's determinant": (
+        "sparse", "means.sparse", "update_columns",
+        "(math.log(precision) + distance)", "distance", "sparse.update_columns"),
 }  # fmt: skip
 
 

@@ -168,8 +168,7 @@ def test_bad_records_get_one_clear_message(survey, batched, quick):
     for attempt, message in (
         (lambda: quick(counts, types="ordnial"), "Did you mean 'ordinal'"),
         (lambda: quick(counts - 1, types="counts"), "has -1"),
-        (lambda: quick(frame.assign(batch=[None, *frame.batch[1:]]), adjust="batch"), "row 1"),
-        (lambda: fit.predict(frame.assign(batch="z")), "never saw 'z'"),
+        (lambda: quick(frame.assign(batch=None), adjust="batch"), "'batch' is empty"),
         (lambda: fit.predict(frame.drop(columns="batch")), "adjusted for batch"),
         (lambda: survey[2].predict(survey[0].assign(colour="pink")), "pink"),
     ):

@@ -17,6 +17,7 @@ from factormix.core import Array, Problem
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec, Part
+from factormix.registry.engine import usual
 
 from ._pilots import best_form, spec_for
 
@@ -59,13 +60,14 @@ def _named_post(changes: Mapping[str, Any]) -> set[str]:
 
 
 def _whose_choice(table: Table, changes: Mapping[str, Any]) -> str:
-    """Whoever gives classes, a start, a mixing prior or a fusing wants the chains' own clusters."""
+    """Whoever says anything of the clusters' prior or their start wants the chains' own."""
     if changes.get("rivals") == 0:
         return "draws"
     steered = (
         table.known_codes.max() >= 0
         or table.start is not None
-        or {"mixing", "mixing.components", "start"} & changes.keys()
+        or table.predictors.names
+        or {"mixing", "mixing.components", "start", "membership"} & changes.keys()
         or {"fuse", "consensus"} & _named_post(changes)
     )
     return "guided" if steered else "splits"
@@ -84,11 +86,12 @@ def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
     spec = ModelSpec(
         types=types,
         scaling="global" if alike else "unit",
-        reduce=min(_AXES, max(n // 2, 2)) if p > NARROW else 0,
+        reduce=min(_AXES, max(n // 2, 2)) if p > NARROW and "means" not in changes else 0,
         rows=_SAMPLED_ROWS if n > _MANY_ROWS else 0,
         repeats="once" if are_copies(table) else "all",
         rivals=RIVALS,
         choice=_whose_choice(table, changes),
+        membership=usual("membership")[0] if table.predictors.names else None,
     ).set(own)
     if spec.reduce:
         reasons.append(
@@ -151,6 +154,9 @@ def choose(
         start_clusters=count,
         post=list(_POST),
     )
+    if begun.spec.membership or "membership" in changes:  # It needs a fixed number of clusters.
+        fixed = Part("dirichlet", components=max(count, problem.n_classes))
+        spec = attrs.evolve(spec, mixing=fixed, membership=begun.spec.membership)
     form = f"{pilot.factors} factor(s), with {_CONSTRAINTS[constraint[:2]]}"
     reasons = [
         *begun.reasons,

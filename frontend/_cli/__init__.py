@@ -11,7 +11,8 @@ from collections.abc import Sequence
 from ._parser import parser
 
 _MODULES = {
-    **dict.fromkeys(["fit", "select", "demo", "predict", "report", "cut"], "_fitting"),
+    **dict.fromkeys(["fit", "select", "demo", "report", "cut"], "_fitting"),
+    **dict.fromkeys(["predict", "relate"], "_applying"),
     **dict.fromkeys(["parts", "explain", "check"], "_parts"),
     "inspect": "_inspecting",
 }

@@ -1,8 +1,7 @@
-"""The commands that make or use a fit."""
+"""The commands that make a fit, or its files."""
 
 import contextlib
 import itertools
-import sys
 from argparse import Namespace
 from collections.abc import Iterator
 from pathlib import Path
@@ -11,10 +10,9 @@ from factormix._fit import Runner, fit_table, named_start, understand
 from factormix._input import Reading, read_data
 from factormix._select import Question
 from factormix._settings import Settings
-from factormix._views import Fit, assignments, load, write_csv, write_rows
+from factormix._views import Fit, load, write_frame
 from factormix._work import Crew
 from factormix.core import FactormixError
-from factormix.core.engine import printable
 
 from ._output import Output, open_output
 from ._values import changes_of, given_flags, grid_of
@@ -97,8 +95,7 @@ def select(arguments: Namespace) -> None:
         _finish(found.best, output)
         if output:
             output.checkpoints.clear()
-            names = list(found.table)
-            write_csv(output.folder / "models.csv", names, [found.table[name] for name in names])
+            write_frame(output.folder / "models.csv", found.table)
 
 
 def demo(arguments: Namespace) -> None:
@@ -120,22 +117,6 @@ def demo(arguments: Namespace) -> None:
             _finish(
                 fit_table(read_data(wines, {"truth": "cultivar"}), None, Settings(), runner), output
             )
-
-
-def predict(arguments: Namespace) -> None:
-    found = load(arguments.fit)
-    rows, probabilities, densities = found._classify(
-        arguments.data, given_flags(arguments, Reading)
-    )
-    ids = rows.ids
-    table = assignments(found, ids, probabilities) | {"log_density": densities}
-    for note in rows.notes:
-        print(f"Note: {printable(note)}", file=sys.stderr)
-    if arguments.out is None:
-        write_rows(sys.stdout, list(table), list(table.values()))
-    else:
-        write_csv(arguments.out, list(table), list(table.values()), arguments.overwrite)
-        print(f"Wrote the clusters of {len(ids):,} rows to {arguments.out}")
 
 
 def report(arguments: Namespace) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 import tomli_w
 
 from factormix._fit import Checkpoints, claim
-from factormix._views import Fit, assignments, write_csv
+from factormix._views import Fit, assignments, write_csv, write_frame
 from factormix.core import FactormixError
 from factormix.core.engine import whole_file
 
@@ -21,6 +21,9 @@ _RESULTS = (
     "spec.toml",
     "profiles.csv",
     "imputed.csv",
+    "log_odds.csv",
+    "related.csv",
+    "relevance.csv",
     "models.csv",
     "report.html",
 )
@@ -35,33 +38,40 @@ class Output:
         """The fit first, since all the rest can be made again from it."""
         fit.save(self.folder / "fit.nc", overwrite=True)
         # An older run's files must not outlast it. Those that are replaced keep their modes.
-        imputes = fit._table.n_missing and isinstance(fit._table.values, np.ndarray)
-        for name in ("models.csv", *["imputed.csv"] * (not imputes)):
-            (self.folder / name).unlink(missing_ok=True)
         stale = set(_RESULTS[1:])
         try:
-            for name in self._write_views(fit, bool(imputes)):
+            for name in self._write_views(fit):
                 stale.remove(name)
-        except BaseException:
+        finally:
             for name in stale:
                 with contextlib.suppress(OSError):
                     (self.folder / name).unlink()
-            raise
 
-    def _write_views(self, fit: Fit, imputes: bool) -> Iterator[str]:
-        table = assignments(fit, fit.ids, fit.probabilities)
-        write_csv(self.folder / "clusters.csv", list(table), list(table.values()))
+    def _write_views(self, fit: Fit) -> Iterator[str]:
+        import pandas as pd
+
+        write_frame(self.folder / "clusters.csv", assignments(fit, fit.ids, fit.probabilities))
         yield "clusters.csv"
-        profiles = fit.profiles()
-        write_csv(self.folder / "profiles.csv", list(profiles), [profiles[n] for n in profiles])
-        yield "profiles.csv"
-        if imputes:
+        summary = fit.summary()
+        tables = {
+            "profiles.csv": fit.profiles(),
+            "log_odds.csv": pd.DataFrame(summary["log_odds"]),
+            "related.csv": pd.DataFrame(summary["related"]),
+            "relevance.csv": pd.DataFrame(
+                summary["relevance"].items(), columns=["column", "relevance"]
+            ),
+        }
+        for name, table in tables.items():
+            if len(table):
+                write_frame(self.folder / name, table)
+                yield name
+        if fit._table.n_missing and isinstance(fit._table.values, np.ndarray):
             cells = (column for _, column in fit.frame("imputed").items())
             write_csv(self.folder / "imputed.csv", ["id", *fit.columns], [fit.ids, *cells])
             yield "imputed.csv"
         run = {"run": fit.settings, "data": fit._table.reading.given()}
         texts = {
-            "summary.json": fit.summary().to_json(),
+            "summary.json": summary.to_json(),
             "spec.toml": tomli_w.dumps(fit.spec.to_dict() | run),
         }
         for name, text in texts.items():

@@ -6,6 +6,8 @@ argparse, because ``--ignore a b`` takes several words and ``--help`` must answe
 import argparse
 from typing import Any, NoReturn
 
+_SAMPLES = "each row's sample, such as a donor; related columns' intervals count those"
+
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
@@ -25,6 +27,19 @@ class _Version(argparse.Action):
 
 def _several(group: Any, flag: str, metavar: str, text: str) -> None:
     group.add_argument(flag, nargs="+", action="extend", metavar=metavar, help=text)
+
+
+def _form(command: argparse.ArgumentParser) -> None:
+    group = command.add_argument_group("the file's form, where it cannot be detected")
+    group.add_argument("--sep", metavar="CHAR", help="the separator, or tab or space")
+    group.add_argument("--decimal", metavar="MARK", help=". or ,")
+    group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
+    group.add_argument(
+        "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
+    )
+    group.add_argument("--skip-rows", type=int, metavar="N", help="lines to skip at the top")
+    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
+    _several(group, "--missing", "[COL=]TEXT", "more spellings of a missing value: -99, or q1=8,9")
 
 
 def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
@@ -55,6 +70,11 @@ def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
             "--log1p", action="store_true", default=None, help="model log(1 + x), for counts"
         )
     _several(group, "--adjust", "COL", "covariates, such as a batch, that form no clusters")
+    _several(group, "--predictors", "COL", "columns that predict the clusters, such as age")
+    if fitting:
+        _several(group, "--relate", "COL", "columns to describe by cluster; left out of the fit")
+        group.add_argument("--samples", metavar="COL", help=_SAMPLES)
+        group.add_argument("--row-weights", metavar="COL", help="a survey's weights")
     group.add_argument("--total", metavar="COL", help="each row's total count (its sum)")
     group.add_argument(
         "--metadata", metavar="FILE", help="a sample sheet, whose columns can take roles"
@@ -63,16 +83,7 @@ def _reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
     group.add_argument(
         "--transpose", action="store_true", default=None, help="cluster the table's columns"
     )
-    group = command.add_argument_group("the file's form, where it cannot be detected")
-    group.add_argument("--sep", metavar="CHAR", help="the separator, or tab or space")
-    group.add_argument("--decimal", metavar="MARK", help=". or ,")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1250")
-    group.add_argument(
-        "--header", action=argparse.BooleanOptionalAction, help="whether the first row holds names"
-    )
-    group.add_argument("--skip-rows", type=int, metavar="N", help="lines to skip at the top")
-    group.add_argument("--sheet", metavar="NAME", help="a workbook's sheet")
-    _several(group, "--missing", "[COL=]TEXT", "more spellings of a missing value: -99, or q1=8,9")
+    _form(command)
     if fitting:
         group = command.add_argument_group("FCS files")
         group.add_argument(
@@ -176,6 +187,23 @@ def parser() -> argparse.ArgumentParser:
     predict.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
     _output(predict, "FILE", "the CSV file to write; by default standard output")
     _reading(predict, fitting=False)
+
+    relate = add("relate", "describe a fit's clusters by columns that were not clustered")
+    relate.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    relate.add_argument("data", metavar="DATA", help="a table with the fit's rows, or its samples")
+    relate.add_argument(
+        "--relate",
+        "--columns",
+        nargs="+",
+        action="extend",
+        metavar="COL",
+        help="the columns (all that were not clustered)",
+    )
+    relate.add_argument("--samples", metavar="COL", help=_SAMPLES)
+    relate.add_argument("--id", metavar="COL", help="the column that names the rows")
+    _several(relate, "--types", "COL=TYPE", "categorical, for shares of a column of numbers")
+    _output(relate, "FILE", "a CSV file to write as well")
+    _form(relate)
 
     report = add("report", "write a fit's HTML report")
     report.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")

@@ -1,7 +1,7 @@
 """From data and a request to a `Fit`."""
 
 from ._api import fit
-from ._pipeline import fit_table
+from ._pipeline import fit_table, with_predictors
 from ._plan import Checkpoints, claim
 from ._request import ModelLike, Request, named_start, understand
 from ._sample import Runner, first_labels
@@ -17,4 +17,5 @@ __all__ = [
     "fit_table",
     "named_start",
     "understand",
+    "with_predictors",
 ]

@@ -59,11 +59,11 @@ def fit(
         ``resume``, go on from there; more ``sweeps`` extend a finished run.
     **reading
         ``id``, ``truth``, ``known``, ``ignore``, ``keep``, ``transpose``, ``log1p``, ``missing``,
-        ``types``, ``total``, ``adjust``, ``start``, ``layer``, ``metadata``, and for files ``sep``,
-        ``decimal``, ``encoding``, ``header``, ``skip_rows``, ``sheet``, ``cofactor``,
-        ``compensate``. ``truth``, ``known``, ``start``, ``total`` and ``adjust`` name columns, or
-        give a value for each row. ``types`` and ``missing`` are for all columns, or as a dict for
-        some. `inspect` shows how the columns are read.
+        ``types``, ``layer``, ``metadata``, and for files ``sep``, ``decimal``, ``encoding``,
+        ``header``, ``skip_rows``, ``sheet``, ``cofactor``, ``compensate``. ``truth``, ``known``,
+        ``start``, ``total``, ``adjust``, ``predictors``, ``relate``, ``row_weights`` and
+        ``samples`` name columns, or give a value for each row. ``types`` and ``missing`` are for
+        all columns, or as a dict for some. `inspect` shows how the columns are read.
 
     Raises
     ------

@@ -16,13 +16,19 @@ from factormix._prepare import (
     prepare,
     types_for,
 )
-from factormix._results import choice_results, doubts, place_other_rows
+from factormix._results import (
+    choice_results,
+    doubts,
+    moved_warnings,
+    place_other_rows,
+    weights_note,
+)
 from factormix._settings import Settings
 from factormix._views import Fit
 from factormix.core import Array, FactormixError, Model, Problem
 from factormix.core.engine import listed
 from factormix.registry import ModelSpec
-from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolved_spec
+from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolved_spec, usual
 
 from ._plan import FORMAT, Plan
 from ._request import Request
@@ -78,6 +84,13 @@ def _for_components(spec: ModelSpec) -> ModelSpec:
     return spec
 
 
+def with_predictors(spec: ModelSpec, table: Table) -> ModelSpec:
+    """Predictors need a membership part."""
+    if table.predictors.names and spec.membership is None:
+        return attrs.evolve(spec, membership=usual("membership")[0])
+    return spec
+
+
 def _plan(
     table: Table, request: Request, asked: Settings, fingerprint: str
 ) -> tuple[Plan, _Groundwork, Model]:
@@ -94,6 +107,9 @@ def _plan(
             "names."
         )
     spec = attrs.evolve(spec, types=types_for(table, spec))
+    if not begun:
+        spec = with_predictors(spec, table)
+        check_spec(spec)
     ground = _groundwork(table, spec, seed)
     prepared, problem = ground.prepared, ground.problem
     if begun:
@@ -143,6 +159,8 @@ def _notes(table: Table, prepared: Prepared) -> list[str]:
             f"The model was fitted to {sampled:,} of the {n:,} rows, with rare groups topped up, "
             "and the rest were then classified. Set rows=0 to sample all."
         )
+    if table.row_weights is not None:
+        notes.append(weights_note(table.row_weights))
     return notes
 
 
@@ -213,4 +231,6 @@ def fit_table(
     if len(prepared.rows) < len(table.ids):
         fit = attrs.evolve(fit, post=results | place_other_rows(fit))
     fit.warnings.extend([*table.doubts, *plan.warnings, *doubts(fit, model)])
+    if ground.judgement and table.predictors.names and plan.spec.start == "consensus":
+        fit.warnings.extend(moved_warnings(fit, start))
     return fit

@@ -5,6 +5,7 @@ from ._inspect import inspect_data
 from ._names import shortened, texts
 from ._new_rows import read_new_rows
 from ._older import older_fingerprint
+from ._outcomes import Outcomes, read_outcomes
 from ._read import read_data, read_table
 from ._reading import Reading
 from ._table import Covariates, Rows, Table, scale_of
@@ -17,6 +18,7 @@ __all__ = [
     "NARROW",
     "Blocks",
     "Covariates",
+    "Outcomes",
     "Reading",
     "Rows",
     "Table",
@@ -30,6 +32,7 @@ __all__ = [
     "read_bytes",
     "read_data",
     "read_new_rows",
+    "read_outcomes",
     "read_table",
     "scale_of",
     "settled",

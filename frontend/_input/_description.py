@@ -32,7 +32,8 @@ class Description:
     ----------
     role
         ``clustered``, ``id``, ``truth``, ``known``, ``start``, ``total``, ``covariate``,
-        ``ignored``, ``set aside`` or ``refused``.
+        ``predictor``, ``outcome``, ``weights``, ``samples``, ``ignored``, ``set aside`` or
+        ``refused``.
     type
         Its observation part, once that is settled.
     levels

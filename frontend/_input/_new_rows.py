@@ -14,7 +14,7 @@ from ._metadata import with_metadata
 from ._names import plain_name
 from ._reading import Reading, split_options
 from ._source import Source
-from ._table import Table
+from ._table import Covariates, Table
 from .columns import (
     NOT_TICKED,
     NUMBERS,
@@ -26,9 +26,9 @@ from .columns import (
     classes,
     code_doubts,
     coded,
-    covariates,
     first_names,
     names_rows,
+    new_covariates,
     read_cells,
     scan,
     stray_error,
@@ -115,6 +115,7 @@ def _roles(
     metadata = given.get("metadata", reading.metadata)
     needed = [
         *(old.adjust if "adjust" not in given else ()),
+        *(old.predictors if "predictors" not in given else ()),
         *([old.total] if old.total and "total" not in given else ()),
     ]
     if metadata is None and not all(map(roles.has, needed)) and os.path.isfile(old.metadata or ""):
@@ -125,6 +126,7 @@ def _roles(
         roles.reading,
         total=reading.total or (old.total if old.total and roles.has(old.total) else None),
         adjust=reading.adjust or [name for name in like.covariates.names if roles.has(name)],
+        predictors=reading.predictors or list(filter(roles.has, like.predictors.names)),
     )
     return roles
 
@@ -176,22 +178,15 @@ def _read(
         doubts=doubts,
         sides=sides,
         totals=totals if like.totals is not None else None,
-        covariates=covariates(roles, given.get("adjust"), ids, like.covariates)[0],
+        covariates=new_covariates(roles, "adjust", given.get("adjust"), ids, like.covariates),
+        predictors=new_covariates(
+            roles, "predictors", given.get("predictors"), ids, like.predictors
+        ),
+        outcomes=Covariates(np.empty((len(ids), 0))),
+        row_weights=None,
+        samples=None,
         n_missing=int(found.gaps.sum()),
         glimpse=None,
-    )
-
-
-def _remembered(reading: Reading, old: Reading) -> Reading:
-    by_column = dict(old.missing_by_column or {})
-    for name, codes in (reading.missing_by_column or {}).items():
-        by_column[name] = (*by_column.get(name, ()), *codes)
-    return attrs.evolve(
-        reading,
-        missing=tuple(dict.fromkeys([*old.missing, *reading.missing])),
-        missing_by_column=by_column or None,
-        cofactor=old.cofactor,
-        compensate=old.compensate,
     )
 
 
@@ -204,7 +199,7 @@ def read_new_rows(data: Any, like: Table, fitted: Array, options: Mapping[str, A
     asked, given = split_options(options)
     old = like.reading
     is_file = isinstance(data, str | os.PathLike)
-    reading = _remembered(asked, old)
+    reading = asked.with_codes_of(old)
     first_try = (
         attrs.evolve(reading, decimal=reading.decimal or old.decimal) if is_file else reading
     )

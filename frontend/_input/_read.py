@@ -30,6 +30,8 @@ from .columns import (
 )
 from .readers import to_source
 
+_FIELDS = {"relate": "outcomes", "predictors": "predictors", "adjust": "covariates"}
+
 
 def read_data(
     data: Any, options: Mapping[str, Any], typed: Mapping[str, Part] | None = None
@@ -42,20 +44,25 @@ def read_data(
 def _beside(
     roles: Roles, given: Mapping[str, Any], ids: Array
 ) -> tuple[dict[str, Any], list[Description]]:
-    """The table's fields that are not clustered, and the covariates' descriptions."""
+    """The table's fields that are not clustered, and those columns' descriptions."""
     notes = roles.source.notes
     found: dict[str, Any] = {
-        role: roles.classes(role, given, ids) for role in ("truth", "known", "start")
+        role: roles.classes(role, given, ids) for role in ("truth", "known", "start", "samples")
     }
     if found["known"] is not None:
         found["known"] = without_unlabelled(found["known"], notes)
     if found["start"] is not None and "" in found["start"]:
         raise FactormixError("A start needs a cluster for every row. For only some, use known.")
-    adjusted, described = covariates(roles, given.get("adjust"), ids)
-    for name, cells in zip(adjusted.names, adjusted.values.T, strict=True):
-        if np.ptp(cells) == 0:
-            notes.append(f"The covariate {name!r} is the same in every row.")
-    return found | {"totals": roles.totals(given, ids), "covariates": adjusted}, described
+    described: list[Description] = []
+    for role, field in _FIELDS.items():
+        found[field], own = covariates(roles, role, given.get(role), ids)
+        described += own
+        for column, cells in zip(own, found[field].values.T, strict=True):
+            if np.nanmin(cells) == np.nanmax(cells):
+                notes.append(f"The {column.role} {column.name!r} is the same in every row.")
+    found["totals"] = roles.totals(given, ids)
+    found["row_weights"] = roles.row_weights(given, ids)
+    return found, described
 
 
 def _all_descriptions(
@@ -69,9 +76,9 @@ def _all_descriptions(
         reason = reason if name in named else "it lies beside the table, and can take a role"
         found.setdefault(name, Description(name, role, reason=reason))
     for column in adjusted:
-        name = roles.true_name(column.name) if column.name in roles.reading.adjust else column.name
+        name = roles.true_name(column.name) if column.name in roles.reading.beside else column.name
         beside = name in found and name not in named  # Its values were handed over.
-        found[f"{name} (covariate)" if beside else name] = attrs.evolve(column, name=name)
+        found[f"{name} ({column.role})" if beside else name] = attrs.evolve(column, name=name)
     return list(found.values())
 
 

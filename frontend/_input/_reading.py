@@ -14,7 +14,8 @@ from factormix.registry.engine import EVERY_COLUMN
 
 from ._names import plain_name, spell
 
-_BESIDE = ("truth", "known", "start", "total", "adjust")
+_SEVERAL = ("adjust", "predictors", "relate")
+_BESIDE = ("truth", "known", "start", "total", "row_weights", "samples", *_SEVERAL)
 
 
 def _texts(value: Any) -> tuple[str, ...]:
@@ -74,6 +75,10 @@ class Reading:
         One observation part for all columns, or one for each of some. A list is ordered levels.
     total, adjust, start
         The columns of each row's total count, of covariates, and of a first partition.
+    predictors, relate
+        Columns that predict the clusters; and columns that are only described by cluster.
+    row_weights, samples
+        The columns of a survey's weights, and of the sample that each row comes from.
     metadata
         A file with more columns about the rows, which can take those roles.
     cofactor, compensate
@@ -104,6 +109,10 @@ class Reading:
     metadata: str | None = attrs.field(default=None, converter=attrs.converters.optional(str))
     cofactor: float | None = None
     compensate: bool | None = None
+    predictors: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    relate: tuple[str, ...] = attrs.field(default=(), converter=_texts)
+    row_weights: str | None = None
+    samples: str | None = None
 
     def __attrs_post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -135,6 +144,24 @@ class Reading:
         ]
         return (*self.missing, *own)
 
+    def with_codes_of(self, old: "Reading") -> "Reading":
+        """With a fit's spellings of a missing value too, and its treatment of FCS files."""
+        by_column = dict(old.missing_by_column or {})
+        for name, codes in (self.missing_by_column or {}).items():
+            by_column[name] = (*by_column.get(name, ()), *codes)
+        return attrs.evolve(
+            self,
+            missing=tuple(dict.fromkeys([*old.missing, *self.missing])),
+            missing_by_column=by_column or None,
+            cofactor=old.cofactor,
+            compensate=old.compensate,
+        )
+
+    @property
+    def beside(self) -> tuple[str, ...]:
+        """The columns that are read as a number or as levels, and are not clustered."""
+        return *self.adjust, *self.predictors, *self.relate
+
     @property
     def roles(self) -> list[str]:
         """The columns that are named for something other than clustering."""
@@ -144,7 +171,9 @@ class Reading:
             self.known,
             self.total,
             self.start,
-            *self.adjust,
+            self.row_weights,
+            self.samples,
+            *self.beside,
             *self.ignore,
         )
         return [str(name) for name in named if name is not None]
@@ -164,7 +193,7 @@ def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
     def is_values(name: str, value: Any) -> bool:
         if name == "metadata":
             return value is not None and not isinstance(value, str | os.PathLike)
-        if name == "adjust" and isinstance(value, list | tuple):
+        if name in _SEVERAL and isinstance(value, list | tuple):
             # A long list that repeats itself holds the rows' batches.
             return not all(isinstance(own, str) for own in value) or len({*value}) < len(value)
         return name in _BESIDE and (isinstance(value, Mapping | list | tuple) or np.ndim(value) > 0)

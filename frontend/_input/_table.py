@@ -18,11 +18,23 @@ from ._reading import Reading
 
 @attrs.frozen(eq=False)
 class Covariates:
-    """(rows, covariates) numbers. One that has ``levels`` holds their places in that list."""
+    """(rows, columns) numbers, or NaN. A column that has ``levels`` holds their places there."""
 
     values: Array
     names: list[str] = attrs.Factory(list)
     levels: Mapping[str, list[str]] = attrs.Factory(dict)
+
+    def words(self, name: str) -> Array:
+        """(rows,): a column's levels, with '' in its gaps."""
+        places = np.nan_to_num(self.values[:, self.names.index(name)], nan=-1).astype(int)
+        return np.array([*self.levels[name], ""], object)[places]
+
+
+def _no_columns() -> Any:
+    def empty(table: "Table") -> Covariates:
+        return Covariates(np.empty((len(table.ids), 0)))
+
+    return attrs.field(default=attrs.Factory(empty, takes_self=True))
 
 
 @attrs.frozen(eq=False)
@@ -33,9 +45,15 @@ class Rows:
     covariates: Array
     totals: Array | None
     sides: Mapping[int, Array]
+    predictors: Array
 
     def __len__(self) -> int:
         return self.values.shape[0]
+
+    def some(self, rows: Array) -> "Rows":
+        totals = None if self.totals is None else self.totals[rows]
+        sides = {j: marks[rows] for j, marks in self.sides.items()}
+        return Rows(self.values[rows], self.covariates[rows], totals, sides, self.predictors[rows])
 
 
 def _with_values(function: Callable[[Rows], Any], rows: Rows, values: Any) -> Any:
@@ -86,6 +104,10 @@ class Table:
         By a column's place: -1 where a cell was written as under its value, and 1 as over it.
     totals
         Each row's total count, if that was given.
+    covariates, predictors, outcomes
+        The columns to adjust for, to predict the clusters by, and to relate to them.
+    row_weights, samples
+        Each row's weight in a survey, and the name of its sample; or None.
     units, blanks, ticked
         For new rows: the unit that a column's cells carried; a file's own codes for no answer; and
         the columns in which an empty cell is a box that is not ticked.
@@ -115,11 +137,11 @@ class Table:
     sides: Mapping[int, Array] = attrs.Factory(dict)
     totals: Array | None = None
     start: Array | None = None
-    covariates: Covariates = attrs.field(
-        default=attrs.Factory(
-            lambda self: Covariates(np.empty((len(self.ids), 0))), takes_self=True
-        )
-    )
+    covariates: Covariates = _no_columns()
+    predictors: Covariates = _no_columns()
+    outcomes: Covariates = _no_columns()
+    row_weights: Array | None = None
+    samples: Array | None = None
     units: Mapping[str, str] = attrs.Factory(dict)
     blanks: Mapping[str, list[float]] = attrs.Factory(dict)
     ticked: list[str] = attrs.Factory(list)
@@ -149,7 +171,9 @@ class Table:
         """These rows' values, with what goes with them."""
         totals = None if self.totals is None else self.totals[rows]
         sides = {j: own[rows] for j, own in self.sides.items()}
-        return Rows(values, self.covariates.values[rows], totals, sides)
+        return Rows(
+            values, self.covariates.values[rows], totals, sides, self.predictors.values[rows]
+        )
 
     def take(self, rows: Array) -> Rows:
         """Some rows, given in rising order."""
@@ -208,5 +232,8 @@ class Table:
         digest.update(repr(None if self.known is None else self.known.tolist()).encode())
         for array in (self.covariates.values, self.totals, *self.sides.values()):
             digest.update(b"" if array is None else array.tobytes())
+        digest.update(
+            b"predictors" * bool(self.predictors.names) + self.predictors.values.tobytes()
+        )
         digest.update(b"" if self.start is None else repr(self.start.tolist()).encode())
         return digest.hexdigest()

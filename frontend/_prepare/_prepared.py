@@ -24,7 +24,10 @@ _Chooser = Callable[[Array, int, np.random.Generator], tuple[Array, Array]]
 
 @attrs.frozen(eq=False)
 class Design:
-    """Covariates, centred and scaled, with an indicator for each level but the first."""
+    """Covariates, centred and scaled, with an indicator for each level but the first.
+
+    A gap counts as the average.
+    """
 
     names: list[str]
     sources: list[int]
@@ -40,13 +43,20 @@ class Design:
             entries += [(f"{name}={level}", j, place) for place, level in own]
             entries += [(name, j, -1)] * (name not in covariates.levels)
         names, sources, levels = ([entry[i] for entry in entries] for i in range(3))
-        raw = cls(names, sources, levels, 0.0, 1.0).matrix(covariates.values)
-        spread = np.where(np.array(levels) < 0, raw.std(axis=0), 0.5)
-        return cls(names, sources, levels, raw.mean(axis=0), np.where(spread > 0, spread, 1))
+        raw = cls(names, sources, levels, 0.0, 1.0)._raw(covariates.values)
+        spread = np.where(np.array(levels) < 0, np.nanstd(raw, axis=0), 0.5)
+        return cls(names, sources, levels, np.nanmean(raw, axis=0), np.where(spread > 0, spread, 1))
+
+    def _raw(self, values: Array) -> Array:
+        own, levels = values[:, self.sources], np.array(self.levels)
+        return np.where((levels < 0) | np.isnan(own), own, own == levels)
+
+    def centred(self, values: Array) -> Array:
+        """In their own units."""
+        return np.nan_to_num(self._raw(values) - self.centre)
 
     def matrix(self, values: Array) -> Array:
-        own, levels = values[:, self.sources], np.array(self.levels)
-        return (np.where(levels < 0, own, own == levels) - self.centre) / self.scale
+        return self.centred(values) / self.scale
 
 
 def _guesses(low: Array, high: Array, standard: Array) -> Array:
@@ -79,6 +89,7 @@ class Prepared:
 
     coding: Coding
     design: Design
+    predictors: Design
     centre: Array
     scale: Array
     reduction: Reduction | None
@@ -94,6 +105,7 @@ class Prepared:
         return cls(
             coding,
             Design.learn(table.covariates),
+            Design.learn(table.predictors),
             *table.scaling(scaling),
             None,
             rows,
@@ -123,7 +135,7 @@ class Prepared:
 
     def without_rows(self) -> "Prepared":
         """Light enough to send with every block."""
-        none = Rows(self.sample.values[:0], self.sample.covariates[:0], None, {})
+        none = self.sample.some(self.rows[:0])
         return attrs.evolve(self, rows=self.rows[:0], sample=none, multiples=None, twins=None)
 
     def limits(self, rows: Rows) -> tuple[Array, Array | None]:
@@ -155,7 +167,9 @@ class Prepared:
         missing = np.flatnonzero(np.isnan(data) if high is None else low != high)
         data.reshape(-1)[missing] = np.nan_to_num(data.reshape(-1)[missing])
         covariates = self.design.matrix(self.sample.covariates)
-        problem = Problem(data, missing, table.known_codes[self.rows], covariates=covariates)
+        predictors = self.predictors.centred(self.sample.predictors)
+        known = table.known_codes[self.rows]
+        problem = Problem(data, missing, known, covariates=covariates, predictors=predictors)
         if self.reduction:
             return attrs.evolve(problem, signal_components=self.reduction.count_signals(data))
         if high is None:
@@ -200,7 +214,8 @@ def _subset(
 
 def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = False) -> Prepared:
     """The spec's types must be settled. ``as_format_2`` is for resuming an older checkpoint."""
-    coding, design = Coding.learn(table, dict(spec.types)), Design.learn(table.covariates)
+    coding = Coding.learn(table, dict(spec.types))
+    designs = Design.learn(table.covariates), Design.learn(table.predictors)
     n, twins, multiples = len(table.ids), None, None
     rows = np.arange(n)
     if spec.repeats == "once":
@@ -217,7 +232,7 @@ def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = Fal
     if reduction:
         none = np.empty(0)
         return Prepared(
-            coding, design, none, none, reduction, rows, table.take(rows), multiples, twins
+            coding, *designs, none, none, reduction, rows, table.take(rows), multiples, twins
         )
     if isinstance(table.values, Blocks) or not coding.all_measurements:
         require_memory(
@@ -229,7 +244,7 @@ def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = Fal
     sample = attrs.evolve(sample, values=np.ascontiguousarray(dense(sample.values), float))
     whole = coding.all_measurements and not (as_format_2 and isinstance(table.values, Blocks))
     centre, scale = table.scaling(spec.scaling) if whole else _scaling(coding, sample, spec.scaling)
-    return Prepared(coding, design, centre, scale, None, rows, sample, multiples, twins)
+    return Prepared(coding, *designs, centre, scale, None, rows, sample, multiples, twins)
 
 
 def sample_components(table: Table, prepared: Prepared, scaling: str, count: int) -> Array:

@@ -95,6 +95,30 @@ class Reduction:
         total = -0.5 * (free * np.log(2 * np.pi * self.left) + (free > 0) * rest / self.left)
         return total - seen @ np.log(self.scale) - len(self.axes) * np.log(self.unit)
 
+    def held_out(self, block: Array, folds: int) -> tuple[Array, Array]:
+        """The points of a `filled` block's rows, and what the axes leave of them, as if new.
+
+        Each fold is projected on the axes of the others, which are turned to match the true ones.
+        """
+        points, rests = np.zeros((len(block), len(self.axes))), np.empty_like(block)
+        standardised = np.allclose(self.spread / self.scale, self.spread[0] / self.scale[0])
+        for fold in range(folds):
+            held = np.arange(len(block)) % folds == fold
+            others = block[~held]
+            centre, factors = others.mean(axis=0), np.ones(block.shape[1], np.float32)
+            if standardised:
+                spreads = others.std(axis=0)
+                np.divide(block.std(axis=0), spreads, factors, where=spreads > 1e-6)
+            others = (others - centre) * factors
+            count = max(min(len(self.axes), len(others) - 1), 1)
+            axes = _leading(functools.partial(_product, others), others.shape, count)[1]
+            reach = _REACH * self.spread / self.scale
+            own = np.clip((block[held] - centre) * factors, -reach, reach)
+            left, _, right = np.linalg.svd(axes @ self.axes.T, full_matrices=False)
+            points[held] = own @ axes.T @ left @ right / self.unit
+            rests[held] = own - own @ axes.T @ axes
+        return points, rests
+
     def expand(self, points: Array, rng: np.random.Generator) -> Array:
         """Unscaled working cells of the chosen columns, with fresh noise beside the components."""
         noise = rng.standard_normal((len(points), len(self.centre))) * np.sqrt(self.left)

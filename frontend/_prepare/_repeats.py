@@ -27,7 +27,7 @@ def _salts(count: int) -> Array:
 
 def _block_keys(rows: Rows) -> Array:
     totals = [] if rows.totals is None else [rows.totals]
-    beside = np.column_stack([rows.covariates, *totals, *rows.sides.values()])
+    beside = np.column_stack([rows.covariates, rows.predictors, *totals, *rows.sides.values()])
     salts = _salts(rows.values.shape[1] + beside.shape[1])
     step = 1 + 1_000_000 // len(salts)
     spans = (slice(i, i + step) for i in range(0, len(rows), step))

@@ -1,18 +1,23 @@
 """A fit as data, and the numbers that follow from it. Nothing here draws or prints."""
 
 from ._answer import Answer
-from ._diagnostics import diagnose, doubts, is_convergence_warning, is_short
+from ._diagnostics import diagnose, doubts, is_convergence_warning, is_short, moved_warnings
+from ._odds import has_log_odds, has_relevance
 from ._partitions import estimate_partition
 from ._posterior import frequencies
 from ._predict import place_other_rows
+from ._relate import relate
 from ._replicate import Simulation
 from ._run import CUT, GIVEN_COUNT, choice_results
 from ._store import read, save
 from ._tree import Tree
+from ._typicality import NOVEL
+from ._weighting import weights_note
 
 __all__ = [
     "CUT",
     "GIVEN_COUNT",
+    "NOVEL",
     "Answer",
     "Simulation",
     "Tree",
@@ -21,9 +26,14 @@ __all__ = [
     "doubts",
     "estimate_partition",
     "frequencies",
+    "has_log_odds",
+    "has_relevance",
     "is_convergence_warning",
     "is_short",
+    "moved_warnings",
     "place_other_rows",
     "read",
+    "relate",
     "save",
+    "weights_note",
 ]

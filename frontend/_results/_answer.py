@@ -9,16 +9,18 @@ import attrs
 import numpy as np
 
 from factormix._choice import PREFIX
-from factormix._input import dense, read_new_rows
+from factormix._input import Table, dense, read_new_rows
 from factormix._settings import whole_number
 from factormix.core import Array, Draws, FactormixError, FactormixWarning
 from factormix.core.engine import EFFECTS, require_memory, unknown
 from factormix.core.partitions import adjusted_rand, spaced
 from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
 
-from . import _criteria, _expand, _impute, _intervals, _levels, _predict, _replicate, _tree
+from . import _criteria, _expand, _impute, _intervals, _levels, _odds, _predict, _replicate, _tree
+from ._batches import Batches
 from ._posterior import Posterior, check_loss, frequencies
-from ._run import ALL_ROWS, ANSWER, CUT, Run
+from ._run import ALL_ROWS, ANSWER, CUT, LEVEL_CHANCES, Run
+from ._typicality import Typicality
 
 _COMPARED_CELLS = 200_000  # Of the fitted rows, beside which new ones are checked.
 _QUANTITIES = (
@@ -30,6 +32,7 @@ _QUANTITIES = (
     "scores",
     "effects",
     "shares",
+    "log_odds",
 )
 
 
@@ -63,6 +66,11 @@ class Answer(Run):
         """The rows of `effects`: each number, and each level but the first as ``name=level``."""
         return list(self._prepared.design.names)
 
+    @property
+    def predictors(self) -> list[str]:
+        """The rows of `log_odds`, named as `covariates` are."""
+        return list(self._prepared.predictors.names)
+
     @functools.cached_property
     def draws(self) -> Draws:
         """The stored draws, on the sampler's scale and with their own cluster numbers."""
@@ -74,6 +82,21 @@ class Answer(Run):
     def uncertainty(self) -> Array:
         """(rows,): the probability that a row's label is wrong."""
         return np.clip(1 - self.probabilities.max(axis=1), 0, 1)
+
+    @functools.cached_property
+    def _typicality(self) -> Typicality:
+        return Typicality(self)
+
+    @property
+    def outliers(self) -> Array:
+        """(rows,): True for a row that is far from every cluster, as few would be by chance.
+
+        Where only some rows were sampled, only those are checked.
+        """
+        found = self._typicality.outliers
+        if self._prepared.multiples is None:
+            return found[self._twins].copy()
+        return np.isin(np.arange(len(self.ids)), self._prepared.rows[found])
 
     def _scores(self, *, spread: bool) -> Array:
         out, points = (
@@ -186,6 +209,17 @@ class Answer(Run):
         """(covariates, columns): what one unit of each of the `covariates` adds to each column."""
         return self._posterior.effects.mean.copy()
 
+    @property
+    def log_odds(self) -> Array:
+        """(predictors, K): what one unit of each adds to a cluster's log odds against cluster 0."""
+        _odds.warn(self)
+        return _odds.mean(self)
+
+    @property
+    def relevance(self) -> Array:
+        """(columns,): the probability that each separates the clusters, under sparse means."""
+        return _odds.relevance(self)
+
     def _levels(self, j: int) -> tuple[Array, list[str]]:
         """A column's values, if it has few, and how each is spelt."""
         levels = np.sort(self._prepared.coding.code(j).levels or [])
@@ -290,9 +324,10 @@ class Answer(Run):
     def interval(self, name: str, k: int | None = None, *, level: float = 0.95) -> Array:
         """Lower and upper credible limits, stacked on a new first axis.
 
-        They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores`` or ``effects``; or of
-        the ``loadings`` or ``correlation`` of a cluster ``k``. All take the number of clusters as
-        given. A cluster that `cut` or `split` took out of one of the fit's own has NaN.
+        They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores``, ``effects`` or
+        ``log_odds``; or of the ``loadings`` or ``correlation`` of a cluster ``k``. All take the
+        number of clusters as given. A cluster that `cut` or `split` took out of one of the fit's
+        own has NaN.
         """
         if name not in _QUANTITIES:
             raise unknown("quantity", name, _QUANTITIES)
@@ -311,6 +346,11 @@ class Answer(Run):
             if not self.effects.size:
                 return np.empty((2, *self.effects.shape))
             return np.quantile(self._posterior.effects.draws(), tails, axis=0)
+        if name == "log_odds":
+            limits = _odds.limits(self, tails)
+            if k is not None:
+                self._check_cluster(k)
+            return limits if k is None else limits[..., k]
         if name == "shares":
             return self._share_limits(k, level)
         if k is None and name not in ("loadings", "correlation"):
@@ -339,6 +379,8 @@ class Answer(Run):
         """The probability of each number of clusters, and where those come from."""
         if self._judgement:
             return dict(enumerate(self._judgement.level_chances.tolist(), 1)), "splits"
+        if LEVEL_CHANCES in self.post:
+            return dict(enumerate(self.post[LEVEL_CHANCES].tolist(), 1)), "splits"
         if len(refits := self.post.get("refits", np.empty(0))):
             return frequencies(refits.max(axis=1) + 1), "refits"
         labels = self._uncut[self._prepared.rows].argmax(axis=1)
@@ -396,20 +438,23 @@ class Answer(Run):
         rng = np.random.default_rng(whole_number("seed", seed, 0))
         return _replicate.simulate(self, self._posterior, count, rng)
 
-    def _classify(
-        self, data: Any, reading: Mapping[str, Any], exact: bool = True
-    ) -> tuple[Any, Array, Array]:
-        """The new rows as a table, their probabilities and their log densities."""
+    def _new_rows(self, data: Any, reading: Mapping[str, Any]) -> tuple[Table, Batches]:
+        """As a table, and with the effects of any batches that the fit never saw."""
         sample = self._prepared.sample.values
         some = spaced(sample.shape[0], max(_COMPARED_CELLS // sample.shape[1], 50))
         table = read_new_rows(data, self._table, dense(sample[some]), reading)
-        for doubt in table.doubts:
+        batches = Batches.of(self, table)
+        for doubt in (*table.doubts, *batches.doubts):
             warnings.warn(doubt, FactormixWarning, stacklevel=3)
-        return table, *_predict.classify(self, table, exact)
+        return table, batches
+
+    def _classify(self, table: Table, batches: Batches, exact: bool) -> tuple[Array, Array]:
+        """The rows' probabilities and their log densities."""
+        return _predict.classify(self, table, batches, exact)
 
     def predict_proba(self, data: Any, **reading: Any) -> Array:
         """(new rows, K). Columns are matched by name, and missing cells are integrated out."""
-        return self._classify(data, reading, exact=False)[1]
+        return self._classify(*self._new_rows(data, reading), exact=False)[0]
 
     def predict(self, data: Any, **reading: Any) -> Array:
         """(new rows,): each one's likeliest cluster."""
@@ -417,4 +462,12 @@ class Answer(Run):
 
     def score_samples(self, data: Any, **reading: Any) -> Array:
         """(new rows,): the log posterior predictive density, or probability, of the cells there."""
-        return self._classify(data, reading)[2]
+        return self._classify(*self._new_rows(data, reading), exact=True)[1]
+
+    def typicality(self, data: Any, **reading: Any) -> Array:
+        """(new rows,): the share of the fitted population that is less typical of its cluster.
+
+        Rows like the fitted ones are spread evenly from 0 to 1. Near 0, a row belongs to no
+        cluster, however sure `predict_proba` is of the nearest.
+        """
+        return self._typicality.of(*self._new_rows(data, reading))

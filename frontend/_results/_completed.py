@@ -10,8 +10,10 @@ from factormix._input import is_sparse
 from factormix.core import Array
 
 from ._completion import Completion, complete, missing_cells
+from ._doubt import drawn_probabilities
 from ._memberships import Memberships, memberships
 from ._run import Run
+from ._weighting import in_population, survey_weights
 
 # As many draws are used as keep their labels, or their missing cells, within so many numbers.
 _NUMBERS, _FEWEST_DRAWS, _MOST_DRAWS = 10_000_000, 40, 256
@@ -51,6 +53,11 @@ class Members:
         """(draws, 1)."""
         return np.count_nonzero(self.weights, axis=1)[:, None]
 
+    @property
+    def effective_sizes(self) -> Array:
+        """(draws, 1): so many rows of equal weight would say as much (Kish 1965)."""
+        return self.sizes**2 / np.sum(self.weights**2, axis=1, keepdims=True)
+
     def bootstrapped(self, rng: np.random.Generator) -> Array:
         """The weights of a Bayesian bootstrap (Rubin 1981), not scaled."""
         return self.weights * rng.standard_exponential(self.weights.shape)
@@ -60,18 +67,31 @@ class Completed:
     def __init__(self, run: Run) -> None:
         self.run = run
         multiples = run._prepared.multiples
-        self.multiples = np.ones(len(run._prepared.rows)) if multiples is None else multiples
+        self._sampling = np.ones(len(run._prepared.rows)) if multiples is None else multiples
+        self.is_weighted = run._table.row_weights is not None
+        self.multiples = self._sampling * survey_weights(run._table)[run._prepared.rows]
 
     @functools.cached_property
     def _missing(self) -> tuple[Array, Array]:
         return missing_cells(self.run._prepared.sample)
 
     @functools.cached_property
-    def drawn(self) -> Memberships:
+    def _in_sample(self) -> Memberships:
         rows = self.run._prepared.rows
         count = _NUMBERS // max(len(rows), len(self._missing[0]))
         count = min(max(count, _FEWEST_DRAWS), _MOST_DRAWS)
         return memberships(self.run._draws, self.run.probabilities[rows], count)
+
+    @functools.cached_property
+    def _in_population(self) -> tuple[Array, Array]:
+        drawn = drawn_probabilities(self.run, np.arange(len(self.multiples)))
+        return in_population(self._in_sample.clusters, drawn, self._sampling, self.multiples)
+
+    @functools.cached_property
+    def drawn(self) -> Memberships:
+        if self.is_weighted:
+            return attrs.evolve(self._in_sample, clusters=self._in_population[0])
+        return self._in_sample
 
     @functools.cached_property
     def gaps(self) -> Completion:
@@ -99,13 +119,16 @@ class Completed:
     @functools.cached_property
     def weights(self) -> Array:
         """(K,): the clusters' shares of the population."""
-        probabilities = self.run.probabilities[self.run._prepared.rows].astype(float)
-        totals = self.multiples @ probabilities
+        if self.is_weighted:
+            return self.weight_draws.mean(axis=0)
+        totals = self.multiples @ self.run.probabilities[self.run._prepared.rows].astype(float)
         return totals / totals.sum()
 
     @functools.cached_property
     def weight_draws(self) -> Array:
         """(draws, K)."""
+        if self.is_weighted:
+            return self._in_population[1]
         rng = np.random.default_rng(3)
         totals = []
         for clusters in self.drawn.clusters:

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from factormix._input import Rows
 from factormix.core import Array, Evidence, Snapshot, log_densities
+from factormix.core.engine import log_priors
 from factormix.core.partitions import spaced
 from factormix.registry.engine import registry
 
@@ -15,25 +15,20 @@ from ._run import Run
 _SNAPSHOTS, _ROWS, _EXACT_ROWS = 24, 1000, 300
 
 
-def _some_rows(sample: Rows, rows: Array) -> Rows:
-    totals = None if sample.totals is None else sample.totals[rows]
-    sides = {j: marks[rows] for j, marks in sample.sides.items()}
-    return Rows(sample.values[rows], sample.covariates[rows], totals, sides)
-
-
 def _fits(run: Run, snapshots: list[Snapshot], count: int) -> Array:
     """(snapshots, rows): log densities of so many of the sampled rows."""
     from scipy.special import logsumexp
 
     prepared = run._prepared
-    own = _some_rows(prepared.sample, spaced(len(prepared.rows), count))
+    own = prepared.sample.some(spaced(len(prepared.rows), count))
     limits = prepared.limits(own)
     covariates = prepared.design.matrix(own.covariates)
-    fits = [
-        logsumexp(log_densities(snapshot, *limits, covariates, rough=True), 1, snapshot.weights)
-        for snapshot in snapshots
-    ]
-    few = _some_rows(own, spaced(len(own), _EXACT_ROWS))
+    predictors = prepared.predictors.centred(own.predictors)
+    fits = []
+    for snapshot in snapshots:
+        densities = log_densities(snapshot, *limits, covariates, rough=True)
+        fits.append(logsumexp(densities + log_priors(snapshot, predictors), axis=1))
+    few = own.some(spaced(len(own), _EXACT_ROWS))
     lacking = shortfall(snapshots, prepared.limits(few), prepared.design.matrix(few.covariates))
     return np.array(fits) + lacking.mean()
 

@@ -17,6 +17,7 @@ from ._memberships import matched
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
 _FEWEST_DRAWS = 8
+_MOVED = 0.6  # An ARI. Good predictors alone move many doubtful rows.
 _WATCHED = {"log_likelihood": "log likelihood", "n_clusters": "number of clusters"}
 
 
@@ -186,7 +187,10 @@ def _ledermann_warnings(fit: Answer, model: Model) -> list[str]:
 
 def _confounded(fit: Answer, values: Array, discrete: bool, effect: float) -> bool:
     """Whether a covariate marks out a cluster, or moves rows far where no clusters tie it."""
-    labels = fit._sampled_labels
+    seen = ~np.isnan(values)
+    values, labels = values[seen], np.unique(fit._sampled_labels[seen], return_inverse=True)[1]
+    if not len(values):
+        return False
     if not discrete:
         within = values - (group_sums(values, labels) / np.bincount(labels))[labels]
         return bool(within.var() < 0.1 * values.var())
@@ -208,7 +212,7 @@ def _covariate_warnings(fit: Answer) -> list[str]:
     covariates, design, found = fit._table.covariates, fit._prepared.design, []
     for j, name in enumerate(covariates.names):
         values, own = fit._prepared.sample.covariates[:, j], np.array(design.sources) == j
-        discrete = name in covariates.levels or len(np.unique(values)) == 2
+        discrete = name in covariates.levels or len(np.unique(values[~np.isnan(values)])) == 2
         spread = sum(w * fit._posterior.working_variances(k) for k, w in enumerate(fit.weights))
         effects = fit._effects[:, own] * 2 / np.sqrt(spread)  # A level's, in spreads of a cluster.
         sizes = np.sum(effects.mean(axis=0) ** 2 - effects.var(axis=0), axis=1)
@@ -220,6 +224,22 @@ def _covariate_warnings(fit: Answer) -> list[str]:
         f"The clusters cannot be told from {listed(map(repr, found))}: some of its values go with "
         "only one cluster, so a real difference may have been taken for its effect, or the "
         "reverse. Compare a fit without adjusting for it, or add rows that mix the two."
+    ]
+
+
+def moved_warnings(fit: Answer, start: Array | None) -> list[str]:
+    """Where the default's clusters were only the start for a model with predictors."""
+    if fit.n_clusters == 1:
+        return [
+            "With one cluster the predictors have nothing to predict. To look for two all the "
+            "same, set mixing.components=2."
+        ]
+    agreement = 1.0 if start is None else adjusted_rand(start, fit._sampled_labels)
+    if agreement >= _MOVED:
+        return []
+    return [
+        f"With predictors the clusters are one model's own, and they differ from the default's "
+        f"(ARI {agreement:.2f}). To keep those, give these columns as relate instead."
     ]
 
 

@@ -6,12 +6,12 @@ average, and the spread between the pieces is taken out of the covariance that t
 """
 
 from collections.abc import Callable, Mapping
-from typing import Any
 
 import attrs
 import numpy as np
 
 from factormix.core import Array, Draws, Snapshot
+from factormix.core.engine import COEFFICIENTS
 from factormix.core.partitions import cross_tabulate, group_sums, spaced
 from factormix.plugins.post import ClusterDraw, cluster_draws, groups_of
 
@@ -73,6 +73,16 @@ def _narrowed(snapshot: Snapshot, k: int, shifts: Array, shares: Array) -> tuple
     return root @ snapshot.roots[k] if len(snapshot.roots) else root, np.maximum(left, 0.1 * noise)
 
 
+def reweighted(snapshot: Snapshot, factors: Array) -> Snapshot:
+    """With each component's weight multiplied by its factor, at any predictors."""
+    weights, kept = snapshot.weights * factors, dict(snapshot.cluster_kept)
+    if COEFFICIENTS in kept:
+        shape = len(weights), kept[COEFFICIENTS].shape[1]
+        kept[COEFFICIENTS] = np.broadcast_to(kept[COEFFICIENTS], shape).copy()
+        kept[COEFFICIENTS][:, 0] += np.log(factors)
+    return attrs.evolve(snapshot, weights=weights / weights.sum(), cluster_kept=kept)
+
+
 def _carved(
     snapshot: Snapshot, own: Array, homes: Array, working: Array
 ) -> tuple[Snapshot, Array, Array]:
@@ -92,8 +102,8 @@ def _carved(
         shifts = averages[parts] - shares[parts] @ averages[parts]
         means[parts] += shifts
         roots[parts], noise[parts] = _narrowed(snapshot, k, shifts, shares[parts])
-    changes: dict[str, Any] = {"weights": new.weights * shares, "means": means, "noise": noise}
-    return attrs.evolve(new, roots=roots, **changes), owners, pieces
+    new = attrs.evolve(reweighted(new, shares), roots=roots, means=means, noise=noise)
+    return new, owners, pieces
 
 
 def by_rows(
@@ -108,8 +118,7 @@ def by_rows(
         if np.any(homes != whose[own]):
             snapshot, whose, own = _carved(snapshot, own, homes, working())
         if multiples is not None:
-            weights = snapshot.weights * np.bincount(own, multiples) / np.bincount(own)
-            snapshot = attrs.evolve(snapshot, weights=weights / weights.sum())
+            snapshot = reweighted(snapshot, np.bincount(own, multiples) / np.bincount(own))
         snapshots.append(snapshot)
         owners.append(whose)
     places = [np.flatnonzero([k in own for own in owners]) for k in range(labels.max() + 1)]

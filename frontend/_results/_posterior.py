@@ -58,7 +58,11 @@ class Posterior:
         Clusters that differ only in their scores have means that are confined to the factors.
         """
         confined = len(self._run._draws.snapshots[0].roots)
-        return self._plain and self._run._follows_components and not confined
+        return self._plain and self._has_own_weights and not confined
+
+    @property
+    def _has_own_weights(self) -> bool:
+        return self._run._follows_components and not self._completed.is_weighted
 
     def working_variances(self, k: int) -> Array:
         if k not in self._variances:
@@ -116,7 +120,7 @@ class Posterior:
 
     @functools.cached_property
     def weight_draws(self) -> Array:
-        if not self._run._follows_components:
+        if not self._has_own_weights:
             return self._completed.weight_draws
         parameters = self._run._parameters
         owned = parameters.owned(len(parameters.snapshots))
@@ -124,7 +128,7 @@ class Posterior:
 
     @functools.cached_property
     def weights(self) -> Array:
-        if self._run._follows_components:
+        if self._has_own_weights:
             return self.weight_draws.mean(axis=0)
         return self._completed.weights.copy()
 
@@ -153,7 +157,7 @@ class Posterior:
     def draw_numbers(self, name: str, k: int) -> Array:
         """Which of the chains' draws those are."""
         completed = self._completed
-        if name == "weights" and not self._run._follows_components:
+        if name == "weights" and not self._has_own_weights:
             return completed.drawn.draws
         if name == "means" and not self.has_own_means:
             return completed.drawn.draws[completed.members(k).draws]

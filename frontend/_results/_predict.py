@@ -9,9 +9,11 @@ import numpy as np
 from factormix._input import Rows, Table
 from factormix._prepare import Prepared
 from factormix.core import Array, FactormixError, Snapshot, log_densities
+from factormix.core.engine import log_priors
 from factormix.core.partitions import by_size, group_sums, spaced
 from factormix.plugins.post import favour
 
+from ._batches import Batches
 from ._parameters import by_rows
 from ._run import ALL_ROWS, ANSWER, Run
 
@@ -34,10 +36,11 @@ def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tup
         np.full(len(rows), -np.inf),
     )
     covariates = prepared.design.matrix(rows.covariates)
+    predictors = prepared.predictors.centred(rows.predictors)
     for snapshot, marks in owned:
         with np.errstate(over="ignore", invalid="ignore"):
             odds = log_densities(snapshot, limits[0], limits[1], covariates, rough=True)
-            odds += np.log(snapshot.weights)
+            odds += log_priors(snapshot, predictors)
             top = odds.max(axis=1, keepdims=True)
             shares = np.exp(odds - top)
             totals = shares.sum(axis=1, keepdims=True)
@@ -77,13 +80,15 @@ def _classify_block(
     return probabilities, densities + prepared.log_jacobian(rows, limits)
 
 
-def classify(run: Run, table: Table, exact: bool) -> tuple[Array, Array]:
+def classify(run: Run, table: Table, batches: Batches, exact: bool) -> tuple[Array, Array]:
     """Cluster probabilities and log densities of a table's rows, averaged over snapshots.
 
     Unless ``exact``, the densities of records that are intervals are rough.
     """
     owned = run._parameters.owned(_how_many(run))
-    job = functools.partial(_classify_block, run._prepared.without_rows(), owned, exact)
+    snapshots = batches.extended([snapshot for snapshot, _ in owned])
+    owned = [(snapshot, marks) for snapshot, (_, marks) in zip(snapshots, owned, strict=True)]
+    job = functools.partial(_classify_block, batches.prepared, owned, exact)
     probabilities, densities = map(
         np.concatenate, zip(*table.map(job, "Classifying rows"), strict=True)
     )

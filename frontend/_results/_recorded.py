@@ -115,7 +115,8 @@ class Recorded:
         weights /= totals
         even = members.weights / sizes
         # Few rows give a bootstrap too narrow. This factor turns it into Student's t.
-        widening = np.sqrt((sizes + 1) / rng.chisquare(np.maximum(sizes - 1, 3)))
+        effective = members.effective_sizes
+        widening = np.sqrt((effective + 1) / rng.chisquare(np.maximum(effective - 1, 3)))
         origin = self._cells[2]
         draws = origin + self._sums(members, even + widening * (weights - even), 1)
         if self._answered:

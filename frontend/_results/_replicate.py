@@ -7,7 +7,7 @@ import numpy as np
 
 from factormix._input import dense
 from factormix.core import Array, Snapshot
-from factormix.core.engine import EFFECTS
+from factormix.core.engine import BACKGROUND, EFFECTS
 from factormix.core.partitions import spaced
 
 from ._posterior import Posterior
@@ -35,7 +35,7 @@ class Histograms:
     copies: Array
 
 
-def _working(snapshot: Snapshot, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
+def working_cells(snapshot: Snapshot, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Rows from one draw, and their components. Its clusters are put in an order, and its loadings
     in a rotation, of their own, so that the draw's arbitrary ones change nothing."""
     order, blocks = np.argsort(snapshot.weights), []
@@ -50,7 +50,11 @@ def _working(snapshot: Snapshot, n: int, rng: np.random.Generator) -> tuple[Arra
             rows /= np.sqrt(rng.chisquare(snapshot.degrees, (size, 1)) / snapshot.degrees)
         blocks.append(rows + snapshot.means[k])
     shuffled = rng.permutation(n)
-    return np.vstack(blocks)[shuffled], np.repeat(order, sizes)[shuffled]
+    cells = np.vstack(blocks)[shuffled]
+    if BACKGROUND[0] in snapshot.kept:
+        share, (low, high) = (snapshot.kept[name] for name in BACKGROUND)
+        cells = np.where(rng.random((n, 1)) < share, rng.uniform(low, high, cells.shape), cells)
+    return cells, np.repeat(order, sizes)[shuffled]
 
 
 def _records(
@@ -58,7 +62,7 @@ def _records(
 ) -> tuple[Array, Array]:
     """With the covariates of the sampled rows ``like``. Under ``reduce``, of the chosen columns."""
     prepared = run._prepared
-    working, components = _working(snapshot, len(like), rng)
+    working, components = working_cells(snapshot, len(like), rng)
     if run._effects.size:
         working += prepared.design.matrix(prepared.sample.covariates[like]) @ snapshot.kept[EFFECTS]
     if reduction := prepared.reduction:

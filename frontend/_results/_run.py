@@ -28,7 +28,7 @@ from ._parameters import Parameters, by_components, by_rows
 
 # Results that say which rows are together without going by the components.
 ANSWER, ALL_ROWS, CUT = "cluster_probabilities", "row_probabilities", "cut_probabilities"
-GIVEN_COUNT = "count_is_given"
+GIVEN_COUNT, LEVEL_CHANCES = "count_is_given", "level_chances"
 
 
 def choice_results(spec: ModelSpec, model: Model, judgement: Judgement | None) -> dict[str, Array]:
@@ -36,7 +36,9 @@ def choice_results(spec: ModelSpec, model: Model, judgement: Judgement | None) -
 
     The tree knows nothing of classes that must stay whole, so with those the chains choose.
     """
-    if judgement is None or spec.choice != "splits" or model.problem.n_classes:
+    if judgement and model.membership and model.mixing.most_clusters() == judgement.count:
+        return {LEVEL_CHANCES: judgement.level_chances}
+    if judgement is None or spec.choice != "splits" or model.problem.n_classes or model.membership:
         return {} if model.mixing.learns_count() else {GIVEN_COUNT: np.array(True)}
     labels = judgement.splits.cut(judgement.count)
     probabilities = favour(judgement.probabilities(labels), labels)

@@ -5,6 +5,7 @@ not impossible. For a yes or no that is Jeffreys's prior.
 """
 
 import functools
+from typing import Any
 
 import numpy as np
 
@@ -31,12 +32,16 @@ class Shares:
 
     @functools.cached_property
     def _weights(self) -> tuple[Array, Array]:
-        """(draws, rows) weights that add up to each cluster's size, and (draws, K) sizes."""
+        """(draws, rows) weights that add up to each cluster's size, and (draws, K) sizes.
+
+        A size is the effective one (Kish 1965).
+        """
         multiples = self._completed.multiples
         weights, sizes = [], []
         for clusters in self._completed.drawn.clusters:
-            sizes.append(np.bincount(clusters, minlength=self._count))
-            standing = np.bincount(clusters, multiples)
+            standing = np.bincount(clusters, multiples, self._count)
+            squares = np.bincount(clusters, multiples**2, self._count)
+            sizes.append(standing**2 / np.maximum(squares, 1e-300))
             weights.append(multiples * sizes[-1][clusters] / standing[clusters])
         return np.array(weights), np.array(sizes)
 
@@ -50,13 +55,18 @@ class Shares:
             total[clusters, rows] += weights / (sizes[clusters] + 1)
         return total / len(drawn)
 
-    def _counts(self, j: int, rows: Array, values: Array) -> Array:
-        """(draws, K, levels) for these rows, with (rows,) or (draws, rows) values."""
+    def _counts(self, j: int, rows: Array, values: Array, rng: Any = None) -> Array:
+        """(draws, K, levels) for these rows, with (rows,) or (draws, rows) values.
+
+        A generator bootstraps them.
+        """
         clusters = self._completed.drawn.clusters[:, rows]
         shape = len(clusters), self._count, self.n_levels[j]
         draws = np.arange(len(clusters))[:, None]
         cells = np.ravel_multi_index((draws, clusters, _nearest(self.levels(j), values)), shape)
         weights = self._weights[0][:, rows]
+        if rng:
+            weights = weights * rng.standard_exponential(weights.shape)
         return np.bincount(cells.ravel(), weights.ravel(), np.prod(shape)).reshape(shape)
 
     def _given(self, j: int) -> tuple[Array, Array]:
@@ -65,21 +75,30 @@ class Shares:
         rows = np.flatnonzero(~np.isnan(values))
         return rows, values[rows]
 
-    def _not_given(self, j: int) -> Array:
-        """(draws, K, levels): the gaps' drawn answers, and the one row more."""
+    def _not_given(self, j: int, rng: Any = None) -> Array:
+        """(draws, K, levels): the gaps' drawn answers."""
         gaps = self._completed.gaps
         own = np.flatnonzero(gaps.columns == j)
-        return self._counts(j, gaps.rows[own], gaps.records[:, own]) + 1 / self.n_levels[j]
+        return self._counts(j, gaps.rows[own], gaps.records[:, own], rng)
 
     def mean(self, j: int) -> Array:
         """(K, levels)."""
         rows, values = self._given(j)
         marks = np.eye(self.n_levels[j])[_nearest(self.levels(j), values)]
-        rest = self._not_given(j) / (self._weights[1][..., None] + 1)
+        rest = (self._not_given(j) + 1 / self.n_levels[j]) / (self._weights[1][..., None] + 1)
         return self._mean_weights[:, rows] @ marks + rest.mean(axis=0)
 
     def draws(self, j: int) -> Array:
-        """(draws, K, levels), each from the Dirichlet posterior given that draw's answers."""
-        counts = self._counts(j, *self._given(j)) + self._not_given(j)
-        drawn = np.random.default_rng([6, j]).standard_gamma(counts) + 1e-300
+        """(draws, K, levels), each from the Dirichlet posterior given that draw's answers.
+
+        That is a Bayesian bootstrap, which has to be done row by row if rows have weights.
+        """
+        rng, extra = np.random.default_rng([6, j]), 1 / self.n_levels[j]
+        if self._completed.is_weighted:
+            drawn = self._counts(j, *self._given(j), rng) + self._not_given(j, rng)
+            drawn += rng.standard_gamma(extra, drawn.shape)
+        else:
+            counts = self._counts(j, *self._given(j)) + self._not_given(j)
+            drawn = rng.standard_gamma(counts + extra)
+        drawn += 1e-300
         return drawn / drawn.sum(axis=2, keepdims=True)

@@ -22,7 +22,8 @@ FORMAT = 3
 _MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only its sampled rows.
 _PACKED = 30_000_000
 _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
-_TEXT_FIELDS = ("ids", "truth", "known", "start")
+_TEXT_FIELDS = ("ids", "truth", "known", "start", "samples")
+_BESIDE = ("covariates", "predictors", "outcomes")
 _TABLE_FIELDS = ("columns", "offered", "notes", "worded", "n_missing", "units", "blanks", "ticked")
 _DIMS = {
     "data": ("row", "column"),
@@ -76,7 +77,8 @@ def _table_arrays(table: Table, prepared: Prepared) -> dict[str, Array]:
             None if values.on_disk or cells > _MOST_STORED else values.take(np.arange(len(values)))
         )
     found = {
-        "covariates": table.covariates.values,
+        **{name: getattr(table, name).values for name in _BESIDE},
+        "row_weights": table.row_weights,
         "totals": table.totals,
         **{f"sides.{j}": own for j, own in table.sides.items()},
         **prefixed({"which": prepared.coding.which}, "prepared."),
@@ -97,7 +99,9 @@ def _table(arrays: dict[str, Array], document: dict[str, Any]) -> Table:
     values = _matrix(arrays, "data", len(own["columns"]))
     if "prepared" in document:
         own["labels"] = {name: dict(pairs) for name, pairs in document["labels"].items()}
-        own["covariates"] = Covariates(arrays["covariates"], **document["covariates"])
+        for name in document.keys() & _BESIDE:
+            own[name] = Covariates(arrays[name], **document[name])
+        own["row_weights"] = arrays.get("row_weights")
         own["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
     values = Blocks.of(values) if is_sparse(values) else values
     return Table(
@@ -125,15 +129,16 @@ def _prepared(
     sample: Rows = table.take(rows) if stored is None else table.around(rows, stored)
     if not reduction:
         sample = attrs.evolve(sample, values=dense(sample.values).astype(float, copy=False))
-    design = Design(**about["design"])
+    designs = Design(**about["design"]), Design.learn(table.predictors)
     return Prepared(
-        coding, design, own["centre"], own["scale"], reduction, rows, sample, own.get("multiples")
+        coding, *designs, own["centre"], own["scale"], reduction, rows, sample, own.get("multiples")
     )
 
 
 def _document(fit: Run, post_names: list[str]) -> dict[str, Any]:
     table = fit._table
     texts = {name: getattr(table, name) for name in _TEXT_FIELDS}
+    beside = {name: getattr(table, name) for name in _BESIDE}
     return {
         "spec": fit.spec.to_dict(),
         "settings": fit._settings.given(),
@@ -141,7 +146,7 @@ def _document(fit: Run, post_names: list[str]) -> dict[str, Any]:
         "table": {name: None if v is None else v.tolist() for name, v in texts.items()}
         | {name: getattr(table, name) for name in _TABLE_FIELDS},
         "labels": {name: list(own.items()) for name, own in table.labels.items()},
-        "covariates": {"names": table.covariates.names, "levels": table.covariates.levels},
+        **{name: {"names": own.names, "levels": own.levels} for name, own in beside.items()},
         "prepared": _prepared_document(fit._prepared),
         "acceptance": dict(fit._draws.acceptance),
         "extra_results": post_names,

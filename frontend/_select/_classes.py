@@ -171,6 +171,8 @@ def select_classes(
             )
     notes += [note for _, own in results for note in own] + _doubts(named)
     notes += [warning for warning in best.warnings if warning in best.notes]
+    if table.row_weights is not None:
+        notes.append("The likelihoods and shares in this table count every row alike, unweighted.")
     if 0 < bootstraps < 1 / _SIGNIFICANT - 1:
         notes.append(
             f"With {bootstraps} bootstraps, p is never under {1 / (1 + bootstraps):.2g}. Use 99."

@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from factormix._fit import with_predictors
 from factormix._input import Table
 from factormix._prepare import Prepared, prepare, types_for
 from factormix._work import crew
@@ -30,6 +31,7 @@ class Family:
 
     @classmethod
     def of(cls, table: Table, spec: ModelSpec, seed: int) -> "Family":
+        spec = with_predictors(spec, table)
         typed = attrs.evolve(spec, types=types_for(table, spec))
         prepared = prepare(table, typed, seed)
         return cls(table, spec, prepared, prepared.problem(table))
@@ -52,9 +54,9 @@ class Family:
     def like(self, source: Maximum, rng: np.random.Generator) -> Problem:
         """A table drawn from a fitted model, with this one's gaps."""
         prepared, sample = self.prepared, self.prepared.sample
-        working = source.working_cells(len(sample), rng)
+        working = source.working_cells(rng)
         if prepared.reduction:
-            return Problem(working)
+            return Problem(working, predictors=self.problem.predictors)
         depths = prepared.coding.depths(sample)
         values = prepared.coding.record(working * prepared.scale + prepared.centre, depths)
         values[np.isnan(sample.values)] = np.nan

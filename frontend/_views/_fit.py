@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from factormix import _results
 from factormix._results import Answer
 
-from . import _export, _tables
+from . import _beside, _export, _tables
 from ._summary import Summary
 
 if TYPE_CHECKING:
@@ -54,6 +54,36 @@ class Fit(Answer):
         ``low`` and ``high``. For latent classes these are the item probabilities.
         """
         return _tables.profiles(self, level)
+
+    def relate(
+        self,
+        frame: Any = None,
+        columns: str | Sequence[str] | None = None,
+        *,
+        samples: Any = None,
+        level: float = 0.95,
+        **reading: Any,
+    ) -> "pd.DataFrame":
+        """`profiles` of columns that were not clustered, corrected for doubtful labels.
+
+        The clusters do not move. A column is taken to bear on the clustered ones only through the
+        cluster.
+
+        Parameters
+        ----------
+        frame
+            A table, a column or a file, matched to the fit's rows by name or else by order. By
+            default, the columns that the fit was given as ``relate``.
+        columns
+            Which of its columns; by default all that were not clustered.
+        samples
+            The column that says which sample, such as a donor, each row is from. The intervals then
+            count samples and not rows.
+        **reading
+            As for `fit`: ``types``, ``missing``, ``id`` and a file's form.
+        """
+        options = {"relate": columns, "samples": samples, **reading}
+        return _beside.related_with_warnings(self, frame, options, level)
 
     def distinguishing(self, k: int, top: int | None = 10) -> "pd.DataFrame":
         """The columns in which cluster k is furthest from the other clusters.

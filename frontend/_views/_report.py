@@ -14,7 +14,7 @@ from factormix._results import Answer
 from factormix.core.engine import printable, whole_file
 from factormix.registry import parts
 
-from . import _headline
+from . import _beside, _headline
 from ._canvas import Figure, colours, foreign, mpl, style
 from ._headline import SURE
 from ._plots import Plots
@@ -166,6 +166,8 @@ def write_report(fit: Answer, path: str | os.PathLike[str], overwrite: bool) -> 
             levels=_levels(fit, summary),
             evidence=summary.evidence(),
             remarks=summary.remarks(),
+            beside=_beside.tables(summary),
+            beside_remarks=_beside.remarks(summary),
             spec=fit.spec.to_toml(),
         )
         partial.write_text(page, encoding="utf-8")

@@ -14,7 +14,7 @@ from factormix._results import CUT, GIVEN_COUNT, Answer
 from factormix.core.engine import printable
 from factormix.registry import ModelSpec
 
-from . import _headline
+from . import _beside, _headline
 from ._headline import SURE
 from ._tables import cross_table
 
@@ -103,6 +103,8 @@ class Summary(dict[str, Any]):
             "model": model_line(fit.spec),
             "types": dict(Counter(fit.types.values())),
             "covariates": fit.covariates,
+            "predictors": fit.predictors,
+            **_beside.summary_entries(fit),
             "reasons": fit.reasons,
             "notes": fit.notes,
             "settings": fit.settings,
@@ -143,6 +145,10 @@ class Summary(dict[str, Any]):
             *text_table(list(zip(*columns, strict=True))),
             "",
         ]
+        for title, rows in _beside.tables(self):
+            lines += [f"{title}:", "", *text_table(rows), ""]
+        for remark in _beside.remarks(self):
+            lines += [textwrap.fill(printable(remark), 100), ""]
         if self["ari"] is not None:
             crossed = [[name, *counts] for name, counts in self["cross_table"].items()]
             lines += [f"Against the given classes: ARI {self['ari']:.3f}", ""]

@@ -52,6 +52,11 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
         "effects": lambda: pd.DataFrame(
             fit.effects, pd.Index(fit.covariates, name="covariate"), columns
         ),
+        "log_odds": lambda: pd.DataFrame(
+            fit.log_odds, pd.Index(fit.predictors, name="predictor"), clusters
+        ),
+        "relevance": lambda: pd.DataFrame({"relevance": fit.relevance}, columns),
+        "outliers": lambda: pd.DataFrame({"outlier": fit.outliers}, rows),
         "similarity": lambda: pd.DataFrame(fit.similarity(), rows, rows),
         "shares": lambda: shares(fit, None),
         "tree": lambda: pd.DataFrame(
@@ -143,10 +148,20 @@ def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
     return table.iloc[np.argsort(-np.abs(found.effects[k]), kind="stable")[:top]]
 
 
-def profiles(fit: Answer, level: float) -> "pd.DataFrame":
+def by_cluster(columns: list[str], levels: list[str], numbers: Array) -> "pd.DataFrame":
+    """A line for each quantity and cluster, from (3, quantities, K) estimates and limits."""
     import pandas as pd
 
-    posterior, clusters = fit._posterior, np.arange(fit.n_clusters)
+    count = numbers.shape[2]
+    table = pd.DataFrame(numbers.reshape(3, -1).T, columns=["estimate", "low", "high"])
+    table.insert(0, "cluster", np.tile(np.arange(count), len(columns)))
+    table.insert(0, "level", np.repeat(np.array(levels, object), count))
+    table.insert(0, "column", np.repeat(np.array(columns, object), count))
+    return table
+
+
+def profiles(fit: Answer, level: float) -> "pd.DataFrame":
+    posterior = fit._posterior
     n_levels = posterior.shares.n_levels
     mean_limits = np.empty(0) if n_levels.all() else fit.interval("means", level=level)
     share_limits = fit.interval("shares", level=level) if n_levels.any() else np.empty(0)
@@ -162,11 +177,7 @@ def profiles(fit: Answer, level: float) -> "pd.DataFrame":
             numbers.append(np.column_stack([fit.means[:, j], *mean_limits[..., j]]))
         names += [name] * len(spelt)
         answers += spelt
-    table = pd.DataFrame(np.vstack(numbers), columns=["estimate", "low", "high"])
-    table.insert(0, "cluster", np.tile(clusters, len(names)))
-    table.insert(0, "level", np.repeat(np.array(answers, object), len(clusters)))
-    table.insert(0, "column", np.repeat(np.array(names, object), len(clusters)))
-    return table
+    return by_cluster(names, answers, np.transpose(numbers, (2, 0, 1)))
 
 
 def cross_table(fit: Answer) -> dict[str, list[int]]:
@@ -185,6 +196,8 @@ def _natural(name: str) -> tuple[float, str]:
 
 
 def _cell(value: Any) -> str:
+    if value is None:
+        return ""
     if isinstance(value, float | np.floating):
         return "" if value != value else f"{value:.10g}"
     text = str(value).replace("\r", "\n")  # The writer quotes only its own line end.
@@ -200,6 +213,11 @@ def write_rows(file: TextIO, names: Sequence[str], columns: Sequence[Any]) -> No
     cell = (lambda value: printable(_cell(value))) if file.isatty() else _cell
     writer.writerow(map(cell, names))
     writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
+
+
+def write_frame(path: str | os.PathLike[str], table: Any, overwrite: bool = True) -> None:
+    """Of a DataFrame without its index, or a dict of columns."""
+    write_csv(path, list(table), [table[name] for name in table], overwrite)
 
 
 def write_csv(

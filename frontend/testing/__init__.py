@@ -17,6 +17,7 @@ from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post, scramble
 from ._errors import CheckError
 from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
+from ._odds import check_odds
 from ._records import check_records
 from ._suite import check_part
 from ._whole import check_fit
@@ -31,6 +32,7 @@ __all__ = [
     "check_contract",
     "check_fit",
     "check_joint",
+    "check_odds",
     "check_part",
     "check_partitions",
     "check_post",

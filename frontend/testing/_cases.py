@@ -20,7 +20,7 @@ class Case:
 
     ``missing`` cells are unobserved. With ``known``, the first two rows share a known class and
     the third has another. Every column but the last is recorded by the part ``observation``, if
-    one is named, and there are so many ``covariates``.
+    one is named, and there are so many ``covariates``. A membership part gets two predictors.
     """
 
     spec: ModelSpec
@@ -48,6 +48,8 @@ class Case:
         problem = Problem(
             data, missing, known, covariates=rng.normal(size=(self.rows, self.covariates))
         )
+        if self.spec.membership:
+            problem = attrs.evolve(problem, predictors=rng.normal(size=(self.rows, 2)))
         return assemble(self.spec, self._recorder.problem(problem) if self._recorder else problem)
 
     def state(self, model: Model) -> State:
@@ -88,6 +90,8 @@ def tiny_spec(
     mixing: str | Part = "dirichlet",
     constraint: str | Part | None = None,
     move: str | Part | None = None,
+    membership: str | Part | None = None,
+    means: str | Part | None = None,
 ) -> ModelSpec:
     """A spec whose parts have their ``test_options``."""
     return ModelSpec(
@@ -96,6 +100,8 @@ def tiny_spec(
         mixing=tiny_part("mixing", mixing),
         constraint=constraint and tiny_part("constraint", constraint),
         moves=[tiny_part("move", move)] if move else [],
+        membership=membership and tiny_part("membership", membership),
+        means=means and tiny_part("means", means),
     )
 
 

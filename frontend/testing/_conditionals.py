@@ -24,6 +24,7 @@ from ._tape import Draw, Tape, UntraceableError, on_tape
 _TOLERANCE = 1e-4  # In log density. Central differences are good to about 1e-7.
 _NUDGE = 1e-5
 _VALUES, _MOST_SEGMENTS = 3, 8
+_REFRESHED = {"precision", "mean_centres", "mean_precisions"}  # By `Model.log_joint`.
 
 
 class _SegmentEndedError(Exception):
@@ -61,9 +62,10 @@ class _Probe:
         return [n for n in self.names if not np.array_equal(self.state[n], self.saved[n])]
 
     def log_joint(self) -> float:
-        precision = self.state.precision.copy()
+        derived = {name: self.state[name].copy() for name in _REFRESHED & {*self.state.arrays}}
         value = self.model.log_joint(self.state, self.step.integrates_out)
-        self.state.precision[:] = precision
+        for name, before in derived.items():
+            self.state[name][:] = before
         return value
 
     def run(self, script: Sequence[Any] = (), segment: int | None = None) -> _Run:

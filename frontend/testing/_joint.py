@@ -45,6 +45,7 @@ def _of_first_row(state: State, name: str) -> Array:
     q = state.n_factors[k % len(state.n_factors)]
     index = [
         k % length if dim in ("components", "matrices", "noises")
+        else state.classes[0] if dim == "classes"
         else slice(q) if dim == "factors"
         else slice(None)
         for dim, length in zip(state.variables[name].dims, state[name].shape, strict=True)
@@ -62,6 +63,8 @@ def _measure(model: Model, state: State, stale: set[str]) -> dict[str, float]:
         "labels: log probability": model.mixing.log_partition(state, sizes),
         "data: log density": model.placement.log_density(state, model.partners, stale),
     }
+    if model.membership:
+        found["classes: log probability"] = model.log_mixing(state)
     for name, variable in state.variables.items():
         if name == "data" or (variable.role == "parameter" and name not in {"labels", *stale}):
             values = _of_first_row(state, name)

@@ -17,6 +17,7 @@ from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post
 from ._errors import CheckError
 from ._joint import check_joint, check_partitions
+from ._odds import check_odds
 from ._records import Recorder, check_records
 from ._whole import check_fit
 
@@ -27,7 +28,8 @@ _PARTNERS: tuple[dict[str, Any], ...] = (
 
 
 def _partnered(kind: str, part: Part) -> list[ModelSpec]:
-    found = [tiny_spec(**{**partners, kind: part}) for partners in _PARTNERS]
+    fixed_count = {"mixing": "dirichlet"} if kind == "membership" else {}
+    found = [tiny_spec(**{**partners, **fixed_count, kind: part}) for partners in _PARTNERS]
     return [spec for spec in found if strategies.is_valid(spec)]
 
 
@@ -105,6 +107,9 @@ def _check_sampled(
     if kind == "mixing":
         check_partitions(Case(specs[0], seed=seed), chains=chains)
         report("ok  partitions: match exact enumeration")
+    if kind == "membership":
+        check_odds(Case(specs[0], rows=12, seed=seed))
+        report("ok  odds: match the prior's density, and no row's depend on its own colour")
     for number, spec in enumerate(specs):
         _report_joint(Case(spec, seed=seed, missing=2 * number), chains, report)
 

@@ -3,6 +3,7 @@
 import tempfile
 import warnings
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -60,13 +61,18 @@ def check_fit(kind: str, part: Part, *, seed: int = 0) -> None:
     import pandas as pd
 
     table = pd.DataFrame(_table(kind, part, seed)).rename(columns=str)
+    options: dict[str, Any] = {}
+    if kind == "membership":
+        table[["x", "y"]] = np.random.default_rng(seed).random((_ROWS, 2))
+        options["predictors"] = ["x", "y"]
+    options |= {"sweeps": 100, "chains": 1, "seed": seed, "jobs": 1, "progress": False}
     again = f"To repeat it: check_fit({kind!r}, {part!r}, {seed=})"
     for spec in _specs(kind, part):
         where = f"A whole fit with {part.name} under {spec.placement.name}"
         try:
             with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
                 warnings.simplefilter("ignore", FactormixWarning)
-                found = fit(table, spec, sweeps=100, chains=1, seed=seed, jobs=1, progress=False)
+                found = fit(table, spec, **options)
                 found.save(Path(folder) / "fit.nc")
                 outputs = _outputs(load(Path(folder) / "fit.nc"), table)
         except Exception as error:

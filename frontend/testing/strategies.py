@@ -21,13 +21,15 @@ def _built_in(kind: str) -> list[str]:
 
 
 def is_valid(spec: ModelSpec) -> bool:
-    """Whether the placement takes the constraint, the moves and the mixing prior."""
+    """Whether the placement takes the other parts."""
     placement = build_part("placement", spec.placement)
     mixing = build_part("mixing", spec.mixing).resolve(Context(Problem(np.zeros((6, 1)))))
     return not (
         (spec.constraint and placement.refusal(build_part("constraint", spec.constraint)))
         or any(build_part("move", move).refusal(placement) for move in spec.moves)
         or (placement.needs_urn and not is_gibbs_type(mixing))
+        or (spec.membership and (placement.fits_step() is None or mixing.learns_count()))
+        or (spec.means and not placement.takes_means)
     )
 
 
@@ -37,6 +39,8 @@ def specs(**fixed: str | Part) -> st.SearchStrategy[ModelSpec]:
     choices["placement"] = [
         Part(n, tails=t) for t in ("gaussian", "student") for n in _built_in("placement")[::-1]
     ]
+    if "membership" in fixed:
+        choices["mixing"] = ["dirichlet"]
     choices |= {kind: [part] for kind, part in fixed.items()}
     if "placement" in fixed and "constraint" not in fixed:  # It may take few of them.
         taken = choices["constraint"]

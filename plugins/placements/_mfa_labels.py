@@ -18,6 +18,8 @@ from factormix.core.random import NEGLIGIBLE
 from ._regression import draw_noise
 from ._rows import log_normaliser, to_log_density
 
+_NARROW_BLOCK, _WIDE_BLOCK = 144, 240  # Rows at a time, which then stay in the cache.
+
 
 @kernel
 def fresh_components(
@@ -26,7 +28,8 @@ def fresh_components(
     n_offered: Array,
     n_factors: Array,
     precision: Array,
-    mean_precision: float,
+    mean_centres: Array,
+    mean_precisions: Array,
     shared_loadings: bool,
     shared_noise: bool,
     noise_groups: Array,
@@ -40,7 +43,7 @@ def fresh_components(
     rng, p = rngs[0], means.shape[1]
     for k in range(n_clusters[0], n_offered[0]):
         for j in range(p):
-            means[k, j] = rng.standard_normal() / math.sqrt(mean_precision)
+            means[k, j] = mean_centres[j] + rng.standard_normal() / math.sqrt(mean_precisions[j])
         for h in range(0 if shared_loadings else n_factors[k]):
             for j in range(p):
                 loadings[k, h, j] = rng.standard_normal() / math.sqrt(precision[k, h, j])
@@ -116,6 +119,59 @@ def _distance(row: Array, mean: Array, noise: Array, whitened: Array, q: int) ->
 
 
 @kernel
+def _block_fits(
+    rows: Array,
+    stack: tuple[Array, Array, Array, Array],
+    n_factors: Array,
+    noise_precision: Array,
+    log_dets: Array,
+    degrees: float,
+) -> Array:
+    """(stacked components, rows) log densities."""
+    stacked, starts, centres, norms = stack
+    width, p = rows.shape
+    noises, normaliser = noise_precision[: len(norms)], log_normaliser(degrees, p)
+    squared, flat = np.empty(width * p), rows.reshape(width * p)
+    for c in range(width * p):
+        squared[c] = flat[c] * flat[c]
+    linear, quadratic = np.empty((len(stacked), width)), np.empty((len(noises), width))
+    product_nt(stacked, rows, linear)
+    product_nt(noises, squared.reshape(width, p), quadratic)
+    fits = np.empty((len(norms), width))
+    for k in range(len(norms)):
+        s, norm = k % len(noises), norms[k]
+        for b in range(width):
+            fits[k, b] = quadratic[s, b] - 2.0 * linear[k, b] + norm
+        for h in range(n_factors[k % len(n_factors)]):
+            along, centre = linear[starts[k] + h], centres[k, h]
+            for b in range(width):
+                fits[k, b] -= (along[b] - centre) ** 2
+        to_log_density(fits[k], normaliser - 0.5 * log_dets[k], degrees, p)
+    return fits
+
+
+@kernel
+def fit_offered(
+    data: Array,
+    n_offered: Array,
+    n_factors: Array,
+    means: Array,
+    noise_precision: Array,
+    whitened: Array,
+    log_dets: Array,
+    tail_degrees: Array,
+    fits: Array,
+) -> None:
+    stack = _stack(n_offered[0], n_factors, means, noise_precision, whitened)
+    for first in range(0, len(data), _WIDE_BLOCK):
+        rows = data[first : first + _WIDE_BLOCK]
+        block = _block_fits(rows, stack, n_factors, noise_precision, log_dets, tail_degrees[0])
+        for b in range(len(rows)):
+            for k in range(len(block)):
+                fits[first + b, k] = block[k, b]
+
+
+@kernel
 def label_lane(
     lane: int,
     n_lanes: int,
@@ -141,35 +197,19 @@ def label_lane(
     lane_fits[lane] = 0.0
     if offered == 1 and not recording[0]:
         return
-    stacked, starts, centres, norms = _stack(count, n_factors, means, noise_precision, whitened)
-    noises, normaliser = noise_precision[:count], log_normaliser(degrees, p)
+    stack = _stack(count, n_factors, means, noise_precision, whitened)
+    normaliser = log_normaliser(degrees, p)
     odds, terms, highest = np.empty(offered), np.empty(offered), 0.0
     for k in range(offered):
         odds[k] = log_weights[k] - math.log(levels[k])
         highest = max(highest, levels[k] if k >= count else 0.0)
-    last, step = (lane + 1) * n // n_lanes, 144 if p < 64 else 240
+    last, step = (lane + 1) * n // n_lanes, _NARROW_BLOCK if p < 64 else _WIDE_BLOCK
     for first in range(lane * n // n_lanes, last, step):
         rows = data[first : min(first + step, last)]
-        width = len(rows)
-        squared, flat = np.empty(width * p), rows.reshape(width * p)
-        for c in range(width * p):
-            squared[c] = flat[c] * flat[c]
-        linear, quadratic = np.empty((len(stacked), width)), np.empty((len(noises), width))
-        product_nt(stacked, rows, linear)
-        product_nt(noises, squared.reshape(width, p), quadratic)
-        fits = np.empty((count, width))
-        for k in range(count):
-            s, norm = k % len(noises), norms[k]
-            for b in range(width):
-                fits[k, b] = quadratic[s, b] - 2.0 * linear[k, b] + norm
-            for h in range(n_factors[k % len(n_factors)]):
-                along, centre = linear[starts[k] + h], centres[k, h]
-                for b in range(width):
-                    fits[k, b] -= (along[b] - centre) ** 2
-            to_log_density(fits[k], normaliser - 0.5 * log_dets[k], degrees, p)
+        fits = _block_fits(rows, stack, n_factors, noise_precision, log_dets, degrees)
         if recording[0]:
             lane_fits[lane] += log_mixture(fits, log_weights)
-        for b in range(width):
+        for b in range(len(rows)):
             i, best, top, second = first + b, 0, -math.inf, -math.inf
             cut = slices[i]
             seen = offered if cut < highest else count

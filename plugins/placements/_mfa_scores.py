@@ -21,7 +21,8 @@ def update_means(
     n_factors: Array,
     loadings: Array,
     noise_precision: Array,
-    mean_precision: float,
+    mean_centres: Array,
+    mean_precisions: Array,
     means: Array,
 ) -> None:
     """With the scores integrated out, or a mean would creep along its loadings.
@@ -47,8 +48,8 @@ def update_means(
         m, s = k % len(loadings), k % len(noise_precision)
         q = n_factors[m]
         for j in range(p):
-            averages[k, j] /= sizes[k]
-            spread[j] = 1.0 / (1.0 / mean_precision + 1.0 / (sizes[k] * noise_precision[s, j]))
+            averages[k, j] = averages[k, j] / sizes[k] - mean_centres[j]
+            spread[j] = 1.0 / (1.0 / mean_precisions[j] + 1.0 / (sizes[k] * noise_precision[s, j]))
         for h in range(q):
             for j in range(p):
                 weighted[j] = loadings[m, h, j] * spread[j]
@@ -61,8 +62,9 @@ def update_means(
                 averages[k, j] -= loadings[m, h, j] * score[h]
         for j in range(p):
             seen = sizes[k] * noise_precision[s, j]
-            total = seen + mean_precision
-            means[k, j] = seen * averages[k, j] / total + rng.standard_normal() / math.sqrt(total)
+            total = seen + mean_precisions[j]
+            shift = seen * averages[k, j] / total + rng.standard_normal() / math.sqrt(total)
+            means[k, j] = mean_centres[j] + shift
 
 
 @kernel
@@ -73,7 +75,8 @@ def update_unseen_means(
     labels: Array,
     sizes: Array,
     n_clusters: Array,
-    mean_precision: float,
+    mean_centres: Array,
+    mean_precisions: Array,
     means: Array,
     data: Array,
 ) -> None:
@@ -89,7 +92,8 @@ def update_unseen_means(
         k, j = labels[cell // p], cell % p
         gaps[k, j] += 1
         if gaps[k, j] == sizes[k]:
-            shifts[k, j] = rng.standard_normal() / math.sqrt(mean_precision) - means[k, j]
+            fresh = mean_centres[j] + rng.standard_normal() / math.sqrt(mean_precisions[j])
+            shifts[k, j] = fresh - means[k, j]
             means[k, j] += shifts[k, j]
     for cell in missing:
         data[cell // p, cell % p] += shifts[labels[cell // p], cell % p]

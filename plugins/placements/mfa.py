@@ -2,7 +2,7 @@
 
     data[i] | labels[i] = k  ~  N(means[k] + scores[i] loadings[k], 1 / noise_precision[k])
     scores (eta)             ~  N(0, I)
-    means (mu)               ~  N(0, I / mean_precision), on centred data
+    means (mu)               ~  N(0, I / mean_precision), on centred data; or as a means part says
     noise_precision (1/psi)  ~  Ga(noise_shape, noise_rate)
 
 Student-t tails divide a row's noise and score variances by its weight.
@@ -31,6 +31,7 @@ from factormix.core.spectrum import principal_axes
 from ._base import FactorPlacement
 from ._mfa_labels import (
     LABEL_READS,
+    fit_offered,
     fresh_components,
     update_labels,
     update_row_weights,
@@ -49,6 +50,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     usual = True
     default_constraint = "UUU"
     marginal_over = frozenset({"scores"})
+    takes_means = True
     test_options = {"mean_precision": 1.0, "noise_shape": 3.0, "noise_rate": 3.0}
 
     mean_precision: float = option(None, "A mean's prior precision; from mean_spread", above=0)
@@ -68,6 +70,22 @@ class MixtureOfFactorAnalysers(FactorPlacement):
 
     def cell_step(self) -> Step:
         return self._cell_step(Variable("means"))
+
+    @property
+    def _left_out_of_labels(self) -> tuple[str, ...]:
+        return ("scores", "row_weights") if self._student else ("scores",)
+
+    def fits_step(self) -> Step:
+        return Step(fit_offered, "fits", integrates_out=self._left_out_of_labels)
+
+    def _flat_moments(self, n_columns: int) -> dict[str, Array]:
+        """The means' prior, where no part gives one."""
+        precisions = np.full(n_columns, self.mean_precision, float)
+        return {"mean_centres": np.zeros(n_columns), "mean_precisions": precisions}
+
+    def _mean_moments(self, state: State, partners: Partners) -> tuple[Array, Array]:
+        moments = state.arrays if partners.means else self._flat_moments(state.data.shape[1])
+        return moments["mean_centres"], moments["mean_precisions"]
 
     def variables(self) -> list[Variable]:
         square, wide = ("components", "factors", "factors"), ("components", "factors", "columns")
@@ -94,25 +112,29 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             "latent_means": np.empty((0, 0)),
             "latent_precisions": np.empty((0, 0, 0)),
         }
+        if not partners.means:
+            bind |= self._flat_moments(context.n_columns)
         parameters, gaps = ("loadings", "noise_precision"), np.isinf(context.problem.bounds)
         weights = [Step(update_row_weights, "row_weights", integrates_out="scores")]
-        unseen = [Step(update_unseen_means, ("means", "data"), conditional=False)]
+        unseen = [Step(update_unseen_means, ("means", "data"), bind=bind, conditional=False)]
+        relabel = Step(
+            update_labels,
+            ("labels", "log_likelihood", "lane_fits"),
+            reads=LABEL_READS,
+            integrates_out=self._left_out_of_labels,
+            bind=bind,
+        )
         return [
             *(unseen if gaps.all(axis=0).any() else []),
-            Step(update_means, "means", integrates_out="scores"),
+            Step(update_means, "means", integrates_out="scores", bind=bind),
             Step(update_scores, SCORE_WRITES, reads=SCORE_READS, bind=bind),
+            *partners.means,
             *self._regression_steps(partners, bind),
             *self._adaptation_steps(partners),
             *offer_steps(partners),
             Step(fresh_components, ("means", *parameters), bind=bind, conditional=False),
             _WHITEN,
-            Step(
-                update_labels,
-                ("labels", "log_likelihood", "lane_fits"),
-                reads=LABEL_READS,
-                integrates_out=("scores", "row_weights") if self._student else "scores",
-                bind=bind,
-            ),
+            *([self.fits_step(), *partners.seating] if partners.seating else [relabel]),
             closing_step(partners),
             *(weights if self._student else []),
         ]
@@ -144,7 +166,8 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     def draw_prior(self, state: State, partners: Partners) -> None:
         self._draw_shared_prior(state, partners)
         means = state.means[: state.n_clusters[0]]
-        means[:] = state.rng.standard_normal(means.shape) / np.sqrt(self.mean_precision)
+        centres, precisions = self._mean_moments(state, partners)
+        means[:] = centres + state.rng.standard_normal(means.shape) / np.sqrt(precisions)
         state.n_offered[0] = len(means)
         _WHITEN(state)
 
@@ -160,7 +183,10 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     def log_density(self, state: State, partners: Partners, without: Collection[str]) -> float:
         count = state.n_clusters[0]
         total = self._log_shared_prior(state, partners)
-        total -= 0.5 * self.mean_precision * np.sum(state.means[:count] ** 2)
+        centres, precisions = self._mean_moments(state, partners)
+        total -= 0.5 * np.sum(precisions * (state.means[:count] - centres) ** 2)
+        if partners.means:
+            total += 0.5 * count * np.log(precisions).sum()
         for k in range(count):
             rows, loadings = state.labels == k, _loadings(state, k)
             noise, weights = (

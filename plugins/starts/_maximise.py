@@ -41,6 +41,7 @@ def obstacle(model: Model) -> str | None:
             model.placement.name != "mfa" or getattr(model.placement, "tails", "") != "gaussian"
         ),
         "it adjusts for covariates": problem.covariates.size,
+        "its membership part is no logit": model.membership and model.membership.name != "logistic",
         f"it has more than {MOST_INTEGRATED} factors, and columns that are not measurements": (
             problem.has_intervals and q > MOST_INTEGRATED
         ),
@@ -52,6 +53,7 @@ def obstacle(model: Model) -> str | None:
 class Maximum:
     """The best that was found, on the sampler's scale, with the largest class first.
 
+    ``priors`` and ``probabilities`` are (rows, classes): before a row's cells are seen, and after.
     ``repeats`` is how many starts reached it. ``collapsed`` says that a class's variance fell to
     nothing, which makes the likelihood as large as one likes.
     """
@@ -60,13 +62,16 @@ class Maximum:
     n_parameters: int
     weights: Array
     classes: Classes
+    priors: Array
     probabilities: Array
     repeats: int
     collapsed: bool
 
-    def working_cells(self, n_rows: int, rng: np.random.Generator) -> Array:
-        """New rows from this model."""
-        labels = rng.choice(len(self.weights), n_rows, p=self.weights)
+    def working_cells(self, rng: np.random.Generator) -> Array:
+        """New cells for the same rows, from this model."""
+        n_rows = len(self.priors)
+        passed = rng.random((n_rows, 1)) >= self.priors.cumsum(axis=1)[:, :-1]
+        labels = passed.sum(axis=1)
         scores = rng.standard_normal((n_rows, self.classes.loadings.shape[1]))
         common = np.einsum("ih,ihj->ij", scores, self.classes.loadings[labels])
         noise = rng.standard_normal(common.shape) * np.exp(self.classes.log_spreads[labels])
@@ -79,9 +84,11 @@ class _Surface:
     def __init__(self, problem: Problem, shape: Shape) -> None:
         self._problem, self._shape = problem, shape
         count, q, p = shape.classes, shape.factors, problem.n_columns
-        records = np.column_stack([*problem.limits(), problem.known])
+        records = np.column_stack([*problem.limits(), problem.known, problem.predictors])
         records, which, sizes = np.unique(records, axis=0, return_inverse=True, return_counts=True)
-        low, high, known = records[:, :p], records[:, p:-1], records[:, -1:]
+        low, high, known, predictors = np.split(records, [p, 2 * p, 2 * p + 1], axis=1)
+        units = np.maximum(problem.predictors.std(axis=0), 1e-100)
+        self._design = np.column_stack([np.ones(len(records)), predictors / units])
         self._which = which.ravel()
         self._shares = sizes / problem.n_rows
         self._barred = np.where((known >= 0) & (known != np.arange(count)), -np.inf, 0)
@@ -92,12 +99,13 @@ class _Surface:
         self._unseen = ~problem.scale_free @ self._groups == 0  # Spreads that no record can tell.
         matrices = 1 if shape.constraint.shared_loadings else count
         noises = 1 if shape.constraint.shared_noise else count
-        self._sizes = (count,), (count, p), (matrices, q, p), (noises, len(self._unseen))
+        terms = self._design.shape[1]
+        self._sizes = (terms, count), (count, p), (matrices, q, p), (noises, len(self._unseen))
         self._ends = np.cumsum([np.prod(size) for size in self._sizes])
         self._spreads = np.maximum(problem.data.std(axis=0), 1e-100)
         self._floors = self._by_group(np.log(_LEAST_SPREAD * self._spreads))
         self.n_parameters = int(
-            self._ends[-1] - 1 - matrices * q * (q - 1) // 2 - noises * self._unseen.sum()
+            self._ends[-1] - terms - matrices * q * (q - 1) // 2 - noises * self._unseen.sum()
         )
 
     def _by_group(self, values: Array) -> Array:
@@ -112,10 +120,13 @@ class _Surface:
         return [part.reshape(size) for part, size in pairs]
 
     def _unpacked(self, vector: Array) -> tuple[Array, Classes]:
-        odds, means, loadings, log_spreads = self._parts(vector)
-        loadings = np.repeat(loadings, len(odds) // len(loadings), axis=0)
-        log_spreads = np.repeat(log_spreads @ self._groups.T, len(odds) // len(log_spreads), axis=0)
-        return odds - log_totals(odds)[0], Classes(means, loadings, log_spreads)
+        """(distinct rows, classes) log weights, and the classes."""
+        coefficients, means, loadings, log_spreads = self._parts(vector)
+        count = len(means)
+        loadings = np.repeat(loadings, count // len(loadings), axis=0)
+        log_spreads = np.repeat(log_spreads @ self._groups.T, count // len(log_spreads), axis=0)
+        odds = self._design @ coefficients if len(coefficients) > 1 else coefficients
+        return odds - log_totals(odds)[0][:, None], Classes(means, loadings, log_spreads)
 
     def _loss(self, vector: Array) -> tuple[float, Array]:
         log_weights, classes = self._unpacked(vector)
@@ -128,7 +139,8 @@ class _Surface:
             of_loadings = of_loadings.sum(axis=0)
         if self._shape.constraint.shared_noise:
             of_spreads = of_spreads.sum(axis=0)
-        parts = weights.sum(axis=0) - np.exp(log_weights), slopes.means, of_loadings, of_spreads
+        of_odds = self._design.T @ (weights - self._shares[:, None] * np.exp(log_weights))
+        parts = of_odds, slopes.means, of_loadings, of_spreads
         return -float(self._shares @ fits), -np.concatenate([part.ravel() for part in parts])
 
     def climb(self, vector: Array, iterations: int) -> tuple[float, Array]:
@@ -158,7 +170,9 @@ class _Surface:
         variances, axes = principal_axes(data - means[labels], self._shape.factors)
         means += 0.2 * self._spreads * rng.standard_normal(means.shape)
         loadings = np.sqrt(0.5 * variances)[:, None] * axes
-        return self._packed(np.log(sizes), means, loadings, self._by_group(np.log(self._spreads)))
+        coefficients = np.zeros(self._sizes[0])
+        coefficients[0] = np.log(sizes)
+        return self._packed(coefficients, means, loadings, self._by_group(np.log(self._spreads)))
 
     def collapsed(self, vector: Array) -> bool:
         """Noise may vanish beside a factor (a Heywood case), but a whole variance may not."""
@@ -170,12 +184,15 @@ class _Surface:
     def maximum(self, value: float, vector: Array, repeats: int) -> Maximum:
         log_weights, classes = self._unpacked(vector)
         probabilities = log_totals(self._densities(classes)[0] + log_weights + self._barred)[1]
-        order = np.argsort(-log_weights, kind="stable")
+        priors = np.broadcast_to(np.exp(log_weights), probabilities.shape)
+        weights = self._shares @ priors
+        order = np.argsort(-weights, kind="stable")
         return Maximum(
             value,
             self.n_parameters,
-            np.exp(log_weights[order]),
+            weights[order],
             Classes(classes.means[order], classes.loadings[order], classes.log_spreads[order]),
+            priors[self._which][:, order],
             probabilities[self._which][:, order],
             repeats,
             self.collapsed(vector),

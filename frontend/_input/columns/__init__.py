@@ -4,7 +4,7 @@ from . import _checks as checks
 from ._cells import NUMBERS, STRAYS, Cells, coded, read_cells
 from ._clustered import NOT_TICKED, Clustered
 from ._codes import code_doubts
-from ._covariates import covariates
+from ._covariates import Beside, covariates, describe, gathered, new_covariates
 from ._describe import Columns, words_error
 from ._identity import first_names, names_rows
 from ._kinds import CONTINUOUS, FEW, any_counted, like_counts, settled, typed
@@ -19,6 +19,7 @@ __all__ = [
     "NOT_TICKED",
     "NUMBERS",
     "STRAYS",
+    "Beside",
     "Cells",
     "Clustered",
     "Columns",
@@ -31,10 +32,13 @@ __all__ = [
     "code_doubts",
     "coded",
     "covariates",
+    "describe",
     "empty_row_doubts",
     "first_names",
+    "gathered",
     "like_counts",
     "names_rows",
+    "new_covariates",
     "read_cells",
     "scan",
     "settled",

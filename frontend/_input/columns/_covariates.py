@@ -1,9 +1,13 @@
-"""Covariates: each is a number with one slope, or has levels with an effect each."""
+"""Columns that go with the clustered ones: covariates, predictors and outcomes.
+
+Each is a number, or has levels. A gap is NaN in either.
+"""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from factormix.core import Array, FactormixError
@@ -14,31 +18,71 @@ from .._names import is_batch_name
 from .._numbers import is_number
 from .._table import Covariates
 from ._answers import answers_of, key_of
-from ._roles import Roles, classes
+from ._roles import ROLE_NAMES, Roles, classes
 
 _MOST_LEVELS, _FEW_LEVELS = 200, 12
 _ROWS_A_LEVEL = 10
+_FEW_GAPS = 0.1  # Of the rows. More than that get a warning.
 
 
-def _cells(roles: Roles, given: Any, ids: Array) -> dict[str, tuple[Array, bool]]:
-    """Each covariate's cells, and whether it is declared to be categories."""
+@attrs.frozen(eq=False)
+class Beside:
+    """One column's ``words``, with '' in its gaps, and its ``numbers`` unless it is text."""
+
+    name: str
+    words: Array
+    numbers: Array | None
+    declared: bool
+
+    @classmethod
+    def of(cls, roles: Roles, name: str, cells: Array, declared: bool) -> "Beside":
+        """``declared`` says that the file has it as categories."""
+        numbers = roles.numbers(cells, name)
+        words = classes(cells, roles.reading.missing_in(name))
+        usual = answers_of(Counter(words))
+        words = np.array([usual[word] for word in words], object)
+        if numbers is not None:
+            words[np.isnan(numbers)] = ""
+            for row in np.flatnonzero(np.isinf(numbers))[:1]:
+                raise FactormixError(
+                    f"Column {name!r} is infinite in {roles.source.place(row)}. Empty that cell."
+                )
+        return cls(name, words, numbers, declared)
+
+    @property
+    def gaps(self) -> Array:
+        return self.words == ""
+
+    def values(self, levels: list[str] | None) -> Array:
+        """Its numbers, or its places among these levels."""
+        if levels is None:
+            assert self.numbers is not None
+            return self.numbers
+        places = {key_of(level): place for place, level in enumerate(levels)}
+        spelt = {word: places.get(key_of(word), np.nan) for word in {*self.words} - {""}}
+        spelt |= {level: place for place, level in enumerate(levels)}
+        return np.array([spelt.get(word, np.nan) for word in self.words], float)
+
+
+def _columns(roles: Roles, role: str, given: Any, ids: Array) -> list[Beside]:
     if given is None:
-        return {
-            name: (roles.column(name), roles.is_category(name)) for name in roles.reading.adjust
-        }
+        names = getattr(roles.reading, role)
+        return [Beside.of(roles, n, roles.column(n), roles.is_category(n)) for n in names]
+    noun = ROLE_NAMES[role]
     if hasattr(given, "columns") or isinstance(given, Mapping):
         own = {str(name): given[name] for name in given}
     elif np.ndim(given) == 2:
-        own = {f"covariate {j + 1}": cells for j, cells in enumerate(np.asarray(given).T)}
+        own = {f"{noun} {j + 1}": cells for j, cells in enumerate(np.asarray(given).T)}
     else:
-        own = {str(getattr(given, "name", None) or "covariate"): given}
-    return {
-        name: (roles.aligned(cells, ids, "adjust"), str(getattr(cells, "dtype", "")) == "category")
-        for name, cells in own.items()
-    }
+        own = {str(getattr(given, "name", None) or noun): given}
+    found = []
+    for name, cells in own.items():
+        declared = str(getattr(cells, "dtype", "")) == "category"
+        found.append(Beside.of(roles, name, roles.aligned(cells, ids, role), declared))
+    return found
 
 
-def _why_levels(name: str, numbers: Array) -> str | None:
+def _why_batches(name: str, numbers: Array) -> str | None:
     """Levels cost little where they are few, and hold a slope too; a slope for batches is wrong."""
     if np.any(numbers % 1):
         return None
@@ -54,94 +98,124 @@ def _why_levels(name: str, numbers: Array) -> str | None:
     return "whole numbers from 0 or 1 up, each of many rows" if numbered and even else None
 
 
-def _described(
-    name: str, words: Array, numbers: Array | None, declared: bool, typed: Any
-) -> Description:
-    column = Description(name, "covariate", "categorical", missing=0)
-    if numbers is None:
-        column.reason = "text"
-    elif typed is not None:
-        column.reason = "its type is given"
-        column.type = "categorical" if typed in ("categorical", "ordinal") else "continuous"
-    elif declared:
-        column.reason = "it is declared to be categories"
-    else:
-        why = _why_levels(name, numbers)
-        column.type, column.reason = ("categorical", why) if why else ("continuous", "numbers")
-    if column.type == "categorical":
-        column.levels = _levels(name, words)
-        advice = "For one slope, use --types '{column}=continuous'." * (numbers is not None)
-        column.remark(Remark(f"adjusted for as {len(column.levels)} levels", advice))
-    else:
-        advice = "If its numbers name batches, use --types '{column}=categorical'."
-        column.remark(Remark("adjusted for as a number, with one slope", advice))
-    return column
+def _why_levels(column: Beside, role: str, typed: Any) -> tuple[bool, str]:
+    """Whether a column has levels, and the reason either way."""
+    if column.numbers is None:
+        return True, "text"
+    if typed is not None:
+        return typed in ("categorical", "ordinal"), "its type is given"
+    if column.declared:
+        return True, "it is declared to be categories"
+    why = _why_batches(column.name, column.numbers[~column.gaps]) if role == "adjust" else None
+    return bool(why), why or "numbers"
 
 
-def covariates(
-    roles: Roles, given: Any, ids: Array, like: Covariates | None = None
-) -> tuple[Covariates, list[Description]]:
-    """With ``like``, in the terms of a fit's own, and with no descriptions."""
-    found = _cells(roles, given, ids)
-    if like and len(found) == len(like.names) and found.keys() != {*like.names}:
-        found = dict(zip(like.names, found.values(), strict=True))
-    if absent := [name for name in (like.names if like else ()) if name not in found]:
-        raise FactormixError(
-            f"The fit adjusted for {listed(absent)}, which the new rows lack. Add those "
-            "columns, or pass them as adjust=."
-        )
-    names = list(like.names if like else found)
-    levels = dict(like.levels) if like else {}
-    values, described = np.empty((len(ids), len(names))), []
-    for j, name in enumerate(names):
-        cells, declared = found[name]
-        numbers = roles.numbers(cells, name)
-        words = classes(cells, roles.reading.missing_in(name))
-        usual = answers_of(Counter(words))
-        words = np.array([usual[word] for word in words], object)
-        _refuse_gaps(roles, name, words, numbers, bool(like) and name not in levels)
-        if not like:
-            typed = (roles.reading.types or {}).get(name)
-            described.append(_described(name, words, numbers, declared, typed))
-            levels |= {name: own} if (own := described[-1].levels) else {}
-        values[:, j] = _places(name, words, levels[name]) if name in levels else numbers
-    return Covariates(values, names, levels), described
-
-
-def _refuse_gaps(roles: Roles, name: str, words: Array, numbers: Array | None, slope: bool) -> None:
-    gaps = words == "" if numbers is None else ~np.isfinite(numbers)
-    if gaps.any() or (slope and numbers is None):
-        raise FactormixError(
-            f"The covariate {name!r} has no usable value in "
-            f"{roles.source.place(int(gaps.argmax()))}. Fill its gaps (NA is one), leave out "
-            "those rows, or give them a level of their own."
-        )
-
-
-def _levels(name: str, words: Array) -> list[str]:
-    levels = sorted(set(words))
+def _levels(column: Beside, role: str) -> list[str]:
+    noun, levels = ROLE_NAMES[role], sorted({*column.words} - {""})
+    if role != "adjust" and column.numbers is not None:
+        levels.sort(key=dict(zip(column.words, column.numbers, strict=True)).__getitem__)
     strays = [level for level in levels if not is_number(level) or level[0] in "<>"]
     if len(levels) > _FEW_LEVELS and 0 < len(strays) < len(levels) / 4:
         raise FactormixError(
-            f"The covariate {name!r} holds numbers, but also {listed(map(repr, strays), 3)}. Write "
-            "those as numbers."
+            f"The {noun} {column.name!r} holds numbers, but also {listed(map(repr, strays), 3)}. "
+            "Write those as numbers, or name them as missing."
         )
-    if len(levels) > min(_MOST_LEVELS, max(len(words) / 2, 2)):
+    if len(levels) > min(_MOST_LEVELS, max(len(column.words) / 2, 2)):
         raise FactormixError(
-            f"The covariate {name!r} has {len(levels):,} levels among {len(words):,} rows, too "
-            "many to tell their effects from the rows' own. Pool its levels, or do not adjust for "
-            "it."
+            f"The {noun} {column.name!r} has {len(levels):,} levels among {len(column.words):,} "
+            "rows, too many to tell them from the rows' own differences. Pool its levels, or leave "
+            "it out."
         )
     return levels
 
 
-def _places(name: str, words: Array, levels: list[str]) -> Array:
-    by_key = {key_of(level): place for place, level in enumerate(levels)}
-    places = {word: by_key[key_of(word)] for word in {*words} if key_of(word) in by_key}
-    places |= {level: place for place, level in enumerate(levels)}
-    if unseen := sorted(set(words) - places.keys()):
+def _type_remark(column: Description, role: str, is_numbers: bool) -> Remark:
+    use, named = ("adjusted for", "batches") if role == "adjust" else ("taken", "categories")
+    if column.levels:
+        advice = "For one slope, use --types '{column}=continuous'." * is_numbers
+        return Remark(f"{use} as {len(column.levels)} levels", advice)
+    advice = f"If its numbers name {named}, use --types '{{column}}=categorical'."
+    return Remark(f"{use} as a number, with one slope", advice)
+
+
+def _gap_remark(column: Beside, role: str) -> Remark:
+    count = np.count_nonzero(column.gaps)
+    if role == "relate":
+        return Remark(f"its {count:,} gap(s) are left out")
+    many = bool(count > _FEW_GAPS * len(column.gaps))
+    advice = "So many weaken and can bias its estimate: fill them, or give them a level." * many
+    return Remark(f"its {count:,} gap(s) count as its average", advice, doubt=many)
+
+
+def describe(column: Beside, role: str, typed: Any) -> Description:
+    """``typed`` is the type that the user gave it, if any."""
+    if column.gaps.all():
+        raise FactormixError(f"The {ROLE_NAMES[role]} {column.name!r} is empty. Leave it out.")
+    has_levels, reason = _why_levels(column, role, typed)
+    missing = int(np.count_nonzero(column.gaps))
+    found = Description(column.name, ROLE_NAMES[role], "continuous", None, missing, reason)
+    if has_levels:
+        found.type, found.levels = "categorical", _levels(column, role)
+    could_be_codes = column.numbers is not None and not np.any(column.numbers[~column.gaps] % 1)
+    if role == "adjust" or (role == "predictors" and could_be_codes and typed is None):
+        found.remark(_type_remark(found, role, column.numbers is not None))
+    if missing:
+        found.remark(_gap_remark(column, role))
+    return found
+
+
+def gathered(columns: Iterable[Beside], levels: Mapping[str, list[str]], n_rows: int) -> Covariates:
+    values = {column.name: column.values(levels.get(column.name)) for column in columns}
+    matrix = np.array([*values.values()], float).reshape(len(values), n_rows)
+    return Covariates(np.ascontiguousarray(matrix.T), list(values), dict(levels))
+
+
+def covariates(
+    roles: Roles, role: str, given: Any, ids: Array
+) -> tuple[Covariates, list[Description]]:
+    """The columns that have one of the roles ``adjust``, ``predictors`` and ``relate``."""
+    columns, types = _columns(roles, role, given, ids), roles.reading.types or {}
+    described = [describe(column, role, types.get(column.name)) for column in columns]
+    levels = {own.name: own.levels for own in described if own.levels}
+    return gathered(columns, levels, len(ids)), described
+
+
+def _with_new_levels(column: Beside, role: str, levels: list[str]) -> list[str]:
+    """A new batch goes at the end. Its effect can be estimated, as a predictor's cannot."""
+    unseen = sorted({*column.words[np.isnan(column.values(levels))]} - {""})
+    if unseen and role != "adjust":
         raise FactormixError(
-            f"The fit never saw {listed(map(repr, unseen))} in {name!r}, so that effect is "
-            f"unknown. Fit old and new rows together, or use one of: {listed(levels)}."
+            f"The fit never saw {listed(map(repr, unseen))} in {column.name!r}, so those rows' "
+            f"odds are unknown. Empty those cells, or use one of: {listed(levels)}."
         )
-    return np.array([places[word] for word in words], float)
+    if len(unseen) > _MOST_LEVELS:
+        raise FactormixError(
+            f"The new rows have {len(unseen):,} levels of {column.name!r} that the fit never saw, "
+            "too many to estimate. Check that column."
+        )
+    return [*levels, *unseen]
+
+
+def new_covariates(roles: Roles, role: str, given: Any, ids: Array, like: Covariates) -> Covariates:
+    """In the terms of a fit's own."""
+    found = {column.name: column for column in _columns(roles, role, given, ids)}
+    if len(found) == len(like.names) and found.keys() != {*like.names}:
+        renamed = zip(like.names, found.values(), strict=True)
+        found = {name: attrs.evolve(column, name=name) for name, column in renamed}
+    if absent := [name for name in like.names if name not in found]:
+        used = "adjusted for" if role == "adjust" else "has the predictor(s)"
+        raise FactormixError(
+            f"The fit {used} {listed(absent)}, which the new rows lack. Add those columns, or pass "
+            f"them as {role}=."
+        )
+    columns = [found[name] for name in like.names]
+    for column in columns:
+        if column.name not in like.levels and column.numbers is None:
+            raise FactormixError(
+                f"Column {column.name!r} holds text, and the fit took it as a number. Write it as "
+                "numbers."
+            )
+        if count := np.count_nonzero(column.gaps):
+            roles.source.notes.append(f"{column.name}: its {count:,} gap(s) count as its average.")
+    levels = {name: _with_new_levels(found[name], role, own) for name, own in like.levels.items()}
+    return gathered(columns, levels, len(ids))

@@ -220,6 +220,6 @@ def words_error(wordy: Mapping[str, Cells]) -> FactormixError:
     found = listed((f"{name!r} ({cells.kind})" for name, cells in wordy.items()), 5)
     return FactormixError(
         f"These columns hold something other than numbers: {found}. Leave them out with "
-        "--ignore, name one as --id, --truth, --known or --adjust, or cluster by it with "
+        "--ignore, name one as --id, --truth, --known, --adjust or --relate, or cluster by it with "
         f"--types {printable(next(iter(wordy)))}=categorical."
     )

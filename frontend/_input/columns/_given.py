@@ -40,7 +40,7 @@ class Given:
         asked = {}
         for name, own in (reading.types or {}).items():
             part_of(own)
-            is_clustered = name != EVERY_COLUMN and name not in reading.adjust
+            is_clustered = name != EVERY_COLUMN and name not in reading.beside
             asked[names[position(names, name)] if is_clustered else name] = own
         return cls(asked, in_spec, source.types)
 

@@ -1,4 +1,4 @@
-"""Columns that are not clustered: names, classes and totals.
+"""Columns that are not clustered: names, classes, totals and weights.
 
 Each is a column's name, or else is handed over beside the data. Names decide which row a value
 belongs to wherever both sides have them.
@@ -23,6 +23,15 @@ from ..readers import cells_of
 from ._answers import is_blank, key_of
 from ._cells import NUMBERS, read_cells
 
+# By the options that name them. A column with several roles is known by the last.
+ROLE_NAMES = {
+    "samples": "samples",
+    "relate": "outcome",
+    "predictors": "predictor",
+    "adjust": "covariate",
+    "row_weights": "weights",
+    **{role: role for role in ("start", "total", "known", "truth", "id")},
+}
 _UNLABELLED = frozenset(["-1", "unknown", "unlabelled", "unlabeled", "unassigned"])
 
 
@@ -61,12 +70,11 @@ class Roles:
     def named(self) -> dict[str, str]:
         """The role of each column that has one, by its true name."""
         reading = self.reading
-        roles = dict.fromkeys(reading.ignore, "ignored") | dict.fromkeys(
-            reading.adjust, "covariate"
-        )
-        for role in ("start", "total", "known", "truth", "id"):
-            if (name := getattr(reading, role)) is not None:
-                roles[name] = role
+        roles = dict.fromkeys(reading.ignore, "ignored")
+        for role, spoken in ROLE_NAMES.items():
+            named = getattr(reading, role)
+            names = named if isinstance(named, tuple) else [named] * (named is not None)
+            roles |= dict.fromkeys(names, spoken)
         return {self.true_name(name): role for name, role in roles.items()}
 
     def true_name(self, name: object) -> str:
@@ -197,3 +205,16 @@ class Roles:
                 "use the rows' sums."
             )
         return totals
+
+    def row_weights(self, given: Mapping[str, Any], ids: Array) -> Array | None:
+        if (cells := self._cells("row_weights", given, ids)) is None:
+            return None
+        weights = self.numbers(cells, str(self.reading.row_weights))
+        if weights is None or not weights.any():
+            raise FactormixError("The rows' weights must be numbers, and not all 0. Check them.")
+        for row in np.flatnonzero(~((weights >= 0) & (weights < np.inf)))[:1]:
+            raise FactormixError(
+                f"The weight of {self.source.place(row)} is not a number from 0 up. Mend it, or "
+                "make it 0 for a row that should not count."
+            )
+        return weights

@@ -1,0 +1,42 @@
+"""The commands that bring a fit and another table together."""
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+
+from factormix._input import Reading
+from factormix._results import NOVEL
+from factormix._views import assignments, beside, load, text_table, write_frame, write_rows
+from factormix.core.engine import printable
+
+from ._values import given_flags
+
+
+def _tell(notes: Iterable[str]) -> None:
+    for note in filter(None, notes):
+        print(f"Note: {printable(note)}", file=sys.stderr)
+
+
+def predict(arguments: Namespace) -> None:
+    found = load(arguments.fit)
+    rows, batches = found._new_rows(arguments.data, given_flags(arguments, Reading))
+    probabilities, densities = found._classify(rows, batches, exact=True)
+    typicality = found._typicality.of(rows, batches)
+    table = assignments(found, rows.ids, probabilities)
+    table |= {"log_density": densities, "typicality": typicality, "novel": typicality < NOVEL}
+    _tell([*rows.notes, beside.novelty(rows.ids, typicality)])
+    if arguments.out is None:
+        write_rows(sys.stdout, list(table), list(table.values()))
+    else:
+        write_frame(arguments.out, table, arguments.overwrite)
+        print(f"Wrote the clusters of {len(rows.ids):,} rows to {arguments.out}")
+
+
+def relate(arguments: Namespace) -> None:
+    options = given_flags(arguments, Reading)
+    table, notes = beside.related(load(arguments.fit), arguments.data, options)
+    _tell(notes)
+    if arguments.out is not None:
+        write_frame(arguments.out, table, arguments.overwrite)
+    print("Each cluster's mean or share, with its 95% range:\n")
+    print("\n".join(text_table(beside.wide(table.to_dict("records")))))

@@ -1,0 +1,38 @@
+"""Rows' probabilities as they vary from draw to draw, with the clusters' parameters."""
+
+import numpy as np
+
+from factormix.core import Array, log_densities
+from factormix.core.engine import log_priors
+
+from ._run import Run
+
+_DRAWS, _FEWER_DRAWS, _CHEAP_CELLS = 64, 24, 20_000
+_FLOOR = 1e-12
+
+
+def drawn_probabilities(run: Run, places: Array) -> Array:
+    """(draws, rows, K) for the sampled rows at these places.
+
+    Where the reported probabilities are not the chains' own, each draw moves them as it moves its
+    own from their average.
+    """
+    from scipy.special import softmax
+
+    prepared = run._prepared
+    reported = run.probabilities[prepared.rows[places]].astype(float)
+    rows = prepared.sample.some(places)
+    limits = prepared.limits(rows)
+    covariates = prepared.design.matrix(rows.covariates)
+    predictors = prepared.predictors.centred(rows.predictors)
+    count = _DRAWS if limits[0].size <= _CHEAP_CELLS else _FEWER_DRAWS
+    found = []
+    for snapshot, marks in run._parameters.owned(count) if run.n_clusters > 1 else ():
+        if marks.any(axis=0).all():
+            odds = log_densities(snapshot, *limits, covariates, rough=True)
+            found.append(softmax(odds + log_priors(snapshot, predictors), axis=1) @ marks)
+    if not found:
+        return reported[None]
+    drawn = np.array(found) + _FLOOR
+    drawn *= reported / drawn.mean(axis=0)
+    return drawn / drawn.sum(axis=2, keepdims=True)

@@ -1,0 +1,178 @@
+"""Each cluster's mean, or shares, of columns that played no part in the fit.
+
+If a column bears on the clustered ones only through the cluster, a row's expected value is its
+probabilities times the clusters' means. So the means are the coefficients of a regression on the
+probabilities: the proportional form of Bolck, Croon and Hagenaars (2004) and Vermunt (2010).
+That is done in each draw. The variance is that between the draws, plus a jackknife's over the rows
+or the samples.
+"""
+
+import attrs
+import numpy as np
+
+from factormix._input import Outcomes
+from factormix.core import Array
+from factormix.core.engine import listed
+from factormix.core.partitions import group_sums, spaced
+
+from ._doubt import drawn_probabilities
+from ._intervals import tails
+from ._run import Run
+from ._samples import codes, is_constant_within, samples_of
+from ._weighting import population_tilt, survey_weights, tilted
+
+_DRAW_ROWS = 5000
+
+
+@attrs.frozen(eq=False)
+class Related:
+    """Each line's ``columns`` and ``levels``, and (3, lines, K): estimates, then their limits."""
+
+    columns: list[str]
+    levels: list[str]
+    numbers: Array
+    notes: list[str]
+
+
+@attrs.frozen(eq=False)
+class _Regression:
+    """Of (rows, lines) values on the rows' probabilities, with the rows' weights.
+
+    For a predictor, which the probabilities already allow for, it is only a weighted average.
+    """
+
+    probabilities: Array
+    weights: Array
+    averages: bool
+
+    def _grams(self, groups: Array) -> Array:
+        """(groups, K, K)."""
+        weighted = self.probabilities * self.weights[:, None]
+        if self.averages:
+            return group_sums(weighted, groups)[:, None] * np.eye(weighted.shape[1])
+        columns = [group_sums(weighted * own[:, None], groups) for own in self.probabilities.T]
+        return np.stack(columns, axis=1)
+
+    @property
+    def solver(self) -> Array:
+        """(K, rows), which takes values to estimates."""
+        weighted = self.probabilities.T * self.weights
+        gram = np.diag(weighted.sum(axis=1)) if self.averages else weighted @ self.probabilities
+        return np.linalg.pinv(gram, 1e-10, hermitian=True) @ weighted
+
+    def variance_by_rows(self, values: Array) -> Array:
+        """(K, lines): the sum of the squared changes as each row is left out."""
+        solver = self.solver
+        estimates = solver @ values
+        if self.averages:
+            pulls = (solver / np.maximum(1 - solver, 1e-6)) ** 2
+            return np.array(
+                [own @ (values - m) ** 2 for own, m in zip(pulls, estimates, strict=True)]
+            )
+        leverages = np.sum(solver.T * self.probabilities, axis=1)
+        residuals = values - self.probabilities @ estimates
+        return (solver / np.maximum(1 - leverages, 1e-6)) ** 2 @ residuals**2
+
+    def variance_by_samples(self, values: Array, samples: Array) -> Array:
+        """The same as each sample is left out (MacKinnon, Nielsen and Webb 2023)."""
+        grams = self._grams(samples)
+        weighted = self.probabilities * self.weights[:, None]
+        sums = np.stack([group_sums(values * own[:, None], samples) for own in weighted.T], axis=1)
+        inverses = np.linalg.pinv(grams.sum(axis=0) - grams, 1e-10, hermitian=True)
+        changes = inverses @ (sums.sum(axis=0) - sums) - self.solver @ values
+        return np.sum(changes**2, axis=0) * (1 - 1 / len(grams))
+
+
+def _wilson(shares: Array, sizes: Array, reach: Array) -> Array:
+    """(2, ...) limits for a share of so many rows (Wilson 1927)."""
+    middle = (shares + reach**2 / (2 * sizes)) / (1 + reach**2 / sizes)
+    half = reach * np.sqrt(shares * (1 - shares) * sizes + reach**2 / 4) / (sizes + reach**2)
+    return np.clip([middle - half, middle + half], 0, 1)
+
+
+class _Relation:
+    def __init__(self, run: Run, samples: Array | None, level: float) -> None:
+        self._samples = samples
+        self._upper = tails(level)[1]
+        self._weights = survey_weights(run._table)
+        self._probabilities = run.probabilities.astype(float)
+        places = spaced(len(run._prepared.rows), _DRAW_ROWS)
+        self._drawn_rows = run._prepared.rows[places]
+        self._drawn = list(drawn_probabilities(run, places))
+        if run._table.row_weights is not None:
+            multiples = run._prepared.multiples
+            sampling = np.ones(len(places)) if multiples is None else multiples[places]
+            standing = sampling * self._weights[self._drawn_rows]
+            tilts = [population_tilt(own, sampling, standing) for own in self._drawn]
+            self._drawn = list(map(tilted, self._drawn, tilts))
+            self._probabilities = tilted(self._probabilities, np.mean(tilts, axis=0))
+
+    def _in_draws(self, values: Array, seen: Array, averages: bool) -> Array:
+        """(draws, K, lines): each draw's estimates, less those from the reported probabilities."""
+        kept = seen[self._drawn_rows]
+        rows = self._drawn_rows[kept]
+
+        def estimates(probabilities: Array) -> Array:
+            return _Regression(probabilities, self._weights[rows], averages).solver @ values[rows]
+
+        drawn = np.array([estimates(probabilities[kept]) for probabilities in self._drawn])
+        return drawn - estimates(self._probabilities[rows])
+
+    def numbers(self, values: Array, seen: Array, averages: bool) -> Array:
+        """(3, lines, K) from (rows, lines) values. Those that are all 0 or 1 are shares."""
+        from scipy.special import stdtrit
+
+        own = values[seen]
+        regression = _Regression(self._probabilities[seen], self._weights[seen], averages)
+        solver = regression.solver
+        changes = self._in_draws(values, seen, averages)
+        estimates = solver @ own + np.median(changes, axis=0)
+        variances = regression.variance_by_rows(own)
+        parts = regression.probabilities * regression.weights[:, None]
+        pulls = solver.T
+        if self._samples is not None:
+            samples = codes(self._samples[seen])
+            variances = np.maximum(variances, regression.variance_by_samples(own, samples))
+            parts = group_sums(parts, samples)
+            pulls = group_sums(pulls, samples) if is_constant_within(own, samples) else pulls
+        variances = variances + changes.var(axis=0)
+        units = parts.sum(axis=0) ** 2 / np.maximum(np.sum(parts**2, axis=0), 1e-300)
+        reach = np.where(units >= 1.5, stdtrit(np.maximum(units - 1, 1), self._upper), np.nan)
+        reach = reach[:, None]
+        if np.isin(own, (0, 1)).all():
+            estimates = np.clip(estimates, 0, 1)
+            if own.shape[1] > 1:
+                estimates /= np.maximum(estimates.sum(axis=1, keepdims=True), 1e-300)
+            most = 1 / np.maximum(np.sum(pulls**2, axis=0), 1e-300)[:, None]
+            # A share at 0 or 1 has no variance of its own to go by.
+            near = (estimates * most + 0.5) / (most + 1)
+            sizes = np.minimum(near * (1 - near) / np.maximum(variances, 1e-300), most)
+            limits = _wilson(estimates, sizes, reach)
+        else:
+            half = reach * np.sqrt(variances)
+            limits = np.array([estimates - half, estimates + half])
+        present = regression.probabilities.sum(axis=0) >= 0.5
+        return np.where(present, np.array([estimates, *limits]).transpose(0, 2, 1), np.nan)
+
+
+def relate(run: Run, outcomes: Outcomes, level: float) -> Related:
+    columns, samples = outcomes.columns, samples_of(run, outcomes)
+    notes = [*outcomes.notes, *samples.notes]
+    relation = _Relation(run, samples.codes, level)
+    names, levels, numbers = list[str](), list[str](), []
+    for name, values in zip(columns.names, columns.values.T, strict=True):
+        if name == samples.column:
+            continue
+        spelt = columns.levels.get(name, [""])
+        lines = values[:, None] == np.arange(len(spelt)) if name in columns.levels else values
+        lines = np.reshape(lines, (len(values), -1)).astype(float)
+        numbers.append(
+            relation.numbers(lines, ~np.isnan(values), name in run._table.predictors.names)
+        )
+        names += [name] * len(spelt)
+        levels += spelt
+    found = np.concatenate(numbers, axis=1)
+    if lacking := np.flatnonzero(np.isnan(found[1]).any(axis=0)).tolist():
+        units = "row" if samples.codes is None else "sample"
+        notes.append(f"Cluster(s) {listed(map(str, lacking))} rest on one {units}: no interval.")
+    return Related(names, levels, found, notes)

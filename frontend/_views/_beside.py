@@ -1,0 +1,139 @@
+"""What goes with the clusters, as tables and in words: predictors, outcomes, outliers, columns."""
+
+import warnings
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from factormix._input import Outcomes, read_outcomes
+from factormix._results import NOVEL, Answer, has_log_odds, has_relevance, relate
+from factormix.core import Array, FactormixError, FactormixWarning
+from factormix.core.engine import listed
+
+from ._tables import by_cluster
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MOST_NAMED = 100
+
+
+def _outcomes(fit: Answer, data: Any, options: Mapping[str, Any]) -> Outcomes:
+    table = fit._table
+    if data is not None:
+        return read_outcomes(data, table, options)
+    if not table.outcomes.names or any(value is not None for value in options.values()):
+        raise FactormixError("Give the columns to relate, or name them with relate= in the fit.")
+    return Outcomes(table.outcomes, table.samples)
+
+
+def related(
+    fit: Answer, data: Any, options: Mapping[str, Any], level: float = 0.95
+) -> tuple["pd.DataFrame", list[str]]:
+    """The table, and what must be said with it."""
+    found = relate(fit, _outcomes(fit, data, options), level)
+    return by_cluster(found.columns, found.levels, found.numbers), found.notes
+
+
+def related_with_warnings(
+    fit: Answer, data: Any, options: Mapping[str, Any], level: float
+) -> "pd.DataFrame":
+    table, notes = related(fit, data, options, level)
+    for note in notes:
+        warnings.warn(note, FactormixWarning, stacklevel=3)
+    return table
+
+
+def log_odds(fit: Answer) -> "pd.DataFrame":
+    """With their intervals. Cluster 0, which the others are compared with, has no lines."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FactormixWarning)  # A view says what is withheld.
+        numbers = np.array([fit.log_odds, *fit._limits("log_odds")])
+    table = by_cluster(fit.predictors, [""] * len(fit.predictors), numbers)
+    table = table.drop(columns="level").rename(columns={"column": "predictor"})
+    return table[table.cluster > 0].reset_index(drop=True)
+
+
+def summary_entries(fit: Answer) -> dict[str, Any]:
+    outliers = fit.ids[fit.outliers]
+    entries: dict[str, Any] = {
+        "n_outliers": len(outliers),
+        "outliers": outliers[:_MOST_NAMED].tolist(),
+        "log_odds": log_odds(fit).to_dict("records") if has_log_odds(fit) else [],
+        "related": [],
+        "related_notes": [],
+        "relevance": {},
+    }
+    if fit._table.outcomes.names:
+        table, entries["related_notes"] = related(fit, None, {})
+        entries["related"] = table.to_dict("records")
+    if has_relevance(fit):
+        entries["relevance"] = dict(zip(fit.columns, fit.relevance.tolist(), strict=True))
+    return entries
+
+
+def _estimate(line: Mapping[str, Any]) -> str:
+    numbers = [line[name] for name in ("estimate", "low", "high")]
+    numbers = [number for number in numbers if number is not None and np.isfinite(number)]
+    if not numbers:
+        return "none"
+    if line.get("level"):
+        spelt = [f"{number:.0%}" for number in numbers]
+    else:
+        size = np.ptp(numbers) or abs(numbers[0]) or 1
+        digits = int(np.clip(1 - np.floor(np.log10(size)), 0, 12))
+        spelt = [f"{number:,.{digits}f}" for number in numbers]
+    return f"{spelt[0]} ({spelt[1]} to {spelt[2]})" if len(spelt) == 3 else spelt[0]
+
+
+def wide(lines: list[dict[str, Any]]) -> list[list[str]]:
+    """Estimates with their ranges: a heading, and then a row for each quantity."""
+    clusters = list(dict.fromkeys(line["cluster"] for line in lines))
+    rows = [["", *(f"cluster {k}" for k in clusters)]]
+    for first in range(0, len(lines), len(clusters)):
+        own = lines[first : first + len(clusters)]
+        name = own[0].get("predictor") or own[0]["column"]
+        name = f"{name}: {own[0]['level']}" if own[0].get("level") else name
+        rows.append([name, *map(_estimate, own)])
+    return rows
+
+
+def tables(summary: Mapping[str, Any]) -> list[tuple[str, list[list[str]]]]:
+    """Each with its title."""
+    titles = {
+        "log_odds": "What one unit of each predictor adds to the log odds against cluster 0",
+        "related": "Columns that were not clustered, allowing for doubtful rows",
+    }
+    return [
+        (f"{title} (95% range)", wide(summary[name]))
+        for name, title in titles.items()
+        if summary[name]
+    ]
+
+
+def remarks(summary: Mapping[str, Any]) -> list[str]:
+    found = list(summary["related_notes"])
+    if chances := summary["relevance"]:
+        chosen = sorted((name for name in chances if chances[name] > 0.5), key=chances.get)[::-1]
+        found.append(
+            f"{len(chosen):,} of the {len(chances):,} columns are more likely than not to separate "
+            f"the clusters{': ' * bool(chosen)}{listed(chosen, 12)}."
+        )
+    if count := summary["n_outliers"]:
+        names = ", ".join(summary["outliers"][:5]) + f" and {count - 5:,} more" * (count > 5)
+        found.append(f"{count:,} row(s) lie far from every cluster: {names}.")
+    return found
+
+
+def novelty(ids: Array, typicality: Array) -> str:
+    """What to tell whoever classified these rows; nothing if all fit in."""
+    novel = np.flatnonzero(typicality < NOVEL)
+    if not len(novel):
+        return ""
+    worst = ids[novel[np.argsort(typicality[novel], kind="stable")]]
+    return (
+        f"{len(novel):,} of the {len(ids):,} rows may belong to no cluster, whatever their "
+        f"probability: {listed(worst)}. They are less typical than {1 - NOVEL:.0%} of the fitted "
+        f"rows, as about {NOVEL * len(ids):,.{int(len(ids) < 1000)}f} would be by chance."
+    )

@@ -1,0 +1,1 @@
+"""Priors on labels that differ from row to row."""
