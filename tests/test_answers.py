@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import simulations
+from marks import quick_only
 from papers_data import cusp_simulation, imifa_simulation, lamb_simulation, read
 from sklearn.metrics import adjusted_rand_score
 
@@ -19,6 +20,7 @@ def test_imifa_on_its_simulation(quick):
     assert all(3 <= q <= 5 for q in fit.n_factors)
 
 
+@pytest.mark.slow
 def test_cusp_counts_the_factors(quick):
     data, _ = cusp_simulation(np.random.default_rng(0), 50, 10)
     assert quick(data, "cusp", set={"scaling": "none"}, sweeps=4000).n_factors == [10]
@@ -32,7 +34,7 @@ def test_lamb_needs_no_tuning(quick, preset):
     assert 9 <= fit.n_factors[0] <= 11
 
 
-@pytest.mark.parametrize("columns", [6, 80])
+@pytest.mark.parametrize("columns", quick_only([6, 80], 6))
 @pytest.mark.parametrize("name", ["no_clusters", "no_clusters_heavy_tails", "two_percent_cluster"])
 def test_auto_invents_no_cluster_and_misses_no_small_one(quick, name, columns):
     data, labels = getattr(simulations, name)(np.random.default_rng(0), columns)
@@ -54,6 +56,7 @@ def test_auto_explains_itself_and_its_spec_repeats_it(blobs):
         )
 
 
+@pytest.mark.slow
 def test_imifa_keeps_the_olive_regions_apart(public_data, quick):
     data, regions = read(public_data, "olive", "region")
     crossed = pd.crosstab(quick(data, "imifa", sweeps=3000).labels, regions)

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 import random_tables
 import simulations
+from marks import quick_only
 from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
@@ -47,7 +48,7 @@ def test_one_population_says_how_likely_that_is_and_offers_a_real_split():
     assert min(fit.summary()["best_split"]["sizes"]) > 100
 
 
-@pytest.mark.parametrize("name", ["cube", "log-normal", "gradient"])
+@pytest.mark.parametrize("name", quick_only(["cube", "log-normal", "gradient"], "cube"))
 def test_a_continuum_is_not_separate_nor_its_segments_certain(name):
     rng = np.random.default_rng(0)
     course = rng.uniform(-1, 1, (500, 1)) * rng.normal(0, 0.7, 200)
@@ -63,12 +64,14 @@ def test_a_continuum_is_not_separate_nor_its_segments_certain(name):
         assert "segments of one continuum" in printed(fit)
 
 
+@pytest.mark.slow
 def test_batches_of_one_population_are_one_population():
     rng = np.random.default_rng(0)
     batch = np.arange(400) % 2
     assert auto(rng.normal(size=(400, 6)) + 6 * batch[:, None], adjust=batch).structure == "none"
 
 
+@pytest.mark.slow
 def test_small_clear_clusters_are_not_lumped():
     rng = np.random.default_rng(0)
     labels = np.repeat(range(12), np.geomspace(20, 300, 12).astype(int))
@@ -163,7 +166,7 @@ def test_a_number_that_the_model_was_given_is_no_finding(blobs, quick):
         assert "one population" not in text
 
 
-@pytest.mark.parametrize("levels", [3, 60])
+@pytest.mark.parametrize("levels", quick_only([3, 60], 60))
 def test_an_irrelevant_category_costs_little(levels):
     frame, labels = simulations.with_category(np.random.default_rng(0), levels)
     without = auto(frame.drop(columns="category"), truth=labels)
@@ -205,6 +208,7 @@ def test_components_keep_their_own_sizes_in_one_view():
     assert adjusted_rand_score(auto(data).cut(2).labels, labels) > 0.95
 
 
+@pytest.mark.slow
 def test_a_fifth_of_a_percent_is_found_among_all_rows():
     rng = np.random.default_rng(0)
     labels = np.where(np.arange(5000) < 10, 3, rng.integers(3, size=5000))

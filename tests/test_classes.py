@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from marks import quick_only
 from scipy import optimize
 from sklearn.datasets import load_iris
 from sklearn.decomposition import FactorAnalysis
@@ -131,6 +132,7 @@ def test_the_command_writes_the_table_and_the_item_probabilities(cli):
     assert pd.read_csv("again/clusters.csv").equals(pd.read_csv("out/clusters.csv"))
 
 
+@pytest.mark.slow
 def test_item_probabilities_are_covered():
     held = []
     for seed in range(20):
@@ -161,7 +163,7 @@ TEXTBOOK = {
 }
 
 
-@pytest.mark.parametrize("name", TEXTBOOK)
+@pytest.mark.parametrize("name", quick_only(TEXTBOOK, "carcinoma", "values", "cheating"))
 def test_the_textbooks_numbers(public_data, name):
     count, log_likelihood, shares = TEXTBOOK[name]
     frame = pd.read_csv(public_data / f"textbook/{name}.csv.gz").drop(
@@ -177,6 +179,7 @@ def test_the_textbooks_numbers(public_data, name):
     assert name != "carcinoma" or round(best.BIC, 2) == 697.14
 
 
+@pytest.mark.slow
 def test_the_election_has_a_class_for_each_candidate(public_data):
     frame = pd.read_csv(public_data / "textbook/election.csv.gz").iloc[:, :12].dropna()
     found = fm.select(frame, "lca", {"mixing.components": 3}, **SHORT)

@@ -152,7 +152,9 @@ def wait_for(condition):
 
 
 @pytest.mark.skipif(os.name != "posix", reason="uses process groups")
-@pytest.mark.parametrize(("blow", "jobs"), [("SIGKILL", 1), ("SIGINT", 2)])
+@pytest.mark.parametrize(
+    ("blow", "jobs"), [("SIGKILL", 1), pytest.param("SIGINT", 2, marks=pytest.mark.slow)]
+)
 def test_a_killed_run_resumes_to_the_same_draws(cli, blobs, blow, jobs):
     blobs[0].mask(np.eye(100, 5, dtype=bool)).to_csv("gaps.csv")
     words = [
@@ -246,6 +248,7 @@ def test_a_full_disk_leaves_the_last_checkpoint_good(quick, blobs, tmp_path, mon
     )
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_draws_though_a_worker_is_killed(cli, csv):
     from distributed import Client, LocalCluster
 

@@ -61,6 +61,7 @@ def test_the_headline_agrees_with_the_draws(model):
     assert posterior[fit.n_clusters] == max(posterior.values())
 
 
+@pytest.mark.slow
 def test_overlapping_clusters_keep_their_doubt():
     """Over several data sets, since one's share of right rows varies by 0.02 by chance."""
     gaps = []

@@ -6,6 +6,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
+from marks import quick_only
 
 import factormix as fm
 from factormix.core import Problem, Step, Variable, count_lanes
@@ -70,7 +71,7 @@ def test_stored_parameters_stay_within_their_budget(quick, blobs):
     assert sum(s.nbytes for s in draws.snapshots) <= 2**20
 
 
-@pytest.mark.parametrize("preset", ["imifa", "fabmix"])
+@pytest.mark.parametrize("preset", quick_only(["imifa", "fabmix"], "fabmix"))
 def test_jobs_do_not_change_the_draws(quick, blobs, preset):
     one, two, other = (
         quick(blobs[0], preset, jobs=j, seed=s).draws for j, s in ((1, 3), (2, 3), (1, 4))
@@ -104,10 +105,9 @@ def test_lanes_change_nothing(quick, preset, monkeypatch):
 def test_presets_round_trip_and_run(name, quick, blobs):
     spec = fm.presets()[name]
     assert fm.ModelSpec.from_toml(spec.to_toml()) == spec
-    fit = quick(blobs[0], name, sweeps=60, chains=1)
-    again = fm.fit(
-        blobs[0], fm.ModelSpec.from_toml(fit.spec.to_toml()), progress=False, **fit.settings
-    )
+    data = blobs[0] > blobs[0].median() if name == "lca" else blobs[0]
+    fit = quick(data, name, sweeps=60, chains=1)
+    again = fm.fit(data, fm.ModelSpec.from_toml(fit.spec.to_toml()), progress=False, **fit.settings)
     np.testing.assert_array_equal(
         fit.draws.trace["log_likelihood"], again.draws.trace["log_likelihood"]
     )

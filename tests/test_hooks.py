@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from marks import quick_only
 from scipy.special import logsumexp
 
 import factormix as fm
@@ -19,7 +20,10 @@ def example_file(name):
     return next(EXAMPLES.glob(f"factormix-{name}/factormix_*.py"))
 
 
-@pytest.mark.parametrize("name", ["diagonal", "rounded", "flip", "spike-slab", "potts", "noise"])
+NAMES = ["diagonal", "rounded", "flip", "spike-slab", "potts", "noise"]
+
+
+@pytest.mark.parametrize("name", quick_only(NAMES, "flip", "potts"))
 def test_an_example_passes_the_kit_from_its_file(cli, own_parts, name):
     status, out, error = cli("check", example_file(name))
     assert (status, f"{name} passed" in out) == (0, True), out + error

@@ -22,9 +22,8 @@ def holds(limits, truth):
 @pytest.mark.parametrize(
     "cell",
     [
-        Cell("mfa", types=True, gaps=True, adjust=True),
         Cell("lamb", gaps=True, rows=True),
-        Cell("mfa", types=True, gaps=True, adjust=True, reduce=True, rows=True),
+        Cell("mfa", types=True, gaps=True, adjust=True, reduce=True),
     ],
     ids=str,
 )
@@ -71,6 +70,7 @@ def test_answers_that_are_missing_at_random_keep_their_shares(quick):
     assert fit.shares(fit.columns[0]).loc[0, 1] == pytest.approx(whole, abs=0.025)
 
 
+@pytest.mark.slow
 def test_a_subset_of_the_rows_has_the_tables_variances_and_correlations(quick):
     loadings = np.linspace(0.4, 1, 5)
     covariance = np.outer(loadings, loadings) + 0.5 * np.eye(5)

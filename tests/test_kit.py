@@ -7,6 +7,7 @@ import types
 import attrs
 import numpy as np
 import pytest
+from marks import quick_only
 from scipy import stats
 
 import factormix as fm
@@ -113,7 +114,16 @@ def plant(monkeypatch, file, name, right, wrong):
             monkeypatch.setattr(user, name, getattr(copy, name))
 
 
-@pytest.mark.parametrize("error", PLANTED)
+QUICK = [
+    "a mean's draw drops its prior term",
+    "each weight counted twice",
+    "a shape off by a half, inside a scan",
+    "a missing Jacobian",
+    *list(PLANTED)[-3:],
+]
+
+
+@pytest.mark.parametrize("error", quick_only(PLANTED, *QUICK))
 def test_a_planted_error_is_caught(error, monkeypatch):
     part, *change, named = PLANTED[error]
     plant(monkeypatch, *change)
@@ -151,6 +161,7 @@ def test_noise_from_old_scores_is_refused_or_else_caught(monkeypatch):
         factormix.testing.check_joint(Case(tiny_spec()))
 
 
+@pytest.mark.slow
 def test_wests_update_beside_the_sticks_is_caught(monkeypatch):
     dp = PARTS["mixing"]["dp"]
     steps, weights_step = dp.steps, dp.weights_step

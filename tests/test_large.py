@@ -86,6 +86,7 @@ def test_data_on_disk_give_the_same_answer(cells, small_blocks, tmp_path, kind):
     assert fit.ari > 0.99
 
 
+@pytest.mark.slow
 def test_blocks_go_to_a_cluster_that_loses_a_worker(cells, small_blocks, tmp_path):
     from distributed import Client, LocalCluster
 

@@ -71,6 +71,15 @@ def test_new_rows_are_judged_by_their_predictors_too(fit, predicted, tmp_path):
             loaded.predict(rows)
 
 
+def test_the_first_level_can_be_chosen_and_copies_are_named(quick, predicted):
+    frame = predicted[0][:200].assign(twice=2 * predicted[0].x)
+    types = {"site": ["west", "north", "south"]}
+    fit = quick(frame, "lpa", predictors=["site", "x", "twice"], types=types, sweeps=20)
+    assert fit.predictors == ["site=north", "site=south", "x", "twice"]
+    assert any("compared with 'west'" in note for note in fit.notes)
+    assert any("x, twice are constant or follow" in warning for warning in fit.warnings)
+
+
 def test_a_cut_through_a_cluster_has_no_log_odds(fit):
     with pytest.warns(fm.FactormixWarning, match="no log odds"):
         assert np.isnan(fit.split(1).log_odds[:, 1:]).all()
@@ -135,7 +144,10 @@ def test_the_command_writes_log_odds_and_its_spec_repeats_them(cli, predicted, t
 
 @pytest.mark.parametrize(
     ("name", "items", "predictor", "classes", "published"),
-    [("cheating", 4, "GPA", 2, -429.638), ("election", 12, "PARTY", 3, -16222.32)],
+    [
+        ("cheating", 4, "GPA", 2, -429.638),
+        pytest.param("election", 12, "PARTY", 3, -16222.32, marks=pytest.mark.slow),
+    ],
 )
 def test_the_textbooks_regressions(public_data, name, items, predictor, classes, published):
     """The maximum is that of Linzer and Lewis (2011), so its slopes are theirs."""

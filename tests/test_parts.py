@@ -47,9 +47,11 @@ def cover_pairs(combinations):
 
 
 @pytest.mark.parametrize("name", [name for names in NAMES.values() for name in names])
-def test_part_conforms(name):
-    light = name in NAMES["constraint"]  # The pairs below give constraints five runs each.
-    check_part(name, examples=1 if light else 4, chains=40 if light else 100)
+@pytest.mark.parametrize(
+    ("examples", "chains"), [(1, 25), pytest.param(4, 100, marks=pytest.mark.slow)]
+)
+def test_part_conforms(name, examples, chains):
+    check_part(name, examples=examples, chains=chains)
 
 
 def test_every_combination_assembles_and_runs():

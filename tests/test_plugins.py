@@ -9,6 +9,7 @@ import tomllib
 from pathlib import Path
 
 import pytest
+from marks import quick_only
 
 import factormix as fm
 
@@ -48,6 +49,7 @@ def pip_install(source, site):
 
 
 @pytest.mark.parametrize(("name", "kind"), [("mfm", "mixing"), ("horseshoe", "shrinkage")])
+@pytest.mark.slow
 def test_an_example_package(name, kind, csv, tmp_path):
     source, site = (
         shutil.copytree(ROOT / f"examples/factormix-{name}", tmp_path / "source"),
@@ -106,7 +108,10 @@ PAGES = [
 ]
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+QUICK_PAGES = [ROOT / name for name in ("README.md", "docs/results.md", "docs/after.md")]
+
+
+@pytest.mark.parametrize("page", quick_only(PAGES, *QUICK_PAGES), ids=lambda page: page.name)
 def test_the_docs_code_runs(page, tmp_path):
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")))
     done = run(["page.py"], tmp_path)

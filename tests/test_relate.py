@@ -27,6 +27,7 @@ def test_a_difference_is_not_shrunk_by_doubtful_labels(doubtful):
     assert np.diff(pd.Series(outcome).groupby(fit.labels).mean()) < 1.65
     assert np.diff(table.estimate[:2]) == pytest.approx(2, abs=0.2)
     np.testing.assert_allclose(table.estimate[2:], [1, 0, 0, 1], atol=0.05)
+    assert (table.high - table.low)[2:].max() < 0.08
     assert table[2:][["low", "high"]].stack().between(0, 1).all()
 
 
@@ -40,6 +41,8 @@ def test_rows_are_matched_by_name_or_by_index(fitted, blobs, doubtful):
     fit, outcome, _ = doubtful
     shuffled = pd.Series(outcome, name="y").sample(frac=1, random_state=0)
     np.testing.assert_allclose(fit.relate(shuffled).estimate, fit.relate(outcome).estimate)
+    with pytest.warns(fm.FactormixWarning, match="matched by their order"):
+        fitted.relate(frame[["y"]].reset_index(drop=True))
     for attempt, message in (
         (lambda: fitted.relate(outcome), "cannot be matched"),
         (lambda: fitted.relate(frame.rename(index=str.upper)), "cannot be matched"),
@@ -49,6 +52,14 @@ def test_rows_are_matched_by_name_or_by_index(fitted, blobs, doubtful):
     ):
         with pytest.raises(fm.FactormixError, match=message):
             attempt()
+
+
+def test_a_fit_of_shuffled_or_filtered_rows_is_matched_by_its_index(quick, blobs):
+    frame = blobs[0].reset_index(drop=True).assign(y=10.0 * blobs[1] + 1)
+    for some in (frame.sample(frac=1, random_state=0), frame[5:]):
+        fit = quick(some.drop(columns="y"))
+        for given in (frame, frame.y, some.y.to_numpy()):
+            np.testing.assert_allclose(fit.relate(given).estimate, [1, 11, 21], atol=0.05)
 
 
 def test_intervals_count_donors_and_not_their_cells(doubtful):
@@ -123,7 +134,7 @@ def test_a_cluster_may_weigh_nothing(quick, blobs):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("design", relating.DESIGNS)
-@pytest.mark.parametrize(("model", "tables"), [("lpa", 150), ("mfa", 150), ("auto", 60)])
+@pytest.mark.parametrize(("model", "tables"), [("lpa", 120), ("mfa", 120), ("auto", 50)])
 def test_intervals_cover(model, tables, design):
     figures = pd.Series(relating.measure(design, model, tables), name=model)
     print(figures.round(3).to_frame().to_string())

@@ -59,7 +59,7 @@ class Potts(Membership):
             raise FactormixError("potts needs the rows' coordinates. Give them as predictors.")
         return self
 
-    def _edges(self, problem):
+    def edges_of(self, problem):
         edges = graph(problem, self.neighbours)
         return {"starts": edges.indptr, "others": edges.indices}
 
@@ -72,10 +72,10 @@ class Potts(Membership):
         return colours
 
     def prior_steps(self, problem):
-        return [Step(draw_prior, ("classes", "class_odds"), bind=self._edges(problem))]
+        return [Step(draw_prior, ("classes", "class_odds"), bind=self.edges_of(problem))]
 
     def odds_step(self, problem):
-        return Step(set_odds, "class_odds", bind=self._edges(problem))
+        return Step(set_odds, "class_odds", bind=self.edges_of(problem))
 
     def log_prior(self, state, problem):
         rows, others = graph(problem, self.neighbours).nonzero()

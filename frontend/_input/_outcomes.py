@@ -1,5 +1,6 @@
 """Columns to relate to a finished fit's clusters, matched to its rows."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from factormix.core.engine import listed
 
 from ._blocks import Blocks
 from ._description import remarks_of
-from ._names import texts
+from ._names import is_id_name, texts
 from ._reading import split_options
 from ._table import Covariates, Table
 from .columns import Beside, Roles, classes, describe, first_names, gathered
@@ -36,16 +37,17 @@ class _Join:
     by_sample: bool = False
 
 
-def _as_table(data: Any) -> Any:
+def _as_table(data: Any) -> tuple[Any, bool]:
+    """And whether it is bare values, which can only be in the rows' order."""
     import pandas as pd
 
     if isinstance(data, pd.Series):
-        return data.to_frame("outcome" if data.name is None else data.name)
+        return data.to_frame("outcome" if data.name is None else data.name), False
     if isinstance(data, Mapping):
-        return pd.DataFrame(data)
+        return pd.DataFrame(data), not any(isinstance(own, pd.Series) for own in data.values())
     if isinstance(data, list | tuple | np.ndarray | pd.Categorical) and np.ndim(data) == 1:
-        return pd.DataFrame({"outcome": data})
-    return data
+        return pd.DataFrame({"outcome": data}), True
+    return data, isinstance(data, np.ndarray)
 
 
 def _places(ours: Array, theirs: Array) -> Array | None:
@@ -87,34 +89,65 @@ def _by_names(roles: Roles, like: Table) -> _Join | None:
     return best if np.count_nonzero(best.places >= 0) >= enough else None
 
 
-def _join(roles: Roles, like: Table) -> _Join:
-    source, n = roles.source, len(like.ids)
-    theirs, in_order = first_names(roles), _Join(np.arange(n))
+def _by_index(roles: Roles, like: Table, counted: bool) -> _Join | None:
+    """One side has a DataFrame's default index, and the other was shuffled or lost some rows."""
+    source = roles.source
+    if source.index is None or counted == (source.ids is None):
+        return None
+    ours = np.arange(len(like.ids)).astype(str) if counted else like.ids
+    places = _places(ours, texts(source.index))
+    whole = source.n_rows if counted else len(ours)
+    return None if places is None or np.count_nonzero(places >= 0) != whole else _Join(places)
+
+
+def _mismatch(roles: Roles, like: Table, theirs: Array | None) -> FactormixError:
+    named = "have no names"
+    if theirs is not None:
+        twice = [name for name, count in Counter(theirs).items() if count > 1]
+        named = f"use {listed(twice, 3)} twice" if twice else f"are named {listed(theirs, 3)}"
+    return FactormixError(
+        f"These {roles.source.n_rows:,} rows {named}, and cannot be matched with the fit's "
+        f"{len(like.ids):,}, which are named {listed(like.ids, 3)}. Name each once in a column, or "
+        "give all of them in their order with no names."
+    )
+
+
+def _join(roles: Roles, like: Table, bare: bool) -> _Join:
+    n = len(like.ids)
+    theirs, in_order = None if bare else first_names(roles), _Join(np.arange(n))
+    if bare and roles.source.n_rows == n:
+        return in_order
     if theirs is not None and np.array_equal(theirs, like.ids):
         return _by_names(roles, like) or in_order
     counted = np.array_equal(like.ids, np.arange(1, n + 1).astype(str))
-    if counted and source.ids is not None:  # A frame that was shuffled, or lost some rows.
-        places = _places(np.arange(n).astype(str), source.ids)
-        if places is not None and np.count_nonzero(places >= 0) == source.n_rows:
-            return _Join(places)
-    if (theirs is not None or not counted) and (found := _by_names(roles, like)):
+    found = _by_index(roles, like, counted) if counted else _by_names(roles, like)
+    if not (found or bare):
+        found = _by_index(roles, like, counted) if theirs is None else _by_names(roles, like)
+    if found:
         return found
-    if source.n_rows == n and (theirs is None or counted):
+    if roles.source.n_rows == n and (theirs is None or counted):
+        if theirs is not None or not counted:
+            roles.source.notes.append(
+                "Only one of the two tables names its rows, so they were matched by their order."
+            )
         return in_order
     if found := _by_samples(roles, like):
         return found
-    raise FactormixError(
-        f"These {source.n_rows:,} rows cannot be matched with the fit's {n:,}, which are named "
-        f"{listed(like.ids, 3)}. Name each once in a column, or give all of them in their order."
-    )
+    raise _mismatch(roles, like, theirs)
 
 
 def _offered(roles: Roles, like: Table, join: _Join) -> list[str]:
     """Every column that has no other use."""
     source = roles.source
     own = [] if isinstance(source.matrix, Blocks) else roles.names
-    taken = {join.key, like.reading.id, roles.reading.id, roles.reading.samples}
+    taken = {
+        join.key,
+        like.reading.id,
+        roles.reading.id,
+        roles.reading.samples or like.reading.samples,
+    }
     taken |= {*like.columns, like.reading.row_weights} if source.named else set()
+    own = [name for name in own if not is_id_name(name)]
     return [name for name in [*own, *source.extras] if name not in taken]
 
 
@@ -140,14 +173,15 @@ def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcome
     """The option ``relate`` names the columns; by default, all that were not clustered."""
     reading, given = split_options(options)
     reading = reading.with_codes_of(like.reading)
-    source = to_source(_as_table(data), reading)
+    data, bare = _as_table(data)
+    source = to_source(data, reading)
     roles = Roles(source, source.unique_names(), reading)
     if reading.id is None and like.reading.id and roles.has(like.reading.id):
         roles.reading = attrs.evolve(reading, id=like.reading.id)
-    join = _join(roles, like)
+    join = _join(roles, like, bare)
     notes, columns, described = source.notes, [], []
-    if lacking := np.count_nonzero(join.places < 0):
-        notes.append(f"{lacking:,} of the fit's rows are not here, and are left out.")
+    if len(lacking := like.ids[join.places < 0]):
+        notes.append(f"{len(lacking):,} of the fit's rows are not here: {listed(lacking, 3)}.")
     if spare := source.n_rows - len({*join.places.tolist()} - {-1}):
         notes.append(f"{spare:,} of these rows are not in the fit, and are left out.")
     for name in reading.relate or _offered(roles, like, join):
@@ -155,7 +189,7 @@ def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcome
             raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
         try:
             cells = _taken(roles.column(name), join.places)
-            column = Beside.of(roles, name, cells, roles.is_category(name))
+            column = Beside.of(roles, name, cells, roles.declared(name))
             described.append(describe(column, "relate", (reading.types or {}).get(name)))
             columns.append(column)
         except FactormixError as error:

@@ -195,7 +195,8 @@ def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
             return value is not None and not isinstance(value, str | os.PathLike)
         if name in _SEVERAL and isinstance(value, list | tuple):
             # A long list that repeats itself holds the rows' batches.
-            return not all(isinstance(own, str) for own in value) or len({*value}) < len(value)
+            are_names = all(isinstance(own, str) for own in value)
+            return not are_names or len({*value}) < len(value) > 2
         return name in _BESIDE and (isinstance(value, Mapping | list | tuple) or np.ndim(value) > 0)
 
     given = {name: value for name, value in options.items() if is_values(name, value)}

@@ -148,7 +148,7 @@ class Batches:
             return cls(prepared, [], [])
         doubt = (
             f"The fit never saw {listed(names)}, so that effect was estimated from the new rows. "
-            "Check the spelling. A batch that holds only one cluster can be taken for another."
+            "That can hide a kind of row that makes up most of a batch, or take it for another."
         )
         design = _with_indicators(prepared.design, new, names)
         return cls(attrs.evolve(prepared, design=design), new, [doubt])

@@ -14,9 +14,11 @@ from factormix.plugins.post import best_partition, groups_of
 
 from ._answer import Answer
 from ._memberships import matched
+from ._odds import has_log_odds
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
 _FEWEST_DRAWS = 8
+_MOST_INFLATION = 1000  # Of a slope's variance, by the other predictors.
 _MOVED = 0.6  # An ARI. Good predictors alone move many doubtful rows.
 _WATCHED = {"log_likelihood": "log likelihood", "n_clusters": "number of clusters"}
 
@@ -227,6 +229,20 @@ def _covariate_warnings(fit: Answer) -> list[str]:
     ]
 
 
+def _predictor_warnings(fit: Answer, model: Model) -> list[str]:
+    predictors = model.problem.predictors
+    if not has_log_odds(fit):
+        return []
+    scaled = predictors / np.maximum(np.linalg.norm(predictors, axis=0), 1e-300)
+    inflation = np.diag(np.linalg.inv(scaled.T @ scaled + 1e-9 * np.eye(scaled.shape[1])))
+    if not (tied := np.array(fit.predictors)[inflation > _MOST_INFLATION].tolist()):
+        return []
+    return [
+        f"The predictors {listed(tied)} are constant or follow from each other, so their log odds "
+        "come from the prior. Leave one out."
+    ]
+
+
 def moved_warnings(fit: Answer, start: Array | None) -> list[str]:
     """Where the default's clusters were only the start for a model with predictors."""
     if fit.n_clusters == 1:
@@ -246,6 +262,7 @@ def moved_warnings(fit: Answer, start: Array | None) -> list[str]:
 def doubts(fit: Answer, model: Model) -> list[str]:
     """What a user can act on. Where rivals have a say, the sampler's doubts are in the answer's."""
     found = [*_covariate_warnings(fit), *_count_warnings(fit, model), *fusing_warnings(fit.post)]
+    found += _predictor_warnings(fit, model)
     if fit._judgement or (len(fit._rivals) and "refits" in fit.post):
         return found
     return [

@@ -71,4 +71,5 @@ def relevance(run: Run) -> Array:
         raise FactormixError("Only a fit with sparse means has a relevance. Set means=sparse.")
     snapshots = run._draws.snapshots
     working = np.array([own.kept["relevance"] * (len(own.weights) > 1) for own in snapshots])
+    working *= run.n_clusters > 1
     return np.maximum.reduceat(working, run._prepared.coding.starts[:-1], axis=1).mean(axis=0)

@@ -83,11 +83,15 @@ class _Regression:
         return np.sum(changes**2, axis=0) * (1 - 1 / len(grams))
 
 
-def _wilson(shares: Array, sizes: Array, reach: Array) -> Array:
-    """(2, ...) limits for a share of so many rows (Wilson 1927)."""
-    middle = (shares + reach**2 / (2 * sizes)) / (1 + reach**2 / sizes)
+def _as_shares(estimates: Array, limits: Array, sizes: Array, reach: Array) -> tuple[Array, Array]:
+    """Within 0 and 1. Near those a variance says little, so the limits reach Wilson's (1927)."""
+    shares = np.clip(estimates, 0, 1)
+    if shares.shape[1] > 1:
+        shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    middle = (shares * sizes + reach**2 / 2) / (sizes + reach**2)
     half = reach * np.sqrt(shares * (1 - shares) * sizes + reach**2 / 4) / (sizes + reach**2)
-    return np.clip([middle - half, middle + half], 0, 1)
+    widest = np.minimum(limits[0], middle - half), np.maximum(limits[1], middle + half)
+    return shares, np.clip(widest, 0, 1)
 
 
 class _Relation:
@@ -139,18 +143,11 @@ class _Relation:
         units = parts.sum(axis=0) ** 2 / np.maximum(np.sum(parts**2, axis=0), 1e-300)
         reach = np.where(units >= 1.5, stdtrit(np.maximum(units - 1, 1), self._upper), np.nan)
         reach = reach[:, None]
+        half = reach * np.sqrt(variances)
+        limits = np.array([estimates - half, estimates + half])
         if np.isin(own, (0, 1)).all():
-            estimates = np.clip(estimates, 0, 1)
-            if own.shape[1] > 1:
-                estimates /= np.maximum(estimates.sum(axis=1, keepdims=True), 1e-300)
-            most = 1 / np.maximum(np.sum(pulls**2, axis=0), 1e-300)[:, None]
-            # A share at 0 or 1 has no variance of its own to go by.
-            near = (estimates * most + 0.5) / (most + 1)
-            sizes = np.minimum(near * (1 - near) / np.maximum(variances, 1e-300), most)
-            limits = _wilson(estimates, sizes, reach)
-        else:
-            half = reach * np.sqrt(variances)
-            limits = np.array([estimates - half, estimates + half])
+            sizes = 1 / np.maximum(np.sum(pulls**2, axis=0), 1e-300)
+            estimates, limits = _as_shares(estimates, limits, sizes[:, None], reach)
         present = regression.probabilities.sum(axis=0) >= 0.5
         return np.where(present, np.array([estimates, *limits]).transpose(0, 2, 1), np.nan)
 

@@ -105,7 +105,7 @@ class _Measured:
 def _measure_block(
     prepared: Prepared, cores: _Owned, count: int, shifts: dict[Any, Array] | None, rows: Rows
 ) -> _Measured:
-    """``shifts`` has the mean rests of new batches; or is None, to measure no rests."""
+    """``shifts`` has the middling rests of new batches; or is None, to measure no rests."""
     limits = prepared.limits(rows)
     with np.errstate(over="ignore", invalid="ignore"):
         found = _surprises(cores, count, limits, prepared.design.matrix(rows.covariates))
@@ -263,7 +263,7 @@ class Typicality:
         prepared, shifts = batches.prepared, None
         if self._has_rests:
             shifts = {
-                (batch.source, batch.level): _rests(prepared, batch.rows)[0].mean(axis=0)
+                (batch.source, batch.level): np.median(_rests(prepared, batch.rows)[0], axis=0)
                 for batch in batches.new
             }
         snapshots = batches.extended([snapshot for snapshot, _ in self._cores])

@@ -21,6 +21,8 @@ _MOST_NAMED = 100
 
 def _outcomes(fit: Answer, data: Any, options: Mapping[str, Any]) -> Outcomes:
     table = fit._table
+    if isinstance(data, str) and data in table.outcomes.names:
+        raise FactormixError(f"The fit holds {data!r} already. Call relate() with no argument.")
     if data is not None:
         return read_outcomes(data, table, options)
     if not table.outcomes.names or any(value is not None for value in options.values()):

@@ -14,7 +14,7 @@ from factormix.core import Array, FactormixError
 from factormix.core.engine import listed
 
 from .._description import Description, Remark
-from .._names import is_batch_name
+from .._names import is_batch_name, spell
 from .._numbers import is_number
 from .._table import Covariates
 from ._answers import answers_of, key_of
@@ -32,11 +32,11 @@ class Beside:
     name: str
     words: Array
     numbers: Array | None
-    declared: bool
+    declared: list[str] | None
 
     @classmethod
-    def of(cls, roles: Roles, name: str, cells: Array, declared: bool) -> "Beside":
-        """``declared`` says that the file has it as categories."""
+    def of(cls, roles: Roles, name: str, cells: Array, declared: list[str] | None) -> "Beside":
+        """``declared`` is as `Roles.declared` gives it."""
         numbers = roles.numbers(cells, name)
         words = classes(cells, roles.reading.missing_in(name))
         usual = answers_of(Counter(words))
@@ -66,8 +66,8 @@ class Beside:
 
 def _columns(roles: Roles, role: str, given: Any, ids: Array) -> list[Beside]:
     if given is None:
-        names = getattr(roles.reading, role)
-        return [Beside.of(roles, n, roles.column(n), roles.is_category(n)) for n in names]
+        names = dict.fromkeys(getattr(roles.reading, role))
+        return [Beside.of(roles, n, roles.column(n), roles.declared(n)) for n in names]
     noun = ROLE_NAMES[role]
     if hasattr(given, "columns") or isinstance(given, Mapping):
         own = {str(name): given[name] for name in given}
@@ -77,7 +77,10 @@ def _columns(roles: Roles, role: str, given: Any, ids: Array) -> list[Beside]:
         own = {str(getattr(given, "name", None) or noun): given}
     found = []
     for name, cells in own.items():
-        declared = str(getattr(cells, "dtype", "")) == "category"
+        dtype: Any = getattr(cells, "dtype", None)
+        declared = None
+        if str(dtype) == "category":
+            declared = [spell(level) for level in dtype.categories if dtype.ordered]
         found.append(Beside.of(roles, name, roles.aligned(cells, ids, role), declared))
     return found
 
@@ -103,17 +106,29 @@ def _why_levels(column: Beside, role: str, typed: Any) -> tuple[bool, str]:
     if column.numbers is None:
         return True, "text"
     if typed is not None:
-        return typed in ("categorical", "ordinal"), "its type is given"
-    if column.declared:
+        return isinstance(typed, list) or typed in ("categorical", "ordinal"), "its type is given"
+    if column.declared is not None:
         return True, "it is declared to be categories"
     why = _why_batches(column.name, column.numbers[~column.gaps]) if role == "adjust" else None
     return bool(why), why or "numbers"
 
 
-def _levels(column: Beside, role: str) -> list[str]:
+def _in_order(column: Beside, levels: list[str], typed: Any) -> list[str]:
+    """As the user or the file lists them; else by number, or by the alphabet."""
+    listing = typed if isinstance(typed, list) else column.declared or []
+    places = {key_of(level): place for place, level in enumerate(listing)}
+    numbers = {} if column.numbers is None else dict(zip(column.words, column.numbers, strict=True))
+
+    def rank(level: str) -> tuple[int, float, str]:
+        return places.get(key_of(level), len(places)), numbers.get(level, 0), level.casefold()
+
+    return sorted(levels, key=rank)
+
+
+def _levels(column: Beside, role: str, typed: Any) -> list[str]:
     noun, levels = ROLE_NAMES[role], sorted({*column.words} - {""})
-    if role != "adjust" and column.numbers is not None:
-        levels.sort(key=dict(zip(column.words, column.numbers, strict=True)).__getitem__)
+    if role != "adjust":
+        levels = _in_order(column, levels, typed)
     strays = [level for level in levels if not is_number(level) or level[0] in "<>"]
     if len(levels) > _FEW_LEVELS and 0 < len(strays) < len(levels) / 4:
         raise FactormixError(
@@ -129,13 +144,24 @@ def _levels(column: Beside, role: str) -> list[str]:
     return levels
 
 
-def _type_remark(column: Description, role: str, is_numbers: bool) -> Remark:
-    use, named = ("adjusted for", "batches") if role == "adjust" else ("taken", "categories")
-    if column.levels:
-        advice = "For one slope, use --types '{column}=continuous'." * is_numbers
-        return Remark(f"{use} as {len(column.levels)} levels", advice)
-    advice = f"If its numbers name {named}, use --types '{{column}}=categorical'."
-    return Remark(f"{use} as a number, with one slope", advice)
+def _type_remark(found: Description, column: Beside, role: str) -> Remark | None:
+    """Only where the reading could be wrong, or is needed to read the result."""
+    numbers = None if column.numbers is None else column.numbers[~column.gaps]
+    if found.levels:
+        advice = "For one slope, use --types '{column}=continuous'." * (numbers is not None)
+        readings = {
+            "adjust": Remark(f"adjusted for as {len(found.levels)} levels", advice),
+            "predictors": Remark(f"each level is compared with {found.levels[0]!r}"),
+        }
+        return readings.get(role)
+    if role == "adjust":
+        advice = "If its numbers name batches, use --types '{column}=categorical'."
+        return Remark("adjusted for as a number, with one slope", advice)
+    assert numbers is not None
+    if found.reason != "numbers" or np.any(numbers % 1):
+        return None
+    advice = "If its numbers name categories, use --types '{column}=categorical'."
+    return Remark("taken as a number", advice) if 2 < len({*numbers}) <= _FEW_LEVELS else None
 
 
 def _gap_remark(column: Beside, role: str) -> Remark:
@@ -155,10 +181,9 @@ def describe(column: Beside, role: str, typed: Any) -> Description:
     missing = int(np.count_nonzero(column.gaps))
     found = Description(column.name, ROLE_NAMES[role], "continuous", None, missing, reason)
     if has_levels:
-        found.type, found.levels = "categorical", _levels(column, role)
-    could_be_codes = column.numbers is not None and not np.any(column.numbers[~column.gaps] % 1)
-    if role == "adjust" or (role == "predictors" and could_be_codes and typed is None):
-        found.remark(_type_remark(found, role, column.numbers is not None))
+        found.type, found.levels = "categorical", _levels(column, role, typed)
+    if remark := _type_remark(found, column, role):
+        found.remark(remark)
     if missing:
         found.remark(_gap_remark(column, role))
     return found

@@ -83,10 +83,12 @@ class Roles:
         every = [*self.names, *self.source.extras]
         return every[position(every, name)]
 
-    def is_category(self, name: str) -> bool:
-        """Whether the file says that a column's numbers, or its levels, are categories."""
+    def declared(self, name: str) -> list[str] | None:
+        """If the file says that a column is categories: their order, or none if it gives none."""
         declared = self.source.types.get(self.true_name(name))
-        return isinstance(declared, list) or declared == "categorical"
+        if isinstance(declared, list):
+            return declared
+        return [] if declared == "categorical" else None
 
     def has(self, name: str) -> bool:
         return self._extra(name) is not None or plain_name(name) in map(plain_name, self.names)
