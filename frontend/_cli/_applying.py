@@ -22,7 +22,7 @@ def predict(arguments: Namespace) -> None:
     rows, batches = found._new_rows(arguments.data, given_flags(arguments, Reading))
     probabilities, densities = found._classify(rows, batches, exact=True)
     typicality = found._typicality.of(rows, batches)
-    table = assignments(found, rows.ids, probabilities)
+    table = assignments(found, rows.ids, probabilities, arguments.probabilities)
     table |= {"log_density": densities, "typicality": typicality, "novel": typicality < NOVEL}
     _tell([*rows.notes, beside.novelty(rows.ids, typicality)])
     if arguments.out is None:

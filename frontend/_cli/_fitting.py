@@ -39,11 +39,11 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def _finish(result: Fit, output: Output | None) -> None:
+def _finish(result: Fit, output: Output | None, all_probabilities: bool = False) -> None:
     """The answer is printed even if it cannot be written."""
     try:
         if output:
-            output.write(result)
+            output.write(result, all_probabilities)
     finally:
         print(result.summary())
     if output:
@@ -69,10 +69,8 @@ def fit(arguments: Namespace) -> None:
         named = request if arguments.model or changes else None
         # With both flags, only the run that was replacing the old results is gone on with.
         resume = arguments.resume and not (arguments.overwrite and output and output.is_finished())
-        _finish(
-            fit_table(table, named, asked, runner, resume=resume, overwrite=arguments.overwrite),
-            output,
-        )
+        found = fit_table(table, named, asked, runner, resume=resume, overwrite=arguments.overwrite)
+        _finish(found, output, arguments.probabilities)
 
 
 def select(arguments: Namespace) -> None:
@@ -92,7 +90,7 @@ def select(arguments: Namespace) -> None:
         table = question.first.read(arguments.data, given_flags(arguments, Reading))
         found = question.answer(table, asked)
         print(found, end="\n\n")
-        _finish(found.best, output)
+        _finish(found.best, output, arguments.probabilities)
         if output:
             output.checkpoints.clear()
             write_frame(output.folder / "models.csv", found.table)
@@ -139,4 +137,4 @@ def cut(arguments: Namespace) -> None:
         steps.append(f"split-{arguments.split}")
     out = arguments.out or str(stored.parent / "-".join(steps))
     with open_output(out, str(stored), overwrite=arguments.overwrite) as output:
-        _finish(level, output)
+        _finish(level, output, arguments.probabilities)

@@ -20,6 +20,7 @@ _RESULTS = (
     "summary.json",
     "spec.toml",
     "profiles.csv",
+    "markers.csv",
     "imputed.csv",
     "log_odds.csv",
     "related.csv",
@@ -34,27 +35,29 @@ class Output:
     folder: Path
     checkpoints: Checkpoints
 
-    def write(self, fit: Fit) -> None:
+    def write(self, fit: Fit, all_probabilities: bool) -> None:
         """The fit first, since all the rest can be made again from it."""
         fit.save(self.folder / "fit.nc", overwrite=True)
         # An older run's files must not outlast it. Those that are replaced keep their modes.
         stale = set(_RESULTS[1:])
         try:
-            for name in self._write_views(fit):
+            for name in self._write_views(fit, all_probabilities):
                 stale.remove(name)
         finally:
             for name in stale:
                 with contextlib.suppress(OSError):
                     (self.folder / name).unlink()
 
-    def _write_views(self, fit: Fit) -> Iterator[str]:
+    def _write_views(self, fit: Fit, all_probabilities: bool) -> Iterator[str]:
         import pandas as pd
 
-        write_frame(self.folder / "clusters.csv", assignments(fit, fit.ids, fit.probabilities))
+        clusters = assignments(fit, fit.ids, fit.probabilities, all_probabilities)
+        write_frame(self.folder / "clusters.csv", clusters)
         yield "clusters.csv"
         summary = fit.summary()
         tables = {
             "profiles.csv": fit.profiles(),
+            "markers.csv": fit.markers(),
             "log_odds.csv": pd.DataFrame(summary["log_odds"]),
             "related.csv": pd.DataFrame(summary["related"]),
             "relevance.csv": pd.DataFrame(

@@ -221,6 +221,11 @@ def parser() -> argparse.ArgumentParser:
     cut.add_argument("--split", type=int, metavar="CLUSTER", help="then divide this cluster in two")
     _output(cut, "DIR", "the folder for the results (cut-K, beside the fit)")
 
+    for command in (fit, select, predict, cut):
+        command.add_argument(
+            "--probabilities", action="store_true", help="write each row's chance of every cluster"
+        )
+
     parts = add("parts", "list the parts and presets, or one part's options")
     parts.add_argument("name", nargs="?", metavar="NAME", help="a part")
 

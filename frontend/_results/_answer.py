@@ -16,7 +16,18 @@ from factormix.core.engine import EFFECTS, require_memory, unknown
 from factormix.core.partitions import adjusted_rand, spaced
 from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
 
-from . import _criteria, _expand, _impute, _intervals, _levels, _odds, _predict, _replicate, _tree
+from . import (
+    _criteria,
+    _embedding,
+    _expand,
+    _impute,
+    _intervals,
+    _levels,
+    _odds,
+    _predict,
+    _replicate,
+    _tree,
+)
 from ._batches import Batches
 from ._posterior import Posterior, check_loss, frequencies
 from ._run import ALL_ROWS, ANSWER, CUT, LEVEL_CHANCES, Run
@@ -112,6 +123,19 @@ class Answer(Run):
     def scores(self) -> Array:
         """(rows, most factors): mean scores on the row's cluster's `loadings`, then NaN."""
         return self._scores(spread=False)
+
+    @functools.cached_property
+    def embedding(self) -> Array:
+        """(rows, up to 50): coordinates that all clusters share, free of the covariates' effects.
+
+        They are principal components of the columns as the model sees them, the largest first.
+        """
+        return _embedding.embedding(self)
+
+    @functools.cached_property
+    def map(self) -> Array:
+        """(rows, 2): a t-SNE of the `embedding`. Read who is near whom, not sizes or distances."""
+        return _embedding.plane(self, self.embedding)
 
     @property
     def imputed(self) -> Array:

@@ -101,6 +101,8 @@ def to_anndata(fit: Answer, adata: Any, key: str, overwrite: bool) -> None:
     }
     if fit._table.values is not None:
         written["obsm", f"{key}_scores"] = fit.scores[rows]
+        written["obsm", f"X_{key}"] = fit.embedding[rows]
+        written["obsm", f"X_{key}_map"] = fit.map[rows]
     taken = [f"{slot}[{name!r}]" for slot, name in written if name in getattr(adata, slot)]
     if taken and not overwrite:
         raise FactormixError(

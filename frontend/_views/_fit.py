@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from factormix import _results
 from factormix._results import Answer
 
-from . import _beside, _export, _tables
+from . import _beside, _export, _markers, _tables
 from ._summary import Summary
 
 if TYPE_CHECKING:
@@ -54,6 +54,15 @@ class Fit(Answer):
         ``low`` and ``high``. For latent classes these are the item probabilities.
         """
         return _tables.profiles(self, level)
+
+    def markers(self, top: int | None = 25) -> "pd.DataFrame":
+        """For each cluster, the ``top`` columns that set it apart; None for all of them.
+
+        A line has ``cluster``, ``rank``, ``column``, ``effect``, ``mean`` and ``others``, as in
+        `distinguishing`. Counts are ranked from the most raised, and also have their
+        ``log2_fold_change`` and the share of rows in which they are ``detected``.
+        """
+        return _markers.markers(self, top)
 
     def relate(
         self,
@@ -122,7 +131,10 @@ class Fit(Answer):
         return _export.to_arviz(self, parameters)
 
     def to_anndata(self, adata: Any, key: str = "factormix", *, overwrite: bool = False) -> None:
-        """Write clusters to ``adata.obs[key]``, and more to ``obs``, ``obsm`` and ``uns``."""
+        """Write clusters to ``adata.obs[key]``, and more to ``obs``, ``obsm`` and ``uns``.
+
+        For scanpy, the `embedding` is ``use_rep="X_KEY"`` and the `map` is ``basis="KEY_map"``.
+        """
         _export.to_anndata(self, adata, key, overwrite)
 
     def __repr__(self) -> str:

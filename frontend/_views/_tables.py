@@ -22,12 +22,16 @@ _FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
 _NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
-def assignments(fit: Answer, ids: Array, probabilities: Array) -> dict[str, Any]:
-    """The columns of clusters.csv."""
+def assignments(
+    fit: Answer, ids: Array, probabilities: Array, every: bool = False
+) -> dict[str, Any]:
+    """The columns of clusters.csv, with ``every`` cluster's probability or only the likeliest's."""
     labels = probabilities.argmax(axis=1)
     table = {"id": ids, "cluster": labels, "probability": probabilities.max(axis=1)}
     if fit._table.known is not None:
         table["class"] = np.array(fit.names, object)[labels]
+    if every:
+        table |= {f"probability_{k}": own for k, own in enumerate(probabilities.T)}
     return table
 
 
@@ -42,6 +46,8 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
         ),
         "probabilities": lambda: pd.DataFrame(fit.probabilities, rows, clusters),
         "scores": lambda: pd.DataFrame(fit.scores, rows).rename_axis(columns="factor"),
+        "embedding": lambda: pd.DataFrame(fit.embedding, rows).rename_axis(columns="axis"),
+        "map": lambda: pd.DataFrame(fit.map, rows, ["x", "y"]),
         "imputed": lambda: _imputed(fit, rows, columns),
         "imputed_sd": lambda: pd.DataFrame(fit.imputed_sd, rows, columns),
         "means": lambda: pd.DataFrame(fit.means, clusters, columns),
