@@ -27,9 +27,6 @@ CUTS = {0: [0.0], 1: [0.9], 2: [-1.2, -0.2, 0.3, 1.5], 3: [-0.6, 0.8]}
 CATEGORY, COUNT, FIRST_MEASUREMENT = 4, 5, 6
 BARS = {"mfa": 0.9, "lamb": 0.9, "auto": 0.85}
 QUANTITIES = ("weights", "means", "shares", "effects")
-# Far shorter than a default run. Latent cells mix slowly, and the shorter gives them 40 real draws.
-RUN = {"sweeps": 700, "burn_in": 200, "thin": 2}
-LATENT_RUN = {"sweeps": 1600, "burn_in": 400, "thin": 6}
 BATCH, MOST_TABLES = 20, 400
 
 
@@ -121,8 +118,7 @@ def fitted(cell, frame, options, seed):
         mixing=fm.Part("dirichlet", components=len(WEIGHTS)),
         start="search",
     )
-    run = LATENT_RUN if cell.types and not cell.reduce else RUN
-    return fm.fit(frame, spec, set=changes, chains=1, **run, **options)
+    return fm.fit(frame, spec, set=changes, sweeps=700, burn_in=200, thin=2, chains=1, **options)
 
 
 def trial(cell, seed):

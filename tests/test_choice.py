@@ -54,7 +54,7 @@ def test_the_grains_average_to_the_chances():
     np.testing.assert_allclose(_choice.at_grains(chances, 1.3).mean(axis=0), chances, atol=0.01)
 
 
-@pytest.mark.parametrize(("apart", "columns"), itertools.product((0, 7), (1, 5, 30)))
+@pytest.mark.parametrize(("apart", "columns"), list(itertools.product((0, 7), (1, 5, 30))))
 def test_a_dip_needs_a_gap(rng, apart, columns):
     points = rng.normal(size=(400, columns))
     points[:200, 0] += apart

@@ -86,6 +86,7 @@ def test_what_earlier_releases_stored_still_opens(run, cli, tmp_path):
         pytest.param(fm.FactorMixture(), marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_check_estimator(estimator):
     check_estimator(estimator)
 
@@ -95,6 +96,7 @@ def test_the_default_model_takes_a_number_of_clusters(blobs, count):
     assert fm.FactorMixture(n_components=count, sweeps=100).fit(blobs[0]).n_clusters_ == count
 
 
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_pipeline_and_grid_search(blobs):
     pipeline = make_pipeline(
         StandardScaler(), fm.FactorMixture("mfa", n_factors=1, sweeps=200, chains=1, random_state=0)
@@ -104,6 +106,7 @@ def test_pipeline_and_grid_search(blobs):
     np.testing.assert_array_equal(search.predict(blobs[0]), blobs[1])
 
 
+@pytest.mark.filterwarnings("ignore:Passing a dict or None as alias_mapping")  # ArviZ's own.
 def test_arviz_takes_the_traces(fitted):
     import matplotlib
 

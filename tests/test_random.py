@@ -16,6 +16,7 @@ def draw(function, *parameters, count=4000):
 
 @pytest.mark.parametrize("order", [-2000.0, -3.0, -0.95, -0.5, 0.0, 0.01, 1.0, 40.0])
 @pytest.mark.parametrize("omega", [1e-30, 1e-8, 0.1, 3.0, 1e6])
+@pytest.mark.filterwarnings("ignore:Infinite values encountered in scipy")
 def test_gig_follows_scipys_density(order, omega):
     """SciPy's own CDF and normaliser fail at extremes, so its kernel is integrated here."""
     logs = np.log(draw(random.gig, order, 2 * omega, omega / 2, count=2000) * 2)

@@ -8,14 +8,15 @@ from factormix.core.engine import log_priors
 from ._run import Run
 
 _DRAWS, _FEWER_DRAWS, _CHEAP_CELLS = 64, 24, 20_000
+_SAME_CLUSTER = 0.1  # The share of a cluster's probability in which two accounts of it may differ.
 _FLOOR = 1e-12
 
 
 def drawn_probabilities(run: Run, places: Array) -> Array:
     """(draws, rows, K) for the sampled rows at these places.
 
-    Where the reported probabilities are not the chains' own, each draw moves them as it moves its
-    own from their average.
+    They are the chains' own, if those describe the reported clusters. Otherwise each draw moves the
+    reported probabilities as it moves its own from their average.
     """
     from scipy.special import softmax
 
@@ -34,5 +35,8 @@ def drawn_probabilities(run: Run, places: Array) -> Array:
     if not found:
         return reported[None]
     drawn = np.array(found) + _FLOOR
-    drawn *= reported / drawn.mean(axis=0)
+    average = drawn.mean(axis=0)
+    differences = np.abs(average - reported).sum(axis=0) / (average + reported).sum(axis=0)
+    if differences.max() > _SAME_CLUSTER:
+        drawn *= reported / average
     return drawn / drawn.sum(axis=2, keepdims=True)

@@ -61,7 +61,7 @@ def in_population(
     for s, own in enumerate(clusters):
         before = drawn[s * len(drawn) // len(clusters)]
         bootstrap = rng.standard_exponential(len(own))
-        after = tilted(before, population_tilt(before, in_sample * bootstrap, standing * bootstrap))
+        after = tilted(before, population_tilt(before, in_sample, standing * bootstrap))
         weights.append(np.average(after, axis=0, weights=standing * bootstrap))
         moved[s] = _moved(own, before, after, rng)
     lost = np.isin(clusters, np.setdiff1d(clusters, moved))
