@@ -20,7 +20,7 @@ test: install
 	$(BIN)/pytest -n 2 --dist worksteal
 
 test-long: install
-	$(BIN)/pytest -n 2 --dist worksteal -m slow -rP
+	$(BIN)/pytest -n 2 --dist worksteal -m slow -rPx
 
 lint: install
 	$(BIN)/ruff check .

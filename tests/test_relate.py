@@ -48,6 +48,7 @@ def test_rows_are_matched_by_name_or_by_index(fitted, blobs, doubtful):
         (lambda: fitted.relate(frame.rename(index=str.upper)), "cannot be matched"),
         (lambda: fitted.relate(frame, "a"), "was clustered"),
         (lambda: fitted.relate(blobs[0]), "No column is left"),
+        (lambda: fitted.relate(frame[:0]), "no rows"),
         (fitted.relate, "Give the columns"),
     ):
         with pytest.raises(fm.FactormixError, match=message):

@@ -175,6 +175,8 @@ def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcome
     reading = reading.with_codes_of(like.reading)
     data, bare = _as_table(data)
     source = to_source(data, reading)
+    if not source.n_rows:
+        raise FactormixError("The table to relate has no rows. Give one for each of the fit's.")
     roles = Roles(source, source.unique_names(), reading)
     if reading.id is None and like.reading.id and roles.has(like.reading.id):
         roles.reading = attrs.evolve(reading, id=like.reading.id)
