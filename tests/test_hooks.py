@@ -138,3 +138,13 @@ def test_a_prior_that_is_not_of_gibbs_type(own_parts, blobs, quick):
     check_part(Geometric, examples=1, chains=60)
     with pytest.raises(fm.FactormixError, match="Gibbs type"):
         quick(blobs[0], "lamb-dl", set={"mixing": "geometric"})
+
+
+@pytest.mark.slow
+def test_an_error_in_the_noise_example_is_caught(cli, own_parts, tmp_path):
+    """Its clusters would learn from the noisy rows too."""
+    source = example_file("noise").read_text()
+    assert source.count("(labels == k) & ~noisy") == 1
+    (tmp_path / "wrong.py").write_text(source.replace("(labels == k) & ~noisy", "labels == k"))
+    status, out, _ = cli("check", "wrong.py")
+    assert (status, "noise.update_clusters has the wrong" in out) == (1, True), out

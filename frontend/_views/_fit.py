@@ -147,5 +147,8 @@ class Fit(Answer):
 
 
 def load(path: _Path) -> Fit:
-    """Open a file that `Fit.save` wrote. No code is run, and no plugin is needed."""
+    """Open a file that `Fit.save` wrote. No code is run.
+
+    No plugin is needed, except that of a column's type, for summaries and new rows.
+    """
     return Fit(**_results.read(path))
