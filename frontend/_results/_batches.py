@@ -153,22 +153,22 @@ class Batches:
         design = _with_indicators(prepared.design, new, names)
         return cls(attrs.evolve(prepared, design=design), new, [doubt])
 
-    def extended(self, snapshots: list[Snapshot]) -> list[Snapshot]:
-        """Each with a draw of the new batches' effects."""
+    def extended(self, owned: list[tuple[Snapshot, Array]]) -> list[tuple[Snapshot, Array]]:
+        """Each snapshot with a draw of the new batches' effects, beside its components' owners."""
         if not self.new:
-            return snapshots
+            return owned
         design = self.prepared.design
         old = slice(len(design.names) - len(self.new))
-        shifts = np.stack([_draws(batch.modes, len(snapshots)) for batch in self.new], axis=1)
+        shifts = np.stack([_draws(batch.modes, len(owned)) for batch in self.new], axis=1)
         sources = np.array([batch.source for batch in self.new])
         # The old indicators put a new batch at the first level, and its shift is from the average.
         own = sources[:, None] == design.sources[old]
         to_average = own * (design.centre / design.scale)[old]
         found = []
-        for snapshot, drawn in zip(snapshots, shifts, strict=True):
+        for (snapshot, owners), drawn in zip(owned, shifts, strict=True):
             effects = snapshot.kept.get(EFFECTS, drawn[:0])
             kept: Any = {EFFECTS: np.vstack([effects, drawn + to_average @ effects])}
-            found.append(attrs.evolve(snapshot, kept={**snapshot.kept, **kept}))
+            found.append((attrs.evolve(snapshot, kept={**snapshot.kept, **kept}), owners))
         return found
 
 

@@ -85,9 +85,7 @@ def classify(run: Run, table: Table, batches: Batches, exact: bool) -> tuple[Arr
 
     Unless ``exact``, the densities of records that are intervals are rough.
     """
-    owned = run._parameters.owned(_how_many(run))
-    snapshots = batches.extended([snapshot for snapshot, _ in owned])
-    owned = [(snapshot, marks) for snapshot, (_, marks) in zip(snapshots, owned, strict=True)]
+    owned = batches.extended(run._parameters.owned(_how_many(run)))
     job = functools.partial(_classify_block, batches.prepared, owned, exact)
     probabilities, densities = map(
         np.concatenate, zip(*table.map(job, "Classifying rows"), strict=True)

@@ -266,8 +266,7 @@ class Typicality:
                 (batch.source, batch.level): np.median(_rests(prepared, batch.rows)[0], axis=0)
                 for batch in batches.new
             }
-        snapshots = batches.extended([snapshot for snapshot, _ in self._cores])
-        cores = [(own, owners) for own, (_, owners) in zip(snapshots, self._cores, strict=True)]
+        cores = batches.extended(self._cores)
         job = functools.partial(_measure_block, prepared, cores, self._count, shifts)
         reference = self._measures(self._held_out, self._held_out)
         rarities = np.sum([_rarity(own) for own in reference], axis=0)
