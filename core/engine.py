@@ -16,6 +16,7 @@ from ._kernel import generator
 from ._membership import COEFFICIENTS, turns
 from ._memory import available_memory, require_memory
 from ._model import mixing_states
+from ._neighbours import nearest, nearest_others
 from ._parts import BasePart, options_of
 from ._record import FEWEST_SNAPSHOTS, combine
 from ._run import ChainJob, on_interrupt, one_blas_thread, run_each, write_checkpoint
@@ -45,6 +46,8 @@ __all__ = [
     "listed",
     "log_priors",
     "mixing_states",
+    "nearest",
+    "nearest_others",
     "note_compiling",
     "on_interrupt",
     "one_blas_thread",

@@ -3,25 +3,13 @@
 import numpy as np
 
 from ._kernel import Array
+from ._neighbours import nearest_others
 from .partitions import by_size, kmeans, spaced
 
 __all__ = ["islands"]
 
 _NEIGHBOURS, _CELL, _MOST_CELLS, _MOST_ANCHORS = 10, 12, 400, 10_000
 _LEAK = 0.05
-
-
-def _nearest(points: Array, anchors: Array) -> Array:
-    """Each row's nearest anchors but itself, as places among the anchors."""
-    points = (points - points.mean(axis=0)).astype(np.float32)
-    own, found, count = points[anchors], [], min(_NEIGHBOURS, len(anchors) - 1)
-    norms = np.sum(own**2, axis=1)
-    for first in range(0, len(points), 500):
-        distances = norms - 2 * points[first : first + 500] @ own.T
-        selves = np.flatnonzero((anchors >= first) & (anchors < first + 500))
-        distances[anchors[selves] - first, selves] = np.inf
-        found.append(np.argpartition(distances, count)[:, :count].copy())
-    return np.vstack(found)
 
 
 def _joined(labels: Array, nearest: Array) -> Array:
@@ -54,8 +42,10 @@ def islands(points: Array, anchors: Array | None = None) -> tuple[Array, float]:
     neighbours. Small k-means cells are joined until none sends 5% of its links to any other.
     """
     anchors = spaced(len(points), _MOST_ANCHORS) if anchors is None else anchors
-    nearest, cells = _nearest(points, anchors), min(1 + len(anchors) // _CELL, _MOST_CELLS)
-    labels, links = kmeans(points[anchors], cells, np.random.default_rng(0), 1), nearest[anchors]
+    nearest = nearest_others(points, min(_NEIGHBOURS, len(anchors) - 1), anchors)
+    cells = min(1 + len(anchors) // _CELL, _MOST_CELLS)
+    labels = kmeans(points[anchors], cells, np.random.default_rng(0), 1)
+    links = nearest[anchors]
     for _ in range(3):
         labels = _by_majority(labels, links)
     labels = _joined(labels, links)

@@ -111,7 +111,7 @@ def test_levels_are_offered_with_their_probabilities(iris, tmp_path):
     assert f"{second} clusters (probability {posterior[second]:.0%})" in printed(iris)
     iris.report(tmp_path / "report.html")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
-    assert f"<tr><td>{second}</td><td>{posterior[second]:.0%}</td>" in page
+    assert f">{second}</button></td>\n<td>{posterior[second]:.0%}</td>" in page
     assert "separate clusters</h1>" in page
 
 
@@ -162,7 +162,7 @@ def test_a_number_that_the_model_was_given_is_no_finding(blobs, quick):
     for preset in ("fa", "mfa"):
         text = printed(quick(blobs[0], preset))
         assert "told how many" in text
-        assert "100%" not in text
+        assert "100% of the" not in text
         assert "one population" not in text
 
 

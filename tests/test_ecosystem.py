@@ -1,8 +1,6 @@
 """Files, pages and other libraries."""
 
 import io
-import os
-import re
 import shutil
 import subprocess
 import sys
@@ -147,47 +145,3 @@ def test_plots_draw_any_name(hostile, kind):
     picture = io.BytesIO()
     getattr(hostile.plot, kind)().savefig(picture, format="png")
     assert picture.tell() > 3000
-
-
-def test_the_report_in_a_browser(hostile, tmp_path):
-    browser = shutil.which("chromium") or shutil.which("google-chrome")
-    if browser is None:
-        pytest.skip("Chromium is not installed")
-    hostile.report(tmp_path / "report.html")
-    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
-    flags += " --disable-component-update --disable-sync --enable-logging=stderr --dump-dom"
-    flags += " --no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
-
-    def open_page(name):
-        command = [
-            browser,
-            *flags.split(),
-            f"--user-data-dir={tmp_path / 'profile'}",
-            (tmp_path / name).as_uri(),
-        ]
-        return subprocess.run(command, capture_output=True, text=True, timeout=120, check=True)
-
-    (tmp_path / "noisy.html").write_text("<script>console.error('x')</script>")
-    assert ":CONSOLE" in open_page("noisy.html").stderr
-    page = open_page("report.html")
-    assert ":CONSOLE" not in page.stderr
-    assert "<script" not in page.stdout
-    assert all(
-        text in page.stdout
-        for text in ("&lt;script&gt;alert(1)&lt;/script&gt;", "$x^{", "a&amp;amp;b")
-    )
-    assert not re.search(r'(src|href)="(?!data:)', page.stdout)
-    assert "<script" not in hostile._repr_html_()
-
-
-@pytest.mark.parametrize(("columns", "clusters"), [(1, 1), (2, 2), (2500, 40)])
-def test_the_report_stays_small(quick, tmp_path, columns, clusters):
-    rng = np.random.default_rng(0)
-    data = (
-        rng.normal(size=(240, columns))
-        + 5 * rng.normal(size=(clusters, columns))[np.arange(240) % clusters]
-    )
-    fit = quick(data, set={"mixing.components": clusters, "shrinkage.factors": 1}, sweeps=20)
-    fit.report(tmp_path / "report.html")
-    assert fit.n_clusters == clusters
-    assert (tmp_path / "report.html").stat().st_size < 600_000

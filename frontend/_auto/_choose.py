@@ -27,10 +27,10 @@ _PILOT_ROWS, _PILOT_FLOOR = 1000, 20
 _UNGUIDED_CLUSTERS = 4  # For the pilots, where there are no rivals to say.
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice")
 _POST = ("vi", "ecr", "procrustes")
-_CONSTRAINTS = {
-    "CC": "one covariance for all clusters",
-    "UC": "each cluster's own loadings and shared noise",
-    "UU": "each cluster's own loadings and noise",
+_SHARING = {
+    "CC": "that all clusters share",
+    "UC": "of each cluster's own",
+    "UU": "and noise of each cluster's own",
 }
 
 
@@ -157,15 +157,18 @@ def choose(
     if begun.spec.membership or "membership" in changes:  # It needs a fixed number of clusters.
         fixed = Part("dirichlet", components=max(count, problem.n_classes))
         spec = attrs.evolve(spec, mixing=fixed, membership=begun.spec.membership)
-    form = f"{pilot.factors} factor(s), with {_CONSTRAINTS[constraint[:2]]}"
-    reasons = [
-        *begun.reasons,
-        *_whose_clusters(spec),
-        f"Pilot runs gave the best BIC to {form if pilot.factors else 'a model with no factors'}.",
-    ]
+    reasons = [*begun.reasons, *_whose_clusters(spec), _form(pilot.factors, constraint, count)]
     if changes:
         reasons.append(f"Then these were set by hand: {', '.join(changes)}.")
     return Choice(_changed(spec, changes), reasons)
+
+
+def _form(factors: int, constraint: str, count: int) -> str:
+    if not factors:
+        return "Within a cluster, the columns are best described as unrelated, by BIC."
+    patterns = f"{factors} factor{'s' * (factors > 1)} (columns that rise and fall together)"
+    sharing = f" {_SHARING[constraint[:2]]}" * (count > 1)
+    return f"The best description by BIC has {patterns}{sharing}."
 
 
 def _whose_clusters(spec: ModelSpec) -> list[str]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from factormix.core import Array
 from factormix.core.consensus import Consensus
+from factormix.core.engine import nearest_others
 from factormix.core.partitions import cross_tabulate
 
 from ._splits import Splits
@@ -22,21 +23,13 @@ _COPIES = 3
 _STRAY_ROWS, _STRAY_SCALE = 8, 0.4  # A leaf has 8 rows, or in a small table 0.4 of its size's root.
 # Added before a log is taken. Anything under them is as good as none.
 _NO_CONTACT, _NO_LINKS = 0.03, 0.5
-_LINKED_ROWS, _BLOCK_ROWS = 6000, 500
+_LINKED_ROWS = 6000
 
 
 def _nearest_rows(points: Array) -> Array:
     """(rows, neighbours): each row's nearest others."""
     count = int(np.clip(len(points) // _ROWS_A_NEIGHBOUR, 3, _NEIGHBOURS))
-    count = min(count, len(points) - 1)
-    points = points.astype(np.float32)
-    norms = np.sum(points**2, axis=1)
-    found = []
-    for first in range(0, len(points), _BLOCK_ROWS):
-        distances = norms - 2 * points[first : first + _BLOCK_ROWS] @ points.T
-        np.fill_diagonal(distances[:, first:], np.inf)
-        found.append(np.argpartition(distances, count - 1)[:, :count].copy())
-    return np.vstack(found)
+    return nearest_others(points, min(count, len(points) - 1))
 
 
 def _anchors(labels: Array, rng: np.random.Generator) -> Array:

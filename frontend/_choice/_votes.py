@@ -1,5 +1,8 @@
 """What the rivals say of each row, and so its probabilities given a cut of the tree."""
 
+import functools
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -37,7 +40,7 @@ def _records(problem: Problem) -> Array:
     return records
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Votes:
     """The rivals' (rivals, rows) ``labels``, and their ``weights``, which add up to 1.
 
@@ -74,16 +77,30 @@ class Votes:
             say += counted
         return total / say
 
+    @functools.cached_property
+    def _components(self) -> tuple[Array, Any]:
+        """(rows, rivals) components, numbered across all rivals; and those as weights in a row."""
+        from scipy.sparse import csr_array
+
+        counts = self.labels.max(axis=1).astype(int) + 1
+        components = np.ascontiguousarray(self.labels.T + (np.cumsum(counts) - counts))
+        n, rivals = components.shape
+        entries = np.tile(self.weights, n), components.ravel(), np.arange(n + 1) * rivals
+        return components, csr_array(entries, (n, counts.sum()))
+
     def affinities(self, clusters: Array) -> Array:
         """(rows, clusters): the rivals' mean log count of other rows that a row is put with."""
+        components, weighted = self._components
         sizes = np.bincount(clusters)
-        itself = clusters[:, None] == np.arange(len(sizes))
-        total = np.zeros(itself.shape)
-        for line, weight in zip(self.labels, self.weights, strict=True):
-            company = cross_tabulate(line, clusters)[line] - itself
-            total += weight * np.log(company + _PRIOR_ROWS)
-        means = group_sums(total, self.records) / np.bincount(self.records)[:, None]
-        return means[self.records] - _SIZE_POWER * np.log(sizes)
+        own_cells = components * len(sizes) + clusters[:, None]
+        company = np.bincount(own_cells.ravel(), minlength=weighted.shape[1] * len(sizes))
+        total = weighted @ np.log(company + _PRIOR_ROWS).reshape(-1, len(sizes))
+        without_itself = np.log(np.maximum(company - 1, 0) + _PRIOR_ROWS)
+        total[np.arange(len(clusters)), clusters] = without_itself[own_cells] @ self.weights
+        if self.records.max() + 1 < len(self.records):
+            means = group_sums(total, self.records) / np.bincount(self.records)[:, None]
+            total = means[self.records]
+        return total - _SIZE_POWER * np.log(sizes)
 
     def settled(self, splits: Splits, count: int) -> Splits:
         """With each row moved to the cluster that it has most affinity for, in one cut.

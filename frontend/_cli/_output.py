@@ -10,7 +10,8 @@ import numpy as np
 import tomli_w
 
 from factormix._fit import Checkpoints, claim
-from factormix._views import Fit, assignments, write_csv, write_frame
+from factormix._results import Workings
+from factormix._views import Fit, assignments, write_csv, write_frame, write_report
 from factormix.core import FactormixError
 from factormix.core.engine import whole_file
 
@@ -68,11 +69,12 @@ class Output:
             if len(table):
                 write_frame(self.folder / name, table)
                 yield name
-        if fit._table.n_missing and isinstance(fit._table.values, np.ndarray):
+        data = Workings(fit).table
+        if data.n_missing and isinstance(data.values, np.ndarray):
             cells = (column for _, column in fit.frame("imputed").items())
             write_csv(self.folder / "imputed.csv", ["id", *fit.columns], [fit.ids, *cells])
             yield "imputed.csv"
-        run = {"run": fit.settings, "data": fit._table.reading.given()}
+        run = {"run": fit.settings, "data": data.reading.given()}
         texts = {
             "summary.json": summary.to_json(),
             "spec.toml": tomli_w.dumps(fit.spec.to_dict() | run),
@@ -81,7 +83,7 @@ class Output:
             with whole_file(self.folder / name) as partial:
                 partial.write_text(text, encoding="utf-8")
             yield name
-        fit.report(self.folder / "report.html", overwrite=True)
+        write_report(fit, summary, self.folder / "report.html", overwrite=True)
         yield "report.html"
 
     def is_finished(self) -> bool:

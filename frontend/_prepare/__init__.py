@@ -4,9 +4,17 @@ from ._coding import Code, Coding
 from ._prepared import Design, Prepared, prepare, sample_components
 from ._reduce import Reduction
 from ._repeats import are_copies
-from ._types import category_doubts, describe_types, gaussian_doubts, guess_types, types_for
+from ._types import (
+    TYPES_NOTE,
+    category_doubts,
+    describe_types,
+    gaussian_doubts,
+    guess_types,
+    types_for,
+)
 
 __all__ = [
+    "TYPES_NOTE",
     "Code",
     "Coding",
     "Design",

@@ -19,6 +19,13 @@ from factormix.core.engine import listed
 from factormix.registry import ModelSpec, Part
 from factormix.registry.engine import EVERY_COLUMN
 
+TYPES_NOTE = "Of the columns, it read"
+_IN_WORDS = {
+    "continuous": "measurements",
+    "ordinal": "ordered answers",
+    "categorical": "categories",
+    "censored": "measurements with a floor or a ceiling",
+}
 _OF_TOTALS = {
     "counts": "Counts are taken relative to their row's total, so a row's size makes no cluster. "
     "If it should, as with spending, use --types amounts.",
@@ -61,8 +68,11 @@ def describe_types(columns: list[str], parts: list[Part]) -> list[str]:
         groups.setdefault(part.name, []).append(name)
     if groups.keys() == {CONTINUOUS.name}:
         return []
-    said = [f"{len(own):,} {kind} ({listed(own, 4)})" for kind, own in groups.items()]
-    line = f"Columns' types: {'; '.join(said)}. --types overrules that."
+    said = [
+        f"{len(own):,} as {_IN_WORDS.get(kind, kind)} ({listed(own, 4)})"
+        for kind, own in groups.items()
+    ]
+    line = f"{TYPES_NOTE} {'; '.join(said)}. --types overrules that."
     return [line, *(text for kind, text in _OF_TOTALS.items() if kind in groups)]
 
 

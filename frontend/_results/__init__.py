@@ -2,25 +2,29 @@
 
 from ._answer import Answer
 from ._diagnostics import diagnose, doubts, is_convergence_warning, is_short, moved_warnings
+from ._lines import Lines, Profile, Profiler, own_profile
 from ._odds import has_log_odds, has_relevance
 from ._partitions import estimate_partition
 from ._posterior import frequencies
 from ._predict import place_other_rows
 from ._relate import relate
 from ._replicate import Simulation
-from ._run import CUT, GIVEN_COUNT, choice_results
+from ._run import choice_results
 from ._store import read, save
 from ._tree import Tree
 from ._typicality import NOVEL
 from ._weighting import weights_note
+from ._workings import Workings
 
 __all__ = [
-    "CUT",
-    "GIVEN_COUNT",
     "NOVEL",
     "Answer",
+    "Lines",
+    "Profile",
+    "Profiler",
     "Simulation",
     "Tree",
+    "Workings",
     "choice_results",
     "diagnose",
     "doubts",
@@ -31,6 +35,7 @@ __all__ = [
     "is_convergence_warning",
     "is_short",
     "moved_warnings",
+    "own_profile",
     "place_other_rows",
     "read",
     "relate",

@@ -18,7 +18,6 @@ from factormix.plugins.post import PartitionEstimate, agreeing_counts, describe
 
 from . import (
     _criteria,
-    _embedding,
     _expand,
     _impute,
     _intervals,
@@ -29,11 +28,13 @@ from . import (
     _tree,
 )
 from ._batches import Batches
+from ._embedding import Embedding
 from ._posterior import Posterior, check_loss, frequencies
 from ._run import ALL_ROWS, ANSWER, CUT, LEVEL_CHANCES, Run
 from ._typicality import Typicality
 
 _COMPARED_CELLS = 200_000  # Of the fitted rows, beside which new ones are checked.
+_OF_ANY_CUT = {"_embedding", "_judgement", "_gaps", "_problem"}
 _QUANTITIES = (
     "weights",
     "means",
@@ -125,17 +126,21 @@ class Answer(Run):
         return self._scores(spread=False)
 
     @functools.cached_property
+    def _embedding(self) -> Embedding:
+        return Embedding(self)
+
+    @functools.cached_property
     def embedding(self) -> Array:
         """(rows, up to 50): coordinates that all clusters share, free of the covariates' effects.
 
         They are principal components of the columns as the model sees them, the largest first.
         """
-        return _embedding.embedding(self)
+        return self._embedding.of_all_rows()
 
     @functools.cached_property
     def map(self) -> Array:
         """(rows, 2): a t-SNE of the `embedding`. Read who is near whom, not sizes or distances."""
-        return _embedding.plane(self, self.embedding)
+        return self._embedding.map_of_all_rows(self.embedding)
 
     @property
     def imputed(self) -> Array:
@@ -244,12 +249,6 @@ class Answer(Run):
         """(columns,): the probability that each separates the clusters, under sparse means."""
         return _odds.relevance(self)
 
-    def _levels(self, j: int) -> tuple[Array, list[str]]:
-        """A column's values, if it has few, and how each is spelt."""
-        levels = np.sort(self._prepared.coding.code(j).levels or [])
-        labels = self._table.labels.get(self._table.columns[j], {})
-        return levels, [labels.get(level, f"{level:.10g}") for level in levels]
-
     def kept_draws(self, name: str, k: int | None = None) -> Array:
         """Draws of a variable that a part asked to keep.
 
@@ -311,6 +310,7 @@ class Answer(Run):
             post[CUT] = probabilities
         other = attrs.evolve(self, post=post)
         vars(other)["tree"] = self.tree
+        vars(other).update({name: vars(self)[name] for name in vars(self).keys() & _OF_ANY_CUT})
         return other
 
     def cut(self, k: int) -> Self:

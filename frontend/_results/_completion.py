@@ -89,7 +89,7 @@ def _from_model(run: Run, drawn: Memberships, rows: Array, columns: Array) -> Co
     They stand at their posterior means, jittered by their posterior spreads.
     """
     prepared = run._prepared
-    problem = run._problem()
+    problem = run._problem
     gappy, places = np.unique(rows, return_inverse=True)
     low, high = (side[gappy] for side in problem.limits())
     seen = np.isfinite(low) | np.isfinite(high)
@@ -117,7 +117,7 @@ def _component_predictions(run: Run) -> Array:
     """(sampled rows, working columns), by a factor model of the components above the noise."""
     prepared, reduction = run._prepared, run._prepared.reduction
     assert reduction is not None
-    problem = run._problem()
+    problem = run._problem
     count = problem.spectrum_factors
     scaled = reduction.scaled(prepared.sample).astype(float)
     seen = ~np.isnan(scaled)
@@ -146,7 +146,7 @@ def _unexplained(values: Array, seen: Array, design: Array) -> tuple[Array, Arra
 def _trends(run: Run, plain: Array, predictions: Array) -> Array:
     """What covariates and a row's other cells add to each cell, within a cluster."""
     seen = ~np.isnan(plain)
-    covariates = run._problem().covariates
+    covariates = run._problem.covariates
     design = np.hstack([np.eye(run.n_clusters)[run._sampled_labels], covariates])
     effects, residuals = _unexplained(np.nan_to_num(plain), seen, design)
     predicted_effects, predicted = _unexplained(predictions, seen, design)

@@ -52,7 +52,7 @@ def _evidence(run: Run) -> Evidence:
     if latent:
         trace = {name: values[draws.snapshot_draws[used]] for name, values in trace.items()}
         trace["log_likelihood"] = fits.sum(axis=1)
-        scale_free = run._problem().scale_free
+        scale_free = run._problem.scale_free
         trace["n_parameters"] += run._prepared.coding.n_free_cuts
         trace["n_parameters"] -= [_unidentified(snapshot, scale_free) for snapshot in snapshots]
     trace["n_parameters"] = trace["n_parameters"] + run._effects[0].size

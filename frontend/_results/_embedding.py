@@ -1,64 +1,79 @@
 """Coordinates that all clusters share, for other programs and for the eye."""
 
+import functools
+
 import numpy as np
 
 from factormix.core import Array
+from factormix.core.engine import nearest, one_blas_thread
 from factormix.core.partitions import spaced
 from factormix.core.spectrum import principal_axes
 
 from ._predict import working_rows
 from ._run import Run
+from ._tsne import tsne
 
 _FEWEST_AXES, _MOST_AXES = 10, 50
-_MAPPED_ROWS, _RARE_ROWS = 5000, 50
-_PERPLEXITY, _FEWEST_ROWS = 30, 10
-_NEIGHBOURS, _BLOCK_ROWS = 5, 100_000
+_MAPPED_ROWS, _RARE_ROWS = 10_000, 50
+_FEWEST_ROWS = 10
+_NEIGHBOURS = 5
 
 
-def embedding(run: Run) -> Array:
+class Embedding:
     """The principal components of the working cells, once covariates' effects are taken out."""
-    sampled = run._working()
-    centre = sampled.mean(axis=0)
-    count = min(_MOST_AXES, sampled.shape[1], max(len(sampled) - 1, 1))
-    if run._prepared.reduction:  # Of wide data, the components that are noise blur the neighbours.
-        count = min(count, max(run._problem().signal_components, _FEWEST_AXES))
-    axes = principal_axes(sampled - centre, count)[1]
-    return working_rows(run) @ axes.T - centre @ axes.T
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        sampled = run._working()
+        count = min(_MOST_AXES, sampled.shape[1], max(len(sampled) - 1, 1))
+        if run._prepared.reduction:  # Of wide data, components that are noise blur the neighbours.
+            count = min(count, max(run._problem.signal_components, _FEWEST_AXES))
+        self._centre = sampled.mean(axis=0)
+        centred = sampled - self._centre
+        with one_blas_thread():  # The map would magnify the last bits.
+            self._axes = principal_axes(centred, count)[1]
+            self._sampled = centred @ self._axes.T
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the first two axes are map enough."""
+        return len(self._axes) <= 2 or len(self.anchors) < _FEWEST_ROWS
+
+    def of_all_rows(self) -> Array:
+        return working_rows(self._run) @ self._axes.T - self._centre @ self._axes.T
+
+    @functools.cached_property
+    def anchors(self) -> Array:
+        """The places among the sampled rows that t-SNE lays out. No small cluster lacks some."""
+        labels = self._run._uncut[self._run._prepared.rows].argmax(axis=1)
+        some = [spaced(len(labels), _MAPPED_ROWS)]
+        for k in np.unique(labels):
+            own = np.flatnonzero(labels == k)
+            some.append(own[spaced(len(own), _RARE_ROWS)])
+        return np.unique(np.concatenate(some))
+
+    @functools.cached_property
+    def anchor_map(self) -> Array:
+        """(anchors, 2)."""
+        points = self._sampled[self.anchors]
+        if self.is_flat:
+            return _first_two(points)
+        with one_blas_thread():
+            return tsne(points)
+
+    def map_of_all_rows(self, points: Array) -> Array:
+        """Any other row is at its nearest anchors' median: a mean could fall between islands."""
+        if self.is_flat:
+            return _first_two(points)
+        placed = self._run._prepared.rows[self.anchors]
+        places = np.empty((len(points), 2))
+        if len(placed) < len(points):
+            neighbours = nearest(points, self._sampled[self.anchors], _NEIGHBOURS)
+            places[:] = np.median(self.anchor_map[neighbours], axis=1)
+        places[placed] = self.anchor_map
+        return places
 
 
-def _anchors(run: Run) -> Array:
-    """The rows that t-SNE places itself. No small cluster is without some."""
-    rows = run._prepared.rows
-    some = [rows[spaced(len(rows), _MAPPED_ROWS)]]
-    for k in range(run.n_clusters):
-        own = rows[run._sampled_labels == k]
-        some.append(own[spaced(len(own), _RARE_ROWS)])
-    return np.unique(np.concatenate(some))
-
-
-def _among_anchors(points: Array, anchors: Array, places: Array) -> Array:
-    """Each at the median of its nearest anchors, as a mean could fall between two islands."""
-    from sklearn.neighbors import NearestNeighbors
-
-    search = NearestNeighbors(n_neighbors=min(_NEIGHBOURS, len(anchors))).fit(anchors)
-    found = []
-    for first in range(0, len(points), _BLOCK_ROWS):
-        nearest = search.kneighbors(points[first : first + _BLOCK_ROWS], return_distance=False)
-        found.append(np.median(places[nearest], axis=1))
-    return np.vstack(found)
-
-
-def plane(run: Run, points: Array) -> Array:
-    """t-SNE (van der Maaten and Hinton 2008) of the embedding, unless that is flat already."""
-    anchors = _anchors(run)
-    if points.shape[1] <= 2 or len(anchors) < _FEWEST_ROWS:
-        return np.pad(points[:, :2], ((0, 0), (0, max(2 - points.shape[1], 0))))
-    from sklearn.manifold import TSNE
-
-    perplexity = min(_PERPLEXITY, (len(anchors) - 1) / 3)
-    places = TSNE(perplexity=perplexity, random_state=0).fit_transform(points[anchors])
-    found = np.empty((len(points), 2))
-    if len(anchors) < len(points):
-        found[:] = _among_anchors(points, points[anchors], places)
-    found[anchors] = places
-    return found
+def _first_two(points: Array) -> Array:
+    lacking = max(2 - points.shape[1], 0)
+    return np.pad(points[:, :2], ((0, 0), (0, lacking)))

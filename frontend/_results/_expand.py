@@ -48,6 +48,6 @@ def expanded(run: Run) -> Draws:
         rest = np.where(slopes.any(axis=0), reduction.left, 1)
         changes["snapshots"] = _Expanded(draws.snapshots, slopes, rest)
     elif draws.imputed.size and (not prepared.is_plain or prepared.sample.sides):
-        gaps = np.isinf(run._problem().bounds).all(axis=0)
+        gaps = np.isinf(run._problem.bounds).all(axis=0)
         changes["imputed"] = draws.imputed[:, gaps]
     return attrs.evolve(draws, **changes) if changes else draws

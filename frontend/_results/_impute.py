@@ -15,7 +15,7 @@ def _from_draws(run: Run) -> tuple[Array, Array]:
     """The sampled rows' missing cells: the likeliest or the middle answer, or else a mean."""
     from scipy.special import ndtri
 
-    prepared, coding, problem = run._prepared, run._prepared.coding, run._problem()
+    prepared, coding, problem = run._prepared, run._prepared.coding, run._problem
     means, spreads = problem.data, np.zeros(problem.data.shape)
     means.flat[problem.missing], spreads.flat[problem.missing] = (
         run._draws.imputed[0],

@@ -35,39 +35,44 @@ def gaps(run: Run, tree: Callable[[], Tree]) -> Array:
         return np.empty(0, bool)
     rng = np.random.default_rng(0)
     cells = run._working()
-    latent = run._problem().missing  # Their means alone would tie, and a tie is no gap.
+    latent = run._problem.missing  # Their means alone would tie, and a tie is no gap.
     cells.flat[latent] += np.sqrt(run._draws.imputed[1]) * rng.standard_normal(len(latent))
     splits = tree()._splits(run._prepared.rows).reordered(np.arange(count - 1))
     return dips(splits, embed(cells - cells.mean(axis=0)), rng) >= CLEAR_DIP
 
 
-def _likings(run: Run, tree: Tree, labels: Array) -> Array:
-    """(rows, clusters): what the rivals, or their stand-ins, give each row for each cluster."""
-    sampled = labels[run._prepared.rows]
+def _likings(run: Run, tree: Tree, sampled: Array) -> Array:
+    """(sampled rows, clusters): what the rivals, or their stand-ins, give each for each cluster."""
     if run._judgement:
-        return run._judgement.probabilities(sampled)[run._twins] + 1e-300
-    votes = np.full((len(sampled), labels.max() + 1), 1e-9)
+        return run._judgement.probabilities(sampled) + 1e-300
+    votes = np.full((len(sampled), sampled.max() + 1), 1e-9)
     for line in tree._partitions:
         table = cross_tabulate(line, sampled)
         votes += (table / np.maximum(table.sum(axis=1, keepdims=True), 1))[line]
-    return votes[run._twins]
+    return votes
 
 
-def _shared_out(run: Run, tree: Tree, coarse: Array, labels: Array) -> Array:
+def _shared_out(coarse: Array, likings: Array, labels: Array) -> Array:
     """Each coarse cluster's probabilities, divided among the finer clusters within it."""
     within = (cross_tabulate(coarse.argmax(axis=1), labels) > 0).astype(float)
-    likings = _likings(run, tree, labels)
-    shares = likings / (likings @ within.T @ within)
-    return favour(coarse @ within * shares, labels)
+    per_liking = coarse / (likings @ within.T)
+    return favour(per_liking @ within * likings, labels)
 
 
-def cut_probabilities(run: Run, tree: Tree, k: int) -> Array:
-    """Above the fit's level they add up, and below it they are shared out."""
-    labels = tree.labels(k)
-    if k > tree.chosen:
-        return _shared_out(run, tree, run._uncut, labels)
-    joined = cross_tabulate(run._uncut.argmax(axis=1), labels) > 0
-    return favour(run._uncut @ joined, labels)
+def cut_probabilities(run: Run, tree: Tree, k: int, rows: Array | slice = slice(None)) -> Array:
+    """Above the fit's level they add up, and below it they are shared out.
+
+    ``rows`` must include all that were sampled.
+    """
+    groups = tree.groups(k)
+    labels = groups[tree.leaves[rows]]
+    uncut = run._uncut[rows]
+    if k <= tree.chosen:
+        joined = cross_tabulate(uncut.argmax(axis=1), labels) > 0
+        return favour(uncut @ joined, labels)
+    likings = _likings(run, tree, groups[tree.leaves[run._prepared.rows]])
+    twins = run.post["twins"][rows] if "twins" in run.post else rows
+    return _shared_out(uncut, likings[twins], labels)
 
 
 def _one_half(run: Run, tree: Tree, inside: Array) -> Array:
@@ -86,4 +91,5 @@ def split_probabilities(run: Run, tree: Tree, k: int) -> Array:
     if not half.any():
         raise FactormixError(f"Cluster {k} has no two rows that differ. Split another.")
     labels = np.where(half[run._twins], run.n_clusters, run.labels)
-    return largest_first(_shared_out(run, tree, run.probabilities, labels))
+    likings = _likings(run, tree, labels[run._prepared.rows])[run._twins]
+    return largest_first(_shared_out(run.probabilities, likings, labels))

@@ -46,10 +46,10 @@ class Posterior:
         self._prepared = run._prepared
         self._plain = run._prepared.is_plain
         self._variances: dict[int, Array] = {}
-        self._completed = Completed(run)
-        self.effects = Effects(self._completed)
-        self.shares = Shares(self._completed)
-        self._recorded = Recorded(self._completed, self.effects, self.shares)
+        self.completed = Completed(run)
+        self.effects = Effects(self.completed)
+        self.shares = Shares(self.completed)
+        self.recorded = Recorded(self.completed, self.effects, self.shares)
 
     @property
     def has_own_means(self) -> bool:
@@ -62,7 +62,7 @@ class Posterior:
 
     @property
     def _has_own_weights(self) -> bool:
-        return self._run._follows_components and not self._completed.is_weighted
+        return self._run._follows_components and not self.completed.is_weighted
 
     def working_variances(self, k: int) -> Array:
         if k not in self._variances:
@@ -74,7 +74,7 @@ class Posterior:
     def variances(self, k: int) -> Array:
         if self._plain:
             return self.working_variances(k) * self._prepared.scale**2
-        return self._recorded.moments[1][k]
+        return self.recorded.moments[1][k]
 
     def _carried(self, working: Array, working_variances: Array, variances: Array) -> Array:
         """(any, columns) loadings that explain as much of a record as of its working column."""
@@ -82,7 +82,7 @@ class Posterior:
         if self._plain:
             return working * prepared.scale
         if prepared.reduction:
-            found = working @ self._recorded.slopes
+            found = working @ self.recorded.slopes
             explained = np.sum(found**2, axis=0) + 1e-300
             return found * np.sqrt(np.minimum(_MOST_EXPLAINED * variances / explained, 1))
         firsts = prepared.coding.starts[:-1]
@@ -98,7 +98,7 @@ class Posterior:
         if self._plain or prepared.reduction:
             recorded = self.variances(k)[None]
         else:
-            recorded = self._recorded.variance_draws(k)
+            recorded = self.recorded.variance_draws(k)
         firsts = prepared.coding.starts[:-1]
         measured = prepared.coding.measurements
         for draw, variances in zip(self._run._cluster(k), itertools.cycle(recorded)):
@@ -121,7 +121,7 @@ class Posterior:
     @functools.cached_property
     def weight_draws(self) -> Array:
         if not self._has_own_weights:
-            return self._completed.weight_draws
+            return self.completed.weight_draws
         parameters = self._run._parameters
         owned = parameters.owned(len(parameters.snapshots))
         return np.array([snapshot.weights @ marks for snapshot, marks in owned])
@@ -130,7 +130,7 @@ class Posterior:
     def weights(self) -> Array:
         if self._has_own_weights:
             return self.weight_draws.mean(axis=0)
-        return self._completed.weights.copy()
+        return self.completed.weights.copy()
 
     def draws(self, name: str, k: int) -> Array:
         """One cluster's draws of a quantity."""
@@ -141,7 +141,7 @@ class Posterior:
             means = np.array([draw.mean for draw in self._run._cluster(k)])
             return means * self._prepared.scale + self._prepared.centre
         if name == "means":
-            return self._recorded.mean_draws(k)
+            return self.recorded.mean_draws(k)
         if name == "noise":
             return np.array([noise for _, noise in self._factor_models(k)])
         if name == "correlation":
@@ -156,7 +156,7 @@ class Posterior:
 
     def draw_numbers(self, name: str, k: int) -> Array:
         """Which of the chains' draws those are."""
-        completed = self._completed
+        completed = self.completed
         if name == "weights" and not self._has_own_weights:
             return completed.drawn.draws
         if name == "means" and not self.has_own_means:
@@ -167,7 +167,7 @@ class Posterior:
     def means(self, k: int) -> Array:
         if self.has_own_means:
             return self.draws("means", k).mean(axis=0)
-        return self._recorded.moments[0][k]
+        return self.recorded.moments[0][k]
 
     def correlation_draws(self, k: int, columns: Array) -> Array:
         count, found = len(self._run._cluster(k)), []

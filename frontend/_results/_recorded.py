@@ -75,6 +75,17 @@ class Recorded:
         values[gaps.rows, gaps.columns] = 0
         return values, filled, origin
 
+    def mean_cells(self, columns: Array) -> Array:
+        """(sampled rows, these columns): the cells that means are of, with each gap at its mean."""
+        values, filled, origin = self._cells
+        gaps = self._completed.gaps
+        cells = dense(values[:, columns]) + origin[columns]
+        places = np.full(values.shape[1], -1)
+        places[columns] = np.arange(len(columns))
+        own = places[gaps.columns] >= 0
+        cells[gaps.rows[own], places[gaps.columns[own]]] += filled[:, own].mean(axis=0)
+        return cells
+
     def _sums(self, members: Members, weights: Array, power: int, *, pooled: bool = False) -> Array:
         """(draws, columns) weighted sums of a power of the cells; if ``pooled``, their mean."""
         values, filled, _ = self._cells

@@ -109,6 +109,7 @@ class Run:
     def _sampled_labels(self) -> Array:
         return self.labels[self._prepared.rows]
 
+    @functools.cached_property
     def _problem(self) -> Problem:
         return self._prepared.problem(self._table)
 
@@ -121,11 +122,12 @@ class Run:
 
     def _working(self) -> Array:
         """The sampled rows' mean working cells, less the covariates' effects."""
-        problem = self._problem()
-        problem.data.flat[problem.missing] = self._draws.imputed[0]
+        problem = self._problem
+        cells = problem.data.copy()
+        cells.flat[problem.missing] = self._draws.imputed[0]
         if problem.covariates.size:
-            return problem.data - problem.covariates @ self._effects.mean(axis=0)
-        return problem.data
+            cells -= problem.covariates @ self._effects.mean(axis=0)
+        return cells
 
     @property
     def _follows_components(self) -> bool:

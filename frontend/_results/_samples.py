@@ -53,10 +53,22 @@ def _nested(run: Run, columns: Covariates) -> tuple[str, str, Array] | None:
     return None
 
 
+def _chance_of_spread(values: Array, groups: Array) -> float:
+    """The p-value of a one-way analysis of variance. `scipy.stats` takes a second to import."""
+    from scipy.special import fdtrc
+
+    groups = np.unique(groups, return_inverse=True)[1]
+    means = (np.bincount(groups, values) / np.bincount(groups))[groups]
+    free_between, free_within = groups.max(), len(values) - groups.max() - 1
+    if not free_within:
+        return 1.0
+    between = np.sum((means - values.mean()) ** 2) / free_between
+    within = np.sum((values - means) ** 2) / free_within
+    return float(fdtrc(free_between, free_within, between / max(within, 1e-200)))
+
+
 def _alike_notes(run: Run, columns: Covariates) -> list[str]:
     """Where the rows of a grouping resemble each other, beyond their clusters."""
-    from scipy.stats import f_oneway
-
     for name, groups in _groupings(run, columns):
         for other, values in zip(columns.names, columns.values.T, strict=True):
             seen = ~np.isnan(values)
@@ -64,8 +76,7 @@ def _alike_notes(run: Run, columns: Covariates) -> list[str]:
                 continue
             probabilities = run.probabilities[seen].astype(float)
             left = values[seen] - probabilities @ np.linalg.lstsq(probabilities, values[seen])[0]
-            sides = [left[groups[seen] == group] for group in np.unique(groups[seen])]
-            if np.ptp(values[seen]) and len(sides) < len(left) and f_oneway(*sides)[1] < _ALIKE:
+            if np.ptp(values[seen]) and _chance_of_spread(left, groups[seen]) < _ALIKE:
                 return [
                     f"Rows of one {name!r} resemble each other in {other!r}. If those are samples, "
                     f"such as donors, these intervals are too narrow: give samples={name!r}."

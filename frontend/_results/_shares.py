@@ -25,6 +25,7 @@ class Shares:
         self._prepared = completed.run._prepared
         self._count = completed.run.n_clusters
         coding = self._prepared.coding
+        self._means: dict[int, Array] = {}
         self.n_levels = np.array([len(code.levels or ()) for code in coding.codes])[coding.which]
 
     def levels(self, j: int) -> Array:
@@ -81,12 +82,29 @@ class Shares:
         own = np.flatnonzero(gaps.columns == j)
         return self._counts(j, gaps.rows[own], gaps.records[:, own], rng)
 
+    def _marks(self, j: int, values: Array) -> Array:
+        return np.eye(self.n_levels[j])[_nearest(self.levels(j), values)]
+
     def mean(self, j: int) -> Array:
         """(K, levels)."""
+        if j not in self._means:
+            rows, values = self._given(j)
+            given = self._mean_weights[:, rows] @ self._marks(j, values)
+            rest = (self._not_given(j) + 1 / self.n_levels[j]) / (self._weights[1][..., None] + 1)
+            self._means[j] = given + rest.mean(axis=0)
+        return self._means[j].copy()
+
+    def mean_marks(self, j: int) -> Array:
+        """(sampled rows, levels): 1 for a row's answer, or in a gap the chance of each."""
+        marks = np.zeros((len(self._prepared.rows), self.n_levels[j]))
         rows, values = self._given(j)
-        marks = np.eye(self.n_levels[j])[_nearest(self.levels(j), values)]
-        rest = (self._not_given(j) + 1 / self.n_levels[j]) / (self._weights[1][..., None] + 1)
-        return self._mean_weights[:, rows] @ marks + rest.mean(axis=0)
+        marks[rows] = self._marks(j, values)
+        gaps = self._completed.gaps
+        own = np.flatnonzero(gaps.columns == j)
+        drawn = _nearest(self.levels(j), gaps.records[:, own])
+        for level in range(marks.shape[1]):
+            marks[gaps.rows[own], level] = np.mean(drawn == level, axis=0)
+        return marks
 
     def draws(self, j: int) -> Array:
         """(draws, K, levels), each from the Dirichlet posterior given that draw's answers.

@@ -1,12 +1,14 @@
 """The cluster tree: a fit's clusters joined up to one, and split further below."""
 
+import functools
+
 import attrs
 import numpy as np
 
 from factormix._choice import Splits
 from factormix.core import Array, FactormixError
 from factormix.core.consensus import Branches, Consensus
-from factormix.core.partitions import by_size, cross_tabulate, group_sums, kmeans, spaced
+from factormix.core.partitions import cross_tabulate, group_sums, kmeans, spaced
 from factormix.core.spectrum import embed
 from factormix.plugins.post import canonical
 
@@ -15,7 +17,7 @@ from ._run import Run
 _DRAWS, _SUPPORTING_DRAWS, _MOST_ROWS = 6, 100, 5000
 
 
-@attrs.frozen(eq=False, repr=False)
+@attrs.frozen(eq=False, repr=False, slots=False)
 class Tree:
     """Split s, counted from 0, takes s + 1 clusters to s + 2.
 
@@ -51,14 +53,25 @@ class Tree:
     def _splits(self, rows: Array) -> Splits:
         return Splits.of(Branches(self.leaves[rows], np.append(0, self.parents)))
 
+    @functools.cached_property
+    def _leaf_rows(self) -> tuple[Array, Array]:
+        """Each leaf's number of rows, and its first row."""
+        sizes = np.bincount(self.leaves, minlength=self.most)
+        firsts = np.full(self.most, len(self.leaves))
+        np.minimum.at(firsts, self.leaves, np.arange(len(self.leaves)))
+        return sizes, firsts
+
     def groups(self, k: int) -> Array:
         """(most,): the cluster of each leaf when the tree is cut into k, largest first."""
         if isinstance(k, bool) or not (isinstance(k, int | np.integer) and 1 <= k <= self.most):
             raise FactormixError(f"This tree can be cut into 1 to {self.most} clusters, not {k!r}.")
         groups = Branches(self.leaves, np.append(0, self.parents)).groups(k)
-        labels, place = groups[self.leaves], np.empty(k, int)
-        place[labels] = by_size(labels)
-        return place[groups]
+        leaf_sizes, leaf_firsts = self._leaf_rows
+        sizes = np.bincount(groups, leaf_sizes)
+        firsts = np.full(k, len(self.leaves))
+        np.minimum.at(firsts, groups, leaf_firsts)
+        places = np.argsort(np.lexsort((firsts, -sizes)))
+        return places[groups]
 
     def labels(self, k: int) -> Array:
         """(rows,): each row's cluster when the tree is cut into k."""

@@ -1,10 +1,13 @@
 """A fit as people and other libraries see it: tables, the summary, plots and the report."""
 
 from . import _beside as beside
+from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit, load
+from ._page import write_report
 from ._selection_plot import selection_plot
-from ._summary import model_line, text_table
-from ._tables import assignments, write_csv, write_frame, write_rows
+from ._summary import model_line
+from ._tables import assignments
+from ._terminal import text_table
 
 __all__ = [
     "Fit",
@@ -16,5 +19,6 @@ __all__ = [
     "text_table",
     "write_csv",
     "write_frame",
+    "write_report",
     "write_rows",
 ]

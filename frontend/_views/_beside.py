@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from factormix._input import Outcomes, read_outcomes
-from factormix._results import NOVEL, Answer, has_log_odds, has_relevance, relate
+from factormix._results import NOVEL, Answer, Workings, has_log_odds, has_relevance, relate
 from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed
 
+from ._numbers import counted
 from ._tables import by_cluster
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ _MOST_NAMED = 100
 
 
 def _outcomes(fit: Answer, data: Any, options: Mapping[str, Any]) -> Outcomes:
-    table = fit._table
+    table = Workings(fit).table
     if isinstance(data, str) and data in table.outcomes.names:
         raise FactormixError(f"The fit holds {data!r} already. Call relate() with no argument.")
     if data is not None:
@@ -51,7 +52,7 @@ def log_odds(fit: Answer) -> "pd.DataFrame":
     """With their intervals. Cluster 0, which the others are compared with, has no lines."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FactormixWarning)  # A view says what is withheld.
-        numbers = np.array([fit.log_odds, *fit._limits("log_odds")])
+        numbers = np.array([fit.log_odds, *Workings(fit).limits("log_odds")])
     table = by_cluster(fit.predictors, [""] * len(fit.predictors), numbers)
     table = table.drop(columns="level").rename(columns={"column": "predictor"})
     return table[table.cluster > 0].reset_index(drop=True)
@@ -67,7 +68,7 @@ def summary_entries(fit: Answer) -> dict[str, Any]:
         "related_notes": [],
         "relevance": {},
     }
-    if fit._table.outcomes.names:
+    if Workings(fit).table.outcomes.names:
         table, entries["related_notes"] = related(fit, None, {})
         entries["related"] = table.to_dict("records")
     if has_relevance(fit):
@@ -122,10 +123,14 @@ def remarks(summary: Mapping[str, Any]) -> list[str]:
             f"{len(chosen):,} of the {len(chances):,} columns are more likely than not to separate "
             f"the clusters{': ' * bool(chosen)}{listed(chosen, 12)}."
         )
-    if count := summary["n_outliers"]:
-        names = ", ".join(summary["outliers"][:5]) + f" and {count - 5:,} more" * (count > 5)
-        found.append(f"{count:,} row(s) lie far from every cluster: {names}.")
     return found
+
+
+def outliers(summary: Mapping[str, Any]) -> list[str]:
+    if not (count := summary["n_outliers"]):
+        return []
+    names = ", ".join(summary["outliers"][:5]) + f" and {count - 5:,} more" * (count > 5)
+    return [f"{counted(count, 'row')} lie{'s' * (count == 1)} far from every cluster: {names}."]
 
 
 def novelty(ids: Array, typicality: Array) -> str:

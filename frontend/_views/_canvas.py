@@ -28,12 +28,12 @@ def _matplotlib() -> Any:
 
 mpl = _matplotlib()
 
-from matplotlib import font_manager, ft2font, style  # noqa: E402
+from matplotlib import font_manager, ft2font  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 from matplotlib.text import Text  # noqa: E402
 from matplotlib.ticker import MaxNLocator, PercentFormatter  # noqa: E402
 
-__all__ = ["Figure", "MaxNLocator", "PercentFormatter", "mpl", "style"]
+__all__ = ["Figure", "MaxNLocator", "PercentFormatter", "mpl"]
 
 INK, GREY = "#23527c", "#8a8f98"
 
@@ -46,7 +46,7 @@ def _letters(path: str) -> frozenset[int]:
         return frozenset()
 
 
-def foreign(texts: Iterable[str]) -> frozenset[int]:
+def _foreign(texts: Iterable[str]) -> frozenset[int]:
     """The characters that matplotlib's own font lacks."""
     return (
         frozenset(map(ord, "".join(texts))) - {10} - _letters(font_manager.findfont("DejaVu Sans"))
@@ -72,7 +72,7 @@ def _families(wanted: frozenset[int]) -> list[str]:
 def lettered(figure: Figure) -> Figure:
     """With fonts, if any are installed, for the names that matplotlib's own cannot draw."""
     for text in figure.findobj(Text):
-        if wanted := foreign([text.get_text()]):
+        if wanted := _foreign([text.get_text()]):
             text.set_fontfamily([*text.get_fontfamily(), *_families(wanted)])
     return figure
 
@@ -84,16 +84,6 @@ class NotebookFigure(Figure):
         picture = io.BytesIO()
         self.savefig(picture, format="png")
         return picture.getvalue()
-
-
-def colours(count: int) -> list[str]:
-    """Strong colours first; they repeat after 40, where the plots' numbers tell them apart."""
-    pairs, more = (mpl.colormaps[name](np.arange(20)) for name in ("tab20", "tab20b"))
-    palette = [
-        mpl.colors.to_hex(c)
-        for c in (*pairs[::2], *more[::4], *pairs[1::2], *np.delete(more, np.s_[::4], 0))
-    ]
-    return [palette[k % len(palette)] for k in range(count)]
 
 
 def figure_of(

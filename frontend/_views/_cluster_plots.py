@@ -2,14 +2,13 @@
 
 import numpy as np
 
-from factormix._results import Answer
+from factormix._results import Answer, Workings
 from factormix.core import Array, FactormixError
 from factormix.core.partitions import spaced
 
 from ._canvas import (
     Figure,
     PercentFormatter,
-    colours,
     figure_of,
     heatmap,
     lettered,
@@ -17,9 +16,10 @@ from ._canvas import (
     plain,
     shown_of,
 )
-from ._tables import answered, contrasts
+from ._colours import OF_CATEGORIES, colours
+from ._tables import contrasts
 
-_MOST_COLUMNS, _MOST_QUESTIONS, _MOST_SCORES = 30, 6, 150
+_MOST_COLUMNS, _MOST_QUESTIONS, _MOST_SCORES = 30, 24, 150
 
 
 def _saying(text: str) -> Figure:
@@ -32,6 +32,7 @@ def _saying(text: str) -> Figure:
 class ClusterPlots:
     def __init__(self, fit: Answer) -> None:
         self._fit = fit
+        self._workings = Workings(fit)
 
     def _telling(self, among: Array, most: int) -> Array:
         """Each cluster's most telling column, then each one's next, and so on."""
@@ -40,22 +41,22 @@ class ClusterPlots:
         return among[list(dict.fromkeys(ranked.T.ravel()))[:most]]
 
     def _numeric(self) -> Array:
-        return np.flatnonzero(self._fit._prepared.coding.each("ordered"))
+        return np.flatnonzero(self._workings.coding.each("ordered"))
 
     def _standard(self) -> tuple[Array, Array]:
         """Each column's overall mean and standard deviation."""
         fit = self._fit
         centre, within = (
             fit.weights @ fit.means,
-            [fit._posterior.variances(k) for k in range(fit.n_clusters)],
+            [self._workings.posterior.variances(k) for k in range(fit.n_clusters)],
         )
         return centre, np.sqrt(fit.weights @ (np.array(within) + (fit.means - centre) ** 2))
 
     def _scaled_loadings(self, k: int) -> Array:
         fit = self._fit
         return (
-            fit._working_loadings(k).T
-            if fit._prepared.is_plain
+            self._workings.working_loadings(k).T
+            if self._workings.is_plain
             else fit.loadings(k) / self._standard()[1][:, None]
         )
 
@@ -88,7 +89,7 @@ class ClusterPlots:
         fit, shown = self._fit, self._loading_most(k)
         if not len(shown):
             return _saying("Categories have no correlations.")
-        drawn = fit._posterior.correlation_draws(k, shown)
+        drawn = self._workings.posterior.correlation_draws(k, shown)
         low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
         side, names = 2.6 + 0.17 * len(shown), [plain(fit.columns[j]) for j in shown]
         figure, axes = figure_of(side + 1.6, side + 0.6)
@@ -127,7 +128,7 @@ class ClusterPlots:
         )
         figure, axes = figure_of(8, 4.2)
         for k, colour in enumerate(colours(fit.n_clusters)):
-            low, high = ((fit._limits("means", k, level) - centre) / spread)[:, shown]
+            low, high = ((self._workings.limits("means", k, level) - centre) / spread)[:, shown]
             axes.fill_between(range(len(shown)), low, high, color=colour, alpha=0.25, linewidth=0)
             mark = "." * (len(shown) <= _MOST_COLUMNS)
             axes.plot(
@@ -153,14 +154,14 @@ class ClusterPlots:
     def scores(self, k: int = 0, level: float = 0.95) -> Figure:
         """Cluster k's rows on its first two factors, with credible intervals."""
         fit = self._fit
-        if not len(fit._working_loadings(k)):
+        if not len(self._workings.working_loadings(k)):
             return _saying(f"Cluster {k} has no factors to show.")
         from scipy.special import ndtri
 
-        own = np.flatnonzero(fit._sampled_labels == k)
-        points = fit._working()[own[spaced(len(own), _MOST_SCORES)]]
+        own = np.flatnonzero(fit.labels[self._workings.rows] == k)
+        points = self._workings.working_cells()[own[spaced(len(own), _MOST_SCORES)]]
         means, spreads = (
-            fit._posterior.scores(k, points, spread=flag)[:, :2] for flag in (False, True)
+            self._workings.posterior.scores(k, points, spread=flag)[:, :2] for flag in (False, True)
         )
         reach, (figure, axes) = ndtri((1 + level) / 2) * spreads, figure_of(6, 4.5)
         look = {
@@ -187,7 +188,7 @@ class ClusterPlots:
     def shares(self) -> Figure:
         """Each answer's share of each cluster, for the most telling questions."""
         fit = self._fit
-        if not (asked := answered(fit)):
+        if not (asked := self._workings.answered):
             raise FactormixError(
                 "No column is ordinal or categorical. Use plot.means, or give types."
             )
@@ -196,10 +197,12 @@ class ClusterPlots:
         height = 0.3 + down * max(0.7 + 0.24 * fit.n_clusters, 1.7)
         figure, panels = figure_of(4.4 * across, height, down, across, squeeze=False)
         for axes, j in zip(panels.ravel(), shown, strict=False):
-            levels, spelt = fit._levels(j)
-            own, ramp = fit._posterior.shares.mean(j), mpl.colormaps["viridis"]
-            ordered = fit._prepared.coding.code(j).ordered
-            palette = ramp(np.linspace(0.1, 0.9, len(levels))) if ordered else colours(len(levels))
+            levels, spelt = self._workings.answers(j)
+            own, ramp = self._workings.posterior.shares.mean(j), mpl.colormaps["viridis"]
+            ordered = self._workings.coding.code(j).ordered
+            palette = np.resize(OF_CATEGORIES, len(levels))
+            if ordered:
+                palette = ramp(np.linspace(0.1, 0.9, len(levels)))
             for place in range(len(levels)):
                 axes.barh(
                     range(len(own)),

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from factormix._input import texts
-from factormix._results import Answer
+from factormix._results import Answer, Workings
 from factormix.core import Array, FactormixError
 from factormix.core.engine import listed, unknown
 
@@ -27,13 +27,18 @@ def _relabelled(fit: Answer, name: str) -> Array:
     A draw whose parameters were not stored repeats the last that were.
     """
     found = []
+    workings = Workings(fit)
     for k in range(fit.n_clusters):
-        stored = fit._posterior.draw_numbers(name, k)
-        own = fit._posterior.draws(name, k)
+        stored = workings.posterior.draw_numbers(name, k)
+        own = workings.posterior.draws(name, k)
         if name == "loadings":
             own = np.pad(own, ((0, 0), (0, 0), (0, max(fit.n_factors) - own.shape[2])))
         found.append(
-            own[np.maximum(np.searchsorted(stored, range(len(fit._draws.labels)), "right") - 1, 0)]
+            own[
+                np.maximum(
+                    np.searchsorted(stored, range(len(workings.draws.labels)), "right") - 1, 0
+                )
+            ]
         )
     return np.stack(found, axis=1)
 
@@ -45,7 +50,7 @@ def to_arviz(fit: Answer, parameters: Sequence[str] | None) -> Any:
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ announces its next version.
         import arviz
 
-    draws = fit._draws
+    draws = Workings(fit).draws
     if parameters is None:
         each = len(draws.labels) * fit.n_clusters * len(fit.columns)
         sizes = {
@@ -73,7 +78,8 @@ def _rows_of(fit: Answer, adata: Any) -> Array:
     import pandas as pd
 
     names, ids, n = list(map(str, adata.obs_names)), pd.Index(fit.ids), len(fit.ids)
-    column = adata.obs.get(fit._table.reading.id)
+    workings = Workings(fit)
+    column = adata.obs.get(workings.table.reading.id)
     for own in [names] if column is None else [texts(column).tolist(), names]:
         if own == ids.tolist():
             return np.arange(n)
@@ -81,7 +87,7 @@ def _rows_of(fit: Answer, adata: Any) -> Array:
             return ids.get_indexer(own)
     counted = [str(i) for i in range(n + 1)]
     if len(names) == n and (
-        ids.tolist() == counted[1:] or (fit._table.reading.id and names == counted[:-1])
+        ids.tolist() == counted[1:] or (workings.table.reading.id and names == counted[:-1])
     ):
         return np.arange(n)
     raise FactormixError(
@@ -99,7 +105,7 @@ def to_anndata(fit: Answer, adata: Any, key: str, overwrite: bool) -> None:
         ("obsm", f"{key}_probabilities"): fit.probabilities[rows],
         ("uns", key): {"spec": fit.spec.to_toml(), "summary": Summary.of(fit).to_json()},
     }
-    if fit._table.values is not None:
+    if Workings(fit).table.values is not None:
         written["obsm", f"{key}_scores"] = fit.scores[rows]
         written["obsm", f"X_{key}"] = fit.embedding[rows]
         written["obsm", f"X_{key}_map"] = fit.map[rows]

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 from factormix import _results
 from factormix._results import Answer
 
-from . import _beside, _export, _markers, _tables
+from . import _beside, _export, _markers, _page, _tables
 from ._summary import Summary
 
 if TYPE_CHECKING:
@@ -114,10 +114,8 @@ class Fit(Answer):
         return Plots(self)
 
     def report(self, path: _Path, *, overwrite: bool = False) -> None:
-        """Write a self-contained HTML page."""
-        from ._report import write_report
-
-        write_report(self, path, overwrite)
+        """Write one HTML page to explore, which needs no network. A notebook shows the same."""
+        _page.write_report(self, self.summary(), path, overwrite)
 
     def save(self, path: _Path, *, overwrite: bool = False) -> None:
         """Write a netCDF file for `load`. It holds the data too, or if they are huge, a sample."""
@@ -143,7 +141,7 @@ class Fit(Answer):
         return f"<Fit: {self.n_clusters} cluster(s) of {sizes} rows{doubt}>"
 
     def _repr_html_(self) -> str:
-        return self.summary()._repr_html_()
+        return _page.in_notebook(self, self.summary())
 
 
 def load(path: _Path) -> Fit:

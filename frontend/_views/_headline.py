@@ -6,7 +6,13 @@ Each function reads the entries of a summary.
 from collections.abc import Mapping
 from typing import Any
 
+from factormix._prepare import TYPES_NOTE
+from factormix.core.engine import listed
+
+from ._numbers import counted, percent
+
 SURE = 0.9
+MOST_CLASSES = 50  # That a table against the clusters lists.
 _ROWS_FOR_A_GAP = 10
 
 _KINDS = {
@@ -19,17 +25,6 @@ _COUNTED = {
     "substantial": ", stray rows aside",
     "distinct": ", counting components that overlap as one",
 }
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
-def percent(share: float) -> str:
-    """Nearly all is not rounded to all, nor nearly none to none."""
-    if 0 < share < 0.005:
-        return "under 1%"
-    return f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%}"
 
 
 def chance(summary: Mapping[str, Any], count: int) -> str:
@@ -89,10 +84,10 @@ def _of_best_split(summary: Mapping[str, Any]) -> list[str]:
     if not (split := summary["best_split"]):
         return []
     return [
-        f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}. Its "
-        f"support is {percent(split['support'])}, and its sides are {split['separation']:.1f} "
-        "standard deviations apart, where halving one Gaussian gives 2.7. To see it, cut the tree "
-        f"at {split['clusters']}."
+        f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}, and the "
+        f"chance that it is real is {percent(split['support'])}. Its sides are "
+        f"{split['separation']:.1f} standard deviations apart, where the halves of one bell curve "
+        f"are 2.7. To see it, look at {split['clusters']} clusters."
     ]
 
 
@@ -112,8 +107,8 @@ def _of_sure_rows(summary: Mapping[str, Any]) -> list[str]:
     if sure >= 0.5:
         return []
     return [
-        f"Only {sure:.0%} of the rows are {SURE:.0%} sure of their cluster. The tree shows which "
-        "splits are firm."
+        f"Only {sure:.0%} of the rows are {SURE:.0%} sure of their cluster. Fewer clusters may be "
+        "firmer."
     ]
 
 
@@ -133,3 +128,17 @@ def other_levels(summary: Mapping[str, Any]) -> list[str]:
         f"Also worth a look: {'; '.join(offers)}. Use fit.cut({others[0]}), or factormix cut "
         f"DIR {others[0]}."
     ]
+
+
+def assumptions(summary: Mapping[str, Any]) -> list[str]:
+    """What was taken for granted about the columns, short of what is a warning."""
+    notes = [note for note in summary["notes"] if note not in summary["warnings"]]
+    notes.sort(key=lambda note: not note.startswith(TYPES_NOTE))
+    if summary["types"].keys() == {"continuous"}:
+        notes.insert(0, "Every column that was clustered was read as a measurement.")
+    if summary["covariates"]:
+        notes.append(f"The effects of {listed(summary['covariates'])} were taken out.")
+    if count := summary["n_missing"]:
+        were = "was" if count == 1 else "were"
+        notes.append(f"{counted(count, 'missing cell')} {were} estimated as part of the model.")
+    return notes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from factormix._results import Answer
+from factormix._results import Answer, Workings
 from factormix._settings import whole_number
 from factormix.core import Array
 
@@ -20,18 +20,19 @@ if TYPE_CHECKING:
 
 def _of_counts(fit: Answer) -> dict[str, Array]:
     """(K, columns) figures, which are NaN for columns that are not counts."""
-    prepared, posterior = fit._prepared, fit._posterior
-    values = prepared.sample.values
-    parts = fit.probabilities[prepared.rows].astype(float).T
+    workings = Workings(fit)
+    posterior = workings.posterior
+    values = workings.sample.values
+    parts = fit.probabilities[workings.rows].astype(float).T
     detected = parts @ (values > 0).astype(float)
     absent = parts @ (values != values).astype(float)
     sizes = parts.sum(axis=1, keepdims=True)
     shares = detected / np.maximum(sizes - absent, 1e-9)
     elsewhere = posterior.contrasts[0]
-    unseen = 1 / len(prepared.rows)  # One count in the table, so that no ratio is infinite.
+    unseen = 1 / len(workings.rows)  # One count in the table, so that no ratio is infinite.
     with np.errstate(invalid="ignore", divide="ignore"):
         changes = np.log2((fit.means + unseen) / (elsewhere + unseen))
-    blank = np.where(prepared.coding.each("uses_depth"), 0, np.nan)
+    blank = np.where(workings.coding.each("uses_depth"), 0, np.nan)
     return {
         "log2_fold_change": changes + blank,
         "detected": shares + blank,
@@ -43,8 +44,13 @@ def markers(fit: Answer, top: int | None) -> "pd.DataFrame":
     import pandas as pd
 
     top = None if top is None else whole_number("top", top, 1)
-    found, counted = contrasts(fit), fit._prepared.coding.each("uses_depth")
-    figures = {"effect": found.effects, "mean": fit.means, "others": fit._posterior.contrasts[0]}
+    workings = Workings(fit)
+    found, counted = contrasts(fit), workings.coding.each("uses_depth")
+    figures = {
+        "effect": found.effects,
+        "mean": fit.means,
+        "others": workings.posterior.contrasts[0],
+    }
     figures |= _of_counts(fit) if counted.any() else {}
     names, tables = np.array(fit.columns, object), []
     for k in range(fit.n_clusters):

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from factormix.core import Array
+from factormix._input import dense
 from factormix.core.consensus import Branches
 from factormix.core.partitions import cross_tabulate, spaced
-from factormix.core.spectrum import principal_axes
 
 from ._canvas import (
     GREY,
@@ -13,16 +12,16 @@ from ._canvas import (
     Figure,
     MaxNLocator,
     PercentFormatter,
-    colours,
     figure_of,
     lettered,
     plain,
     shown_of,
 )
 from ._cluster_plots import ClusterPlots
+from ._colours import colours
 from ._headline import SURE
 
-_MOST_POINTS, _MOST_SIMILAR = 10_000, 400
+_BINS, _MOST_SIMILAR = 30, 400
 _FAINTEST_BAR = 0.01  # Of the tallest.
 _CHANCE_NAMES = {"splits": "probability", "refits": "share of refits"}
 
@@ -30,41 +29,39 @@ _CHANCE_NAMES = {"splits": "probability", "refits": "share of refits"}
 class Plots(ClusterPlots):
     """Reached as ``fit.plot``. A plot that shows only some rows or columns says so."""
 
-    def _plane(self, rows: Array) -> tuple[Array, str, str]:
-        fit = self._fit
-        prepared, points = fit._prepared, fit._working()[rows]
-        names = (
-            [plain(name) for name in fit.columns[:2]]
-            if prepared.is_plain
-            else ["direction 1", "direction 2"]
+    def _histogram(self) -> Figure:
+        fit, workings = self._fit, self._workings
+        values = np.ravel(dense(workings.sample.values))
+        labels = np.where(np.isnan(values), -1, fit.labels[workings.rows])
+        clusters = range(fit.n_clusters)
+        figure, axes = figure_of(7.5, 4)
+        axes.hist(
+            [values[labels == k] for k in clusters],
+            _BINS,
+            stacked=True,
+            color=colours(fit.n_clusters),
+            label=list(map(str, clusters)),
         )
-        if points.shape[1] <= 2 and prepared.is_plain:
-            points = points * prepared.scale + prepared.centre
-        if points.shape[1] == 1:
-            return np.column_stack([points[:, 0], prepared.rows[rows] + 1]), names[0], "row"
-        if points.shape[1] == 2:
-            return points, names[0], names[1]
-        points = points @ principal_axes(points, min(20, points.shape[1]))[1].T
-        labels = fit._sampled_labels[rows]
-        if fit.n_clusters == 1 or len(rows) < 3 * points.shape[1]:
-            return points[:, :2], "principal component 1", "principal component 2"
-        # Fisher's directions, with a ridge. Each cluster counts as the root of its size.
-        sizes = np.maximum(np.bincount(labels, minlength=fit.n_clusters), 1)
-        centres = np.eye(fit.n_clusters)[labels].T @ points / sizes[:, None]
-        within = np.cov((points - centres[labels]).T)
-        values, vectors = np.linalg.eigh(within)
-        whiten = vectors / np.sqrt(values + 0.02 * values.mean() + 1e-12)
-        between = centres.T @ (centres * np.sqrt(sizes)[:, None]) / np.sqrt(sizes).sum()
-        axes = whiten @ np.linalg.eigh(whiten.T @ (between + 1e-3 * within) @ whiten)[1][:, :-3:-1]
-        return points @ axes, "direction that best separates the clusters", "next best direction"
+        axes.legend(title="cluster", frameon=False)
+        shown = shown_of(len(values), len(fit.ids), "rows")
+        axes.set(xlabel=plain(fit.columns[0]), ylabel="rows", title=shown)
+        return lettered(figure)
 
     def rows(self) -> Figure:
-        """The rows in two dimensions, by cluster. Hollow points are under 90% sure."""
-        fit = self._fit
-        sampled = spaced(len(fit._prepared.rows), _MOST_POINTS)
-        (points, across, up), rows = self._plane(sampled), fit._prepared.rows[sampled]
+        """The rows on the `Fit.map`, or in their one or two columns. Hollow ones are in doubt."""
+        fit, workings = self._fit, self._workings
+        if len(fit.columns) == 1:
+            return self._histogram()
+        drawn = workings.embedding.anchors
+        rows = workings.rows[drawn]
         labels = fit.labels[rows]
         figure, axes = figure_of(7.5, 5.2)
+        if len(fit.columns) == 2 and workings.is_plain:
+            points = dense(workings.sample.values[drawn])
+            axes.set(xlabel=plain(fit.columns[0]), ylabel=plain(fit.columns[1]))
+        else:
+            points = workings.embedding.anchor_map
+            axes.set(xticks=[], yticks=[], xlabel="a map on which rows that are alike lie close")
         palette, sure = np.array(colours(fit.n_clusters)), 1 - fit.uncertainty[rows] >= SURE
         size = float(np.clip(9000 / len(rows), 4, 36))
         axes.scatter(*points[sure].T, s=size, c=palette[labels[sure]], linewidths=0, alpha=0.75)
@@ -75,29 +72,30 @@ class Plots(ClusterPlots):
             edgecolors=palette[labels[~sure]],
             linewidths=0.7,
         )
-        for k in np.unique(labels):
+        seen = ~np.isnan(points).any(axis=1)
+        for k in np.unique(labels[seen]):
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": palette[k], "alpha": 1}
             axes.text(
-                *np.median(points[labels == k], axis=0),
+                *np.median(points[seen & (labels == k)], axis=0),
                 str(k),
                 ha="center",
                 va="center",
                 bbox=box,
                 size=9,
             )
-        axes.set(xlabel=across, ylabel=up, title=shown_of(len(rows), len(fit.ids), "rows"))
+        axes.set_title(shown_of(len(rows), len(fit.ids), "rows"))
         return lettered(figure)
 
     def n_clusters(self) -> Figure:
         """The posterior of the number of clusters."""
         figure, axes = figure_of(5, 3)
-        posterior, source = self._fit._counts
+        posterior = self._fit.n_clusters_posterior
         least = _FAINTEST_BAR * max(posterior.values())
         posterior = {count: chance for count, chance in posterior.items() if chance >= least}
         axes.bar(list(posterior), list(posterior.values()), color=INK)
         axes.set(
             xlabel="number of clusters",
-            ylabel=_CHANCE_NAMES.get(source, "share of draws"),
+            ylabel=_CHANCE_NAMES.get(self._workings.counted, "share of draws"),
             xlim=(min(posterior) - 1.4, max(posterior) + 1.4),
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
@@ -129,7 +127,7 @@ class Plots(ClusterPlots):
 
     def trace(self) -> Figure:
         """Label-free quantities after burn-in, a line for each chain."""
-        fit, draws = self._fit, self._fit._draws
+        fit, draws = self._fit, self._workings.draws
         names = {
             "log_likelihood": "log likelihood",
             "n_clusters": "components",
@@ -234,7 +232,7 @@ class Plots(ClusterPlots):
     def predictive(self) -> Figure:
         """The data's histograms beside the model's, from the worst-fitting column to the best."""
         fit = self._fit
-        found = fit._histograms
+        found = self._workings.histograms
         edges, observed, copies = found.edges, found.observed, found.copies
         misfit = np.abs(copies.mean(axis=0) - observed).sum(axis=0)
         shown = np.argsort(-misfit)[spaced(len(misfit), 6)]
@@ -245,7 +243,7 @@ class Plots(ClusterPlots):
         )
         for axes, j in zip(panels.ravel(), shown, strict=False):
             low, middle, high = np.quantile(copies[:, :, j], [0.025, 0.5, 0.975], axis=0)
-            spelt = fit._levels(found.columns[j])[1]
+            spelt = self._workings.answers(found.columns[j])[1]
             own = np.arange(len(spelt) + 1) - 0.5 if spelt else edges[:, j]
             centres, bins = (own[1:] + own[:-1]) / 2, slice(len(own) - 1)
             width = np.diff(own) * (0.85 if spelt else 1)

@@ -1,25 +1,20 @@
-"""A fit's outputs as named tables, and as CSV files in which text stays text."""
+"""A fit's outputs as named tables."""
 
-import csv
-import os
-import re
 import weakref
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
 
-from factormix._results import Answer
+from factormix._results import Answer, Workings
 from factormix.core import Array
-from factormix.core.engine import printable, unknown, whole_file
+from factormix.core.engine import unknown
 from factormix.core.partitions import cross_tabulate
+
+from ._csv import NUMBER
 
 if TYPE_CHECKING:
     import pandas as pd
-
-_FORMULA = re.compile(r"\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n]")
-_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
 def assignments(
@@ -28,7 +23,7 @@ def assignments(
     """The columns of clusters.csv, with ``every`` cluster's probability or only the likeliest's."""
     labels = probabilities.argmax(axis=1)
     table = {"id": ids, "cluster": labels, "probability": probabilities.max(axis=1)}
-    if fit._table.known is not None:
+    if Workings(fit).table.known is not None:
         table["class"] = np.array(fit.names, object)[labels]
     if every:
         table |= {f"probability_{k}": own for k, own in enumerate(probabilities.T)}
@@ -41,9 +36,7 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     rows, clusters = pd.Index(fit.ids, name="id"), pd.RangeIndex(fit.n_clusters, name="cluster")
     columns = pd.Index(fit.columns, name="column")
     makers = {
-        "labels": lambda: pd.DataFrame(assignments(fit, fit.ids, fit.probabilities)).set_index(
-            "id"
-        ),
+        "labels": lambda: _labels(fit),
         "probabilities": lambda: pd.DataFrame(fit.probabilities, rows, clusters),
         "scores": lambda: pd.DataFrame(fit.scores, rows).rename_axis(columns="factor"),
         "embedding": lambda: pd.DataFrame(fit.embedding, rows).rename_axis(columns="axis"),
@@ -80,35 +73,38 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     return makers[name]()
 
 
+def _labels(fit: Answer) -> "pd.DataFrame":
+    import pandas as pd
+
+    return pd.DataFrame(assignments(fit, fit.ids, fit.probabilities)).set_index("id")
+
+
 def _imputed(fit: Answer, rows: Any, columns: Any) -> "pd.DataFrame":
     """Categories that were text are text again."""
     import pandas as pd
 
     table = pd.DataFrame(fit.imputed, rows, columns)
-    for name in fit._table.worded:
-        table[name] = table[name].map(fit._table.labels[name])
+    workings = Workings(fit)
+    for name in workings.table.worded:
+        table[name] = table[name].map(workings.table.labels[name])
     return table
-
-
-def answered(fit: Answer) -> list[int]:
-    """The places of the columns that have few levels."""
-    return np.flatnonzero(fit._posterior.shares.n_levels).tolist()
 
 
 def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
     import pandas as pd
 
-    places = {fit._table.columns[j]: j for j in answered(fit)}
+    workings = Workings(fit)
+    places = {workings.table.columns[j]: j for j in workings.answered}
     if not places or (column is not None and column not in places):
         raise unknown("ordinal or categorical column", column, places)
     if column is None:
         return pd.concat({name: shares(fit, name) for name in places}, axis=1, names=["column"])
-    levels, spelt = fit._levels(places[column])
-    labelled = column in fit._table.labels
+    levels, spelt = workings.answers(places[column])
+    labelled = column in workings.table.labels
     answers = pd.Index(
         spelt if labelled else levels if np.any(levels % 1) else levels.astype(int), name="answer"
     )
-    found = fit._posterior.shares.mean(places[column])
+    found = workings.posterior.shares.mean(places[column])
     return pd.DataFrame(found, pd.RangeIndex(fit.n_clusters, name="cluster"), answers)
 
 
@@ -125,15 +121,20 @@ _contrasts: weakref.WeakKeyDictionary[Answer, Contrasts] = weakref.WeakKeyDictio
 
 def contrasts(fit: Answer) -> Contrasts:
     """A category's effect is that of the indicator of its most typical answer."""
+    workings = Workings(fit)
     if fit not in _contrasts:
-        effects, answers, clusters = fit._posterior.contrasts[1].copy(), {}, range(fit.n_clusters)
-        for j in answered(fit):
-            spelt = fit._levels(j)[1]
-            own = fit._posterior.shares.mean(j)
-            others = fit._posterior.others @ own
+        effects, answers, clusters = (
+            workings.posterior.contrasts[1].copy(),
+            {},
+            range(fit.n_clusters),
+        )
+        for j in workings.answered:
+            spelt = workings.answers(j)[1]
+            own = workings.posterior.shares.mean(j)
+            others = workings.posterior.others @ own
             best = np.argmax(own - others if fit.n_clusters > 1 else own, axis=1)
             answers[j] = [(spelt[best[k]], own[k, best[k]], others[k, best[k]]) for k in clusters]
-            if not fit._prepared.coding.code(j).ordered:
+            if not workings.coding.code(j).ordered:
                 spread = np.sqrt(fit.weights @ (own * (1 - own)) + 0.002)
                 effects[:, j] = ((own - others) / spread)[clusters, best]
         _contrasts[fit] = Contrasts(effects, answers)
@@ -144,10 +145,16 @@ def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
     import pandas as pd
 
     (low, high), found = fit.interval("means", k), contrasts(fit)
-    own = {"mean": fit.means[k], "low": low, "high": high, "others": fit._posterior.contrasts[0][k]}
+    workings = Workings(fit)
+    own = {
+        "mean": fit.means[k],
+        "low": low,
+        "high": high,
+        "others": workings.posterior.contrasts[0][k],
+    }
     table = pd.DataFrame(own | {"effect": found.effects[k]}, pd.Index(fit.columns, name="column"))
     if found.answers:
-        typical = {fit._table.columns[j]: own[k] for j, own in found.answers.items()}
+        typical = {workings.table.columns[j]: own[k] for j, own in found.answers.items()}
         table = table.join(
             pd.DataFrame.from_dict(typical, "index", columns=["answer", "share", "others_share"])
         )
@@ -167,7 +174,8 @@ def by_cluster(columns: list[str], levels: list[str], numbers: Array) -> "pd.Dat
 
 
 def profiles(fit: Answer, level: float) -> "pd.DataFrame":
-    posterior = fit._posterior
+    workings = Workings(fit)
+    posterior = workings.posterior
     n_levels = posterior.shares.n_levels
     mean_limits = np.empty(0) if n_levels.all() else fit.interval("means", level=level)
     share_limits = fit.interval("shares", level=level) if n_levels.any() else np.empty(0)
@@ -175,7 +183,7 @@ def profiles(fit: Answer, level: float) -> "pd.DataFrame":
     names, answers, numbers = list[str](), list[str](), list[Array]()
     for j, name in enumerate(fit.columns):
         if n_levels[j]:
-            spelt = fit._levels(j)[1]
+            spelt = workings.answers(j)[1]
             limits = share_limits[..., firsts[j] : firsts[j] + n_levels[j]]
             numbers += list(np.stack([posterior.shares.mean(j), *limits]).T)
         else:
@@ -188,9 +196,10 @@ def profiles(fit: Answer, level: float) -> "pd.DataFrame":
 
 def cross_table(fit: Answer) -> dict[str, list[int]]:
     """For each reference class, its rows in each cluster."""
-    if fit._table.truth is None:
+    workings = Workings(fit)
+    if workings.table.truth is None:
         return {}
-    names, codes = np.unique(fit._table.truth.astype(str), return_inverse=True)
+    names, codes = np.unique(workings.table.truth.astype(str), return_inverse=True)
     lines = dict(
         zip(names.tolist(), cross_tabulate(codes, fit.labels, fit.n_clusters).tolist(), strict=True)
     )
@@ -198,42 +207,4 @@ def cross_table(fit: Answer) -> dict[str, list[int]]:
 
 
 def _natural(name: str) -> tuple[float, str]:
-    return float(name) if _NUMBER.fullmatch(name) else float("inf"), name
-
-
-def _cell(value: Any) -> str:
-    if value is None:
-        return ""
-    if isinstance(value, float | np.floating):
-        return "" if value != value else f"{value:.10g}"
-    text = str(value).replace("\r", "\n")  # The writer quotes only its own line end.
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
-
-
-def write_rows(file: TextIO, names: Sequence[str], columns: Sequence[Any]) -> None:
-    """Text that would start a formula gets a leading apostrophe.
-
-    A terminal gets no control codes.
-    """
-    writer = csv.writer(file, lineterminator="\n")
-    cell = (lambda value: printable(_cell(value))) if file.isatty() else _cell
-    writer.writerow(map(cell, names))
-    writer.writerows(map(cell, row) for row in zip(*columns, strict=True))
-
-
-def write_frame(path: str | os.PathLike[str], table: Any, overwrite: bool = True) -> None:
-    """Of a DataFrame without its index, or a dict of columns."""
-    write_csv(path, list(table), [table[name] for name in table], overwrite)
-
-
-def write_csv(
-    path: str | os.PathLike[str],
-    names: Sequence[str],
-    columns: Sequence[Any],
-    overwrite: bool = True,
-) -> None:
-    with (
-        whole_file(path, overwrite=overwrite) as partial,
-        partial.open("w", encoding="utf-8", newline="") as file,
-    ):
-        write_rows(file, names, columns)
+    return float(name) if NUMBER.fullmatch(name) else float("inf"), name

@@ -1,0 +1,176 @@
+"""What marks each cluster, in the user's units and words.
+
+A *trait* is a column's mean, an answer's share, or the share of a run of ordered answers. It marks
+a cluster if most other clusters differ from it there, so a middling value can be a mark too.
+Answers are only quoted, since their codes may run either way.
+"""
+
+import attrs
+import numpy as np
+
+from factormix._results import Answer, Lines, Profile, Workings, own_profile
+from factormix.core import Array
+from factormix.core.engine import listed, printable
+
+from ._numbers import decimals_for, number
+
+_MOST_MARKS, _CANDIDATES = 3, 60
+_FAINTEST = np.log1p(0.4)  # The strength of a difference of 0.4 spreads from every other cluster.
+_LOWERED = 0.7  # What a lower mean counts for beside a higher, which is easier to read.
+_MIDDLING = 0.35  # So near to the overall mean, in standard deviations of all rows.
+_LEAST_VARIANCE = 0.02  # Of a share, or one answer in a thousand would be a strong mark.
+_MOST_PATTERNS, _PATTERN_COLUMNS = 3, 4
+_FAINTEST_LOADING, _FAINTEST_PATTERN = 0.3, 0.03
+
+
+@attrs.frozen
+class Mark:
+    column: str
+    value: str
+    remark: str
+
+    def __str__(self) -> str:
+        return f"{self.column}: {self.value} ({self.remark})"
+
+
+def _runs(answers: list[str], ordered: bool) -> list[tuple[int, int, str]]:
+    """Each answer, and if they are ordered, each run from either end: its first, last and name."""
+    last = len(answers) - 1
+    runs = [(i, i, answer) for i, answer in enumerate(answers)]
+    for inner in range(1, last) if ordered else ():
+        for low, high in ((0, inner), (inner, last)):
+            word = "or" if high - low == 1 else "to"
+            runs.append((low, high, f"{answers[low]} {word} {answers[high]}"))
+    return runs
+
+
+def _standing(values: Array, k: int, overall: float, spread: float) -> str:
+    if values[k] in (values.max(), values.min()):
+        word = "high" if values[k] == values.max() else "low"
+        return f"{word}er" if len(values) == 2 else f"{word}est"
+    if abs(values[k] - overall) < _MIDDLING * spread:
+        return "middling"
+    return "high" if values[k] > overall else "low"
+
+
+class Traits:
+    """Those of some `Lines`. Each is the sum of the lines from its first to its last."""
+
+    def __init__(self, fit: Answer, lines: Lines) -> None:
+        workings = Workings(fit)
+        ordered = workings.coding.each("ordered")
+        entries = [(line, line, "") for line in np.flatnonzero(~lines.is_share).tolist()]
+        for j, places in lines.answered().items():
+            runs = _runs(workings.answers(j)[1], ordered[j])
+            entries += [(places[low], places[high], name) for low, high, name in runs]
+        firsts, lasts, self._answers = zip(*entries, strict=True)
+        self._firsts = np.array(firsts)
+        self._lasts = np.array(lasts)
+        self._lines = lines
+        self._names = fit.columns
+        self.columns = lines.columns[self._firsts]
+        self._is_share = lines.is_share[self._firsts]
+        self._is_count = workings.coding.each("uses_depth")[self.columns]
+
+    def _values(self, profile: Profile) -> tuple[Array, Array]:
+        """(K, traits) values, and their (traits,) spreads within a cluster."""
+        shares = np.where(self._lines.is_share, profile.values, 0)
+        running = np.cumsum(shares, axis=1)
+        sums = running[:, self._lasts] - running[:, self._firsts] + shares[:, self._firsts]
+        values = np.where(self._is_share, sums, profile.values[:, self._firsts])
+        share_spreads = np.sqrt(profile.weights @ np.abs(sums * (1 - sums)) + _LEAST_VARIANCE)
+        return values, np.where(self._is_share, share_spreads, profile.spreads[self._firsts])
+
+    def standardised(self, profile: Profile) -> Array:
+        """(K, traits), in spreads within a cluster."""
+        values, spreads = self._values(profile)
+        return np.nan_to_num((values - profile.weights @ values) / spreads).astype(np.float32)
+
+    def strengths(self, profile: Profile) -> Array:
+        """(K, traits). A share or a count marks a cluster only where it is raised."""
+        standard = self.standardised(profile)
+        lowered = np.where(self._is_share | self._is_count, -1, _LOWERED).astype(np.float32)
+        strengths = np.zeros(standard.shape)
+        for k, others in enumerate(_others(profile.weights)):
+            gaps = standard[k] - standard
+            sizes = np.log1p(np.abs(gaps))
+            strengths[k] = others @ np.where(gaps < 0, lowered * sizes, sizes)
+        return strengths
+
+    def strongest(self, strengths: Array, most: int) -> list[int]:
+        """One cluster's strongest traits, each of another column."""
+        by_column: dict[int, int] = {}
+        for trait in np.argsort(-strengths, kind="stable")[: most + _CANDIDATES].tolist():
+            if strengths[trait] < _FAINTEST or len(by_column) == most:
+                break
+            by_column.setdefault(self.columns[trait], trait)
+        return list(by_column.values())
+
+    def marks(self, profile: Profile) -> list[list[Mark]]:
+        """Each cluster's."""
+        values, spreads = self._values(profile)
+        elsewhere = _others(profile.weights) @ values
+        overall = profile.weights @ values
+        total_spreads = profile.total_spreads[self._firsts]
+
+        def mark(k: int, trait: int) -> Mark:
+            name = self._names[self.columns[trait]]
+            own, others = values[k, trait], elsewhere[k, trait]
+            if self._is_share[trait]:
+                return Mark(name, self._answers[trait], f"{own:.0%}; others {others:.0%}")
+            decimals = decimals_for(spreads[trait])
+            if self._is_count[trait]:
+                return Mark(name, number(own, decimals), f"others {number(others, decimals)}")
+            standing = _standing(values[:, trait], k, overall[trait], total_spreads[trait])
+            return Mark(name, number(own, decimals), standing)
+
+        return [
+            [mark(k, trait) for trait in self.strongest(own, _MOST_MARKS)]
+            for k, own in enumerate(self.strengths(profile))
+        ]
+
+
+def _others(weights: Array) -> Array:
+    """(K, K) weights that average over the other clusters; zeros if there are none."""
+    others = (1 - np.eye(len(weights))) * (weights + 1e-12)
+    return others / np.maximum(others.sum(axis=1, keepdims=True), 1e-300)
+
+
+def own_marks(fit: Answer) -> list[list[Mark]]:
+    if fit.n_clusters == 1:
+        return [[]]
+    lines = Lines.of(fit, np.arange(len(fit.columns)))
+    return Traits(fit, lines).marks(own_profile(fit, lines))
+
+
+def correlations(fit: Answer, k: int) -> Array:
+    """(columns, factors): of each column with each of a cluster's factors; 0 for a category."""
+    spreads = np.sqrt(Workings(fit).posterior.variances(k))
+    return np.nan_to_num(fit.loadings(k) / spreads[:, None])
+
+
+def _direction(fit: Answer, j: int, rising: bool) -> str:
+    if answers := Workings(fit).answers(j)[1]:
+        return f"toward {printable(answers[-1 if rising else 0])}"
+    return "higher" if rising else "lower"
+
+
+def patterns(fit: Answer) -> list[str]:
+    """How the rows of one population differ: its first factors, in words."""
+    if fit.n_clusters > 1 or not fit.n_factors[0]:
+        return []
+    names = fit.columns
+    sentences = []
+    for loadings, share in zip(correlations(fit, 0).T, fit.variance_explained(0), strict=True):
+        strongest = np.argsort(-np.abs(loadings), kind="stable")
+        strongest = strongest[np.abs(loadings[strongest]) >= _FAINTEST_LOADING].tolist()
+        if len(strongest) < 2 or share < _FAINTEST_PATTERN:
+            continue
+        by_direction: dict[str, list[str]] = {}
+        for j in strongest:
+            rising = loadings[j] * loadings[strongest[0]] > 0
+            by_direction.setdefault(_direction(fit, j, rising), []).append(names[j])
+        groups = [f"{listed(own, _PATTERN_COLUMNS)} ({way})" for way, own in by_direction.items()]
+        together = ", with ".join(groups[:_PATTERN_COLUMNS])
+        sentences.append(f"{together}: {share:.0%} of the variation.")
+    return sentences[:_MOST_PATTERNS]

@@ -1,0 +1,32 @@
+"""Numbers as a reader wants them."""
+
+import math
+
+SIGNIFICANT = -1  # In place of decimals: four significant figures.
+NONE = "\N{EN DASH}"
+_MOST_DECIMALS, _LARGEST_SPREAD = 8, 1e12
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def percent(share: float) -> str:
+    """Nearly all is not rounded to all, nor nearly none to none."""
+    if 0 < share < 0.005:
+        return "under 1%"
+    return f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%}"
+
+
+def decimals_for(spread: float) -> int:
+    """Enough to show a tenth of this spread."""
+    if not 0 < spread < _LARGEST_SPREAD:
+        return SIGNIFICANT
+    decimals = max(1 - math.floor(math.log10(spread)), 0)
+    return decimals if decimals <= _MOST_DECIMALS else SIGNIFICANT
+
+
+def number(value: float | None, decimals: int = 0) -> str:
+    if value is None or not math.isfinite(value):
+        return NONE
+    return f"{value:.4g}" if decimals == SIGNIFICANT else f"{value:z,.{decimals}f}"

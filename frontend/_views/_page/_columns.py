@@ -1,0 +1,149 @@
+"""The columns that the page can show, with their values in the rows that it draws."""
+
+import attrs
+import numpy as np
+
+from factormix._input import Covariates, dense
+from factormix._results import Answer, Lines, Profile, Workings, own_profile
+from factormix.core import Array
+from factormix.core.partitions import group_sums, spaced
+
+from .._marks import Traits, correlations
+from .._numbers import decimals_for
+
+_MOST_CELLS = 500_000  # Of the drawn rows, in all shown columns together.
+_FEWEST_COLUMNS, _MOST_COLUMNS = 60, 120
+_SCANNED_CELLS = 4_000_000
+_CLUSTERED, _BESIDE = "Clustered columns", "Other columns"
+
+
+@attrs.frozen(eq=False)
+class Column:
+    """``values`` are numbers, or places among the ``answers``; NaN in a gap."""
+
+    name: str
+    group: str
+    values: Array
+    answers: list[str] | None = None
+    ordered: bool = True
+    unit: str = ""
+
+    @property
+    def title(self) -> str:
+        return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def standardised(self) -> tuple[Array, float, float]:
+        """Values that float32 can hold whatever their unit, with their centre and scale."""
+        seen = self.values[~np.isnan(self.values)]
+        if self.answers is not None or not len(seen):
+            return self.values, 0.0, 1.0
+        centre = float(np.median(seen))
+        scale = float(np.abs(seen - centre).mean()) or 1.0
+        return (self.values - centre) / scale, centre, scale
+
+    @property
+    def decimals(self) -> int:
+        seen = self.values[~np.isnan(self.values)]
+        return 0 if np.all(seen % 1 == 0) else decimals_for(self.standardised()[2] / 10)
+
+
+def _in_turn(rankings: list[list[int]]) -> list[int]:
+    """Each one's first, then each one's second, and so on, without repeats."""
+    ranked = [(rank, j) for own in rankings for rank, j in enumerate(own)]
+    return list(dict.fromkeys(j for _, j in sorted(ranked, key=lambda pair: pair[0])))
+
+
+def _of_finer_levels(fit: Answer) -> list[int]:
+    """For each side of each split, the column that is most raised there, roughly."""
+    workings, tree = Workings(fit), fit.tree
+    some = spaced(len(workings.rows), max(_SCANNED_CELLS // len(fit.columns), 500))
+    cells = np.nan_to_num(dense(workings.sample.values[some]).astype(np.float32))
+    counted = workings.coding.each("uses_depth")
+    depths = workings.coding.depths(workings.sample)[some, None]
+    cells[:, counted] = np.log1p(cells[:, counted] / depths)
+    leaves = tree.leaves[workings.rows[some]]
+    sums = group_sums(cells, leaves, tree.most) / (cells.std(axis=0) + 1e-30)
+    sizes = np.bincount(leaves, minlength=tree.most)
+    places = []
+    for split in range(tree.chosen - 1, len(tree)):
+        groups = tree.groups(split + 2)
+        sides = groups == groups[[tree.parents[split], split + 1], None]
+        stay, go = sides @ sums / np.maximum(sides @ sizes, 1)[:, None]
+        places += [int(np.argmax(stay - go)), int(np.argmax(go - stay))]
+    return places
+
+
+def shown_places(fit: Answer, n_drawn: int) -> Array:
+    """All columns if there is room. Else those that mark the clusters, and then finer ones."""
+    room = int(np.clip(_MOST_CELLS // n_drawn, _FEWEST_COLUMNS, _MOST_COLUMNS))
+    every = np.arange(len(fit.columns))
+    if len(every) <= room:
+        return every
+    lines = Lines.of(fit, every)
+    traits = Traits(fit, lines)
+    strengths = traits.strengths(own_profile(fit, lines))
+    rankings = [traits.columns[traits.strongest(own, room)].tolist() for own in strengths]
+    if fit.n_clusters == 1:
+        rankings = np.argsort(-np.abs(correlations(fit, 0).T), kind="stable")[:, :room].tolist()
+    telling = _in_turn(rankings)
+    first = telling[: max(3 * len(rankings), room // 2)]
+    chosen = dict.fromkeys([*first, *_of_finer_levels(fit), *telling, *range(room)])
+    return np.array(list(chosen)[:room])
+
+
+def telling_pair(standard: Array, profile: Profile) -> list[int]:
+    """Of (K, traits) standardised values: the trait that parts most pairs of clusters, and the one
+    that best parts the rest."""
+    first, second = np.triu_indices(len(standard), 1)
+    pair_weights = np.sqrt(profile.weights[first] * profile.weights[second])
+    gaps = (standard[first] - standard[second]) ** 2
+    best = int(np.argmax(pair_weights @ np.log1p(gaps)))
+    gains = pair_weights @ np.log1p(gaps + gaps[:, [best]])
+    return [best, *np.argsort(-gains, kind="stable").tolist()]
+
+
+def clustered_columns(fit: Answer, places: Array, drawn: Array) -> list[Column]:
+    """``drawn`` are places among the sampled rows."""
+    workings = Workings(fit)
+    cells = dense(workings.sample.values[drawn][:, places]).astype(float)
+    depths = workings.coding.depths(workings.sample)[drawn]
+    columns = []
+    for j, values in zip(places.tolist(), cells.T, strict=True):
+        name, code = workings.table.columns[j], workings.coding.code(j)
+        levels, answers = workings.answers(j)
+        if answers:
+            ranks = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
+            ranks = np.where(np.isnan(values), np.nan, ranks)
+            columns.append(Column(name, _CLUSTERED, ranks, answers, code.ordered))
+        elif code.uses_depth:
+            logged = np.log2(1 + values / depths)
+            columns.append(Column(name, _CLUSTERED, logged, unit="log2 of 1 + scaled count"))
+        else:
+            columns.append(Column(name, _CLUSTERED, values))
+    return columns
+
+
+def _of_side(side: Covariates, rows: Array) -> list[Column]:
+    return [
+        Column(name, _BESIDE, values, side.levels.get(name), name not in side.levels)
+        for name, values in zip(side.names, side.values[rows].T, strict=True)
+    ]
+
+
+def _of_words(name: str, words: Array) -> Column:
+    answers, places = np.unique(words.astype(str), return_inverse=True)
+    gaps = int(answers[0] == "")
+    values = np.where(places < gaps, np.nan, places - gaps)
+    return Column(name, _BESIDE, values, answers[gaps:].tolist(), ordered=False)
+
+
+def other_columns(fit: Answer, rows: Array) -> list[Column]:
+    """Those that played another part, or none. ``rows`` are places among all rows."""
+    table = Workings(fit).table
+    sides = (table.covariates, table.predictors, table.outcomes)
+    columns = [column for side in sides for column in _of_side(side, rows)]
+    worded = {"given class": table.truth, "known class": table.known, "sample": table.samples}
+    columns += [_of_words(name, own[rows]) for name, own in worded.items() if own is not None]
+    if table.totals is not None:
+        columns.append(Column("total count", _BESIDE, table.totals[rows].astype(float)))
+    return list({column.name: column for column in columns}.values())

@@ -1,0 +1,232 @@
+"""report.html, in a real browser."""
+
+import contextlib
+import csv
+import io
+import shutil
+import uuid
+
+import numpy as np
+import pandas as pd
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import factormix as fm
+from factormix._views._page import _write
+
+MARKUP = [
+    "</script><script>alert(1)</script>",
+    "<img src=x onerror=alert(1)>",
+    "$$x^{$$",
+    "a&amp;b",
+]
+FORMULA = '=HYPERLINK("x"), <b>'
+WIDTHS = {"desktop": 1200, "phone": 375}
+DRAWN = """(box) => {
+    const host = document.getElementById(box);
+    const view = [...Bokeh.index].find((own) => own.model.renderers && host.contains(own.el));
+    if (!view) return {};
+    const [dots, tags, ring, bars] = view.model.renderers.map((own) => own.data_source.data);
+    const {left, top} = view.canvas_view.el.getBoundingClientRect();
+    const pixel = (data) => data.x.length && [
+        left + view.frame.x_scale.compute(data.x[0]), top + view.frame.y_scale.compute(data.y[0])
+    ];
+    return {
+        x: [...dots.x], colours: [...new Set(dots.line_color)], tags: [...tags.text],
+        ring: pixel(ring), bars: bars?.top.length, title: view.model.below[0].axis_label?.text,
+    };
+}"""
+
+
+@pytest.fixture(scope="module")
+def browser():
+    path = shutil.which("chromium") or shutil.which("google-chrome")
+    if path is None:
+        pytest.skip("Chromium is not installed")
+    with sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=path, args=["--disable-gpu"])
+
+
+@contextlib.contextmanager
+def opened(browser, path, width=1200, scripts=True):
+    """Any message, error, dialog or request fails the test."""
+    page = browser.new_page(viewport={"width": width, "height": 900}, java_script_enabled=scripts)
+    page.set_default_timeout(20_000)
+    troubles = []
+    page.on("console", lambda message: troubles.append(message.text))
+    page.on("pageerror", troubles.append)
+    page.on("dialog", lambda dialog: (troubles.append(dialog.message), dialog.dismiss()))
+    page.on("request", lambda asked: asked.url == path.as_uri() or troubles.append(asked.url))
+    page.goto(path.as_uri())
+    if scripts and "<body>" in path.read_text(encoding="utf-8"):
+        page.wait_for_selector("body[data-ready]")
+    yield page
+    page.close()
+    assert not troubles
+
+
+def downloaded(page):
+    with page.expect_download() as caught:
+        page.get_by_role("button", name="Download labels").click()
+    text = caught.value.path().read_text(encoding="utf-8")
+    return pd.DataFrame(csv.DictReader(io.StringIO(text)))
+
+
+def cells(page, selector):
+    return page.locator(selector).all_inner_texts()
+
+
+@pytest.fixture(scope="module")
+def hostile(blobs, tmp_path_factory):
+    """Markup in ids, in names and in levels; a gap, a covariate and an outcome."""
+    rng = np.random.default_rng(0)
+    frame = blobs[0].set_axis([*MARKUP, "日本語"], axis=1)
+    frame = frame.set_axis([*MARKUP, FORMULA, *frame.index[5:]])
+    frame.iloc[7, 0] = np.nan
+    frame["kind"] = np.array(MARKUP)[np.where(rng.random(100) < 0.9, blobs[1], 3)]
+    frame["site"] = rng.choice(MARKUP[:2], 100)
+    frame["<i>later"] = blobs[1] + rng.normal(size=100)
+    roles = {"adjust": "site", "relate": "<i>later", "truth": np.array(MARKUP)[blobs[1]]}
+    fit = fm.fit(
+        frame, types={"kind": "categorical"}, sweeps=100, chains=2, progress=False, **roles
+    )
+    path = tmp_path_factory.mktemp("page") / "report.html"
+    fit.report(path)
+    return fit, path
+
+
+def test_the_watch_on_the_page_can_fail(browser, tmp_path):
+    (tmp_path / "noisy.html").write_text("<script>console.error('x')</script>")
+    with pytest.raises(AssertionError), opened(browser, tmp_path / "noisy.html"):
+        pass
+
+
+@pytest.mark.parametrize("width", WIDTHS.values(), ids=WIDTHS)
+def test_every_control(browser, hostile, width):
+    fit, path = hostile
+    with opened(browser, path, width) as page:
+        assert fit.n_clusters == 3
+        assert cells(page, "#clusters .rows") == ["50", "30", "20"]
+        assert page.evaluate(DRAWN, "map")["tags"] == ["0", "1", "2"]
+
+        page.get_by_label("Name of cluster 2").fill(FORMULA)
+        expect(page.locator("#own-profiles thead")).to_contain_text(FORMULA)
+        assert page.evaluate(DRAWN, "map")["tags"][2].startswith("2 =HYPERLINK")
+
+        page.get_by_label("Any level").fill("5")
+        finer = fit.cut(5)
+        assert cells(page, "#clusters .rows") == list(map(str, finer.sizes))
+        assert len(page.evaluate(DRAWN, "pair")["colours"]) == 5
+        shown = cells(page, "#other-profiles tbody tr:nth-child(2) td")[1:]
+        np.testing.assert_allclose(np.float64(shown), finer.means[:, 1], atol=2)
+        table = downloaded(page)
+        assert table.cluster.astype(int).tolist() == finer.labels.tolist()
+        assert table.id.tolist() == [*MARKUP, f"'{FORMULA}", *fit.ids[5:]]
+
+        page.locator(".ladder button", has_text="2").first.click()
+        assert cells(page, "#clusters .rows") == list(map(str, fit.cut(2).sizes))
+        page.locator(".bar button").first.click()
+        expect(page.locator("#elsewhere")).to_be_hidden()
+        assert downloaded(page).name.tolist() == [
+            f"'{FORMULA}" if k == 2 else "" for k in fit.labels
+        ]
+
+        own_colours = set(page.evaluate(DRAWN, "map")["colours"])
+        for label, words in [
+            ("kind", MARKUP[1]),
+            ("site", MARKUP[0]),
+            (MARKUP[0], "missing"),
+            ("<i>later", "<i>later"),
+            ("doubt", "wrong cluster"),
+        ]:
+            page.get_by_label("Colour by").select_option(label=label)
+            expect(page.locator("#legend")).to_contain_text(words)
+            assert not own_colours & set(page.evaluate(DRAWN, "map")["colours"])
+
+        page.locator("#across").select_option(label=MARKUP[2])
+        page.locator("#up").select_option(label="kind")
+        page.wait_for_function(f"() => ({DRAWN})('pair').title === {MARKUP[2]!r}")
+        across = sorted(page.evaluate(DRAWN, "pair")["x"])
+        np.testing.assert_allclose(across, np.sort(fit.imputed[:, 2]), atol=1e-6)
+        page.locator("#up").select_option(label="number of rows")
+        page.wait_for_function(f"() => ({DRAWN})('pair').bars > 3")
+
+        page.get_by_label("Find a row").fill("nobody")
+        expect(page.locator("#found")).to_contain_text("No row's name")
+        page.get_by_label("Find a row").fill("ONERROR")
+        expect(page.locator("#found")).to_contain_text(f"{MARKUP[1]} is in cluster {fit.labels[1]}")
+        page.locator("#map").scroll_into_view_if_needed()
+        page.wait_for_timeout(200)  # A scroll hides the tip.
+        page.mouse.move(*page.evaluate(DRAWN, "map")["ring"])
+        expect(page.locator("#tip b")).to_have_text(MARKUP[1])
+        expect(page.locator("#tip")).to_contain_text("%")
+
+        page.get_by_text("For statisticians").click()
+        expect(page.locator("#checks canvas").first).to_be_visible()
+        expect(page.locator("#traces canvas").first).to_be_visible()
+        assert page.evaluate("document.documentElement.scrollWidth") <= width
+        assert not page.locator("img, i, body b b").count()
+
+
+def test_without_scripts_and_in_print(browser, hostile):
+    fit, path = hostile
+    with opened(browser, path, scripts=False) as page:
+        assert cells(page, "#clusters .rows") == ["50", "30", "20"]
+        assert page.locator("svg.still:visible").count() == 2
+        assert not page.locator("button:visible, select:visible").count()
+        text = page.inner_text("body")
+        assert all(words in text for words in [*MARKUP, "<i>later", f"{fit.means[0, 1]:.0f}"])
+    with opened(browser, path) as page:
+        page.evaluate("dispatchEvent(new Event('beforeprint'))")
+        page.emulate_media(media="print")
+        assert page.locator(".printed:visible").count() == 2
+        expect(page.locator("#own-profiles")).to_be_visible()
+        expect(page.locator(".bar")).to_be_hidden()
+
+
+def test_a_notebook_shows_the_same_page(browser, hostile, tmp_path):
+    (tmp_path / "notebook.html").write_text(hostile[0]._repr_html_(), encoding="utf-8")
+    with opened(browser, tmp_path / "notebook.html") as page:
+        frame = page.frame_locator("iframe")
+        frame.locator("body[data-ready]").wait_for()
+        frame.get_by_label("Any level").fill("2")
+        expect(frame.locator("#clusters tr")).to_have_count(2)
+
+
+def test_a_split_is_shown_as_it_was_made(browser, hostile, tmp_path):
+    fit = hostile[0].split(1).split(2)
+    fit.report(tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html") as page:
+        assert downloaded(page).cluster.astype(int).tolist() == fit.labels.tolist()
+        page.get_by_role("button", name="the fit's choice").click()
+        assert downloaded(page).cluster.astype(int).tolist() == hostile[0].labels.tolist()
+
+
+@pytest.mark.parametrize(("columns", "clusters"), [(1, 1), (1, 2), (2, 2), (2500, 40)])
+def test_any_shape_gets_a_small_page(browser, quick, tmp_path, columns, clusters):
+    rng = np.random.default_rng(0)
+    centres = 5 * rng.normal(size=(clusters, columns)) + 20 * np.arange(clusters)[:, None]
+    data = rng.normal(size=(240, columns)) + centres[np.arange(240) % clusters]
+    fit = quick(data, set={"mixing.components": clusters, "shrinkage.factors": 1}, sweeps=20)
+    fit.report(tmp_path / "report.html")
+    assert (tmp_path / "report.html").stat().st_size < 4_000_000
+    with opened(browser, tmp_path / "report.html") as page:
+        assert page.locator("#map").count() == (columns > 2)
+        assert bool(page.evaluate(DRAWN, "pair").get("bars")) == (columns == 1)
+        assert page.locator("#sizes").is_visible() == (fit.n_clusters > 1)
+
+
+@pytest.mark.parametrize("room", [10**6, 0])
+def test_rows_that_are_not_drawn(browser, quick, blobs, tmp_path, monkeypatch, room):
+    monkeypatch.setattr(_write, "_MOST_DATA_BYTES", room)
+    frame = blobs[0].set_axis([uuid.UUID(int=7919**9 * i).hex for i in range(100)])
+    fit = quick(frame, set={"rows": 60}, sweeps=60)
+    fit.report(tmp_path / "report.html")
+    row = np.setdiff1d(range(10, 100), fit._prepared.rows)[0]
+    with opened(browser, tmp_path / "report.html") as page:
+        table = downloaded(page)
+        assert table.cluster.astype(int).tolist() == fit.labels.tolist()
+        assert table.id[row] == (fit.ids[row] if room else str(row + 1))
+        assert ("too large for this page" in page.inner_text("body")) == (not room)
+        page.get_by_label("Find a row").fill(table.id[row])
+        expect(page.locator("#found")).to_contain_text(f"cluster {fit.labels[row]}. It is not")
