@@ -1,7 +1,7 @@
 """Compiling on several cores. numba compiles on one, so processes share the work by the cache."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -9,7 +9,8 @@ from ._kernel import entry_point, is_compiled, needs_compiling
 from ._model import Model
 from ._steps import Sweep
 
-_WORTH_SHARING, _ROWS = 4, 30
+_WORTH_SHARING = 4  # Steps that wait to be compiled.
+_ROWS, _MOST_HELPERS = 30, 3
 
 
 def _run_once(model: Model) -> None:
@@ -18,6 +19,7 @@ def _run_once(model: Model) -> None:
     model.start(state, np.maximum(model.problem.known, 0))
     for step in model.steps:
         Sweep([step])(state)
+    model.mean_factors(state)
 
 
 def _compile_backwards(model: Model, first: int, stride: int) -> None:
@@ -32,16 +34,27 @@ def _is_cold(model: Model) -> bool:
     return sum(waiting) >= _WORTH_SHARING
 
 
-def compile_ahead(models: Sequence[Model], workers: int) -> list[functools.partial[None]]:
-    """Tasks for separate processes that leave these models compiled; none if there is no gain."""
+def compile_ahead(
+    models: Sequence[Model], workers: int, other: Sequence[Callable[[], None]] = ()
+) -> list[Callable[[], None]]:
+    """Tasks for separate processes that leave these models compiled; none if there is no gain.
+
+    Models share their first kernels, so the least alike goes second. Whoever is free first does the
+    ``other`` work, and then takes a model's steps from the far end.
+    """
     if workers < 2:
         return []
     rng = np.random.default_rng(0)
     small = [m.with_problem(m.problem.take(m.problem.some_rows(_ROWS, rng))) for m in models]
     cold = [model for model in small if _is_cold(model)]
-    helpers = min(workers // max(len(cold), 1), 4) - 1
-    return [functools.partial(_run_once, model) for model in cold] + [
-        functools.partial(_compile_backwards, model, first, helpers)
+    if not cold:
+        return []
+    cold[1:] = sorted(cold[1:], key=lambda model: model.placement.name == cold[0].placement.name)
+    runs = [functools.partial(_run_once, model) for model in cold]
+    helpers = min(max(workers // len(cold) - 1, 1), _MOST_HELPERS)
+    backwards = [
+        functools.partial(_compile_backwards, model, start, helpers)
         for model in cold
-        for first in range(helpers)
+        for start in range(helpers)
     ]
+    return [*runs[:2], *other, *runs[2:], *backwards]

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from ._cells import EFFECTS
 from ._draws import BACKGROUND, Snapshot
+from ._effects import EFFECTS
 from ._intervals import log_probabilities
 from ._kernel import Array
 from ._membership import COEFFICIENTS
@@ -25,7 +25,7 @@ def log_densities(
 
     With ``high``, a cell lies between ``rows`` and ``high``, and is integrated over that interval
     unless it is a point. With ``covariates``, the snapshot's effects are first taken off. A
-    ``rough`` integral is several times quicker, and can be some percent too low.
+    ``rough`` integral is several times quicker, and can be some percent out.
     """
     high = None if high is rows else high
     if covariates is not None and covariates.size:

@@ -15,14 +15,15 @@ import numpy as np
 from ._draws import Snapshot
 from ._kernel import Array, kernel
 
-_PASSES = 3
-_NODES, _NODE_WEIGHTS = np.polynomial.hermite_e.hermegauss(7)
+# Passes of propagation, and (2, nodes) of the quadrature with their weights.
+_FINE = 3, np.array(np.polynomial.hermite_e.hermegauss(7))
+_ROUGH = 2, np.array(np.polynomial.hermite_e.hermegauss(3))
+_GLANCE = 1, np.array(np.polynomial.hermite_e.hermegauss(1))
+_FAR = 15.0  # In log density, behind a row's best cluster.
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _SHARP = 0.25  # What the other cells leave of a cell's variance from the scores, over its noise.
 _POINTS, _POINTS_FOR_ONE_FACTOR = 256, 32
-_POINT_DEGREES = (
-    5.0  # The points are Student's t, since the scores' posterior can have a long tail.
-)
+_POINT_DEGREES = 5.0  # The points are Student's t: the scores' posterior can have a long tail.
 
 
 @kernel
@@ -35,9 +36,10 @@ def interval_moments(low: float, high: float) -> tuple[float, float, float]:
     if near > 30.0:
         inside = -math.expm1(-near * (far - near))
         return math.log(inside / near) - 0.5 * near * near - _LOG_ROOT_2PI, sign * near, 1.0
-    mass = 0.5 * (math.erfc(near * 0.5**0.5) - math.erfc(far * 0.5**0.5))
+    is_open = far >= 40.0  # Nothing lies beyond, and the library is slow to say so.
+    mass = 0.5 * (math.erfc(near * 0.5**0.5) - (0.0 if is_open else math.erfc(far * 0.5**0.5)))
     first = math.exp(-0.5 * near * near - _LOG_ROOT_2PI) / mass
-    second = math.exp(-0.5 * far * far - _LOG_ROOT_2PI) / mass
+    second = 0.0 if is_open else math.exp(-0.5 * far * far - _LOG_ROOT_2PI) / mass
     mean = first - second
     return math.log(mass), sign * mean, min(max(mean * mean - near * first + far * second, 0), 1)
 
@@ -88,7 +90,13 @@ def _is_interval(low: float, high: float) -> bool:
 
 @kernel
 def _propagate(
-    loadings: Array, noise: Array, low: Array, high: Array, mean: Array, covariance: Array
+    loadings: Array,
+    noise: Array,
+    low: Array,
+    high: Array,
+    passes: int,
+    mean: Array,
+    covariance: Array,
 ) -> tuple[float, float]:
     """The log probability of the intervals, and the sharpest cell's sharpness.
 
@@ -97,7 +105,7 @@ def _propagate(
     sites = np.zeros((len(low), 3))
     along = np.empty(len(mean))
     total = sharpest = 0.0
-    for _ in range(_PASSES if len(mean) else 1):
+    for _ in range(passes if len(mean) else 1):
         sharpest = 0.0
         for j in range(len(low)):
             if not _is_interval(low[j], high[j]):
@@ -193,11 +201,12 @@ def _integrate(
     low: Array,
     high: Array,
     prior: tuple[Array, Array],
+    passes: int,
     points: Array,
 ) -> tuple[float, float]:
     """The log probability by propagation, and what sampling at any ``points`` adds to it."""
     posterior = prior[0].copy(), prior[1].copy()
-    total, sharpest = _propagate(loadings, noise, low, high, posterior[0], posterior[1])
+    total, sharpest = _propagate(loadings, noise, low, high, passes, posterior[0], posterior[1])
     count = 0
     for j in range(len(low)):
         count += _is_interval(low[j], high[j])
@@ -208,10 +217,17 @@ def _integrate(
 
 @kernel
 def _log_row(
-    loadings: Array, noise: Array, degrees: float, low: Array, high: Array, points: Array
+    loadings: Array,
+    noise: Array,
+    degrees: float,
+    low: Array,
+    high: Array,
+    effort: tuple[int, Array],
+    points: Array,
 ) -> float:
     """``loadings`` is (columns, factors), and the limits are measured from the cluster's mean."""
     q = loadings.shape[1]
+    passes, nodes = effort
     mean, covariance, along = np.zeros(q), np.zeros((q, q)), np.empty(q)
     for h in range(q):
         covariance[h, h] = 1.0
@@ -225,19 +241,21 @@ def _log_row(
             _shift(along, gap / variance, 1.0 / variance, mean, covariance)
     if degrees == math.inf:
         exact = -count * _LOG_ROOT_2PI - 0.5 * (log_det + distance)
-        term, correction = _integrate(loadings, noise, low, high, (mean, covariance), points)
+        term, correction = _integrate(
+            loadings, noise, low, high, (mean, covariance), passes, points
+        )
         return exact + term + correction
     shape, top, mass = 0.5 * (degrees + count), -math.inf, 0.0
     exact = math.lgamma(shape) - math.lgamma(0.5 * degrees) - 0.5 * log_det
     exact -= 0.5 * count * math.log(degrees * math.pi) + shape * math.log1p(distance / degrees)
-    for node in range(len(_NODES)):  # The weight's cube root is nearly normal.
-        root = max(1.0 - 1.0 / (9.0 * shape) + _NODES[node] / (3.0 * math.sqrt(shape)), 0.05)
+    for node in range(nodes.shape[1]):  # The weight's cube root is nearly normal.
+        root = max(1.0 - 1.0 / (9.0 * shape) + nodes[0, node] / (3.0 * math.sqrt(shape)), 0.05)
         weight = root**3 * shape / (0.5 * (degrees + distance))
-        used = points[: len(points) * (node == len(_NODES) // 2)]  # One correction serves all.
+        used = points[: len(points) * (node == nodes.shape[1] // 2)]  # One correction serves all.
         prior = mean, covariance / weight
-        term, correction = _integrate(loadings, noise / weight, low, high, prior, used)
+        term, correction = _integrate(loadings, noise / weight, low, high, prior, passes, used)
         exact += correction
-        term += math.log(_NODE_WEIGHTS[node]) - _LOG_ROOT_2PI
+        term += math.log(nodes[1, node]) - _LOG_ROOT_2PI
         mass, top = mass * math.exp(min(top - term, 0.0)), max(top, term)
         mass += math.exp(term - top)
     return exact + top + math.log(mass)
@@ -245,11 +263,17 @@ def _log_row(
 
 @kernel
 def _log_rows(
-    loadings: Array, noise: Array, degrees: float, low: Array, high: Array, points: Array
+    loadings: Array,
+    noise: Array,
+    degrees: float,
+    low: Array,
+    high: Array,
+    effort: tuple[int, Array],
+    points: Array,
 ) -> Array:
     out = np.empty(len(low))
     for i in range(len(low)):
-        out[i] = _log_row(loadings, noise, degrees, low[i], high[i], points)
+        out[i] = _log_row(loadings, noise, degrees, low[i], high[i], effort, points)
     return out
 
 
@@ -271,14 +295,28 @@ def _points(q: int) -> Array:
     return np.column_stack([points, weights])
 
 
+def _of_cluster(
+    snapshot: Snapshot, k: int, low: Array, high: Array, effort: tuple[int, Array]
+) -> Array:
+    loadings = np.array(snapshot.cluster_loadings(k).T, order="C")
+    noise = snapshot.cluster_noise(k).copy()
+    below = np.ascontiguousarray(low - snapshot.means[k])
+    above = np.ascontiguousarray(high - snapshot.means[k])
+    points = _points(loadings.shape[1]) if effort is _FINE else np.empty((0, 0))
+    return _log_rows(loadings, noise, snapshot.degrees, below, above, effort, points)
+
+
 def log_probabilities(snapshot: Snapshot, low: Array, high: Array, rough: bool) -> Array:
-    """(rows, K): densities of the exact cells, times probabilities of the others' intervals."""
-    out = np.empty((len(low), len(snapshot.weights)))
-    for k, mean in enumerate(snapshot.means if len(low) else ()):
-        loadings = np.array(snapshot.cluster_loadings(k).T, order="C")
-        noise = snapshot.cluster_noise(k).copy()
-        below = np.ascontiguousarray(low - mean)
-        above = np.ascontiguousarray(high - mean)
-        points = np.empty((0, 0)) if rough else _points(loadings.shape[1])
-        out[:, k] = _log_rows(loadings, noise, snapshot.degrees, below, above, points)
+    """(rows, K): densities of the exact cells, times probabilities of the others' intervals.
+
+    If ``rough``, a t cluster that is plainly far from a row is spared the quadrature.
+    """
+    out = np.zeros((len(low), len(snapshot.weights)))
+    clusters = range(out.shape[1] if len(low) else 0)
+    if rough and len(clusters) > 2 and math.isfinite(snapshot.degrees):
+        out = np.column_stack([_of_cluster(snapshot, k, low, high, _GLANCE) for k in clusters])
+    near = ~(out < out.max(axis=1, keepdims=True) - _FAR)
+    for k in clusters:
+        rows = near[:, k]
+        out[rows, k] = _of_cluster(snapshot, k, low[rows], high[rows], _ROUGH if rough else _FINE)
     return out

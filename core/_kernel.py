@@ -16,7 +16,7 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise. Infinities and NaN keep their meaning.
 _FAST_MATH = {"contract", "reassoc", "nsz"}
-_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 
 
 def kernel(function: _Function) -> _Function:
@@ -31,7 +31,7 @@ def kernel(function: _Function) -> _Function:
         from ._cache import KernelCache
 
         if is_compiled(compiled):
-            compiled._cache = KernelCache(function, repr(sorted(_FAST_MATH)))
+            compiled._cache = KernelCache(function, repr(sorted(_FAST_MATH | _OPTIONS.keys())))
     return cast(_Function, compiled)
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import _cells, _membership
+from . import _cells, _effects, _membership
 from ._draws import Snapshot
 from ._errors import FactormixError, unknown
 from ._kernel import Array, kernel
@@ -272,8 +272,8 @@ class Model:
         self._draw_mean_moments(state)
         self.placement.draw_prior(state, self.partners)
         self.placement.draw_data(state)
-        if _cells.EFFECTS in self.variables:
-            _cells.draw_effects(state, self.problem)
+        if _effects.EFFECTS in self.variables:
+            _effects.draw_prior(state, self.problem)
 
     def snapshot(self, state: State) -> Snapshot:
         """The placement's snapshot, with the variables that asked to be kept."""
@@ -317,8 +317,8 @@ class Model:
             self.partners.means[-1](state)
             log_density += self.means.log_prior(state)
         log_density += self.placement.log_density(state, self.partners, without)
-        if _cells.EFFECTS in self.variables:
-            log_density += _cells.log_prior(state, self.problem)
+        if _effects.EFFECTS in self.variables:
+            log_density += _effects.log_prior(state, self.problem)
         return log_density + self.shrinkage.log_prior(state) + self.log_mixing(state)
 
     def mean_factors(self, state: State) -> float:

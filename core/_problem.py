@@ -42,6 +42,8 @@ class Problem:
         If the columns are principal components, how many stand above the noise; else 0.
     predictors
         (rows, predictors), centred but in their own units, for a membership part.
+    guessed_effects
+        The `rough_effects`, if they are known already.
     """
 
     data: Array
@@ -53,6 +55,7 @@ class Problem:
     rivals: Array = _usually(lambda self: np.empty((0, len(self.data)), np.int16))
     signal_components: int = 0
     predictors: Array = _usually(lambda self: np.empty((len(self.data), 0)))
+    guessed_effects: Array | None = attrs.field(default=None, kw_only=True)
 
     @property
     def n_rows(self) -> int:
@@ -93,6 +96,7 @@ class Problem:
             self.rivals[:, rows],
             self.signal_components,
             self.predictors[rows],
+            guessed_effects=self.rough_effects,
         )
 
     def some_rows(self, count: int, rng: np.random.Generator) -> Array:
@@ -105,6 +109,8 @@ class Problem:
     @functools.cached_property
     def rough_effects(self) -> Array:
         """(covariates, columns): a first guess at the covariates' effects."""
+        if self.guessed_effects is not None:
+            return self.guessed_effects
         return shared_effects(self.data, self.covariates)
 
     @functools.cached_property

@@ -5,8 +5,8 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from ._cells import OFFSETS
 from ._draws import Draws, Snapshot, pack_snapshots, prefixed, section, unpack_snapshots
+from ._effects import OFFSETS
 from ._kernel import Array
 from ._model import Model
 from ._state import State

@@ -4,13 +4,14 @@ Plugins need none of this, and it may change between releases.
 """
 
 from ._board import CLUSTERS, COMPILING, DONE, STOP, Board, note_compiling, open_board
-from ._cells import EFFECTS, OFFSETS
 from ._chain import Chain, Schedule, swap_rungs
 from ._compile import compile_ahead
 from ._density import log_priors
 from ._draws import BACKGROUND, flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
+from ._effects import EFFECTS, OFFSETS
 from ._errors import listed, printable, unknown
 from ._files import whole_file
+from ._forks import can_fork, forked
 from ._intervals import interval_means
 from ._kernel import generator
 from ._membership import COEFFICIENTS, turns
@@ -38,9 +39,11 @@ __all__ = [
     "ChainJob",
     "Schedule",
     "available_memory",
+    "can_fork",
     "combine",
     "compile_ahead",
     "flat_fields",
+    "forked",
     "generator",
     "interval_means",
     "listed",

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from ._kernel import Array, kernel
+from ._logarithm import take_logs
 
 __all__ = [
     "cholesky",
@@ -14,6 +15,7 @@ __all__ = [
     "product_nt",
     "solve_lower",
     "solve_upper",
+    "take_logs",
 ]
 
 

@@ -18,10 +18,11 @@ from ._steps import Sweep
 from .partitions import kmeans, respect_known
 from .spectrum import embed
 
-__all__ = ["Search", "Trial", "best_of", "predictive_labels", "searched_labels"]
+__all__ = ["Search", "Trial", "best_of", "improved_labels", "predictive_labels", "searched_labels"]
 
 _MOST_ROWS = 2500
 _SETTLING, _MEASURED = 14, 10
+_LONGER = 4  # The length of a pilot that decides, beside one that only screens.
 _MOST_ROUNDS, _FEWEST_ROWS = 30, 12
 
 
@@ -64,9 +65,19 @@ class Search:
     def points(self) -> Array:
         return embed(self.problem.adjusted)
 
-    def pilot(self, labels: Array, length: int = 1) -> Trial:
+    @functools.cached_property
+    def _halves(self) -> list[Problem]:
+        rows = np.arange(self.problem.n_rows)
+        return [self.problem.take(rows[first::2]) for first in range(2)]
+
+    def _fit_of_half(self, which: int) -> float:
+        """Twice the log likelihood of every other row's records."""
         from scipy.special import logsumexp
 
+        odds = _log_odds(self.model.snapshot(self.state), self._halves[which])
+        return 2 * float(logsumexp(odds, axis=1).sum())
+
+    def pilot(self, labels: Array, length: int = 1) -> Trial:
         model, state, fits = self.model, self.state, []
         model.start(state, respect_known(labels, self.problem.known))
         # The working cells' likelihood is not the records', which takes longer to work out.
@@ -77,7 +88,7 @@ class Search:
             if state.recording[0] and not recorded:
                 fits.append(state.log_likelihood[0])
             elif state.recording[0] and (sweep + 1) % (6 * length) == 0:
-                fits.append(logsumexp(_log_odds(model.snapshot(state), self.problem), axis=1).sum())
+                fits.append(self._fit_of_half(len(fits) % 2))
         free = model.placement.count_parameters(state, model.partners)
         score = np.nan_to_num(np.mean(fits) - self.penalty * free, nan=-np.inf)
         return Trial(float(score), state.labels.copy(), model.snapshot(state), free)
@@ -152,15 +163,26 @@ class Search:
             best, *(self.pilot(kmeans(self.points, k, self.rng, 2)) for k in sorted(nearby))
         )
 
+    def thin_out(self, start: Trial) -> Trial:
+        """The best on the way down from here, a cluster at a time, until two in turn are worse."""
+        best = trial = start
+        while trial.count > max(best.count - 2, 1) and (fewer := self._removals(trial, 3)):
+            likeliest = best_of(*map(self.pilot, fewer))
+            before, trial = trial, self.pilot(likeliest.labels, _LONGER)
+            best = best_of(best, trial)
+            if trial.count >= before.count:  # The pilot made another.
+                break
+        return best
+
     def refine(self, start: Trial) -> Trial:
         """Try removals and splits, the likeliest with a longer pilot, until none helps."""
-        best = self.pilot(start.labels, 4)
+        best = self.pilot(start.labels, _LONGER)
         for _ in range(_MOST_ROUNDS):
             moves = [*(self._removals(best, 4) if best.count > 1 else []), *self._splits(best)]
             trials = sorted(map(self.pilot, moves), key=lambda trial: -trial.score)
-            longer = [self.pilot(trial.labels, 4) for trial in trials[:2]]
+            longer = [self.pilot(trial.labels, _LONGER) for trial in trials[:2]]
             if trials and (grown := best_of(*longer)).count > best.count:
-                longer += [self.pilot(labels, 4) for labels in self._removals(grown, 1)]
+                longer += [self.pilot(labels, _LONGER) for labels in self._removals(grown, 1)]
             before, best = best, best_of(best, *longer)
             if best.score < before.score + 10 and best.count == before.count:
                 break
@@ -185,6 +207,12 @@ def _sphered(problem: Problem) -> Array:
     return points / np.maximum(points.std(axis=0), 1e-150)
 
 
+def _of_all_rows(trial: Trial, problem: Problem) -> Array:
+    if len(trial.labels) == problem.n_rows:
+        return trial.labels
+    return respect_known(_log_odds(trial.snapshot, problem).argmax(axis=1), problem.known)
+
+
 def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None = None) -> Array:
     """The best partition that the search finds, on at most 2,500 rows. A ``rival`` competes."""
     problem = model.problem
@@ -204,9 +232,20 @@ def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None 
     if rival is not None:  # Longer pilots, so that chance seldom undoes an earlier search.
         finalists = best.labels, search.refine(search.pilot(rival[rows])).labels
         best = best_of(*(search.pilot(labels, 12) for labels in finalists))
-    if len(rows) == problem.n_rows:
-        return best.labels
-    return respect_known(_log_odds(best.snapshot, problem).argmax(axis=1), problem.known)
+    return _of_all_rows(best, problem)
+
+
+def improved_labels(model: Model, rng: np.random.Generator, labels: Array, grow: bool) -> Array:
+    """A better partition near this one, if there is any: a fraction of the work of a search.
+
+    It tries fewer clusters; or if it is to ``grow``, splits as well.
+    """
+    problem = model.problem
+    rows = problem.some_rows(_MOST_ROWS, rng)
+    search = Search(model.with_problem(problem.take(rows)), rng)
+    start = search.pilot(labels[rows], _LONGER)
+    best = search.refine(start) if grow else search.thin_out(start)
+    return _of_all_rows(best, problem)
 
 
 def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> Array:

@@ -1,4 +1,4 @@
-from factormix._cli import main
+from factormix._cli import launch
 
 if __name__ == "__main__":
-    raise SystemExit(main())
+    raise SystemExit(launch())

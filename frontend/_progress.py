@@ -14,8 +14,10 @@ from factormix.core.engine import (
     note_compiling,
     open_board,
     printable,
-    run_each,
 )
+
+# Sets tasks going. It is entered before the bar's thread starts, since it may fork.
+Starter = Callable[[Sequence[Callable[[], Any]]], contextlib.AbstractContextManager[Iterator[Any]]]
 
 _COMPILING = "Compiling this model, once only"
 
@@ -34,15 +36,13 @@ def _noted(task: Callable[[], Any], board: Board, index: int) -> Any:
 
 
 def run_watched(
-    tasks: Sequence[Callable[[], Any]], workers: int, label: str, shown: bool, share_memory: bool
+    tasks: Sequence[Callable[[], Any]], start: Starter, label: str, shown: bool
 ) -> Iterator[Any]:
     """The tasks' results in order, under a bar that counts them."""
-    with open_board(len(tasks)) as board, watch(board, label, 1, shown):
-        yield from run_each(
-            [functools.partial(_noted, task, board, i) for i, task in enumerate(tasks)],
-            workers,
-            share_memory=share_memory,
-        )
+    with open_board(len(tasks)) as board:
+        noted = [functools.partial(_noted, task, board, i) for i, task in enumerate(tasks)]
+        with start(noted) as results, watch(board, label, 1, shown):
+            yield from results
 
 
 @contextlib.contextmanager

@@ -9,12 +9,21 @@ from typing import Any
 
 import attrs
 
-from factormix._progress import run_watched, watch
+from factormix._progress import Starter, run_watched, watch
 from factormix._settings import whole_number
-from factormix.core import FactormixError
-from factormix.core.engine import DONE, one_blas_thread, open_board
+from factormix.core import FactormixError, Model
+from factormix.core.engine import (
+    DONE,
+    can_fork,
+    compile_ahead,
+    forked,
+    one_blas_thread,
+    open_board,
+    run_each,
+)
 
 _WORTH_PROCESSES = 1e8  # Cell visits below which starting workers costs more than it saves.
+_WORTH_A_FORK = 2e6
 _WORTH_A_BAR = 8
 
 
@@ -24,6 +33,7 @@ class Crew:
 
     jobs: int | None = None
     progress: bool = False
+    rehearsals: Sequence[Callable[[], None]] = ()  # They compile what comes after the models.
 
     @property
     def remote(self) -> bool:
@@ -32,7 +42,7 @@ class Crew:
 
         return joblib.parallel.get_active_backend()[1] is not None
 
-    def workers(self, work: float = float("inf")) -> int:
+    def workers(self, work: float = float("inf"), *, fork: bool = False) -> int:
         """By default all cores, or as many as joblib's active back end has."""
         import joblib
 
@@ -41,17 +51,37 @@ class Crew:
         configured = joblib.parallel.get_active_backend()[1]
         if configured is not None:
             return max(joblib.effective_n_jobs(configured), 2 if configured == -1 else 1)
-        return joblib.cpu_count() if work > _WORTH_PROCESSES or self.jobs else 1
+        least = _WORTH_A_FORK if fork and can_fork() else _WORTH_PROCESSES
+        return joblib.cpu_count() if work > least or self.jobs else 1
+
+    @property
+    def may_fork(self) -> bool:
+        return not self.remote and can_fork()
+
+    def starter(self, workers: int, *, threads: bool, fork: bool) -> Starter:
+        """Forks where they are wanted and safe; else joblib's threads, or its processes."""
+        if fork and workers > 1 and self.may_fork:
+            return functools.partial(forked, workers=workers)
+
+        def results(tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
+            yield from run_each(tasks, workers, share_memory=threads)
+
+        return lambda tasks: contextlib.nullcontext(results(tasks))
 
     def run(
-        self, tasks: Sequence[Callable[[], Any]], label: str, *, threads: bool
+        self, tasks: Sequence[Callable[[], Any]], label: str, *, threads: bool, fork: bool = False
     ) -> Iterator[Any]:
         """The tasks' results in order, under a bar that counts them."""
-        workers = (
-            self.workers() if self.remote and len(tasks) > 1 else min(self.workers(), len(tasks))
-        )
+        far = self.remote and len(tasks) > 1
+        workers = self.workers() if far else min(self.workers(), len(tasks))
         tasks = [functools.partial(_on_one_thread, task) for task in tasks]
-        return run_watched(tasks, workers, label, self.progress, share_memory=threads)
+        start = self.starter(workers, threads=threads, fork=fork)
+        return run_watched(tasks, start, label, self.progress)
+
+    def compile(self, models: Sequence[Model], *, fork: bool) -> None:
+        """On all cores, if these models have never run here."""
+        if not self.remote and (tasks := compile_ahead(models, self.workers(), self.rehearsals)):
+            list(self.run(tasks, "Compiling, once only", threads=False, fork=fork))
 
     @contextlib.contextmanager
     def at_work(self) -> Iterator[None]:

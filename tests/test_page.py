@@ -111,10 +111,11 @@ def test_every_control(browser, hostile, width):
 
         page.get_by_label("Name of cluster 2").fill(FORMULA)
         expect(page.locator("#own-profiles thead")).to_contain_text(FORMULA)
-        assert page.evaluate(DRAWN, "map")["tags"][2].startswith("2 =HYPERLINK")
+        assert page.evaluate(DRAWN, "map")["tags"][2].startswith("2 =HYPERL")
 
         page.get_by_label("Any level").fill("5")
         finer = fit.cut(5)
+        expect(page.locator("#elsewhere")).to_contain_text("They differ most in")
         assert cells(page, "#clusters .rows") == list(map(str, finer.sizes))
         assert len(page.evaluate(DRAWN, "pair")["colours"]) == 5
         shown = cells(page, "#other-profiles tbody tr:nth-child(2) td")[1:]

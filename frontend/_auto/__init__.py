@@ -1,5 +1,5 @@
 """The default model: how a table is prepared, and the factor model for the chosen clusters."""
 
-from ._choose import Choice, choose, outline, usual_length
+from ._choose import Choice, choose, outline, settings_for
 
-__all__ = ["Choice", "choose", "outline", "usual_length"]
+__all__ = ["Choice", "choose", "outline", "settings_for"]

@@ -13,6 +13,7 @@ import numpy as np
 from factormix._choice import RIVALS, Judgement, leading_view
 from factormix._input import NARROW, Table
 from factormix._prepare import are_copies, guess_types
+from factormix._settings import Settings
 from factormix.core import Array, Problem
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
@@ -25,6 +26,9 @@ _AXES = 50
 _MANY_ROWS, _SAMPLED_ROWS = 10_000, 5000
 _PILOT_ROWS, _PILOT_FLOOR = 1000, 20
 _UNGUIDED_CLUSTERS = 4  # For the pilots, where there are no rivals to say.
+# Up to so many cells: the sweeps of chains that choose; the chains; and the sweeps and burn-in of
+# chains that describe.
+_LENGTHS = ((6000, 600, 4, 260, 60), (20_000, 500, 2, 260, 60), (np.inf, 200, 2, 140, 40))
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice")
 _POST = ("vi", "ecr", "procrustes")
 _SHARING = {
@@ -40,9 +44,15 @@ class Choice:
     reasons: list[str]
 
 
-def usual_length(cells: int) -> tuple[int, int]:
-    """Sweeps and chains. The rivals and the pilots have done most of the warm-up."""
-    return (600, 4) if cells <= 6000 else (500, 2) if cells <= 20_000 else (200, 2)
+def settings_for(asked: Settings, spec: ModelSpec, cells: int) -> Settings:
+    """The rivals and the pilots have done most of the warm-up.
+
+    Chains that only describe the tree's clusters can be shorter than those that choose their own.
+    """
+    _, longer, chains, sweeps, burn_in = next(line for line in _LENGTHS if cells <= line[0])
+    if spec.choice == "splits" and not asked.given().keys() & {"sweeps", "burn_in", "thin"}:
+        asked = attrs.evolve(asked, sweeps=sweeps, burn_in=burn_in)
+    return asked.complete(cells, (longer, chains))
 
 
 def _one_instrument(table: Table) -> bool:

@@ -60,4 +60,5 @@ def best_form(problem: Problem, labels: Array, rotated: bool, seed: int) -> Pilo
     if labels.max() == 0:
         constraints = ["CCU"]
     tasks = [functools.partial(_climb, problem, labels, name, seed) for name in constraints]
-    return max(crew().run(tasks, "Choosing a model", threads=True), key=lambda pilot: pilot.score)
+    pilots = crew().run(tasks, "Choosing a model", threads=True, fork=True)
+    return max(pilots, key=lambda pilot: pilot.score)

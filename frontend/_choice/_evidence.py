@@ -112,9 +112,13 @@ def gather(
     """Fit the spec's rivals, grow their tree, and measure it."""
     rng = generator(seed, 6)
     views = views_of(table, prepared, problem, spec, rng)
-    rivals = fit_rivals(views, problem, spec.rivals, seed)
+    seen = [
+        Problem(view.look(rng), known=problem.known, covariates=problem.covariates)
+        for view in views
+    ]
+    looks = [own.adjusted for own in seen]
+    rivals = fit_rivals(views, seen, spec.rivals, seed)
     votes = Votes.of(rivals, len(views), problem)
-    looks = [_adjusted(view.look(rng), problem.covariates) for view in views]
     points = [embed(look) for look in looks]
     splits, closeness = grow(votes, points, rng)
     agreement, contact = closeness.T

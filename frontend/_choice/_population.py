@@ -8,7 +8,6 @@ A mixture also gains from the mere shape of one population's columns. So it is t
 long-tailed columns made normal, and with all of them. The second is safer, and the first keener.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -25,6 +24,7 @@ _ROUNDS, _ROUNDS_A_TAIL = 30, 5
 _DEGREES = (2.5, 3.5, 5.0, 8.0, 14.0, 30.0, 200.0)
 _RIDGE = 1e-3  # The components have unit variance.
 _PENALTY = 1.5  # For a parameter: about Hannan and Quinn's (1979). BIC hides clusters that overlap.
+_LEAST_LOG = -600.0  # Of a density, so that none underflows.
 _STANDARD_ERRORS = 3
 # The same test of the rows at each split is a quicker one.
 _QUICK_WIDTHS, _QUICK_ROUNDS = (2, 5), 15
@@ -32,46 +32,73 @@ _FEWEST_ROWS, _MOST_ROWS = 15, 600
 _CHANCE_GAIN, _GAIN_SPREAD = 5.0, 3.0
 
 
-def _log_densities(distances: Array, width: int, degrees: float) -> Array:
-    """Of a standard t, given squared distances."""
-    half = (degrees + width) / 2
-    constant = math.lgamma(half) - math.lgamma(degrees / 2) - width / 2 * math.log(degrees)
-    return constant - half * np.log1p(distances / degrees)
+class _Mixtures:
+    """Several mixtures of the same points, fitted at once, which spares NumPy's overheads.
 
+    Their components are stacked. ``owners`` has the mixture of each, and ``tied`` says for each
+    mixture whether its components share one covariance.
+    """
 
-def _log_sums(terms: Array) -> Array:
-    top = terms.max(axis=0)
-    return top + np.log(np.exp(terms - top).sum(axis=0))
+    def __init__(self, points: Array, starts: Sequence[Array], tied: Array) -> None:
+        marks = [labels == np.unique(labels)[:, None] for labels in starts]
+        self._counts = np.array([len(own) for own in marks])
+        self._owners = np.repeat(np.arange(len(marks)), self._counts)
+        self._members = (self._owners == np.arange(len(marks))[:, None]).astype(float)
+        self._tied = tied
+        self._points = np.ascontiguousarray(points.T)
+        self._shares = np.vstack(marks).astype(float)  # (components, rows)
+        self._row_weights = np.ones(self._shares.shape)
+        self._degrees = np.full(len(marks), _DEGREES[-1])
 
-
-def _score(points: Array, labels: Array, tied: bool, rounds: int) -> float:
-    """The penalised log likelihood of a mixture that starts from these labels."""
-    n, width = points.shape
-    shares = (labels == np.unique(labels)[:, None]).astype(float)  # (clusters, rows)
-    row_weights = np.ones(shares.shape)
-    degrees = _DEGREES[-1]
-    for round_ in range(rounds):
-        sizes = shares.sum(axis=1) + 1e-9
-        weighted = shares * row_weights + 1e-12
-        means = weighted @ points / weighted.sum(axis=1, keepdims=True)
-        residuals = points - means[:, None]
-        scatter = (residuals * weighted[:, :, None]).transpose(0, 2, 1) @ residuals
-        pooled = scatter.sum(axis=0) / n + _RIDGE * np.eye(width)
+    def _maximise(self) -> tuple[Array, Array]:
+        """Each row's squared distance from each component, and the components' log heights."""
+        width, n = self._points.shape
+        sizes = self._shares.sum(axis=1) + 1e-9
+        weighted = self._shares * self._row_weights + 1e-12
+        means = weighted @ self._points.T / weighted.sum(axis=1, keepdims=True)
+        residuals = self._points - means[:, :, None]
+        scatter = (residuals * weighted[:, None]) @ residuals.transpose(0, 2, 1)
+        sums = (self._members @ scatter.reshape(len(sizes), -1)).reshape(-1, width, width)
+        pooled = sums[self._owners] / n + _RIDGE * np.eye(width)
         # A cluster's own covariance leans on the pooled one, as if that were a few more rows.
         own = (scatter + (width + 2) * pooled) / (sizes + width + 2)[:, None, None]
-        roots = np.linalg.cholesky(pooled[None] if tied else own)
-        whitened = residuals @ np.linalg.inv(roots).transpose(0, 2, 1)
-        distances = np.einsum("kij,kij->ki", whitened, whitened)
+        roots = np.linalg.cholesky(np.where(self._tied[self._owners, None, None], pooled, own))
+        whitened = np.linalg.inv(roots) @ residuals
         log_roots = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        offsets = (np.log(sizes / n) - log_roots)[:, None]
-        tried = _DEGREES if round_ % _ROUNDS_A_TAIL == 0 else (degrees,)
-        terms = {nu: offsets + _log_densities(distances, width, nu) for nu in tried}
-        fits = {nu: _log_sums(terms[nu]) for nu in tried}
-        degrees = tried[np.argmax([fits[nu].sum() for nu in tried])]
-        shares = np.exp(terms[degrees] - fits[degrees])
-        row_weights = (degrees + width) / (degrees + distances)
-    parameters = len(shares) * (width + 1) + len(roots) * width * (width + 1) / 2
-    return float(fits[degrees].sum() - _PENALTY * parameters)
+        return np.einsum("kji,kji->ki", whitened, whitened), np.log(sizes / n) - log_roots
+
+    def _densities(self, distances: Array, heights: Array, degrees: Array) -> tuple[Array, Array]:
+        """Each row's under each component, with its weight; and under each mixture."""
+        from scipy.special import gammaln
+
+        width = len(self._points)
+        nu = degrees[self._owners, None]
+        half = (nu + width) / 2
+        constants = heights[:, None] + gammaln(half) - gammaln(nu / 2) - width / 2 * np.log(nu)
+        densities = np.exp(np.maximum(constants - half * np.log(1 + distances / nu), _LEAST_LOG))
+        return densities, self._members @ densities
+
+    def _likeliest_degrees(self, distances: Array, heights: Array) -> Array:
+        fits = []
+        for degrees in _DEGREES:
+            totals = self._densities(distances, heights, np.full(len(self._tied), degrees))[1]
+            fits.append(np.log(totals).sum(axis=1))
+        return np.array(_DEGREES)[np.argmax(fits, axis=0)]
+
+    def scores(self, rounds: int) -> Array:
+        """(mixtures,): the penalised log likelihoods after so many rounds of EM."""
+        width = len(self._points)
+        for round_ in range(rounds):
+            distances, heights = self._maximise()
+            if round_ % _ROUNDS_A_TAIL == 0:
+                self._degrees = self._likeliest_degrees(distances, heights)
+            densities, totals = self._densities(distances, heights, self._degrees)
+            self._shares = densities / totals[self._owners]
+            nu = self._degrees[self._owners, None]
+            self._row_weights = (nu + width) / (nu + distances)
+        covariances = np.where(self._tied, 1, self._counts)
+        parameters = self._counts * (width + 1) + covariances * width * (width + 1) / 2
+        return np.log(totals).sum(axis=1) - _PENALTY * parameters
 
 
 def mixture_gain(
@@ -82,12 +109,13 @@ def mixture_gain(
     components = (cells - cells.mean(axis=0)) @ leading_axes(cells, most)
     spreads = components.std(axis=0)
     components /= np.maximum(spreads, 1e-6 * spreads[0] + 1e-300)
+    one = np.zeros(len(cells), int)
+    tied = np.array([True] + [True, False] * len(starts))
+    every = [one, *(start for start in starts for _ in range(2))]
     gains = []
     for width in sorted({min(width, components.shape[1]) for width in widths}):
-        points = np.ascontiguousarray(components[:, :width])
-        one = _score(points, np.zeros(len(points), int), True, rounds)
-        for start, tied in itertools.product(starts, (True, False)):
-            gains.append(_score(points, start, tied, rounds) - one)
+        scores = _Mixtures(components[:, :width], every, tied).scores(rounds)
+        gains += (scores[1:] - scores[0]).tolist()
     return max(gains, default=0.0)
 
 

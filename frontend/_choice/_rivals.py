@@ -13,7 +13,7 @@ import numpy as np
 
 from factormix._work import crew
 from factormix.core import Array, Model, Problem, log_densities
-from factormix.core.engine import compile_ahead, generator
+from factormix.core.engine import generator
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec
@@ -25,7 +25,7 @@ from ._views import View
 RIVALS = 45
 _MOST_ROWS, _SHARE = 1000, 0.8
 _ROWS_A_CLUSTER = 8
-_FREE_SWEEPS, _HELD_SWEEPS = 90, 40
+_FREE_SWEEPS, _HELD_SWEEPS = 60, 28
 _HELD_FACTORS = 3
 # In an order that leaves both kinds, coarse and fine, to whoever asks for fewer rivals. A number is
 # a rival held to so many clusters, and None is the next free one.
@@ -84,33 +84,32 @@ def draw_labels(rival: Rival, model: Model, data: Array, rng: np.random.Generato
 
 def run_rivals(tasks: Sequence[Callable[[], Array]], kinds: Sequence[Model]) -> Array:
     """The tasks' labels. ``kinds`` are models that need all of their kernels between them."""
-    if warming := compile_ahead(list(kinds), crew().workers()):
-        list(crew().run(warming, "Compiling, once only", threads=False))
-    return np.array(list(crew().run(tasks, "Fitting rivals", threads=True)))
+    crew().compile(kinds, fork=True)
+    return np.array(list(crew().run(tasks, "Fitting rivals", threads=True, fork=True)))
 
 
-def _model(rival: Rival, view: View, problem: Problem, rng: np.random.Generator) -> Model:
-    seen = Problem(view.look(rng), known=problem.known, covariates=problem.covariates)
+def _model(rival: Rival, seen: Problem) -> Model:
     spec = rival.spec
-    if spec.mixing.name == "dirichlet" and rival.clusters < problem.n_classes:
-        spec = bounded(spec, problem.n_classes)
+    if spec.mixing.name == "dirichlet" and rival.clusters < seen.n_classes:
+        spec = bounded(spec, seen.n_classes)
     return assemble(spec, seen)
 
 
-def _fit_rival(rival: Rival, view: View, problem: Problem, seed: int, number: int) -> Array:
+def _fit_rival(rival: Rival, view: View, seen: Problem, seed: int, number: int) -> Array:
     rng = generator(seed, 1, number)
-    model = _model(rival, view, problem, rng)
-    return draw_labels(rival, model, model.problem.data, rng)
+    if view.jitter is not None:
+        seen = attrs.evolve(seen, data=view.look(rng), guessed_effects=seen.rough_effects)
+    return draw_labels(rival, _model(rival, seen), seen.data, rng)
 
 
-def fit_rivals(views: Sequence[View], problem: Problem, count: int, seed: int) -> Array:
-    """(rivals, rows) labels. The views take turns. ``problem`` gives classes and covariates."""
+def fit_rivals(views: Sequence[View], seen: Sequence[Problem], count: int, seed: int) -> Array:
+    """(rivals, rows) labels. The views take turns, and ``seen`` has one look at each."""
     rivals = [_rivals_for(view) for view in views]
     tasks = []
     for number in range(count):
         turn, view = divmod(number, len(views))
         rival = rivals[view][turn % len(_TURNS)]
-        tasks.append(functools.partial(_fit_rival, rival, views[view], problem, seed, number))
+        tasks.append(functools.partial(_fit_rival, rival, views[view], seen[view], seed, number))
     kinds = {(rival.spec.placement.name, rival.spec.mixing.name): rival for rival in rivals[0]}
-    models = [_model(rival, views[0], problem, generator(seed, 1)) for rival in kinds.values()]
+    models = [_model(kinds[kind], seen[0]) for kind in kinds]
     return run_rivals(tasks, models)

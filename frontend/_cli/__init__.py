@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import gc
 import importlib
 import os
 import sys
@@ -10,6 +11,7 @@ from collections.abc import Sequence
 
 from ._parser import parser
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _MODULES = {
     **dict.fromkeys(["fit", "select", "demo", "report", "cut"], "_fitting"),
     **dict.fromkeys(["predict", "relate"], "_applying"),
@@ -75,3 +77,15 @@ def main(argv: Sequence[str] | None = None) -> int:
             f"Cannot write the output: {error.strerror}. Free some space, and run it again.",
         )
         return 2
+
+
+def launch() -> int:
+    """`main` in a process of its own.
+
+    Looking for cycles among all that the libraries make would take a fifth of a small run.
+    """
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    try:
+        return main()
+    finally:
+        gc.freeze()

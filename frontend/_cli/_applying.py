@@ -39,4 +39,4 @@ def relate(arguments: Namespace) -> None:
     if arguments.out is not None:
         write_frame(arguments.out, table, arguments.overwrite)
     print("Each cluster's mean or share, with its 95% range:\n")
-    print("\n".join(text_table(beside.wide(table.to_dict("records")))))
+    print("\n".join(text_table(beside.wide(beside.records(table)))))

@@ -1,6 +1,7 @@
 """The commands that make a fit, or its files."""
 
 import contextlib
+import functools
 import itertools
 from argparse import Namespace
 from collections.abc import Iterator
@@ -41,11 +42,12 @@ def _cluster(address: str | None) -> Iterator[None]:
 
 def _finish(result: Fit, output: Output | None, all_probabilities: bool = False) -> None:
     """The answer is printed even if it cannot be written."""
+    summarise = functools.cache(result.summary)
     try:
         if output:
-            output.write(result, all_probabilities)
+            output.write(result, summarise, all_probabilities)
     finally:
-        print(result.summary())
+        print(summarise())
     if output:
         print(f"\nResults are in {output.folder}. The report is {output.folder / 'report.html'}")
     else:

@@ -2,8 +2,9 @@
 
 import contextlib
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,7 +12,16 @@ import tomli_w
 
 from factormix._fit import Checkpoints, claim
 from factormix._results import Workings
-from factormix._views import Fit, assignments, write_csv, write_frame, write_report
+from factormix._views import (
+    Fit,
+    assignments,
+    imputed,
+    markers,
+    profiles,
+    write_csv,
+    write_frame,
+    write_report,
+)
 from factormix.core import FactormixError
 from factormix.core.engine import whole_file
 
@@ -31,47 +41,51 @@ _RESULTS = (
 )
 
 
+def _by_column(lines: list[dict[str, Any]]) -> dict[str, list[Any]]:
+    return {name: [line[name] for line in lines] for name in lines[0]} if lines else {}
+
+
 @attrs.frozen
 class Output:
     folder: Path
     checkpoints: Checkpoints
 
-    def write(self, fit: Fit, all_probabilities: bool) -> None:
+    def write(self, fit: Fit, summarise: Callable[[], Any], all_probabilities: bool) -> None:
         """The fit first, since all the rest can be made again from it."""
         fit.save(self.folder / "fit.nc", overwrite=True)
         # An older run's files must not outlast it. Those that are replaced keep their modes.
         stale = set(_RESULTS[1:])
         try:
-            for name in self._write_views(fit, all_probabilities):
+            for name in self._write_views(fit, summarise, all_probabilities):
                 stale.remove(name)
         finally:
             for name in stale:
                 with contextlib.suppress(OSError):
                     (self.folder / name).unlink()
 
-    def _write_views(self, fit: Fit, all_probabilities: bool) -> Iterator[str]:
-        import pandas as pd
-
+    def _write_views(
+        self, fit: Fit, summarise: Callable[[], Any], all_probabilities: bool
+    ) -> Iterator[str]:
         clusters = assignments(fit, fit.ids, fit.probabilities, all_probabilities)
         write_frame(self.folder / "clusters.csv", clusters)
         yield "clusters.csv"
-        summary = fit.summary()
-        tables = {
-            "profiles.csv": fit.profiles(),
-            "markers.csv": fit.markers(),
-            "log_odds.csv": pd.DataFrame(summary["log_odds"]),
-            "related.csv": pd.DataFrame(summary["related"]),
-            "relevance.csv": pd.DataFrame(
-                summary["relevance"].items(), columns=["column", "relevance"]
+        summary = summarise()
+        tables: dict[str, Any] = {
+            "profiles.csv": profiles(fit),
+            "markers.csv": markers(fit),
+            "log_odds.csv": _by_column(summary["log_odds"]),
+            "related.csv": _by_column(summary["related"]),
+            "relevance.csv": _by_column(
+                [{"column": name, "relevance": own} for name, own in summary["relevance"].items()]
             ),
         }
         for name, table in tables.items():
-            if len(table):
+            if any(len(column) for column in table.values()):
                 write_frame(self.folder / name, table)
                 yield name
         data = Workings(fit).table
         if data.n_missing and isinstance(data.values, np.ndarray):
-            cells = (column for _, column in fit.frame("imputed").items())
+            cells = imputed(fit).values()
             write_csv(self.folder / "imputed.csv", ["id", *fit.columns], [fit.ids, *cells])
             yield "imputed.csv"
         run = {"run": fit.settings, "data": data.reading.given()}
@@ -83,7 +97,7 @@ class Output:
             with whole_file(self.folder / name) as partial:
                 partial.write_text(text, encoding="utf-8")
             yield name
-        write_report(fit, summary, self.folder / "report.html", overwrite=True)
+        write_report(fit, self.folder / "report.html", overwrite=True, summary=summary)
         yield "report.html"
 
     def is_finished(self) -> bool:

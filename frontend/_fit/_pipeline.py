@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from factormix import _choice
-from factormix._auto import choose, outline, usual_length
+from factormix._auto import choose, outline, settings_for
 from factormix._input import Table, older_fingerprint
 from factormix._prepare import (
     Prepared,
@@ -25,12 +25,14 @@ from factormix._results import (
 )
 from factormix._settings import Settings
 from factormix._views import Fit
+from factormix._work import crew
 from factormix.core import Array, FactormixError, Model, Problem
 from factormix.core.engine import listed
 from factormix.registry import ModelSpec
 from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolved_spec, usual
 
 from ._plan import FORMAT, Plan
+from ._rehearsal import rehearsals
 from ._request import Request
 from ._sample import Runner
 
@@ -53,7 +55,8 @@ def _groundwork(table: Table, spec: ModelSpec, seed: int, version: int = FORMAT)
     if spec.choice == "draws":
         rivals = _choice.one_view_rivals(problem, spec.rivals, seed, bool(spec.reduce))
         return _Groundwork(prepared, attrs.evolve(problem, rivals=rivals))
-    evidence = _choice.gather(table, prepared, problem, spec, seed)
+    with attrs.evolve(crew(), rehearsals=rehearsals(problem)).at_work():
+        evidence = _choice.gather(table, prepared, problem, spec, seed)
     judgement = _choice.judge(evidence, _choice.fitted_rule())
     return _Groundwork(prepared, attrs.evolve(problem, rivals=evidence.votes.labels), judgement)
 
@@ -125,10 +128,8 @@ def _plan(
             warnings += gaussian_doubts(table, parts) + category_doubts(table, parts)
             warnings += prepared.tie_doubts()
     cells = problem.data.size
-    settings, model = (
-        asked.complete(cells, usual_length(cells) if begun else None),
-        assemble(spec, problem),
-    )
+    settings = settings_for(asked, spec, cells) if begun else asked.complete(cells)
+    model = assemble(spec, problem)
     spec = resolved_spec(spec, model)
     decisive = fingerprint, spec.to_dict(), seed, settings.burn_in, settings.thin
     identity = hashlib.sha256(repr(decisive).encode()).hexdigest()[:16]

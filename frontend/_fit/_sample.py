@@ -22,7 +22,6 @@ from factormix.core.engine import (
     ChainJob,
     Schedule,
     combine,
-    compile_ahead,
     on_interrupt,
     open_board,
     require_memory,
@@ -54,6 +53,12 @@ def first_labels(start: Start | Array, count: int, model: Model, rng: np.random.
             f"{model.mixing.name!r} allows {most}. Allow more components, or start from fewer."
         )
     return labels
+
+
+def _is_built_in(model: Model, start: Start | Array) -> bool:
+    """A plugin may use a library that does not survive a fork."""
+    parts = [*model.parts, *model.moves, *([start] if isinstance(start, Start) else [])]
+    return all(type(part).__module__.startswith("factormix.plugins.") for part in parts)
 
 
 @attrs.frozen
@@ -93,10 +98,11 @@ class Runner:
     ) -> list[Mapping[str, Array]]:
         settings, team, cells = plan.settings, crew(), model.problem.data.size
         work = max(cells, 1000) * settings.sweeps * settings.chains * len(model.ladder)
-        large, cores = count_lanes(*model.problem.data.shape) > 1, team.workers(work)
+        large = count_lanes(*model.problem.data.shape) > 1
+        fork = not large and _is_built_in(model, start)
+        cores = team.workers(work, fork=fork)
         at_once = min(cores, settings.chains)
-        if not team.remote and (warming := compile_ahead([model], team.workers())):
-            list(team.run(warming, "Compiling, once only", threads=False))
+        team.compile([model], fork=fork)
         schedule = Schedule(
             settings.burn_in, settings.thin, settings.memory * 2**20 // settings.chains
         )
@@ -118,12 +124,14 @@ class Runner:
                 )
                 for index in range(settings.chains)
             ]
-            with watch(board, "Sampling", settings.sweeps, team.progress):
-                if team.remote:
+            bar = watch(board, "Sampling", settings.sweeps, team.progress)
+            if team.remote:
+                with bar:
                     return self._in_rounds(jobs, cores, board)
-                # A short run of long steps is over before new processes would have started.
-                threads = large or (cells > 30_000 and work < 3e8)
-                return list(run_each(jobs, at_once, share_memory=threads))
+            # A short run of long steps is over before new processes would have started.
+            threads = large or (cells > 30_000 and work < 3e8)
+            with team.starter(at_once, threads=threads, fork=fork)(jobs) as exports, bar:
+                return list(exports)
 
     def _in_rounds(self, jobs: list[ChainJob], workers: int, board: Board) -> list[Any]:
         """A far worker sees neither the folder nor the board, and may outlive its caller.

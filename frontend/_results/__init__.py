@@ -12,6 +12,7 @@ from ._replicate import Simulation
 from ._run import choice_results
 from ._store import read, save
 from ._tree import Tree
+from ._tsne import tsne
 from ._typicality import NOVEL
 from ._weighting import weights_note
 from ._workings import Workings
@@ -40,5 +41,6 @@ __all__ = [
     "read",
     "relate",
     "save",
+    "tsne",
     "weights_note",
 ]

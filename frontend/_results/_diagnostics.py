@@ -13,28 +13,14 @@ from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 from factormix.plugins.post import best_partition, groups_of
 
 from ._answer import Answer
+from ._convergence import convergence
 from ._memberships import matched
 from ._odds import has_log_odds
 
 MOST_RHAT, FEWEST_EFFECTIVE, LEAST_AGREEMENT = 1.1, 50, 0.9
-_FEWEST_DRAWS = 8
 _MOST_INFLATION = 1000  # Of a slope's variance, by the other predictors.
 _MOVED = 0.6  # An ARI. Good predictors alone move many doubtful rows.
 _WATCHED = {"log_likelihood": "log likelihood", "n_clusters": "number of clusters"}
-
-
-def _convergence(values: Array) -> tuple[float, float]:
-    """Rank-normalised split R-hat and bulk ESS (Vehtari and others 2021) of (chains, draws)."""
-    if values.shape[1] < _FEWEST_DRAWS:
-        return math.nan, math.nan
-    if np.ptp(values) == 0:
-        return 1.0, float(values.size)
-    from arviz_stats.base import array_stats
-
-    halves = values if len(values) > 1 else values[:, values.size % 2 :].reshape(2, -1)
-    with np.errstate(all="ignore"):
-        rhat = array_stats.rhat(halves, method="z_scale")
-        return min(float(rhat), 1e6), float(array_stats.ess(values, method="bulk"))
 
 
 def _commonest(draws: Array, probabilities: Array) -> Array:
@@ -63,7 +49,7 @@ def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
 
 def diagnose(draws: Draws, results: Mapping[str, Array]) -> dict[str, Any]:
     figures = {
-        name: _convergence(draws.by_chain(v))
+        name: convergence(draws.by_chain(v))
         for name, v in draws.trace.items()
         if name != "n_parameters"
     }
@@ -85,7 +71,7 @@ def is_short(draws: Draws, diagnostics: Mapping[str, Any]) -> bool:
     Chains that have settled at slightly different levels are not helped by going on.
     """
     fits = draws.by_chain(draws.trace["log_likelihood"])
-    effective = sum(_convergence(chain[None])[1] for chain in fits)
+    effective = sum(convergence(chain[None])[1] for chain in fits)
     return diagnostics["agreement"] < LEAST_AGREEMENT or effective < FEWEST_EFFECTIVE
 
 

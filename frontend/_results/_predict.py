@@ -25,9 +25,10 @@ _EXACT_SNAPSHOTS = 3
 def _how_many(run: Run) -> int:
     """Snapshots to average over: fewer where each costs more."""
     prepared = run._prepared
+    are_points = prepared.reduction or prepared.is_plain
     if prepared.multiples is not None:
-        return 6
-    return 64 if prepared.reduction or prepared.is_plain else 12
+        return 6 if are_points else 3
+    return 64 if are_points else 12
 
 
 def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tuple[Array, Array]:

@@ -1,9 +1,7 @@
 """A fit as a netCDF file: numeric arrays, and one JSON document for all text."""
 
-import contextlib
 import json
 import os
-import sys
 from typing import Any
 
 import attrs
@@ -16,11 +14,13 @@ from factormix.core import Array, Draws, FactormixError
 from factormix.core.engine import pack_snapshots, prefixed, section, unpack_snapshots, whole_file
 from factormix.registry import ModelSpec, Part
 
+from . import _netcdf
 from ._run import Run
 
 FORMAT = 3
 _MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only its sampled rows.
 _PACKED = 30_000_000
+_DEFLATED_IF_LARGE = ("document", "post.row_probabilities")
 _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
 _TEXT_FIELDS = ("ids", "truth", "known", "start", "samples")
 _BESIDE = ("covariates", "predictors", "outcomes")
@@ -156,15 +156,7 @@ def _document(fit: Run, post_names: list[str]) -> dict[str, Any]:
     }
 
 
-def _without_dask() -> contextlib.AbstractContextManager[Any]:
-    """Beside a Dask client, xarray would ask the cluster to lock our own buffer."""
-    dask = sys.modules.get("dask")
-    return dask.config.set(scheduler="synchronous") if dask else contextlib.nullcontext()
-
-
 def save(fit: Run, path: str | os.PathLike[str], overwrite: bool) -> None:
-    import xarray as xr
-
     draws = fit._draws
     # A plugin may give a result any name, and netCDF takes only some.
     extra = [name for name in fit.post if not (name.isascii() and name.isidentifier())]
@@ -181,37 +173,27 @@ def save(fit: Run, path: str | os.PathLike[str], overwrite: bool) -> None:
         **prefixed(post, "post."),
     }
     dims = _DIMS | {f"trace.{name}": ("draw",) for name in draws.trace}
-    dataset = xr.Dataset(
-        {n: (dims.get(n, [f"{n}_{d}" for d in range(a.ndim)]), a) for n, a in arrays.items()},
-        attrs={"factormix_format": FORMAT},
-    )
-    encoding = {n: {"fletcher32": True} for n, a in arrays.items() if a.ndim and a.size}
-    for name in encoding.keys() & {"labels", "document", "post.row_probabilities"}:
-        if name == "labels" or arrays[name].size > _PACKED:
-            encoding[name] |= {"zlib": True, "complevel": 1}  # type: ignore[dict-item]
-    with whole_file(path, overwrite=overwrite) as partial, _without_dask():
+    large = {name for name in _DEFLATED_IF_LARGE if name in arrays and arrays[name].size > _PACKED}
+    with whole_file(path, overwrite=overwrite) as partial:
         # HDF5 cannot recover from a failed write, so the disk sees only finished bytes.
-        partial.write_bytes(dataset.to_netcdf(engine="h5netcdf", encoding=encoding))
+        partial.write_bytes(_netcdf.as_bytes(arrays, dims, {"labels", *large}, FORMAT))
 
 
 def _arrays(path: str | os.PathLike[str]) -> dict[str, Array]:
-    import xarray as xr
-
     try:
         with open(path, "rb"):
             pass
     except OSError as error:
         raise FactormixError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
-    with xr.open_dataset(path, engine="h5netcdf", phony_dims="sort") as dataset:
-        version = dataset.attrs.get("factormix_format")
-        if version is None:
-            raise FactormixError(f"{path} is not a factormix fit. Give a file that fit.save wrote.")
-        if version not in range(1, FORMAT + 1):
-            raise FactormixError(
-                f"{path} has format {version}, newer than the {FORMAT} that this factormix reads. "
-                "Upgrade factormix."
-            )
-        return {str(name): variable.values for name, variable in dataset.variables.items()}
+    version = _netcdf.version_of(path)
+    if version is None:
+        raise FactormixError(f"{path} is not a factormix fit. Give a file that fit.save wrote.")
+    if version not in range(1, FORMAT + 1):
+        raise FactormixError(
+            f"{path} has format {version}, newer than the {FORMAT} that this factormix reads. "
+            "Upgrade factormix."
+        )
+    return _netcdf.arrays_of(path)
 
 
 def read(path: str | os.PathLike[str]) -> dict[str, Any]:

@@ -26,6 +26,7 @@ NOVEL = 0.01
 """A typicality under this is reported as belonging to no cluster."""
 
 _SNAPSHOTS, _SIMULATED_ROWS, _MASKED_ROWS = 8, 100, 600
+_FEWER_SNAPSHOTS = 3
 _STRAY_ROWS, _FEWEST_ROWS = 3, 10
 _FALSE_ALARMS = 0.02  # Outliers named in a table that has none.
 _FOLDS, _FEWER_FOLDS, _FOLD_CELLS = 10, 5, 2_000_000
@@ -36,7 +37,8 @@ _Owned = list[tuple[Snapshot, Array]]
 def _cores(run: Run) -> _Owned:
     """Snapshots with their components' clusters, less all that only makes room for outliers."""
     found = []
-    for snapshot, marks in run._parameters.owned(_SNAPSHOTS):
+    is_subset = run._prepared.multiples is not None  # So many rows leave the draws much alike.
+    for snapshot, marks in run._parameters.owned(_FEWER_SNAPSHOTS if is_subset else _SNAPSHOTS):
         heaviest = np.max(snapshot.weights[:, None] * marks, axis=0)
         owners = marks.argmax(axis=1)
         least = np.minimum(_STRAY_ROWS / len(run._prepared.rows), heaviest[owners])

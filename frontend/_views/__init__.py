@@ -3,18 +3,22 @@
 from . import _beside as beside
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit, load
+from ._markers import markers
 from ._page import write_report
 from ._selection_plot import selection_plot
 from ._summary import model_line
-from ._tables import assignments
+from ._tables import assignments, imputed, profiles
 from ._terminal import text_table
 
 __all__ = [
     "Fit",
     "assignments",
     "beside",
+    "imputed",
     "load",
+    "markers",
     "model_line",
+    "profiles",
     "selection_plot",
     "text_table",
     "write_csv",

@@ -12,7 +12,7 @@ from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed
 
 from ._numbers import counted
-from ._tables import by_cluster
+from ._tables import Columns, by_cluster, data_frame, records
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -33,7 +33,7 @@ def _outcomes(fit: Answer, data: Any, options: Mapping[str, Any]) -> Outcomes:
 
 def related(
     fit: Answer, data: Any, options: Mapping[str, Any], level: float = 0.95
-) -> tuple["pd.DataFrame", list[str]]:
+) -> tuple[Columns, list[str]]:
     """The table, and what must be said with it."""
     found = relate(fit, _outcomes(fit, data, options), level)
     return by_cluster(found.columns, found.levels, found.numbers), found.notes
@@ -45,17 +45,18 @@ def related_with_warnings(
     table, notes = related(fit, data, options, level)
     for note in notes:
         warnings.warn(note, FactormixWarning, stacklevel=3)
-    return table
+    return data_frame(table)
 
 
-def log_odds(fit: Answer) -> "pd.DataFrame":
+def log_odds(fit: Answer) -> Columns:
     """With their intervals. Cluster 0, which the others are compared with, has no lines."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FactormixWarning)  # A view says what is withheld.
         numbers = np.array([fit.log_odds, *Workings(fit).limits("log_odds")])
     table = by_cluster(fit.predictors, [""] * len(fit.predictors), numbers)
-    table = table.drop(columns="level").rename(columns={"column": "predictor"})
-    return table[table.cluster > 0].reset_index(drop=True)
+    del table["level"]
+    table = {"predictor": table.pop("column"), **table}
+    return {name: column[table["cluster"] > 0] for name, column in table.items()}
 
 
 def summary_entries(fit: Answer) -> dict[str, Any]:
@@ -63,14 +64,14 @@ def summary_entries(fit: Answer) -> dict[str, Any]:
     entries: dict[str, Any] = {
         "n_outliers": len(outliers),
         "outliers": outliers[:_MOST_NAMED].tolist(),
-        "log_odds": log_odds(fit).to_dict("records") if has_log_odds(fit) else [],
+        "log_odds": records(log_odds(fit)) if has_log_odds(fit) else [],
         "related": [],
         "related_notes": [],
         "relevance": {},
     }
     if Workings(fit).table.outcomes.names:
         table, entries["related_notes"] = related(fit, None, {})
-        entries["related"] = table.to_dict("records")
+        entries["related"] = records(table)
     if has_relevance(fit):
         entries["relevance"] = dict(zip(fit.columns, fit.relevance.tolist(), strict=True))
     return entries

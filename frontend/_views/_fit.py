@@ -53,7 +53,7 @@ class Fit(Answer):
         A line has ``column``, ``level`` (the answer; empty for a mean), ``cluster``, ``estimate``,
         ``low`` and ``high``. For latent classes these are the item probabilities.
         """
-        return _tables.profiles(self, level)
+        return _tables.data_frame(_tables.profiles(self, level))
 
     def markers(self, top: int | None = 25) -> "pd.DataFrame":
         """For each cluster, the ``top`` columns that set it apart; None for all of them.
@@ -62,7 +62,7 @@ class Fit(Answer):
         `distinguishing`. Counts are ranked from the most raised, and also have their
         ``log2_fold_change`` and the share of rows in which they are ``detected``.
         """
-        return _markers.markers(self, top)
+        return _tables.data_frame(_markers.markers(self, top))
 
     def relate(
         self,
@@ -115,7 +115,7 @@ class Fit(Answer):
 
     def report(self, path: _Path, *, overwrite: bool = False) -> None:
         """Write one HTML page to explore, which needs no network. A notebook shows the same."""
-        _page.write_report(self, self.summary(), path, overwrite)
+        _page.write_report(self, path, overwrite)
 
     def save(self, path: _Path, *, overwrite: bool = False) -> None:
         """Write a netCDF file for `load`. It holds the data too, or if they are huge, a sample."""
@@ -141,7 +141,7 @@ class Fit(Answer):
         return f"<Fit: {self.n_clusters} cluster(s) of {sizes} rows{doubt}>"
 
     def _repr_html_(self) -> str:
-        return _page.in_notebook(self, self.summary())
+        return _page.in_notebook(self)
 
 
 def load(path: _Path) -> Fit:

@@ -4,7 +4,7 @@ There are no p-values: the same data made the clusters, so any usual test would 
 pure noise.
 """
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
@@ -12,10 +12,7 @@ from factormix._results import Answer, Workings
 from factormix._settings import whole_number
 from factormix.core import Array
 
-from ._tables import contrasts
-
-if TYPE_CHECKING:
-    import pandas as pd
+from ._tables import Columns, contrasts
 
 
 def _of_counts(fit: Answer) -> dict[str, Array]:
@@ -40,27 +37,34 @@ def _of_counts(fit: Answer) -> dict[str, Array]:
     }
 
 
-def markers(fit: Answer, top: int | None) -> "pd.DataFrame":
-    import pandas as pd
+def _of_answers(answers: dict[int, list[tuple[str, float, float]]], shape: Any) -> Columns:
+    """(K, columns): the most typical answer, and its share there and elsewhere."""
+    typical = np.full(shape, "", object)
+    shares, others = np.full((2, *shape), np.nan)
+    for j, own in answers.items():
+        typical[:, j], shares[:, j], others[:, j] = zip(*own, strict=True)
+    return {"answer": typical, "share": shares, "others_share": others}
 
+
+def markers(fit: Answer, top: int | None = 25) -> Columns:
+    workings, contrast = Workings(fit), contrasts(fit)
     top = None if top is None else whole_number("top", top, 1)
-    workings = Workings(fit)
-    found, counted = contrasts(fit), workings.coding.each("uses_depth")
-    figures = {
-        "effect": found.effects,
-        "mean": fit.means,
-        "others": workings.posterior.contrasts[0],
+    counted = workings.coding.each("uses_depth")
+    effects = contrast.effects
+    figures = {"effect": effects, "mean": fit.means, "others": workings.posterior.contrasts[0]}
+    for name in ("mean", "others"):  # That of two categories' codes would only mislead.
+        figures[name] = np.where(workings.coding.each("ordered"), figures[name], np.nan)
+    if counted.any():
+        figures |= _of_counts(fit)
+    if contrast.answers:
+        figures |= _of_answers(contrast.answers, effects.shape)
+    strengths = np.where(counted, effects, np.abs(effects))
+    ranked = np.argsort(-strengths, axis=1, kind="stable")[:, : top if fit.n_clusters > 1 else 0]
+    clusters, ranks = np.indices(ranked.shape).reshape(2, -1)
+    places = ranked.ravel()
+    heads = {
+        "cluster": clusters,
+        "rank": ranks + 1,
+        "column": np.array(fit.columns, object)[places],
     }
-    figures |= _of_counts(fit) if counted.any() else {}
-    names, tables = np.array(fit.columns, object), []
-    for k in range(fit.n_clusters):
-        strengths = np.where(counted, found.effects[k], np.abs(found.effects[k]))
-        order = np.argsort(-strengths, kind="stable")[: top if fit.n_clusters > 1 else 0]
-        heads = {"cluster": k, "rank": np.arange(len(order)) + 1, "column": names[order]}
-        table = pd.DataFrame(heads | {name: own[k, order] for name, own in figures.items()})
-        if found.answers:
-            none = [("", np.nan, np.nan)] * fit.n_clusters
-            typical = [found.answers.get(j, none)[k] for j in order]
-            table = table.join(pd.DataFrame(typical, columns=["answer", "share", "others_share"]))
-        tables.append(table)
-    return pd.concat(tables, ignore_index=True)
+    return heads | {name: values[clusters, places] for name, values in figures.items()}

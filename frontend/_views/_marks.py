@@ -17,6 +17,7 @@ from ._numbers import decimals_for, number
 _MOST_MARKS, _CANDIDATES = 3, 60
 _FAINTEST = np.log1p(0.4)  # The strength of a difference of 0.4 spreads from every other cluster.
 _LOWERED = 0.7  # What a lower mean counts for beside a higher, which is easier to read.
+_LEAD = 0.3  # Over the next cluster, in spreads, to be called the highest.
 _MIDDLING = 0.35  # So near to the overall mean, in standard deviations of all rows.
 _LEAST_VARIANCE = 0.02  # Of a share, or one answer in a thousand would be a strong mark.
 _MOST_PATTERNS, _PATTERN_COLUMNS = 3, 4
@@ -44,11 +45,13 @@ def _runs(answers: list[str], ordered: bool) -> list[tuple[int, int, str]]:
     return runs
 
 
-def _standing(values: Array, k: int, overall: float, spread: float) -> str:
-    if values[k] in (values.max(), values.min()):
-        word = "high" if values[k] == values.max() else "low"
+def _standing(values: Array, k: int, overall: float, within: float, total: float) -> str:
+    """``within`` and ``total`` are the standard deviations in a cluster, and among all rows."""
+    leads = (values[k] - np.delete(values, k)) / within
+    if leads.min() > _LEAD or leads.max() < -_LEAD:
+        word = "high" if leads[0] > 0 else "low"
         return f"{word}er" if len(values) == 2 else f"{word}est"
-    if abs(values[k] - overall) < _MIDDLING * spread:
+    if abs(values[k] - overall) < _MIDDLING * total:
         return "middling"
     return "high" if values[k] > overall else "low"
 
@@ -106,6 +109,17 @@ class Traits:
             by_column.setdefault(self.columns[trait], trait)
         return list(by_column.values())
 
+    def parting(self, profile: Profile, first: int, second: int) -> str:
+        """What two clusters differ most in."""
+        values, spreads = self._values(profile)
+        trait = int(np.nan_to_num(np.abs(values[first] - values[second]) / spreads).argmax())
+        name = self._names[self.columns[trait]]
+        pair = values[[first, second], trait]
+        if self._is_share[trait]:
+            return f"{name}: {self._answers[trait]} ({pair[0]:.0%} against {pair[1]:.0%})"
+        spelt = [number(value, decimals_for(spreads[trait])) for value in pair]
+        return f"{name} ({spelt[0]} against {spelt[1]})"
+
     def marks(self, profile: Profile) -> list[list[Mark]]:
         """Each cluster's."""
         values, spreads = self._values(profile)
@@ -121,7 +135,9 @@ class Traits:
             decimals = decimals_for(spreads[trait])
             if self._is_count[trait]:
                 return Mark(name, number(own, decimals), f"others {number(others, decimals)}")
-            standing = _standing(values[:, trait], k, overall[trait], total_spreads[trait])
+            standing = _standing(
+                values[:, trait], k, overall[trait], spreads[trait], total_spreads[trait]
+            )
             return Mark(name, number(own, decimals), standing)
 
         return [

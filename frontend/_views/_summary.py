@@ -54,54 +54,7 @@ class Summary(dict[str, Any]):
 
     @classmethod
     def of(cls, fit: Answer) -> "Summary":
-        workings = Workings(fit)
-        sure = 1 - fit.uncertainty >= SURE
-        posterior = fit.n_clusters_posterior
-        summary = {
-            "format": FORMAT,
-            "warnings": fit.warnings,
-            "n_rows": len(fit.ids),
-            "n_columns": len(fit.columns),
-            "n_missing": workings.table.n_missing,
-            "n_clusters": fit.n_clusters,
-            "n_components": fit.post["probabilities"].shape[1],
-            "chosen_clusters": workings.chosen_count,
-            "counted": workings.counted,
-            "best_split": _best_split(fit),
-            "is_cut": workings.is_cut,
-            "is_split": workings.is_split,
-            "count_is_given": workings.count_is_given,
-            "n_clusters_posterior": posterior,
-            "levels": [{"clusters": k, "probability": posterior.get(k, 0.0)} for k in fit.levels],
-            "structure": fit.structure,
-            "n_gaps": workings.n_gaps,
-            "traits_suffice": workings.traits_suffice,
-            "names": fit.names,
-            "sizes": fit.sizes.tolist(),
-            "weights": fit.weights.tolist(),
-            "n_factors": fit.n_factors,
-            "sure_rows": np.bincount(fit.labels[sure], minlength=fit.n_clusters).tolist(),
-            "marks": [list(map(str, marks)) for marks in _marks.own_marks(fit)],
-            "patterns": _marks.patterns(fit),
-            "ari": fit.ari,
-            "cross_table": cross_table(fit),
-            "model": model_line(fit.spec),
-            "parts": _parts(fit.spec),
-            "types": dict(Counter(fit.types.values())),
-            "covariates": fit.covariates,
-            "predictors": fit.predictors,
-            **_beside.summary_entries(fit),
-            "reasons": fit.reasons,
-            "notes": fit.notes,
-            "settings": fit.settings,
-            "stored_draws": {
-                "labels": len(workings.draws.labels),
-                "parameters": len(workings.draws.snapshots),
-            },
-            "diagnostics": fit.diagnostics,
-            "criteria": fit.criteria,
-        }
-        return cls(_json_safe(summary))
+        return cls(without_criteria(fit), criteria=_json_safe(fit.criteria))
 
     def to_json(self) -> str:
         return json.dumps(self, indent=2, allow_nan=False) + "\n"
@@ -119,3 +72,54 @@ class Summary(dict[str, Any]):
 
     def _repr_html_(self) -> str:
         return f"<pre>{html.escape(repr(self))}</pre>"
+
+
+def without_criteria(fit: Answer) -> Summary:
+    """Those can take seconds, and neither the page nor the terminal shows them."""
+    workings = Workings(fit)
+    sure = 1 - fit.uncertainty >= SURE
+    posterior = fit.n_clusters_posterior
+    summary = {
+        "format": FORMAT,
+        "warnings": fit.warnings,
+        "n_rows": len(fit.ids),
+        "n_columns": len(fit.columns),
+        "n_missing": workings.table.n_missing,
+        "n_clusters": fit.n_clusters,
+        "n_components": fit.post["probabilities"].shape[1],
+        "chosen_clusters": workings.chosen_count,
+        "counted": workings.counted,
+        "best_split": _best_split(fit),
+        "is_cut": workings.is_cut,
+        "is_split": workings.is_split,
+        "count_is_given": workings.count_is_given,
+        "n_clusters_posterior": posterior,
+        "levels": [{"clusters": k, "probability": posterior.get(k, 0.0)} for k in fit.levels],
+        "structure": fit.structure,
+        "n_gaps": workings.n_gaps,
+        "traits_suffice": workings.traits_suffice,
+        "names": fit.names,
+        "sizes": fit.sizes.tolist(),
+        "weights": fit.weights.tolist(),
+        "n_factors": fit.n_factors,
+        "sure_rows": np.bincount(fit.labels[sure], minlength=fit.n_clusters).tolist(),
+        "marks": [list(map(str, marks)) for marks in _marks.own_marks(fit)],
+        "patterns": _marks.patterns(fit),
+        "ari": fit.ari,
+        "cross_table": cross_table(fit),
+        "model": model_line(fit.spec),
+        "parts": _parts(fit.spec),
+        "types": dict(Counter(fit.types.values())),
+        "covariates": fit.covariates,
+        "predictors": fit.predictors,
+        **_beside.summary_entries(fit),
+        "reasons": fit.reasons,
+        "notes": fit.notes,
+        "settings": fit.settings,
+        "stored_draws": {
+            "labels": len(workings.draws.labels),
+            "parameters": len(workings.draws.snapshots),
+        },
+        "diagnostics": fit.diagnostics,
+    }
+    return Summary(_json_safe(summary))

@@ -16,6 +16,9 @@ from ._csv import NUMBER
 if TYPE_CHECKING:
     import pandas as pd
 
+# A table by the names of its columns. The command writes these without waiting for pandas.
+Columns = dict[str, Array]
+
 
 def assignments(
     fit: Answer, ids: Array, probabilities: Array, every: bool = False
@@ -41,7 +44,7 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
         "scores": lambda: pd.DataFrame(fit.scores, rows).rename_axis(columns="factor"),
         "embedding": lambda: pd.DataFrame(fit.embedding, rows).rename_axis(columns="axis"),
         "map": lambda: pd.DataFrame(fit.map, rows, ["x", "y"]),
-        "imputed": lambda: _imputed(fit, rows, columns),
+        "imputed": lambda: pd.DataFrame(imputed(fit), rows, columns),
         "imputed_sd": lambda: pd.DataFrame(fit.imputed_sd, rows, columns),
         "means": lambda: pd.DataFrame(fit.means, clusters, columns),
         "noise": lambda: pd.DataFrame(fit.noise, clusters, columns),
@@ -79,15 +82,13 @@ def _labels(fit: Answer) -> "pd.DataFrame":
     return pd.DataFrame(assignments(fit, fit.ids, fit.probabilities)).set_index("id")
 
 
-def _imputed(fit: Answer, rows: Any, columns: Any) -> "pd.DataFrame":
+def imputed(fit: Answer) -> Columns:
     """Categories that were text are text again."""
-    import pandas as pd
-
-    table = pd.DataFrame(fit.imputed, rows, columns)
-    workings = Workings(fit)
-    for name in workings.table.worded:
-        table[name] = table[name].map(workings.table.labels[name])
-    return table
+    table = Workings(fit).table
+    columns = dict(zip(fit.columns, fit.imputed.T, strict=True))
+    for name in table.worded:
+        columns[name] = np.array(list(map(table.labels[name].get, columns[name])), object)
+    return columns
 
 
 def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
@@ -161,19 +162,32 @@ def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
     return table.iloc[np.argsort(-np.abs(found.effects[k]), kind="stable")[:top]]
 
 
-def by_cluster(columns: list[str], levels: list[str], numbers: Array) -> "pd.DataFrame":
+def by_cluster(columns: list[str], levels: list[str], numbers: Array) -> Columns:
     """A line for each quantity and cluster, from (3, quantities, K) estimates and limits."""
+    count = numbers.shape[2]
+    estimates, lows, highs = numbers.reshape(3, -1)
+    return {
+        "column": np.repeat(np.array(columns, object), count),
+        "level": np.repeat(np.array(levels, object), count),
+        "cluster": np.tile(np.arange(count), len(columns)),
+        "estimate": estimates,
+        "low": lows,
+        "high": highs,
+    }
+
+
+def data_frame(table: Columns) -> "pd.DataFrame":
     import pandas as pd
 
-    count = numbers.shape[2]
-    table = pd.DataFrame(numbers.reshape(3, -1).T, columns=["estimate", "low", "high"])
-    table.insert(0, "cluster", np.tile(np.arange(count), len(columns)))
-    table.insert(0, "level", np.repeat(np.array(levels, object), count))
-    table.insert(0, "column", np.repeat(np.array(columns, object), count))
-    return table
+    return pd.DataFrame(table)
 
 
-def profiles(fit: Answer, level: float) -> "pd.DataFrame":
+def records(table: Columns) -> list[dict[str, Any]]:
+    lines = zip(*(column.tolist() for column in table.values()), strict=True)
+    return [dict(zip(table, line, strict=True)) for line in lines]
+
+
+def profiles(fit: Answer, level: float = 0.95) -> Columns:
     workings = Workings(fit)
     posterior = workings.posterior
     n_levels = posterior.shares.n_levels

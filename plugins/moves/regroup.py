@@ -7,7 +7,7 @@ so they are judged by how well they predict rows that were held out.
 import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
-from factormix.core.search import predictive_labels, searched_labels
+from factormix.core.search import improved_labels, predictive_labels
 
 _FEWEST_SWEEPS, _ROWS_A_COLUMN = 100, 10
 
@@ -19,7 +19,7 @@ def regroup(state: State, model: Model, rounds: int, most_cells: int) -> None:
     done, beyond = divmod(state.sweep[0], max(burn_in // (2 * rounds), 1))
     if beyond == 0 and 0 < done <= rounds:
         if n >= _ROWS_A_COLUMN * p:
-            model.start(state, searched_labels(model, state.rng, state.labels))
+            model.start(state, improved_labels(model, state.rng, state.labels, done == rounds))
         elif done == 1 and not model.problem.n_classes:
             model.start(state, predictive_labels(model, state.rng, state.labels))
 

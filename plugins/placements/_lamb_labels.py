@@ -6,6 +6,7 @@ import numpy as np
 
 from factormix.core import Array, Mixing, Rngs, State, kernel
 from factormix.core.labels import count_rows, sort_rows
+from factormix.core.linalg import take_logs
 from factormix.core.random import categorical
 
 from ._niw import Prior, absorb, direction, invert, log_gamma_ratio, log_marginal, summarise
@@ -33,7 +34,52 @@ def _expand(
     head[3] = log_gamma_ratio(nu, q) - 0.5 * head[2] + (math.log(size - discount) if size else 0.0)
     if size > 1.0:
         head[4] = log_gamma_ratio(nu - 1.0, q) - 0.5 * head[2] + math.log(size - 1.0 - discount)
-    head[5] = 0.5 * q * math.log(head[1] / (head[1] + 1.0))
+
+
+@kernel
+def _seating_odds(
+    point: Array,
+    weight: float,
+    own: int,
+    degrees: float,
+    heads: Array,
+    terms: Array,
+    monomials: Array,
+    logs: Array,
+    odds: Array,
+) -> None:
+    """A row's log predictive density in each place, times the weight of the place's size.
+
+    In its ``own`` place it is left out of the cluster. The logs are taken together, for speed.
+    """
+    q, used, place = len(point), len(odds), 0
+    for h in range(q):
+        for g in range(h + 1):
+            monomials[np.uint64(place + g)] = point[h] * point[g]
+        monomials[place + h + 1] = point[h]
+        place += h + 2
+    for c in range(used):
+        distance = 0.0
+        for t in range(len(monomials)):
+            distance += terms[c, t] * monomials[t]
+        kappa = heads[c, 1]
+        if c == own:
+            logs[c] = max(1.0 - kappa * weight / (kappa - weight) * distance, 1e-300)
+            logs[used + c] = max(1.0 - weight / kappa, 1e-300)
+        else:
+            share = kappa / (kappa + weight)
+            logs[c] = 1.0 + share * weight * max(distance, 0.0)
+            logs[used + c] = share
+    take_logs(logs[: 2 * used])
+    for c in range(used):
+        size = heads[c, 0]
+        odds[c] = 0.5 * q * logs[used + c]
+        if c and size == (c == own):
+            odds[c] = -math.inf
+        elif c == own:
+            odds[c] += heads[c, 4] + 0.5 * (degrees + size - 1.0) * logs[c]
+        else:
+            odds[c] += heads[c, 3] - 0.5 * (degrees + size + 1.0) * logs[c]
 
 
 @kernel
@@ -53,52 +99,40 @@ def reseat_rows(
     labels: Array,
 ) -> int:
     """A collapsed Gibbs pass from row ``first``. Returns the row where it ran out of room, or n."""
-    rng, room, width = rngs[0], len(sizes), q * (q + 3) // 2 + 1
+    rng, room = rngs[0], len(sizes)
+    width = q * (q + 3) // 2 + 1
     count_rows(labels, sizes, n_clusters)
     sort_rows(labels, sizes, room, order)
     # Place 0 is the prior; cluster k is at k + 1.
-    heads, centres = np.zeros((room + 1, 6)), np.empty((room + 1, q))
-    inverses, terms = np.empty((room + 1, q, q)), np.empty((room + 1, width))
-    root, toward, monomials = np.empty((q, q)), np.empty(q), np.ones(width)
-    odds, count, used, start = np.empty(room + 1), n_clusters[0], 0, 0
+    heads = np.zeros((room + 1, 5))
+    centres = np.empty((room + 1, q))
+    inverses = np.empty((room + 1, q, q))
+    terms = np.empty((room + 1, width))
+    root = np.empty((q, q))
+    toward = np.empty(q)
+    monomials = np.empty(width)
+    monomials[-1] = 1.0
+    odds = np.empty(room + 1)
+    logs = np.empty(2 * room + 2)
+    count = n_clusters[0]
+    used = start = 0
     for c in range(room + 1):
         size = sizes[c - 1] if c else 0
-        summarise(
-            scores, row_weights, order[start : start + size], prior, heads[c], centres[c], root
-        )
+        rows = order[start : start + size]
+        summarise(scores, row_weights, rows, prior, heads[c], centres[c], root)
         invert(root, inverses[c])
         _expand(heads[c], centres[c], inverses[c], prior, discount, terms[c])
-        start, used = start + size, c + 1 if size else used
+        start += size
+        used = c + 1 if size else used
     for i in range(first, len(labels)):
         if count == room:
             return i
         if known[i] >= 0:
             continue
-        point, weight, own, place = scores[i], row_weights[i], labels[i] + 1, 0
-        for h in range(q):
-            row = monomials[place : place + h + 2]
-            for g in range(h + 1):
-                row[g] = point[h] * point[g]
-            row[h + 1] = point[h]
-            place += h + 2
+        point, weight = scores[i, :q], row_weights[i]
+        own = labels[i] + 1
         alone = heads[own, 0] == 1.0
-        for c in range(used):
-            odds[c] = -math.inf
-            if c and (heads[c, 0] == 0.0 or (c == own and alone)):
-                continue
-            distance = 0.0
-            for t in range(width):
-                distance += terms[c, t] * monomials[t]
-            kappa, nu = heads[c, 1], prior[1] + heads[c, 0]
-            if c == own:
-                left = max(1.0 - kappa * weight / (kappa - weight) * distance, 1e-300)
-                odds[c] = heads[c, 4] + 0.5 * (nu - 1.0) * math.log(left)
-                odds[c] += 0.5 * q * math.log(1.0 - weight / kappa)
-            else:
-                share = kappa / (kappa + weight)
-                growth = 1.0 + share * weight * max(distance, 0.0)
-                odds[c] = heads[c, 3] - 0.5 * (nu + 1.0) * math.log(growth)
-                odds[c] += heads[c, 5] if weight == 1.0 else 0.5 * q * math.log(share)
+        _seating_odds(point, weight, own, prior[1], heads, terms, monomials, logs, odds[:used])
         odds[0] += log_open[count - alone]
         chosen = categorical(rng, odds[:used])
         if chosen == own or (chosen == 0 and alone):
@@ -107,8 +141,10 @@ def reseat_rows(
             chosen = 1
             while heads[chosen, 0] > 0.0:
                 chosen += 1
-            count, used = count + 1, max(used, chosen + 1)
-        labels[i], count = chosen - 1, count - alone
+            count += 1
+            used = max(used, chosen + 1)
+        labels[i] = chosen - 1
+        count -= alone
         for c, change in ((own, -weight), (chosen, weight)):
             if c == own and alone:
                 summarise(scores, row_weights, order[:0], prior, heads[c], centres[c], root)
@@ -156,7 +192,7 @@ def _allocate(
         for h in range(q):
             inverses[side, h, h] = 1.0 / prior[2]
     for b in range(len(rows)):
-        point, weight = scores[rows[b]], row_weights[rows[b]]
+        point, weight = scores[rows[b], :q], row_weights[rows[b]]
         for side in range(2):
             distances[side] = direction(point, centres[side], inverses[side], towards[side])
             share = heads[side, 1] / (heads[side, 1] + weight)

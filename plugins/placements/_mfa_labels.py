@@ -52,6 +52,18 @@ def fresh_components(
 
 
 @kernel
+def _log_product(values: Array) -> float:
+    """With few logs, which are slow: the product is carried until it nears overflow."""
+    total, product = 0.0, 1.0
+    for value in values:
+        if not 1e-100 < product < 1e100:
+            total += math.log(product)
+            product = 1.0
+        product *= value
+    return total + math.log(product)
+
+
+@kernel
 def whiten(
     n_offered: Array,
     n_factors: Array,
@@ -62,6 +74,7 @@ def whiten(
     log_dets: Array,
 ) -> None:
     p = loadings.shape[2]
+    noise_log_det = 0.0
     for k in range(n_offered[0]):
         m, s = k % len(loadings), k % len(noise_precision)
         q = n_factors[m]
@@ -72,9 +85,9 @@ def whiten(
                 score_roots[k, h, g] = dot(whitened[k, h], loadings[m, g]) + (g == h)
         log_det = cholesky(score_roots[k], q)
         solve_lower(score_roots[k], whitened[k], q)
-        for j in range(p):
-            log_det -= math.log(noise_precision[s, j])
-        log_dets[k] = log_det
+        if k == s:
+            noise_log_det = _log_product(noise_precision[s])
+        log_dets[k] = log_det - noise_log_det
 
 
 @kernel
@@ -172,6 +185,79 @@ def fit_offered(
 
 
 @kernel
+def _admitted_odds(
+    fits: Array, offered: int, log_weights: Array, levels: Array, slices: Array
+) -> Array:
+    """(offered, rows) log odds, or -inf where a row's slice does not admit a component.
+
+    Those of the empty components still lack their fits.
+    """
+    odds = np.empty((offered, len(slices)))
+    for k in range(offered):
+        level = levels[k]
+        prior = log_weights[k] - math.log(level)
+        for b in range(len(slices)):
+            fit = fits[k, b] if k < len(fits) else 0.0
+            odds[k, b] = prior + fit if slices[b] < level else -math.inf
+    return odds
+
+
+@kernel
+def _add_fresh_fits(
+    rows: Array,
+    mean: Array,
+    noise: Array,
+    whitened: Array,
+    constant: float,
+    degrees: float,
+    odds: Array,
+) -> None:
+    """An empty component's, one row at a time, since few rows admit it."""
+    fit = np.empty(1)
+    for b in range(len(odds)):
+        if odds[b] > -math.inf:
+            fit[0] = _distance(rows[b], mean, noise, whitened, len(whitened))
+            to_log_density(fit, constant, degrees, len(mean))
+            odds[b] += fit[0]
+
+
+@kernel
+def _choose(odds: Array, uniforms: Array, labels: Array) -> None:
+    """Each row's label by inverting its uniform, unless it admits no component.
+
+    The likeliest comes first, so a bound on the others mostly settles it with no exp.
+    """
+    count, width = odds.shape
+    tops, seconds, totals = np.empty(width), np.empty(width), np.empty(count)
+    bests = np.zeros(width, np.int64)
+    for b in range(width):
+        tops[b] = seconds[b] = -math.inf
+    for k in range(count):
+        for b in range(width):
+            term, top = odds[k, b], tops[b]
+            seconds[b] = max(seconds[b], min(top, term))
+            bests[b] = k if term > top else bests[b]
+            tops[b] = max(top, term)
+    for b in range(width):
+        if tops[b] == -math.inf:
+            continue
+        labels[b] = bests[b]
+        gap = seconds[b] - tops[b]
+        if uniforms[b] * (1.0 + count / (1.0 + gap**4 / 24.0)) < 1.0:
+            continue
+        total = 0.0
+        for k in range(count):
+            gap = odds[k, b] - tops[b]
+            total += math.exp(gap) if gap > NEGLIGIBLE and k != bests[b] else 0.0
+            totals[k] = total
+        target = uniforms[b] * (1.0 + total) - 1.0
+        for k in range(count if target >= 0.0 else 0):
+            if target < totals[k]:
+                labels[b] = k
+                break
+
+
+@kernel
 def label_lane(
     lane: int,
     n_lanes: int,
@@ -199,49 +285,21 @@ def label_lane(
         return
     stack = _stack(count, n_factors, means, noise_precision, whitened)
     normaliser = log_normaliser(degrees, p)
-    odds, terms, highest = np.empty(offered), np.empty(offered), 0.0
-    for k in range(offered):
-        odds[k] = log_weights[k] - math.log(levels[k])
-        highest = max(highest, levels[k] if k >= count else 0.0)
-    last, step = (lane + 1) * n // n_lanes, _NARROW_BLOCK if p < 64 else _WIDE_BLOCK
+    last = (lane + 1) * n // n_lanes
+    step = _NARROW_BLOCK if p < 64 else _WIDE_BLOCK
     for first in range(lane * n // n_lanes, last, step):
-        rows = data[first : min(first + step, last)]
+        block = slice(first, min(first + step, last))
+        rows = data[block]
         fits = _block_fits(rows, stack, n_factors, noise_precision, log_dets, degrees)
         if recording[0]:
             lane_fits[lane] += log_mixture(fits, log_weights)
-        for b in range(len(rows)):
-            i, best, top, second = first + b, 0, -math.inf, -math.inf
-            cut = slices[i]
-            seen = offered if cut < highest else count
-            for k in range(count, seen):
-                if cut < levels[k]:
-                    noise, q = (
-                        noise_precision[k % len(noise_precision)],
-                        n_factors[k % len(n_factors)],
-                    )
-                    terms[k] = _distance(data[i], means[k], noise, whitened[k], q)
-                    to_log_density(terms[k : k + 1], normaliser - 0.5 * log_dets[k], degrees, p)
-            for k in range(seen):
-                term = (fits[k, b] if k < count else terms[k]) + odds[k]
-                term = term if cut < levels[k] else -math.inf
-                terms[k], second = term, max(second, min(top, term))
-                best, top = (k if term > top else best), max(top, term)
-            if top == -math.inf:
-                continue
-            # The likeliest comes first, so a bound on the others mostly settles it with no exp.
-            gap = second - top
-            if uniforms[i] * (1.0 + seen / (1.0 + gap**4 / 24.0)) >= 1.0:
-                total = 0.0
-                for k in range(seen):
-                    gap = terms[k] - top
-                    total += math.exp(gap) if gap > NEGLIGIBLE and k != best else 0.0
-                    terms[k] = total
-                target = uniforms[i] * (1.0 + total) - 1.0
-                for k in range(seen if target >= 0.0 else 0):
-                    if target < terms[k]:
-                        best = k
-                        break
-            labels[i] = best
+        odds = _admitted_odds(fits, offered, log_weights, levels, slices[block])
+        for k in range(count, offered):
+            noise = noise_precision[k % len(noise_precision)]
+            whitening = whitened[k, : n_factors[k % len(n_factors)]]
+            constant = normaliser - 0.5 * log_dets[k]
+            _add_fresh_fits(rows, means[k], noise, whitening, constant, degrees, odds[k])
+        _choose(odds, uniforms[block], labels[block])
 
 
 LABEL_READS = tuple(inspect.signature(label_lane).parameters)[2:-1]

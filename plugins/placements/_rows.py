@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, kernel
+from factormix.core.linalg import take_logs
 from factormix.core.random import accept, gig
 
 FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE = 3.0, 2.0, 0.1
@@ -31,8 +32,10 @@ def to_log_density(distances: Array, constant: float, degrees: float, p: int) ->
             distances[i] = constant - 0.5 * distances[i]
     else:
         for i in range(len(distances)):
-            spread = math.log(1.0 + max(distances[i], 0.0) / degrees)
-            distances[i] = constant - 0.5 * (degrees + p) * spread
+            distances[i] = 1.0 + max(distances[i], 0.0) * (1.0 / degrees)
+        take_logs(distances)
+        for i in range(len(distances)):
+            distances[i] = constant - 0.5 * (degrees + p) * distances[i]
 
 
 @kernel

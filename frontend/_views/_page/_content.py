@@ -16,7 +16,7 @@ from .._numbers import decimals_for, number, percent
 from ._columns import Column, clustered_columns, other_columns, shown_places, telling_pair
 from ._levels import Level, Levels
 
-_MOST_ANSWERS = 12  # Of one column, in the profiles.
+_MOST_ANSWERS = 24  # Of one column, in the profiles.
 _DOUBTFUL_ROWS, _FINER_LEVELS = 10, 4
 _DARKEST = 1.5  # Standard deviations from the overall value, at which a cell's shade is full.
 
@@ -83,6 +83,18 @@ class Content:
             for k in range(len(level))
         ]
 
+    def last_split(self, place: int) -> str:
+        """What a level adds to the one above it."""
+        tree = self.fit.tree
+        if not 0 < place < tree.most:
+            return ""
+        first, second = sorted(tree.groups(place + 1)[[tree.parents[place - 1], place]].tolist())
+        parting = self.levels.traits.parting(self.levels.all[place].profile, first, second)
+        return printable(
+            f"Its last split, with a support of {percent(tree.support[place - 1])}, parts cluster "
+            f"{first} from cluster {second}. They differ most in {parting}."
+        )
+
     def ladder(self) -> list[dict[str, Any]]:
         """The levels down to a few below those on offer, each with its clusters in tree order."""
         tree, chances = self.fit.tree, self.fit.n_clusters_posterior
@@ -115,13 +127,17 @@ class Content:
 
     @functools.cached_property
     def _shown_lines(self) -> Array:
-        """Of two answers only the second, and of very many only the commonest."""
+        """Of two answers only the second, and of very many those that some cluster gives most."""
         shown = np.ones(len(self._lines.columns), bool)
         for places in self._lines.answered().values():
-            commonest = np.argsort(-self.own.profile.overall[places], kind="stable")
+            commonest = np.argsort(-self.own.profile.values[:, places].max(axis=0), kind="stable")
             shown[places[commonest[_MOST_ANSWERS:]]] = False
             shown[places[0]] &= len(places) != 2
         return np.flatnonzero(shown)
+
+    @property
+    def is_weighted(self) -> bool:
+        return self._workings.table.row_weights is not None
 
     @property
     def hides_answers(self) -> bool:

@@ -62,6 +62,7 @@ def data_parcel(content: Content) -> str:
         {
             "groups": level.groups.tolist(),
             "clusters": content.clusters(place),
+            "split": content.last_split(place),
             "doubts": arrays.add_whole(level.doubts),
             "shades": arrays.add(content.shades(level), "float32"),
         }

@@ -6,18 +6,20 @@ import hashlib
 import html
 import importlib.util
 import os
+from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from factormix._results import Answer
+from factormix._results import Answer, Workings
+from factormix._work import crew
 from factormix.core import FactormixError
-from factormix.core.engine import printable, whole_file
+from factormix.core.engine import one_blas_thread, printable, whole_file
 
 from .. import _beside, _headline, _numbers
-from .._summary import Summary
+from .._summary import Summary, without_criteria
 from . import _stills, _technical
 from ._columns import Column
 from ._content import Content
@@ -86,8 +88,17 @@ def _ids(content: Content, room: int) -> tuple[str, bool]:
     return ids_parcel(content.fit.ids[content.rows]), False
 
 
-def page(fit: Answer, summary: Summary) -> str:
-    content = Content(fit)
+def _worked_out(fit: Answer, summary: Summary | None) -> tuple[Summary, Content]:
+    """The map is laid out meanwhile, if there is a core for it."""
+    embedding = Workings(fit).embedding
+    with one_blas_thread(), ThreadPoolExecutor(1) as helper:
+        if crew().workers() > 1:
+            helper.submit(lambda: embedding.anchor_map)
+        return summary or without_criteria(fit), Content(fit)
+
+
+def page(fit: Answer, summary: Summary | None = None) -> str:
+    summary, content = _worked_out(fit, summary)
     data = data_parcel(content)
     ids, has_all_ids = _ids(content, _MOST_DATA_BYTES - len(data))
     library = _library()
@@ -112,14 +123,15 @@ def page(fit: Answer, summary: Summary) -> str:
 
 
 def write_report(
-    fit: Answer, summary: Summary, path: str | os.PathLike[str], overwrite: bool
+    fit: Answer, path: str | os.PathLike[str], overwrite: bool, summary: Summary | None = None
 ) -> None:
     with whole_file(path, overwrite=overwrite) as partial:
         partial.write_bytes(page(fit, summary).encode())
 
 
-def in_notebook(fit: Answer, summary: Summary) -> str:
+def in_notebook(fit: Answer) -> str:
     """The page in a frame of its own. The text is for a notebook that allows no frames."""
+    summary = without_criteria(fit)
     return (
         '<iframe title="factormix report" sandbox="allow-scripts allow-downloads" '
         f'style="width:100%;height:50rem;border:0" srcdoc="{html.escape(page(fit, summary))}">'

@@ -7,6 +7,7 @@ function showLevelControls(state) {
   }
   if (byId("level")) byId("level").value = byId("count").value = count;
   byId("elsewhere").hidden = state.place === state.data.own;
+  byId("elsewhere").querySelector("bdi").textContent = state.level.split;
   byId("elsewhere").querySelector("strong").textContent = `${count} cluster${count > 1 ? "s" : ""}`;
 }
 

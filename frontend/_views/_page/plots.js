@@ -7,7 +7,7 @@ const MOST_TICKS = 12;
 const plain = (words, most) => new Bokeh.PlainText({ text: shortened(words, most) });
 
 function labelAxis(axis, { title, answers }) {
-  axis.axis_label = plain(title, 60);
+  axis.axis_label = plain(title, innerWidth < 700 ? 34 : 56);
   axis.axis_label_text_font_style = "normal";
   axis.minor_tick_line_color = null;
   if (!answers) {

@@ -23,7 +23,11 @@ function number(value, decimals = 0) {
   return formats.get(decimals).format(value).replace(/^-(?=[0.]+$)/, "");
 }
 
-const shortened = (words, most) => (words.length > most ? `${words.slice(0, most - 1)}…` : words);
+// Long names often differ only at their ends.
+function shortened(words, most) {
+  const half = Math.floor(most / 2);
+  return words.length > most ? `${words.slice(0, half)}…${words.slice(1 - half)}` : words;
+}
 
 const FORMULA = /^(\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|[\t\r\n])/;
 const NUMBER = /^[+-]?[0-9]+(\.[0-9]+)?$/;
