@@ -47,7 +47,8 @@ def open_board(chains: int) -> Iterator[Board]:
 
 class _Compiling(event.Listener):
     def __init__(self, line: Array) -> None:
-        self._line, self._thread = line, threading.get_ident()
+        self._line = line
+        self._thread = threading.get_ident()
 
     def on_start(self, _: object) -> None:
         self._line[COMPILING] += self._thread == threading.get_ident()

@@ -44,9 +44,13 @@ def _overloads(value: Any, names: list[str]) -> list[Any]:
     """Other people's implementations, by ``@overload``, of a function or of these methods."""
     kinds = [kind for key, kind in builtin_registry.globals if key is value]
     templates = [template for kind in kinds for template in getattr(kind, "templates", ())]
-    templates += [own for own in builtin_registry.attributes if getattr(own, "_attr", 0) in names]
-    found = (getattr(template, "_overload_func", None) for template in templates)
-    return [function for function in found if function and not _is_library(function)]
+    templates += [
+        template
+        for template in builtin_registry.attributes
+        if getattr(template, "_attr", 0) in names
+    ]
+    functions = (getattr(template, "_overload_func", None) for template in templates)
+    return [function for function in functions if function and not _is_library(function)]
 
 
 def _describe(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
@@ -64,7 +68,10 @@ def _describe(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
         kind = value if isinstance(value, enum.EnumMeta) else type(value)
         members: Any = kind.__members__
         yield repr(
-            (getattr(value, "_name_", ""), [(name, own.value) for name, own in members.items()])
+            (
+                getattr(value, "_name_", ""),
+                [(name, member.value) for name, member in members.items()],
+            )
         )
     elif isinstance(value, frozenset):
         yield repr(sorted(map(repr, value)))
@@ -131,7 +138,8 @@ class KernelCache(FunctionCache):
         with contextlib.suppress(Exception):
             if self._impl.check_cachable(data):
                 self._impl.locator.ensure_cache_path()
-                path, code = self._path(sig, data.codegen), dumps(self._impl.reduce(data))
+                path = self._path(sig, data.codegen)
+                code = dumps(self._impl.reduce(data))
                 with whole_file(path) as partial:
                     partial.write_bytes(hashlib.sha256(code).digest() + code)
                 for old in path.parent.glob(f"{self._stem}.*.nbc"):

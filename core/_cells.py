@@ -31,31 +31,36 @@ def update_cells(
 
     That step is as exact as a rejection sampler, and far quicker, since it has no branch.
     """
-    rng, cells, shifts = rngs[0], data.reshape(data.size), offsets.reshape(offsets.size)
+    rng = rngs[0]
+    cells = data.reshape(data.size)
+    shifts = offsets.reshape(offsets.size)
     every = len(cell_means) == data.size
     for c in range(len(missing)):
         cell = np.uint64(missing[c])
         place = cell if every else np.uint64(c)
-        mean, root = cell_means[place], math.sqrt(cell_precisions[place])
+        mean = cell_means[place]
+        root = math.sqrt(cell_precisions[place])
         centre = mean + (shifts[cell] if len(shifts) else 0.0)
-        low, high = (cell_bounds[0, c] - centre) * root, (cell_bounds[1, c] - centre) * root
+        low = (cell_bounds[0, c] - centre) * root
+        high = (cell_bounds[1, c] - centre) * root
         if low == -math.inf and high == math.inf:
             cells[cell] = mean + rng.standard_normal() / root
             continue
         now = min(max((cells[cell] - mean) * root, low), high)
         reach = math.sqrt(now * now + 2.0 * rng.standard_exponential())
-        low, high = max(low, -reach), min(high, reach)
+        low = max(low, -reach)
+        high = min(high, reach)
         cells[cell] = mean + (low + (high - low) * rng.random()) / root
 
 
 def variables(problem: Problem) -> list[Variable]:
-    found = [
+    of_cells = [
         Variable("cell_places", ("places",), int, "scratch"),
         Variable("cell_means", ("places",), role="scratch"),
         Variable("cell_precisions", ("places",), role="scratch"),
         Variable("cell_bounds", (2, "cells"), role="scratch"),
     ]
-    return found + _effects.variables(problem) if problem.covariates.size else found
+    return of_cells + _effects.variables(problem) if problem.covariates.size else of_cells
 
 
 def given(problem: Problem) -> dict[str, Array]:
@@ -64,11 +69,11 @@ def given(problem: Problem) -> dict[str, Array]:
 
 
 def steps(problem: Problem) -> list[Step]:
-    found = [_effects.step(problem)] if problem.covariates.size else []
+    for_effects = [_effects.step(problem)] if problem.covariates.size else []
     if len(problem.missing):
-        offsets = Variable(_effects.OFFSETS) if found else np.empty((0, 0))
-        found.append(Step(update_cells, "data", bind={"offsets": offsets}, owner=OWNER))
-    return found
+        offsets = Variable(_effects.OFFSETS) if for_effects else np.empty((0, 0))
+        for_effects.append(Step(update_cells, "data", bind={"offsets": offsets}, owner=OWNER))
+    return for_effects
 
 
 def start(state: State, problem: Problem) -> None:

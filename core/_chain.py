@@ -103,7 +103,9 @@ def swap_rungs(model: Model, states: list[State], tally: Array) -> None:
     """Propose to exchange two neighbouring rungs' states. Only their mixing priors differ."""
     rng = states[0].rng
     j = int(rng.integers(len(states) - 1))
-    cool, hot = model.ladder[j].log_mixing, model.ladder[j + 1].log_mixing
-    first, second = states[j], states[j + 1]
+    cool = model.ladder[j].log_mixing
+    hot = model.ladder[j + 1].log_mixing
+    first = states[j]
+    second = states[j + 1]
     if accept(rng, float(cool(second) + hot(first) - cool(first) - hot(second)), tally):
         states[j], states[j + 1] = second, first

@@ -72,7 +72,8 @@ def _of_points(snapshot: Snapshot, rows: Array) -> Array:
     out = np.empty((len(rows), len(snapshot.weights)))
     step = max(1, _BLOCK_CELLS // (rows.shape[1] + snapshot.loadings.shape[1] ** 2))
     for first in range(0, len(rows), step):
-        block, target = rows[first : first + step], out[first : first + step]
+        block = rows[first : first + step]
+        target = out[first : first + step]
         gaps = np.isnan(block).any(axis=1)
         if not gaps.all():
             target[~gaps] = _complete(snapshot, block[~gaps] if gaps.any() else block)
@@ -104,7 +105,8 @@ def _complete(snapshot: Snapshot, rows: Array) -> Array:
         if k == 0 or not shared:
             loadings = snapshot.loadings[k % len(snapshot.loadings)]
             weighted = loadings * precision[k % len(precision)]
-            projected, gram = rows @ weighted.T, weighted @ loadings.T
+            projected = rows @ weighted.T
+            gram = weighted @ loadings.T
         root = snapshot.roots[k] if len(snapshot.roots) else np.eye(len(gram))
         values, vectors = np.linalg.eigh(root @ gram @ root.T)
         values = 1 + np.maximum(values, 0)
@@ -119,9 +121,11 @@ def _with_gaps(snapshot: Snapshot, rows: Array) -> Array:
     seen = ~np.isnan(rows)
     out = np.empty((len(rows), len(snapshot.weights)))
     for k, mean in enumerate(snapshot.means):
-        loadings, noise = snapshot.cluster_loadings(k), snapshot.cluster_noise(k)
+        loadings = snapshot.cluster_loadings(k)
+        noise = snapshot.cluster_noise(k)
         q = len(loadings)
-        residual, precision = np.where(seen, rows - mean, 0), seen / noise
+        residual = np.where(seen, rows - mean, 0)
+        precision = seen / noise
         pairs = (loadings[:, None] * loadings).reshape(q * q, len(noise))
         systems = np.eye(q) + (precision @ pairs.T).reshape(len(rows), q, q)
         projected = (residual * precision) @ loadings.T

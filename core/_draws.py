@@ -69,8 +69,8 @@ class Snapshot:
 
     @property
     def nbytes(self) -> int:
-        own = self.means, self.loadings, self.noise, self.roots
-        return sum(a.nbytes for a in (*own, *self.cluster_kept.values(), *self.kept.values()))
+        arrays = self.means, self.loadings, self.noise, self.roots
+        return sum(a.nbytes for a in (*arrays, *self.cluster_kept.values(), *self.kept.values()))
 
     def reordered(self, order: Array) -> "Snapshot":
         """With cluster ``order[k]`` as cluster k. A cluster may be left out or repeated."""
@@ -105,18 +105,19 @@ def prefixed(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
 
 def flat_fields(snapshot: Snapshot) -> dict[str, Array]:
     """Every array of a snapshot, by name."""
-    found = {name: np.atleast_1d(getattr(snapshot, name)) for name in _FIELDS}
+    fields = {name: np.atleast_1d(getattr(snapshot, name)) for name in _FIELDS}
     for group in _KEPT:
-        found |= prefixed(getattr(snapshot, group), f"{group}.")
-    return found
+        fields |= prefixed(getattr(snapshot, group), f"{group}.")
+    return fields
 
 
 def pack_snapshots(snapshots: Sequence[Snapshot]) -> dict[str, Array]:
     """Ragged snapshots as flat arrays: each field's values end to end, and their shapes."""
-    packed, fields = {}, [flat_fields(snapshot) for snapshot in snapshots]
+    packed = {}
+    fields = [flat_fields(snapshot) for snapshot in snapshots]
     for name in fields[0] if fields else ():
-        packed[name] = np.concatenate([own[name].ravel() for own in fields])
-        packed[f"{name}_shape"] = np.array([own[name].shape for own in fields])
+        packed[name] = np.concatenate([flat[name].ravel() for flat in fields])
+        packed[f"{name}_shape"] = np.array([flat[name].shape for flat in fields])
     return packed
 
 
@@ -126,12 +127,12 @@ def unpack_snapshots(packed: Mapping[str, Array]) -> list[Snapshot]:
         shapes = packed[f"{name}_shape"]
         pieces = np.split(packed[name], np.cumsum(shapes.prod(axis=1))[:-1])
         columns[name] = [piece.reshape(shape) for piece, shape in zip(pieces, shapes, strict=True)]
-    found = []
+    snapshots = []
     for values in zip(*columns.values(), strict=True):
-        own: dict[str, Any] = dict(zip(columns, values, strict=True))
-        own |= {"degrees": own["degrees"][0]} | {g: section(own, f"{g}.") for g in _KEPT}
-        found.append(Snapshot(**{name: own[name] for name in (*_FIELDS, *_KEPT)}))
-    return found
+        fields: dict[str, Any] = dict(zip(columns, values, strict=True))
+        fields |= {"degrees": fields["degrees"][0]} | {g: section(fields, f"{g}.") for g in _KEPT}
+        snapshots.append(Snapshot(**{name: fields[name] for name in (*_FIELDS, *_KEPT)}))
+    return snapshots
 
 
 @attrs.frozen(eq=False, slots=False)

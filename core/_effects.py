@@ -50,17 +50,24 @@ def update_effects(
     n, p = data.shape
     weights = cell_precisions.reshape(n, p)
     residuals = cell_means.reshape(n, p).copy()
-    total_weight, total_pull, common = np.zeros(p), np.zeros(p), np.zeros(p)
+    total_weight = np.zeros(p)
+    total_pull = np.zeros(p)
+    common = np.zeros(p)
     for i in range(n):
         for j in range(p):
             residuals[i, j] = data[i, j] - residuals[i, j]
             data[i, j] += covariate_offsets[i, j]
             total_weight[j] += weights[i, j]
             total_pull[j] += weights[i, j] * residuals[i, j]
-    pull, first, second, step = np.empty(p), np.empty(p), np.empty(p), np.empty(p)
+    pull = np.empty(p)
+    first = np.empty(p)
+    second = np.empty(p)
+    step = np.empty(p)
     for t in range(len(directions)):
         for j in range(p):
-            pull[j], first[j], second[j] = usual[t] * total_pull[j], 0.0, 0.0
+            pull[j] = usual[t] * total_pull[j]
+            first[j] = 0.0
+            second[j] = 0.0
         for place in range(starts[t], starts[t + 1]):
             i, excess = rows[place], excesses[place]
             for j in range(p):

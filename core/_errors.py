@@ -26,7 +26,7 @@ def printable(text: object) -> str:
 def unknown(what: str, name: object, valid: Iterable[str]) -> FactormixError:
     """The error for a misspelt name, with the nearest valid one and the list."""
     names = list(valid)
-    folded = {own.casefold(): own for own in names}
+    folded = {known.casefold(): known for known in names}
     close = difflib.get_close_matches(str(name).casefold(), folded, n=1)
     guess = f" Did you mean {folded[close[0]]!r}?" if close else ""
     choices = f"Choose from: {listed(names, 30)}." if names else "There is none to choose from."

@@ -30,7 +30,8 @@ _POINT_DEGREES = 5.0  # The points are Student's t: the scores' posterior can ha
 def interval_moments(low: float, high: float) -> tuple[float, float, float]:
     """Of a standard normal within limits: its log probability, its mean, and 1 - its variance."""
     sign = 1.0 if -low <= high else -1.0
-    near, far = max(max(low, -high), -40.0), min(max(high, -low), max(low, -high, 0.0) + 40.0)
+    near = max(max(low, -high), -40.0)
+    far = min(max(high, -low), max(low, -high, 0.0) + 40.0)
     if far - near < 1e-6:
         return math.log(far - near) - 0.5 * near * near - _LOG_ROOT_2PI, sign * near, 1.0
     if near > 30.0:
@@ -63,7 +64,8 @@ def _marginal(loading: Array, mean: Array, covariance: Array, along: Array) -> t
             total += covariance[h, g] * loading[g]
         along[h] = total
     for h in range(len(mean)):
-        centre, variance = centre + loading[h] * mean[h], variance + loading[h] * along[h]
+        centre = centre + loading[h] * mean[h]
+        variance = variance + loading[h] * along[h]
     return centre, max(variance, 0.0)
 
 
@@ -112,16 +114,19 @@ def _propagate(
                 continue
             centre, variance = _marginal(loadings[j], mean, covariance, along)
             left = max(1.0 - variance * sites[j, 0], 1e-12)
-            middle, spread = (centre - variance * sites[j, 1]) / left, variance / left
+            middle = (centre - variance * sites[j, 1]) / left
+            spread = variance / left
             sharpest = max(sharpest, spread / noise[j])
             root = math.sqrt(spread + noise[j])
             log_mass, slope, bend = interval_moments(
                 (low[j] - middle) / root, (high[j] - middle) / root
             )
-            slope, bend = slope / root, bend / (root * root)
+            slope = slope / root
+            bend = bend / (root * root)
             precision = bend / (1.0 - bend * spread)
             pull = (slope + middle * bend) / (1.0 - bend * spread)
-            more, harder = precision - sites[j, 0], pull - sites[j, 1]
+            more = precision - sites[j, 0]
+            harder = pull - sites[j, 1]
             constant = log_mass - _log_tilt(middle, spread, precision, pull)
             total += _log_tilt(centre, variance, more, harder) + constant - sites[j, 2]
             growth = 1.0 + variance * more
@@ -145,7 +150,8 @@ def _lower_root(matrix: Array) -> Array:
 @kernel
 def _log_mass(low: float, high: float) -> float:
     """As `interval_moments` gives it, but quicker where nothing can underflow."""
-    near, far = max(low, -high), max(high, -low)
+    near = max(low, -high)
+    far = max(high, -low)
     if near > 30.0 or far - near < 1e-6:
         return interval_moments(low, high)[0]
     beyond = math.erfc(far * 0.5**0.5) if far < math.inf else 0.0
@@ -167,8 +173,10 @@ def _sampled(
     A line of ``points`` has standardised scores, and then their log weight.
     """
     q = loadings.shape[1]
-    prior_root, root = _lower_root(prior[1]), _lower_root(posterior[1])
-    scores, whitened = np.empty(q), np.empty(q)
+    prior_root = _lower_root(prior[1])
+    root = _lower_root(posterior[1])
+    scores = np.empty(q)
+    whitened = np.empty(q)
     top, mass, log_volume = -math.inf, 0.0, 0.0
     for h in range(q):
         log_volume += math.log(root[h, h] / prior_root[h, h])
@@ -185,11 +193,13 @@ def _sampled(
             term -= 0.5 * whitened[h] ** 2
         for j in range(len(low)):
             if _is_interval(low[j], high[j]):
-                centre, spread = 0.0, math.sqrt(noise[j])
+                centre = 0.0
+                spread = math.sqrt(noise[j])
                 for h in range(q):
                     centre += loadings[j, h] * scores[h]
                 term += _log_mass((low[j] - centre) / spread, (high[j] - centre) / spread)
-        mass, top = mass * math.exp(min(top - term, 0.0)), max(top, term)
+        mass = mass * math.exp(min(top - term, 0.0))
+        top = max(top, term)
         mass += math.exp(term - top)
     return log_volume + top + math.log(mass)
 
@@ -228,15 +238,19 @@ def _log_row(
     """``loadings`` is (columns, factors), and the limits are measured from the cluster's mean."""
     q = loadings.shape[1]
     passes, nodes = effort
-    mean, covariance, along = np.zeros(q), np.zeros((q, q)), np.empty(q)
+    mean = np.zeros(q)
+    covariance = np.zeros((q, q))
+    along = np.empty(q)
     for h in range(q):
         covariance[h, h] = 1.0
     count, distance, log_det = 0, 0.0, 0.0
     for j in range(len(low)):
         if low[j] == high[j]:
             centre, variance = _marginal(loadings[j], mean, covariance, along)
-            gap, variance = low[j] - centre, variance + noise[j]
-            count, distance = count + 1, distance + gap * gap / variance
+            gap = low[j] - centre
+            variance = variance + noise[j]
+            count += 1
+            distance = distance + gap * gap / variance
             log_det += math.log(variance)
             _shift(along, gap / variance, 1.0 / variance, mean, covariance)
     if degrees == math.inf:
@@ -245,7 +259,9 @@ def _log_row(
             loadings, noise, low, high, (mean, covariance), passes, points
         )
         return exact + term + correction
-    shape, top, mass = 0.5 * (degrees + count), -math.inf, 0.0
+    shape = 0.5 * (degrees + count)
+    top = -math.inf
+    mass = 0.0
     exact = math.lgamma(shape) - math.lgamma(0.5 * degrees) - 0.5 * log_det
     exact -= 0.5 * count * math.log(degrees * math.pi) + shape * math.log1p(distance / degrees)
     for node in range(nodes.shape[1]):  # The weight's cube root is nearly normal.
@@ -256,7 +272,8 @@ def _log_row(
         term, correction = _integrate(loadings, noise / weight, low, high, prior, passes, used)
         exact += correction
         term += math.log(nodes[1, node]) - _LOG_ROOT_2PI
-        mass, top = mass * math.exp(min(top - term, 0.0)), max(top, term)
+        mass = mass * math.exp(min(top - term, 0.0))
+        top = max(top, term)
         mass += math.exp(term - top)
     return exact + top + math.log(mass)
 

@@ -66,15 +66,15 @@ _ARRAY_TYPES: dict[Any, Any] = {}
 
 def _signature(function: Any, arguments: Sequence[Any]) -> tuple[Any, ...]:
     """numba is slow to type an array, and a search binds thousands."""
-    found = []
+    types = []
     for value in arguments:
         if type(value) is not np.ndarray:
-            found.append(function.typeof_pyval(value))
+            types.append(function.typeof_pyval(value))
             continue
         if (key := (value.dtype, value.ndim, value.flags.num)) not in _ARRAY_TYPES:
             _ARRAY_TYPES[key] = function.typeof_pyval(value)
-        found.append(_ARRAY_TYPES[key])
-    return tuple(found)
+        types.append(_ARRAY_TYPES[key])
+    return tuple(types)
 
 
 def entry_point(function: Any, arguments: Sequence[Any]) -> Callable[..., Any]:

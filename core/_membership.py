@@ -93,7 +93,8 @@ def offer_classes(
 
 @kernel
 def _log_total(logs: Array) -> float:
-    top, total = logs.max(), 0.0
+    top = logs.max()
+    total = 0.0
     for value in logs:
         total += math.exp(value - top)
     return top + math.log(total)
@@ -155,7 +156,8 @@ def offer_step(part: Membership, count: int) -> Step:
 
 def seating_steps(part: Membership, problem: Problem) -> list[Step]:
     """Colour by colour: the rows' prior odds, and then their classes."""
-    steps, odds = [], part.odds_step(problem)
+    steps = []
+    odds = part.odds_step(problem)
     draw = Step(draw_classes, ("labels", "classes", "log_likelihood"))
     for number, turn in enumerate(turns(part, problem)):
         steps += owned(part, [odds, draw], turn=turn, first_turn=number == 0)

@@ -6,7 +6,8 @@ from pathlib import Path
 
 from ._errors import FactormixError
 
-_PROCESS_GROUPS, _GROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+_PROCESS_GROUPS = Path("/proc/self/cgroup")
+_GROUPS = Path("/sys/fs/cgroup")
 
 
 def _group_use(folder: Path, first_layout: bool) -> int:
@@ -34,8 +35,8 @@ def _group_room(own_use: int) -> Iterator[int]:
             continue
         top = _GROUPS / "memory" if controllers else _GROUPS
         name = "memory.limit_in_bytes" if controllers else "memory.max"
-        own = Path(group.lstrip("/"))
-        for folder in (own, *own.parents):
+        relative = Path(group.lstrip("/"))
+        for folder in (relative, *relative.parents):
             with contextlib.suppress(OSError, ValueError):
                 limit = int((top / folder / name).read_text())
                 yield limit - max(own_use, _group_use(top / folder, bool(controllers)))

@@ -45,10 +45,10 @@ def _place(move: Move, steps: list[Step], partners: Partners) -> int:
         "labels": [i + 1 for i, step in enumerate(steps) if "labels" in step.writes],
         "end": [len(steps)],
     }
-    found = {point: own[-1] for point, own in places.items() if own}
-    if move.point not in found:
-        raise unknown(f"point of this sweep for the move {move.name!r}:", move.point, found)
-    return found[move.point]
+    points = {point: indices[-1] for point, indices in places.items() if indices}
+    if move.point not in points:
+        raise unknown(f"point of this sweep for the move {move.name!r}:", move.point, points)
+    return points[move.point]
 
 
 @kernel
@@ -107,22 +107,22 @@ class Model:
 
     @functools.cached_property
     def variables(self) -> dict[str, Variable]:
-        found = {variable.name: variable for variable in COMMON_VARIABLES}
+        by_name = {variable.name: variable for variable in COMMON_VARIABLES}
         if self._draws_cells:
-            found |= {variable.name: variable for variable in _cells.variables(self.problem)}
+            by_name |= {variable.name: variable for variable in _cells.variables(self.problem)}
         if self.membership:
-            found |= {variable.name: variable for variable in _membership.VARIABLES}
+            by_name |= {variable.name: variable for variable in _membership.VARIABLES}
         if self.means:
-            found |= {variable.name: variable for variable in _MEAN_MOMENTS}
+            by_name |= {variable.name: variable for variable in _MEAN_MOMENTS}
         for part in (*self.parts, *self.moves):
             for variable in part.variables():
-                if variable.name in found or variable.name in options_of(part):
+                if variable.name in by_name or variable.name in options_of(part):
                     raise FactormixError(
                         f"The {part.kind} part {part.name!r} declares the variable "
                         f"{variable.name!r}, a name that is already in use. Rename it."
                     )
-                found[variable.name] = variable
-        return found
+                by_name[variable.name] = variable
+        return by_name
 
     @functools.cached_property
     def traced(self) -> list[str]:
@@ -280,16 +280,17 @@ class Model:
         snapshot = self.placement.snapshot(state)
         if not self._kept:
             return snapshot
-        own, others = dict(snapshot.cluster_kept), dict(snapshot.kept)
+        by_cluster = dict(snapshot.cluster_kept)
+        others = dict(snapshot.kept)
         for name in self._kept:
             axis = self.variables[name].dims[0]
             if axis in ("components", "matrices", "noises"):
-                own[name] = state[name][: state.n_clusters[0]].copy()
+                by_cluster[name] = state[name][: state.n_clusters[0]].copy()
             elif axis == "classes":
-                own[name] = state[name][state.class_of[: state.n_clusters[0]]]
+                by_cluster[name] = state[name][state.class_of[: state.n_clusters[0]]]
             else:
                 others[name] = state[name].copy()
-        return attrs.evolve(snapshot, cluster_kept=own, kept=others)
+        return attrs.evolve(snapshot, cluster_kept=by_cluster, kept=others)
 
     @functools.cached_property
     def _kept(self) -> list[str]:

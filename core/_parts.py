@@ -172,12 +172,14 @@ class Mixing(BasePart):
             ratio = math.exp(log_probability(2) - log_probability(1))  # (1 - d) / (n - 2 - d)
             discount = (1 - ratio * (n - 2)) / (1 - ratio)
         log_open = np.full(most, -np.inf)
-        log_open[0], before = 0.0, log_probability()
+        log_open[0] = 0.0
+        before = log_probability()
         for k in range(1, min(most, n)):
             after = log_probability(*[1] * k)
             if after == -math.inf:
                 break
-            log_open[k], before = after - before + math.log(n - k - discount), after
+            log_open[k] = after - before + math.log(n - k - discount)
+            before = after
         return discount, log_open
 
 

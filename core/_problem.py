@@ -78,7 +78,8 @@ class Problem:
         """(rows, columns) twice: every cell's interval, which is a point if the cell is exact."""
         if not len(self.missing):
             return self.data, self.data
-        low, high = self.data.copy(), self.data.copy()
+        low = self.data.copy()
+        high = self.data.copy()
         low.reshape(-1)[self.missing], high.reshape(-1)[self.missing] = self.bounds
         return low, high
 

@@ -118,7 +118,8 @@ class ChainJob:
 
     def _chain(self) -> Chain:
         rng = generator(self.seed, self.index)
-        chain, saved = Chain(self.model, self.schedule, rng), self.latest()
+        chain = Chain(self.model, self.schedule, rng)
+        saved = self.latest()
         if saved is None:
             chain.start(self.first_labels(self.model, rng))
             return chain
@@ -136,8 +137,11 @@ class ChainJob:
         return chain.export() | {"identity": np.array(self._stamp)}
 
     def _run(self, chain: Chain, line: Array) -> dict[str, Array]:
-        batch, written, parent = 1, time.monotonic(), os.getppid()
-        deadline, first = written + self.patience, chain.done
+        batch = 1
+        written = time.monotonic()
+        parent = os.getppid()
+        deadline = written + self.patience
+        first = chain.done
         while (
             chain.done < self.sweeps
             and not line[STOP]
@@ -152,7 +156,8 @@ class ChainJob:
                 os._exit(1)  # The caller was killed, and nobody waits for this worker.
             if now - written >= self.checkpoint_every and self._save(lambda: self._export(chain)):
                 written = time.monotonic()
-        line[DONE], saved = chain.done, self._export(chain)
+        line[DONE] = chain.done
+        saved = self._export(chain)
         self._save(lambda: saved)
         return saved
 

@@ -66,7 +66,8 @@ class State:
         given: Mapping[str, Array],
         whole_data: bool = False,
     ) -> None:
-        self._given, self._whole_data = set(given), whole_data
+        self._given = set(given)
+        self._whole_data = whole_data
         self.variables = {variable.name: variable for variable in variables}
         self.dims = dict(dims)
         self.arrays = {
@@ -130,7 +131,8 @@ class State:
             return
         self.dims["components"] = components + components // 4
         for name in self._by_cluster:
-            old, self.arrays[name] = self.arrays[name], self._allocate(self.variables[name])
+            old = self.arrays[name]
+            self.arrays[name] = self._allocate(self.variables[name])
             self.arrays[name][: len(old)] = old
         self.calls = {}
 
@@ -167,8 +169,8 @@ class State:
         self.calls = {}
 
 
-def _require_like(name: str, saved: Array, own: Array) -> None:
-    if saved.shape != own.shape or saved.dtype != own.dtype:
+def _require_like(name: str, saved: Array, expected: Array) -> None:
+    if saved.shape != expected.shape or saved.dtype != expected.dtype:
         raise FactormixError(
-            f"its {name!r} has the shape {saved.shape}, where this run's has {own.shape}"
+            f"its {name!r} has the shape {saved.shape}, where this run's has {expected.shape}"
         )

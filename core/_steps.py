@@ -74,9 +74,10 @@ class Step:
 
     def arguments(self, state: State) -> tuple[Any, ...]:
         rngs = state.rngs if is_compiled(self.function) else (state.rng,)
-        found = {**state.arrays, "rngs": rngs, "state": state}
+        by_name = {**state.arrays, "rngs": rngs, "state": state}
         return tuple(
-            self.bind[name] if source is None else found[source] for name, source in self._sources()
+            self.bind[name] if source is None else by_name[source]
+            for name, source in self._sources()
         )
 
     def __call__(self, state: State) -> None:
@@ -124,7 +125,8 @@ class Sweep:
     def _bind(self, state: State) -> list[tuple[Callable[..., Any], tuple[Any, ...]]]:
         calls = state.calls[self] = []
         for step in self.steps:
-            function, arguments = step.function, step.arguments(state)
+            function = step.function
+            arguments = step.arguments(state)
             calls.append(
                 (entry_point(function, arguments) if is_compiled(function) else function, arguments)
             )
@@ -135,6 +137,7 @@ class Sweep:
         calls = known.get(self) or self._bind(state)
         for position in range(len(calls)):
             if state.calls is not known:
-                known, calls = state.calls, self._bind(state)
+                known = state.calls
+                calls = self._bind(state)
             function, arguments = calls[position]
             function(*arguments)

@@ -52,7 +52,8 @@ class Consensus:
         clusters: Array | None = None,
         anchors: Array | None = None,
     ) -> None:
-        self._partitions, self._points = partitions, points[:, :_AXES].astype(np.float32)
+        self._partitions = partitions
+        self._points = points[:, :_AXES].astype(np.float32)
         self._clusters = np.zeros(len(points), int) if clusters is None else clusters
         firsts = np.unique(self._clusters, return_index=True)[1]
         self._anchors = np.union1d(
@@ -61,12 +62,12 @@ class Consensus:
 
     @functools.cached_property
     def _association(self) -> Array:
-        own = [
+        numbered = [
             np.unique(line, return_inverse=True)[1] for line in self._partitions[:, self._anchors]
         ]
-        members = np.hstack([line[:, None] == np.arange(line.max() + 1) for line in own])
+        members = np.hstack([line[:, None] == np.arange(line.max() + 1) for line in numbered])
         members = members.astype(np.float32)
-        return members @ members.T / len(own)
+        return members @ members.T / len(numbered)
 
     @functools.cached_property
     def _distances(self) -> Array:
@@ -81,14 +82,17 @@ class Consensus:
         from scipy.cluster.hierarchy import leaves_list, linkage
         from scipy.spatial.distance import squareform
 
-        n, clusters = len(self._anchors), self._clusters[self._anchors]
-        leaves, parents = np.zeros(n, int), [0]
+        n = len(self._anchors)
+        clusters = self._clusters[self._anchors]
+        leaves = np.zeros(n, int)
+        parents = [0]
         if n < 2:
             return Branches(leaves, np.array(parents))
         apart = 1 - self._association + _TIE_BREAK * self._distances
         apart += np.float32(4) * (clusters[:, None] != clusters)
         joins = linkage(squareform(np.maximum(apart, 0), checks=False), "average")
-        order, sizes = leaves_list(joins), np.append(np.ones(n, int), joins[:, 3].astype(int))
+        order = leaves_list(joins)
+        sizes = np.append(np.ones(n, int), joins[:, 3].astype(int))
         most = max(_MOST_LEAVES, 2 * (clusters.max() + 1))
         starts = {2 * n - 2: 0}  # Where each node's anchors begin in the order.
         for node in range(2 * n - 2, n - 1, -1):
@@ -106,45 +110,51 @@ class Consensus:
 
     @functools.cached_property
     def branches(self) -> Branches:
-        own, n = self._anchor_branches, len(self._points)
+        of_anchors = self._anchor_branches
+        n = len(self._points)
         if len(self._anchors) == n:
-            return own
-        sizes = np.bincount(own.leaves)
-        centres = group_sums(self._points[self._anchors], own.leaves) / sizes[:, None]
+            return of_anchors
+        sizes = np.bincount(of_anchors.leaves)
+        centres = group_sums(self._points[self._anchors], of_anchors.leaves) / sizes[:, None]
         nearness = 2 * self._points @ centres.T - np.sum(centres**2, axis=1)
         ties = _TIE_BREAK * nearness / (np.ptp(nearness, axis=1, keepdims=True) + 1e-30)
         for line in self._partitions:
-            table = cross_tabulate(own.leaves, line[self._anchors], int(line.max()) + 1)
+            table = cross_tabulate(of_anchors.leaves, line[self._anchors], int(line.max()) + 1)
             ties += (table / sizes[:, None] / len(self._partitions)).T[line]
         homes = np.empty(len(sizes), int)
-        homes[own.leaves] = self._clusters[self._anchors]
+        homes[of_anchors.leaves] = self._clusters[self._anchors]
         leaves = np.argmax(ties - 4 * (self._clusters[:, None] != homes), axis=1)
-        leaves[self._anchors] = own.leaves
-        return Branches(leaves, own.parents)
+        leaves[self._anchors] = of_anchors.leaves
+        return Branches(leaves, of_anchors.parents)
 
     def _merits(self) -> Array:
         """Measures of each level of the tree, from two clusters on, among the anchors."""
-        own, n = self._anchor_branches, len(self._anchors)
-        member = np.eye(len(own.parents), dtype=np.float32)[own.leaves]
+        branches = self._anchor_branches
+        n = len(self._anchors)
+        member = np.eye(len(branches.parents), dtype=np.float32)[branches.leaves]
         reach = min(max(round(math.log(n)), 1), n - 1)
         nearest = np.argpartition(self._distances + 2 * np.eye(n, dtype=np.float32), reach - 1)
         neighbours = member[nearest[:, :reach]].mean(axis=1)
-        together, far = self._association @ member - member, self._distances @ member
-        found = []
-        for count in range(2, len(own.parents) + 1):
-            groups = own.groups(count)
-            pool, labels = np.eye(count, dtype=np.float32)[groups], groups[own.leaves]
-            sizes, mine, near = np.bincount(labels), (np.arange(n), labels), together @ pool
-            found.append(
+        together = self._association @ member - member
+        far = self._distances @ member
+        merits = []
+        for count in range(2, len(branches.parents) + 1):
+            groups = branches.groups(count)
+            pool = np.eye(count, dtype=np.float32)[groups]
+            labels = groups[branches.leaves]
+            sizes = np.bincount(labels)
+            mine = (np.arange(n), labels)
+            near = together @ pool
+            merits.append(
                 [
                     _silhouette(far @ pool, labels, sizes),
-                    _silhouette(sizes - pool[own.leaves] - near, labels, sizes),
+                    _silhouette(sizes - pool[branches.leaves] - near, labels, sizes),
                     np.mean(near[mine] / np.maximum(near.sum(axis=1), 1e-12)),
                     np.mean((neighbours @ pool)[mine]),
                     sizes @ (sizes - 1) / (n * (n - 1)),
                 ]
             )
-        return np.array(found)
+        return np.array(merits)
 
     def best_count(self) -> int:
         """The median of five views of where to cut.
@@ -168,7 +178,8 @@ class Consensus:
 def _silhouette(sums: Array, labels: Array, sizes: Array) -> float:
     """Rousseeuw's (1987) mean width, from each row's summed distance to each cluster."""
     mine = np.arange(len(labels)), labels
-    inside, outside = sums[mine] / np.maximum(sizes[labels] - 1, 1), sums / sizes
+    inside = sums[mine] / np.maximum(sizes[labels] - 1, 1)
+    outside = sums / sizes
     outside[mine] = np.inf
     nearest = outside.min(axis=1)
     return float(np.mean((nearest - inside) / np.maximum(np.maximum(inside, nearest), 1e-12)))

@@ -21,12 +21,12 @@ def _joined(labels: Array, nearest: Array) -> Array:
     while True:
         shares = links / np.maximum(links.sum(axis=1, keepdims=True), 1)
         np.fill_diagonal(shares, 0)
-        own, other = np.unravel_index(shares.argmax(), shares.shape)
-        if shares[own, other] < _LEAK:
+        sender, other = np.unravel_index(shares.argmax(), shares.shape)
+        if shares[sender, other] < _LEAK:
             return groups[labels]
-        links[other] += links[own]
-        links[:, other] += links[:, own]
-        links[own], links[:, own], groups[groups == own] = 0, 0, other
+        links[other] += links[sender]
+        links[:, other] += links[:, sender]
+        links[sender], links[:, sender], groups[groups == sender] = 0, 0, other
 
 
 def _by_majority(labels: Array, nearest: Array) -> Array:

@@ -59,7 +59,8 @@ def count_rows(labels: Array, sizes: Array, n_clusters: Array) -> bool:
     count, last = 0, 0
     for k in range(len(sizes)):
         if sizes[k]:
-            count, last = count + 1, k
+            count += 1
+            last = k
     n_clusters[0] = count
     return last >= count
 
@@ -69,7 +70,8 @@ def close_gaps(state: State, shared_loadings: bool) -> None:
     arrays = state.arrays
     labels, sizes, n_clusters = arrays["labels"], arrays["sizes"], arrays["n_clusters"]
     if state.bound(count_rows)():
-        count, used = int(n_clusters[0]), sizes.tolist()
+        count = int(n_clusters[0])
+        used = sizes.tolist()
         late = [k for k in range(count, len(used)) if used[k]]
         for source, target in zip(late, [k for k in range(count) if not used[k]], strict=True):
             state.move(source, target)
@@ -101,7 +103,8 @@ def draw_slices(
         if known[i] >= 0 or level == 0.0:
             slices[i] = math.inf
         else:
-            slices[i], uniforms[i] = level * rng.random(), rng.random()
+            slices[i] = level * rng.random()
+            uniforms[i] = rng.random()
             lowest = min(lowest, slices[i])
     count = n_clusters[0]
     for k in range(n_clusters[0], n_offered[0]):
@@ -246,17 +249,17 @@ class ComponentPlacement(Placement):
         state.fits[:] = self.log_densities(state, slice(0, state.n_offered[0]))
 
     def fits_step(self) -> Step:
-        own = [variable.name for variable in self.parameters]
-        return Step(self._fit_offered, "fits", reads=("data", *own))
+        names = [variable.name for variable in self.parameters]
+        return Step(self._fit_offered, "fits", reads=("data", *names))
 
     def sweep(self, partners: Partners) -> list[Step]:
-        own = [variable.name for variable in self.parameters]
-        reads = ("data", "slices", *own)
+        names = [variable.name for variable in self.parameters]
+        reads = ("data", "slices", *names)
         draw = Step(self._draw_labels, ("labels", "log_likelihood"), reads=reads)
         return [
             *self.steps(),
             *offer_steps(partners),
-            Step(self._draw_offered, own, conditional=False),
+            Step(self._draw_offered, names, conditional=False),
             *([self.fits_step(), *partners.seating] if partners.seating else [draw]),
             closing_step(partners),
         ]

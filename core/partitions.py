@@ -38,13 +38,15 @@ def adjusted_rand(first: Array, second: Array) -> float:
         sizes = np.unique(labels, return_counts=True)[1].astype(float)
         return sizes @ (sizes - 1)
 
-    chance, most = pairs(a) * pairs(b) / max(len(a) * (len(a) - 1), 1), (pairs(a) + pairs(b)) / 2
+    chance = pairs(a) * pairs(b) / max(len(a) * (len(a) - 1), 1)
+    most = (pairs(a) + pairs(b)) / 2
     return 1.0 if most == chance else float((pairs(a * len(a) + b) - chance) / (most - chance))
 
 
 def cross_tabulate(first: Array, second: Array, width: int = 0) -> Array:
     """How many rows have each pair of labels, in at least ``width`` columns."""
-    height, width = int(first.max()) + 1, max(int(second.max()) + 1, width)
+    height = int(first.max()) + 1
+    width = max(int(second.max()) + 1, width)
     pairs = first.astype(np.int64) * width + second
     return np.bincount(pairs, minlength=height * width).reshape(height, width)
 
@@ -53,7 +55,8 @@ def group_sums(values: Array, labels: Array, count: int = 0) -> Array:
     """(clusters, ...) sums of the rows of ``values``, for at least ``count`` clusters."""
     from scipy.sparse import csc_array
 
-    n, height = len(labels), max(int(labels.max()) + 1, count)
+    n = len(labels)
+    height = max(int(labels.max()) + 1, count)
     if values.dtype == float and values.ndim == 2 and 0 < values.size <= _FEW_CELLS:
         width = values.shape[1]
         places = labels.astype(np.int64)[:, None] * width + np.arange(width)
@@ -67,8 +70,8 @@ def kmeans(points: Array, count: int, rng: np.random.Generator, tries: int = 3) 
     from scipy.cluster.vq import vq
 
     sample = points if len(points) <= _MOST_ROWS else rng.choice(points, _MOST_ROWS, replace=False)
-    found = [_lloyd(sample, _seeds(sample, count, rng)) for _ in range(tries)]
-    best = min(found, key=lambda centres: np.sum(vq(sample, centres)[1] ** 2))
+    tried = [_lloyd(sample, _seeds(sample, count, rng)) for _ in range(tries)]
+    best = min(tried, key=lambda centres: np.sum(vq(sample, centres)[1] ** 2))
     return vq(points, best)[0].astype(np.int64)
 
 
@@ -78,7 +81,8 @@ def _lloyd(points: Array, centres: Array) -> Array:
 
     labels = np.full(len(points), -1)
     for _ in range(15):
-        before, labels = labels, vq(points, centres, check_finite=False)[0]
+        before = labels
+        labels = vq(points, centres, check_finite=False)[0]
         if np.array_equal(before, labels):
             break
         sizes = np.bincount(labels, minlength=len(centres))[:, None]
@@ -89,7 +93,8 @@ def _lloyd(points: Array, centres: Array) -> Array:
 
 def _seeds(points: Array, count: int, rng: np.random.Generator) -> Array:
     """Greedy k-means++ (Arthur and Vassilvitskii 2007); fewer seeds if the rows repeat."""
-    chosen, norms = [rng.integers(len(points))], np.sum(points**2, axis=1)
+    chosen = [rng.integers(len(points))]
+    norms = np.sum(points**2, axis=1)
     nearest = np.sum((points - points[chosen[0]]) ** 2, axis=1)
     while len(chosen) < count and nearest.sum() > 1e-12 * norms.sum():
         options = rng.choice(len(points), 4, p=nearest / nearest.sum())
@@ -127,7 +132,8 @@ def shared_effects(data: Array, covariates: Array) -> Array:
     A plain regression would also take up the real differences between batches that hold different
     shares of the clusters.
     """
-    rng, effects = np.random.default_rng(0), np.zeros((covariates.shape[1], data.shape[1]))
+    rng = np.random.default_rng(0)
+    effects = np.zeros((covariates.shape[1], data.shape[1]))
     stride = 1 + len(data) // _MOST_ROWS
     data, covariates = data[::stride], covariates[::stride]
     for count in (1, 1, 2, 2, 2, 3, 3, 4, 4, 6, 8, 12) if covariates.size else ():

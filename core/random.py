@@ -58,7 +58,8 @@ def fill_normal(rng: np.random.Generator, out: Array) -> None:
                     beyond = rng.standard_exponential() / _EDGES[1]
                 x = math.copysign(_EDGES[1] + beyond, x)
             else:
-                low, high = _HEIGHTS[layer], _HEIGHTS[layer + 1]
+                low = _HEIGHTS[layer]
+                high = _HEIGHTS[layer + 1]
                 if low + rng.random() * (high - low) > math.exp(-0.5 * x * x):
                     continue
         out[i] = x
@@ -183,7 +184,8 @@ def gig(rng: np.random.Generator, order: float, a: float, b: float) -> float:
     Its log is log-concave, so Devroye's (2014) hat of a flat top and two exponential tails
     rejects a bounded share of proposals whatever the parameters.
     """
-    omega, lam = math.sqrt(a) * math.sqrt(b), abs(order)
+    omega = math.sqrt(a) * math.sqrt(b)
+    lam = abs(order)
     mode = lam + math.hypot(omega, lam)
     alpha = omega * (omega / mode)
     drop = -_gig_log_density(1.0, alpha, lam)

@@ -95,28 +95,32 @@ class Search:
 
     def average(self) -> Snapshot:
         """Gaussians with the predictive means and covariances of the next few draws."""
-        found = [self.model.snapshot(self.state)]
+        snapshots = [self.model.snapshot(self.state)]
         for _ in range(_MEASURED):
             self.sweep(self.state)
-            found.append(self.model.snapshot(self.state))
-        clusters = range(len(found[0].weights))
-        found = [own for own in found if len(own.weights) == len(clusters)]
-        means = np.array([own.means for own in found])
+            snapshots.append(self.model.snapshot(self.state))
+        clusters = range(len(snapshots[0].weights))
+        snapshots = [snapshot for snapshot in snapshots if len(snapshot.weights) == len(clusters)]
+        means = np.array([snapshot.means for snapshot in snapshots])
         blocks = [
-            np.vstack([means[:, k] - means[:, k].mean(0), *(s.cluster_loadings(k) for s in found)])
+            np.vstack(
+                [means[:, k] - means[:, k].mean(0), *(s.cluster_loadings(k) for s in snapshots)]
+            )
             for k in clusters
         ]
         most = max(map(len, blocks))
-        loadings = np.array([np.pad(own, ((0, most - len(own)), (0, 0))) for own in blocks])
-        noise = np.mean([own.noise for own in found], axis=0)
-        counts, loadings = np.full(len(blocks), most), loadings / math.sqrt(len(found))
-        return Snapshot(found[0].weights, means.mean(axis=0), loadings, noise, counts)
+        loadings = np.array([np.pad(block, ((0, most - len(block)), (0, 0))) for block in blocks])
+        noise = np.mean([snapshot.noise for snapshot in snapshots], axis=0)
+        counts = np.full(len(blocks), most)
+        loadings = loadings / math.sqrt(len(snapshots))
+        return Snapshot(snapshots[0].weights, means.mean(axis=0), loadings, noise, counts)
 
     def _removals(self, trial: Trial, most: int) -> list[Array]:
         """Partitions without one cluster, its rows rehoused; the least missed cluster first."""
         from scipy.special import logsumexp
 
-        weights, odds = trial.snapshot.weights, _log_odds(trial.snapshot, self.problem)
+        weights = trial.snapshot.weights
+        odds = _log_odds(trial.snapshot, self.problem)
         ranked = np.argsort(-odds, axis=1)[:, :2]
         total = logsumexp(odds, axis=1)
         shares = np.exp(odds - total[:, None])
@@ -137,15 +141,16 @@ class Search:
         """Each cluster cut by 2-means, and the rows that fit worst put together."""
         if trial.count >= (self.model.mixing.most_clusters() or self.problem.n_rows):
             return []
-        found = []
+        partitions = []
         for k in np.flatnonzero(np.bincount(trial.labels) >= 4):
-            labels, rows = trial.labels.copy(), np.flatnonzero(trial.labels == k)
+            labels = trial.labels.copy()
+            rows = np.flatnonzero(trial.labels == k)
             labels[rows[_halves(self.points[rows], self.rng)]] = trial.count
-            found.append(labels)
+            partitions.append(labels)
         fits = (_log_odds(trial.snapshot, self.problem) - np.log(trial.snapshot.weights)).max(
             axis=1
         )
-        return [*found, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
+        return [*partitions, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
 
     def descend(self, most: int = 16) -> Trial:
         """The best on the way down from many clusters, or of k-means at about its count."""
@@ -168,7 +173,8 @@ class Search:
         best = trial = start
         while trial.count > max(best.count - 2, 1) and (fewer := self._removals(trial, 3)):
             likeliest = best_of(*map(self.pilot, fewer))
-            before, trial = trial, self.pilot(likeliest.labels, _LONGER)
+            before = trial
+            trial = self.pilot(likeliest.labels, _LONGER)
             best = best_of(best, trial)
             if trial.count >= before.count:  # The pilot made another.
                 break
@@ -183,7 +189,8 @@ class Search:
             longer = [self.pilot(trial.labels, _LONGER) for trial in trials[:2]]
             if trials and (grown := best_of(*longer)).count > best.count:
                 longer += [self.pilot(labels, _LONGER) for labels in self._removals(grown, 1)]
-            before, best = best, best_of(best, *longer)
+            before = best
+            best = best_of(best, *longer)
             if best.score < before.score + 10 and best.count == before.count:
                 break
         return best
@@ -196,7 +203,8 @@ def _halves(points: Array, rng: np.random.Generator) -> Array:
     for _ in range(8):
         if side.all() or not side.any():
             break
-        first, second = centred[side].mean(axis=0), centred[~side].mean(axis=0)
+        first = centred[side].mean(axis=0)
+        second = centred[~side].mean(axis=0)
         side = (centred - (first + second) / 2) @ (first - second) > 0
     return side
 
@@ -227,8 +235,8 @@ def searched_labels(model: Model, rng: np.random.Generator, rival: Array | None 
     rows = problem.some_rows(_MOST_ROWS, rng)
     search = Search(model.with_problem(problem.take(rows)), rng)
     first = search.descend()
-    found = [first, search.descend(first.count + 3)]
-    best = search.refine(best_of(*found))
+    descents = [first, search.descend(first.count + 3)]
+    best = search.refine(best_of(*descents))
     if rival is not None:  # Longer pilots, so that chance seldom undoes an earlier search.
         finalists = best.labels, search.refine(search.pilot(rival[rows])).labels
         best = best_of(*(search.pilot(labels, 12) for labels in finalists))
@@ -256,7 +264,8 @@ def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> A
     if n < _FEWEST_ROWS:
         return rival
     n_folds = min(max(500 // n, 6), n)  # A small cluster cannot spare more than a row or two.
-    folds, points = rng.permutation(n) % n_folds, embed(problem.adjusted)
+    folds = rng.permutation(n) % n_folds
+    points = embed(problem.adjusted)
     searches = [
         Search(model.with_problem(problem.take(np.flatnonzero(folds != fold))), rng)
         for fold in range(n_folds)
@@ -272,9 +281,9 @@ def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> A
             total += logsumexp(odds, axis=1).sum()
         return total
 
-    found: list[tuple[float, Array]] = []
+    scored: list[tuple[float, Array]] = []
     for count in range(1, rival.max() + 2):
-        found.append((score(labels := kmeans(points, count, rng, tries=10)), labels))
-        if count > 3 + np.argmax([own for own, _ in found]):
+        scored.append((score(labels := kmeans(points, count, rng, tries=10)), labels))
+        if count > 3 + np.argmax([gain for gain, _ in scored]):
             break
-    return max([*found, (score(rival), rival.copy())], key=lambda pair: pair[0])[1]
+    return max([*scored, (score(rival), rival.copy())], key=lambda pair: pair[0])[1]

@@ -13,16 +13,18 @@ _MOST_ROWS = 5000
 def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
     """The ``count`` largest variances and their axes (count, columns); zeros beyond the rank."""
     n_rows, n_columns = centred.shape
-    found = min(count, n_rows, n_columns)
-    variances, axes = np.zeros(count), np.zeros((count, n_columns))
-    if found:
-        if min(n_rows, n_columns) <= max(2 * found + 40, 100):
+    rank = min(count, n_rows, n_columns)
+    variances = np.zeros(count)
+    axes = np.zeros((count, n_columns))
+    if rank:
+        if min(n_rows, n_columns) <= max(2 * rank + 40, 100):
             _, singular, vectors = np.linalg.svd(centred, full_matrices=False)
         else:
             from sklearn.utils.extmath import randomized_svd
 
-            _, singular, vectors = randomized_svd(centred, found, n_iter=5, random_state=0)
-        variances[:found], axes[:found] = singular[:found] ** 2 / n_rows, vectors[:found]
+            _, singular, vectors = randomized_svd(centred, rank, n_iter=5, random_state=0)
+        variances[:rank] = singular[:rank] ** 2 / n_rows
+        axes[:rank] = vectors[:rank]
     return variances, axes
 
 
@@ -61,7 +63,8 @@ def noise_levels(data: Array) -> tuple[int, Array]:
     noise, count = spread, 0
     for _ in range(4):
         variances, axes = principal_axes(rows / np.sqrt(noise), most)
-        total, count = float(np.sum(spread / noise)), 0
+        total = float(np.sum(spread / noise))
+        count = 0
         while count < most:
             level = (total - variances[: count + 1].sum()) / max(p - count - 1, 1)
             level *= n / max(n - count - 2, 1)

@@ -112,7 +112,7 @@ class FactorMixture(ClusterMixin, BaseEstimator):
     def _means(self, X: Array) -> Array:
         """A column that is constant, or a copy, has the average of each cluster's rows."""
         sums, counts = (
-            group_sums(own, self.labels_) for own in (np.nan_to_num(X), 1.0 - np.isnan(X))
+            group_sums(cells, self.labels_) for cells in (np.nan_to_num(X), 1.0 - np.isnan(X))
         )
         overall = sums.sum(axis=0) / np.where(counts.any(axis=0), counts.sum(axis=0), np.nan)
         means = np.where(counts > 0, sums / np.maximum(counts, 1), overall)

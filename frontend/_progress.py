@@ -54,7 +54,8 @@ def watch(board: Board, label: str, sweeps: int, shown: bool) -> Iterator[None]:
     from rich import progress as bars
     from rich.console import Console
 
-    console, ended = Console(stderr=True), threading.Event()
+    console = Console(stderr=True)
+    ended = threading.Event()
     live = console.is_terminal or console.is_jupyter
     bar = bars.Progress(
         bars.TextColumn("{task.description}", markup=False),

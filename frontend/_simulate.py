@@ -25,12 +25,12 @@ def simulate(
     spec: ModelLike, n_rows: int = 100, n_columns: int = 10, *, seed: int = 0
 ) -> Simulation:
     """Draw parameters from a model's prior, then data from those, on the sampler's scale."""
-    found = understand(spec).spec
-    if found is None:
+    named = understand(spec).spec
+    if named is None:
         raise FactormixError(
             "auto depends on the data, so it has no prior. Name a preset or a spec."
         )
-    model = blind_model(found, n_rows, n_columns)
+    model = blind_model(named, n_rows, n_columns)
     state = model.new_state(np.random.default_rng(whole_number("seed", seed, 0)), own_data=True)
     model.draw_prior(state)
     model.partners.weights(state)
@@ -43,7 +43,8 @@ def cluster_prior(
     """The prior probability of each number of clusters among ``n_rows`` rows, by simulation."""
     part = mixing.mixing if isinstance(mixing, ModelSpec) else mixing
     model = blind_model(ModelSpec(mixing=part), n_rows, 1)
-    state, counts = model.new_state(np.random.default_rng(whole_number("seed", seed, 0))), []
+    state = model.new_state(np.random.default_rng(whole_number("seed", seed, 0)))
+    counts = []
     for _ in range(whole_number("draws", draws, 1)):
         model.draw_partition(state)
         counts.append(state.labels.max() + 1)

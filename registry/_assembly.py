@@ -31,8 +31,8 @@ from ._urn import is_gibbs_type
 
 
 def _constraint(spec: ModelSpec, placement: Placement) -> Constraint:
-    own = Part(placement.default_constraint) if placement.default_constraint else None
-    constraint = build_part("constraint", spec.constraint or own or usual("constraint")[0])
+    default = Part(placement.default_constraint) if placement.default_constraint else None
+    constraint = build_part("constraint", spec.constraint or default or usual("constraint")[0])
     reason = placement.refusal(constraint)
     if reason is None:
         return constraint

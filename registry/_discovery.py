@@ -49,8 +49,8 @@ class Registry:
         offered = [
             (kind, part)
             for kind in KINDS
-            for found in getattr(manager.hook, f"factormix_{kind}")()
-            for part in found
+            for offered in getattr(manager.hook, f"factormix_{kind}")()
+            for part in offered
         ]
         if not offered:
             raise FactormixError("it offers no part; mark its hooks with @hookimpl")
@@ -89,20 +89,20 @@ class Registry:
 
     def locate(self, name: str) -> tuple[str, str]:
         """The kind and name of a part given as NAME, or as KIND.NAME if two kinds share it."""
-        found = [key for key in self.origins if name in (key[1], ".".join(key))]
+        matches = [key for key in self.origins if name in (key[1], ".".join(key))]
         # A kind that came later does not make an earlier name ambiguous.
         for bases in _GENERATIONS:
-            if preferred := [key for key in found if KINDS[key[0]] in bases]:
-                found = preferred
+            if preferred := [key for key in matches if KINDS[key[0]] in bases]:
+                matches = preferred
                 break
-        if len(found) > 1:
-            raise FactormixError(f"Say which: {' or '.join(map('.'.join, found))}.")
-        if not found:
+        if len(matches) > 1:
+            raise FactormixError(f"Say which: {' or '.join(map('.'.join, matches))}.")
+        if not matches:
             error = unknown(
                 "part", name, sorted({k[1] for k in self.origins if k[0] in PART_KINDS})
             )
             raise FactormixError(" ".join([str(error), *self.problems]))
-        return found[0]
+        return matches[0]
 
     def find(self, kind: str, name: str) -> Any:
         if name not in self.parts[kind]:
@@ -124,11 +124,11 @@ def _loaded() -> tuple[Registry, list[Any]]:
 def registry() -> Registry:
     """The parts of all installed plugins, found on first use."""
     with _LOADING:
-        found, pending = _loaded()
+        known, pending = _loaded()
         while pending:
             origin, point = pending.pop(0)
-            found.try_add(point.load, origin)
-    return found
+            known.try_add(point.load, origin)
+    return known
 
 
 def register(part: _PartClass) -> _PartClass:
@@ -148,7 +148,7 @@ def register(part: _PartClass) -> _PartClass:
 def parts() -> dict[str, dict[str, Any]]:
     """Every known part class, by kind and name."""
     return {
-        kind: dict(sorted(found.items()))
-        for kind, found in registry().parts.items()
+        kind: dict(sorted(by_name.items()))
+        for kind, by_name in registry().parts.items()
         if kind in PART_KINDS
     }

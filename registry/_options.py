@@ -24,7 +24,8 @@ def option_fields(part_class: type) -> dict[str, Any]:
 
 def _convert(value: Any, annotation: Any) -> Any:
     """The value as the annotated type, so that kernels see one signature; else TypeError."""
-    origin, members = typing.get_origin(annotation), typing.get_args(annotation)
+    origin = typing.get_origin(annotation)
+    members = typing.get_args(annotation)
     if origin in (typing.Union, types.UnionType):
         choices = [member for member in members if member is not type(None)]
         return _convert(value, choices[0]) if len(choices) == 1 else value
@@ -43,7 +44,8 @@ def _convert(value: Any, annotation: Any) -> Any:
 
 def build_part(kind: str, part: Part) -> Any:
     part_class = registry().find(kind, part.name)
-    fields, options = option_fields(part_class), {}
+    fields = option_fields(part_class)
+    options = {}
     for key, value in part.options.items():
         if key not in fields:
             raise unknown(f"{part.name} option", key, fields)

@@ -13,12 +13,13 @@ def presets() -> dict[str, ModelSpec]:
 
     A preset may call this to build on another; it is itself left out then.
     """
-    found, asking = {}, _ASKING.get()
+    specs = {}
+    asking = _ASKING.get()
     for name, preset in sorted(registry().parts["preset"].items()):
         if name not in asking:
             token = _ASKING.set((*asking, name))
             try:
-                found[name] = preset().spec()
+                specs[name] = preset().spec()
             finally:
                 _ASKING.reset(token)
-    return found
+    return specs

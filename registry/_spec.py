@@ -182,11 +182,12 @@ class ModelSpec:
             if field not in valid:
                 raise unknown("setting", field, valid)
             if field in ("post", "moves") and option:
-                (name, _, option), own = option.partition("."), getattr(spec, field)
-                if name not in [part.name for part in own]:
+                name, _, option = option.partition(".")
+                current = getattr(spec, field)
+                if name not in [part.name for part in current]:
                     what = "move" if field == "moves" else "post-processor"
-                    raise unknown(f"{what} of this spec", name, [part.name for part in own])
-                value = [_with(p, option, value) if p.name == name else p for p in own]
+                    raise unknown(f"{what} of this spec", name, [part.name for part in current])
+                value = [_with(p, option, value) if p.name == name else p for p in current]
             elif option:
                 if getattr(spec, field) is None:
                     raise FactormixError(f"Name a {field} before setting {key}.")

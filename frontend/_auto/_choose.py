@@ -86,7 +86,7 @@ def _whose_choice(table: Table, changes: Mapping[str, Any]) -> str:
 def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
     """What the table's shape settles: how it is prepared, and that there are rivals."""
     (n, p), reasons = table.values.shape, []
-    own = {name: value for name, value in changes.items() if name in _PREPARING}
+    preparing = {name: value for name, value in changes.items() if name in _PREPARING}
     types = guess_types(table)
     alike = (
         p > NARROW
@@ -102,7 +102,7 @@ def outline(table: Table, changes: Mapping[str, Any]) -> Choice:
         rivals=RIVALS,
         choice=_whose_choice(table, changes),
         membership=usual("membership")[0] if table.predictors.names else None,
-    ).set(own)
+    ).set(preparing)
     if spec.reduce:
         reasons.append(
             f"With {p:,} columns, it models their leading {spec.reduce} principal components, "
@@ -119,7 +119,11 @@ def _pilot_rows(labels: Array, problem: Problem, rng: np.random.Generator) -> Ar
     """A random subset in which no small cluster is lost."""
     small = (rng.permutation(np.flatnonzero(labels == k))[:_PILOT_FLOOR] for k in np.unique(labels))
     rows = problem.some_rows(_PILOT_ROWS, rng)
-    lacking = [own for own in small if np.count_nonzero(labels[rows] == labels[own[0]]) < len(own)]
+    lacking = [
+        members
+        for members in small
+        if np.count_nonzero(labels[rows] == labels[members[0]]) < len(members)
+    ]
     return functools.reduce(np.union1d, lacking, rows)
 
 
@@ -192,12 +196,12 @@ def _whose_clusters(spec: ModelSpec) -> list[str]:
 
 def _changed(spec: ModelSpec, changes: Mapping[str, Any]) -> ModelSpec:
     """With the user's changes, and those that they imply."""
-    own = {name: value for name, value in changes.items() if name not in _PREPARING}
-    implied: dict[str, Any] = {"mixing": "dirichlet"} if "mixing.components" in own else {}
-    if "start" in own or ("mixing" in own and "mixing.components" not in own):
+    sampling = {name: value for name, value in changes.items() if name not in _PREPARING}
+    implied: dict[str, Any] = {"mixing": "dirichlet"} if "mixing.components" in sampling else {}
+    if "start" in sampling or ("mixing" in sampling and "mixing.components" not in sampling):
         implied["start_clusters"] = 0
-    if added := sorted({"fuse", "consensus"} & _named_post(own)):
+    if added := sorted({"fuse", "consensus"} & _named_post(sampling)):
         implied["post"] = [*spec.post, *map(Part, added)]
-    if "placement" in own:
+    if "placement" in sampling:
         implied["constraint"] = None
-    return spec.set(implied | own)
+    return spec.set(implied | sampling)

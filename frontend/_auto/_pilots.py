@@ -45,11 +45,11 @@ def _climb(problem: Problem, labels: Array, constraint: str, seed: int) -> Pilot
     most = min(max(p - 2, min(p - 1, 1)), n // _ROWS_A_FACTOR)
     if mostly_answers(problem):
         most = min(most, _MOST_FOR_ANSWERS)
-    found: list[Pilot] = []
+    pilots: list[Pilot] = []
     for factors in dict.fromkeys(min(rung, most) for rung in _LADDER):
-        found.append(_run(problem, labels, constraint, factors, seed))
-        best = max(found, key=lambda pilot: pilot.score)
-        if best not in found[-2:]:
+        pilots.append(_run(problem, labels, constraint, factors, seed))
+        best = max(pilots, key=lambda pilot: pilot.score)
+        if best not in pilots[-2:]:
             break
     return best
 

@@ -70,7 +70,8 @@ class Evidence:
 
 def _tested_rows(prepared: Prepared, rng: np.random.Generator) -> Array:
     """A fair sample, although the sampled rows may have been topped up."""
-    count, multiples = len(prepared.rows), prepared.multiples
+    count = len(prepared.rows)
+    multiples = prepared.multiples
     chances = None if multiples is None else multiples / multiples.sum()
     return np.sort(rng.choice(count, min(count, _TESTED_ROWS), replace=False, p=chances))
 
@@ -116,15 +117,15 @@ def gather(
         Problem(view.look(rng), known=problem.known, covariates=problem.covariates)
         for view in views
     ]
-    looks = [own.adjusted for own in seen]
+    looks = [look.adjusted for look in seen]
     rivals = fit_rivals(views, seen, spec.rivals, seed)
     votes = Votes.of(rivals, len(views), problem)
     points = [embed(look) for look in looks]
     splits, closeness = grow(votes, points, rng)
     agreement, contact = closeness.T
     measures = np.column_stack([votes.agreement(splits), contact, oneness(splits, looks[0], rng)])
-    found = dips(splits, points[0], rng)
+    dip_sizes = dips(splits, points[0], rng)
     gain, normal_gain = _gains(table, prepared, problem, splits, rng)
     least = float(agreement.min(initial=0))
     of_answers = mostly_answers(problem)
-    return Evidence(votes, splits, measures, found, gain, normal_gain, least, of_answers)
+    return Evidence(votes, splits, measures, dip_sizes, gain, normal_gain, least, of_answers)

@@ -61,7 +61,8 @@ def _valley(points: Array, side: Array, shallowest: float, rng: np.random.Genera
     if min(side.sum(), np.sum(~side)) < _FOLDS:
         return 0.0
     positions = _positions(points, side, rng)
-    low, high = np.median(positions[~side]), np.median(positions[side])
+    low = np.median(positions[~side])
+    high = np.median(positions[side])
     if high <= low:
         return 0.0
     ranked = np.sort((positions - low) / (high - low))
@@ -104,13 +105,13 @@ def dips(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
     A curved continuum piles up at both ends of any line, so the valley must also show among the
     rows near the border, where the curve is nearly straight.
     """
-    found = np.zeros(len(splits))
+    evidence = np.zeros(len(splits))
     for split in range(len(splits)):
         rows, side = splits.sides(split)
         divided = points[rows]
-        found[split] = _valley(divided, side, _SHALLOWEST, rng)
-        if found[split] >= CLEAR_DIP:
+        evidence[split] = _valley(divided, side, _SHALLOWEST, rng)
+        if evidence[split] >= CLEAR_DIP:
             near = _near_the_border(divided, side)
             nearby = _NEAR_ALLOWANCE * _valley(divided[near], side[near], _SHALLOWEST_NEAR, rng)
-            found[split] = min(found[split], nearby)
-    return found
+            evidence[split] = min(evidence[split], nearby)
+    return evidence

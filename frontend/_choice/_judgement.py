@@ -79,10 +79,10 @@ class Judgement:
     def arrays(self) -> dict[str, Array]:
         """All but the rivals' labels, which a fit stores anyway."""
         branches = self.splits.branches()
-        found = {name: getattr(self, name) for name in _PLAIN_FIELDS}
-        found |= {"leaves": branches.leaves, "parents": branches.parents}
-        found |= {"weights": self.votes.weights, "records": self.votes.records}
-        return {PREFIX + name: np.asarray(value) for name, value in found.items()}
+        fields = {name: getattr(self, name) for name in _PLAIN_FIELDS}
+        fields |= {"leaves": branches.leaves, "parents": branches.parents}
+        fields |= {"weights": self.votes.weights, "records": self.votes.records}
+        return {PREFIX + name: np.asarray(value) for name, value in fields.items()}
 
     @classmethod
     def stored(cls, results: Mapping[str, Array], rivals: Array) -> "Judgement | None":

@@ -24,7 +24,8 @@ def ranked(splits: Splits, chances: Array) -> tuple[Array, Array]:
 
     A split cannot be likelier than the one above it. Where it is, the two share their mean.
     """
-    above, pairs = splits.above(), splits.pairs()
+    above = splits.above()
+    pairs = splits.pairs()
     chances = chances.copy()
     pools = np.arange(len(chances))
     while len(faults := np.flatnonzero((above >= 0) & (chances > chances[above]))):

@@ -41,7 +41,7 @@ class _Mixtures:
 
     def __init__(self, points: Array, starts: Sequence[Array], tied: Array) -> None:
         marks = [labels == np.unique(labels)[:, None] for labels in starts]
-        self._counts = np.array([len(own) for own in marks])
+        self._counts = np.array([len(components) for components in marks])
         self._owners = np.repeat(np.arange(len(marks)), self._counts)
         self._members = (self._owners == np.arange(len(marks))[:, None]).astype(float)
         self._tied = tied
@@ -61,8 +61,8 @@ class _Mixtures:
         sums = (self._members @ scatter.reshape(len(sizes), -1)).reshape(-1, width, width)
         pooled = sums[self._owners] / n + _RIDGE * np.eye(width)
         # A cluster's own covariance leans on the pooled one, as if that were a few more rows.
-        own = (scatter + (width + 2) * pooled) / (sizes + width + 2)[:, None, None]
-        roots = np.linalg.cholesky(np.where(self._tied[self._owners, None, None], pooled, own))
+        separate = (scatter + (width + 2) * pooled) / (sizes + width + 2)[:, None, None]
+        roots = np.linalg.cholesky(np.where(self._tied[self._owners, None, None], pooled, separate))
         whitened = np.linalg.inv(roots) @ residuals
         log_roots = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
         return np.einsum("kji,kji->ki", whitened, whitened), np.log(sizes / n) - log_roots
@@ -150,7 +150,7 @@ def oneness(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
     """(splits,): 0 if two populations fit its rows better than one; else more, the more rows."""
     from scipy.special import expit
 
-    found = np.zeros(len(splits))
+    measures = np.zeros(len(splits))
     for split in range(len(splits)):
         rows, side = splits.sides(split)
         if len(rows) > _FEWEST_ROWS:
@@ -158,5 +158,5 @@ def oneness(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
             cells = tamed(points[rows[some]])
             gain = mixture_gain(cells, [side[some]], _QUICK_WIDTHS, _QUICK_ROUNDS)
             no_gain = expit((_CHANCE_GAIN - gain) / _GAIN_SPREAD)
-            found[split] = no_gain * math.log(len(some) / _FEWEST_ROWS)
-    return found
+            measures[split] = no_gain * math.log(len(some) / _FEWEST_ROWS)
+    return measures

@@ -57,8 +57,8 @@ def latent_specs(most: int, count: int, rotated: bool) -> list[ModelSpec]:
 
 def _rivals_for(view: View) -> list[Rival]:
     most = most_factors(len(view.cells), view.n_columns, view.rotated)
-    own = [factor_spec("UUU", min(factors, most)) for factors in (2, 5)]
-    free = [*latent_specs(most, 4, view.rotated), *own]
+    analysers = [factor_spec("UUU", min(factors, most)) for factors in (2, 5)]
+    free = [*latent_specs(most, 4, view.rotated), *analysers]
     factors = min(_HELD_FACTORS, view.n_columns - 1, most)
     held = factor_spec("UUC" if view.rotated else "UUU", factors)
     return [

@@ -118,14 +118,14 @@ def grow(votes: Votes, looks: list[Array], rng: np.random.Generator) -> tuple[Sp
     leaves = groups.members.argmax(axis=0)[leaves]
     firsts = groups.members.argmax(axis=1)  # An old leaf that stands for each new one.
     stay, go = np.zeros((2, len(firsts) - 1, len(firsts)), bool)
-    found = np.empty((len(firsts) - 1, 2))
-    for split in reversed(range(len(found))):
+    of_splits = np.empty((len(firsts) - 1, 2))
+    for split in reversed(range(len(of_splits))):
         measures = groups.measures()
         closeness = _closeness(measures)
         closest = np.unravel_index(closeness.argmax(), closeness.shape)
         larger, smaller = sorted(map(int, closest), key=lambda group: -groups.sizes[group])
         stay[split] = groups.members[larger, firsts]
         go[split] = groups.members[smaller, firsts]
-        found[split] = measures[:, larger, smaller]
+        of_splits[split] = measures[:, larger, smaller]
         groups.join(larger, smaller)
-    return Splits(leaves, stay, go), found
+    return Splits(leaves, stay, go), of_splits

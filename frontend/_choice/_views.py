@@ -134,17 +134,17 @@ def _columns(prepared: Prepared, problem: Problem) -> list[_Cells]:
     coding = prepared.coding
     low, high = problem.limits()
     points = np.where(np.isinf(low) & np.isinf(high), np.nan, problem.data)
-    found = []
+    columns = []
     for j in range(len(coding.names)):
         code = coding.code(j)
         recorded = prepared.sample.values[:, j]
         if not code.ordered and len(np.unique(recorded[~np.isnan(recorded)])) > 2:
-            found.append(_indicators(recorded))
+            columns.append(_indicators(recorded))
             continue
         for place in range(coding.starts[j], coding.starts[j + 1]):
             unit = np.nan if code.standard else prepared.scale[place]
-            found.append(_numbers(points[:, place], high[:, place] - low[:, place], unit))
-    return found
+            columns.append(_numbers(points[:, place], high[:, place] - low[:, place], unit))
+    return columns
 
 
 def _jitter(columns: list[_Cells]) -> Array:
@@ -186,11 +186,11 @@ def _of_columns(prepared: Prepared, problem: Problem, rng: np.random.Generator) 
     sizes[~measured] = np.median(sizes[measured]) if measured.any() else 1
     sizes /= sizes.max()
     count = min(len(columns), NARROW)
-    own = View(cells * sizes, jitter * sizes, leading_axes(cells * sizes, count))
+    in_own_sizes = View(cells * sizes, jitter * sizes, leading_axes(cells * sizes, count))
     soft = np.where(measured, softened(cells), cells)
     if cells.shape[1] > count:  # Only those of a category's levels that go with other columns stay.
-        return [View(soft, jitter, leading_axes(soft, count)), own]
-    return [View(soft, jitter, rotated=False), own]
+        return [View(soft, jitter, leading_axes(soft, count)), in_own_sizes]
+    return [View(soft, jitter, rotated=False), in_own_sizes]
 
 
 def _of_components(
@@ -209,7 +209,7 @@ def views_of(
 ) -> list[View]:
     """Of the sampled rows. Distances are measured in the first."""
     if prepared.reduction or len(table.columns) > NARROW:
-        found = _of_components(table, prepared, problem, spec)
+        views = _of_components(table, prepared, problem, spec)
     else:
-        found = _of_columns(prepared, problem, rng)
-    return [*found, _sphered(found[0])]
+        views = _of_columns(prepared, problem, rng)
+    return [*views, _sphered(views[0])]

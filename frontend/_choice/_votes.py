@@ -68,7 +68,8 @@ class Votes:
         total, say = np.zeros((2, len(splits)))
         for line, weight in zip(self.labels, self.weights, strict=True):
             table = cross_tabulate(splits.leaves, line).astype(float)
-            stay, go = splits.stay @ table, splits.go @ table
+            stay = splits.stay @ table
+            go = splits.go @ table
             chance = np.sum(stay * go, axis=1) / pairs
             both = stay + go
             lumping = both @ table.sum(axis=0) / both.sum(axis=1) ** 2

@@ -5,7 +5,7 @@ from argparse import Namespace
 from collections.abc import Iterable
 
 from factormix._input import Reading
-from factormix._results import NOVEL
+from factormix._results import NOVEL, Workings
 from factormix._views import assignments, beside, load, text_table, write_frame, write_rows
 from factormix.core.engine import printable
 
@@ -18,11 +18,10 @@ def _tell(notes: Iterable[str]) -> None:
 
 
 def predict(arguments: Namespace) -> None:
-    found = load(arguments.fit)
-    rows, batches = found._new_rows(arguments.data, given_flags(arguments, Reading))
-    probabilities, densities = found._classify(rows, batches, exact=True)
-    typicality = found._typicality.of(rows, batches)
-    table = assignments(found, rows.ids, probabilities, arguments.probabilities)
+    fit = load(arguments.fit)
+    reading = given_flags(arguments, Reading)
+    rows, probabilities, densities, typicality = Workings(fit).new_rows(arguments.data, reading)
+    table = assignments(fit, rows.ids, probabilities, arguments.probabilities)
     table |= {"log_density": densities, "typicality": typicality, "novel": typicality < NOVEL}
     _tell([*rows.notes, beside.novelty(rows.ids, typicality)])
     if arguments.out is None:

@@ -71,8 +71,10 @@ def fit(arguments: Namespace) -> None:
         named = request if arguments.model or changes else None
         # With both flags, only the run that was replacing the old results is gone on with.
         resume = arguments.resume and not (arguments.overwrite and output and output.is_finished())
-        found = fit_table(table, named, asked, runner, resume=resume, overwrite=arguments.overwrite)
-        _finish(found, output, arguments.probabilities)
+        result = fit_table(
+            table, named, asked, runner, resume=resume, overwrite=arguments.overwrite
+        )
+        _finish(result, output, arguments.probabilities)
 
 
 def select(arguments: Namespace) -> None:
@@ -90,12 +92,12 @@ def select(arguments: Namespace) -> None:
         Crew(arguments.jobs, not arguments.quiet).at_work(),
     ):
         table = question.first.read(arguments.data, given_flags(arguments, Reading))
-        found = question.answer(table, asked)
-        print(found, end="\n\n")
-        _finish(found.best, output, arguments.probabilities)
+        selection = question.answer(table, asked)
+        print(selection, end="\n\n")
+        _finish(selection.best, output, arguments.probabilities)
         if output:
             output.checkpoints.clear()
-            write_frame(output.folder / "models.csv", found.table)
+            write_frame(output.folder / "models.csv", selection.table)
 
 
 def demo(arguments: Namespace) -> None:
@@ -126,11 +128,11 @@ def report(arguments: Namespace) -> None:
 
 def cut(arguments: Namespace) -> None:
     stored = Path(arguments.fit) / "fit.nc" if Path(arguments.fit).is_dir() else Path(arguments.fit)
-    found = load(arguments.fit)
+    result = load(arguments.fit)
     if arguments.k is None and arguments.split is None:
-        print(found.tree)
+        print(result.tree)
         return
-    level, steps = found, []
+    level, steps = result, []
     if arguments.k is not None:
         level = level.cut(arguments.k)
         steps.append(f"cut-{arguments.k}")

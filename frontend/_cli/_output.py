@@ -76,7 +76,10 @@ class Output:
             "log_odds.csv": _by_column(summary["log_odds"]),
             "related.csv": _by_column(summary["related"]),
             "relevance.csv": _by_column(
-                [{"column": name, "relevance": own} for name, own in summary["relevance"].items()]
+                [
+                    {"column": name, "relevance": chance}
+                    for name, chance in summary["relevance"].items()
+                ]
             ),
         }
         for name, table in tables.items():

@@ -47,11 +47,11 @@ def parts(arguments: Namespace) -> None:
         )
         print(f"\nSet one with {how}." if fields else "It has no options.")
         return
-    for kind, found in known.parts.items():
+    for kind, by_name in known.parts.items():
         if kind == "preset":
             continue
         print(kind)
-        for name, part in sorted(found.items()):
+        for name, part in sorted(by_name.items()):
             origin = known.origins[kind, name]
             print(f"  {name:<13}{_blurb(part)}{f' [{origin}]' * (origin != 'factormix')}")
     print(f"presets\n  {'auto':<13}Chosen from the data.")
@@ -105,9 +105,9 @@ def check(arguments: Namespace) -> int:
     from factormix.testing import CheckError, check_part
 
     scripted = arguments.name.endswith(".py")
-    found = parts_in(arguments.name) if scripted else [registry().locate(arguments.name)]
+    checked = parts_in(arguments.name) if scripted else [registry().locate(arguments.name)]
     options = {key.split(".")[-1]: value for key, value in changes_of(arguments.set).items()}
-    for kind, name in found:
+    for kind, name in checked:
         try:
             check_part(
                 Part(f"{kind}.{name}", **options),

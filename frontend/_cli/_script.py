@@ -17,10 +17,10 @@ def parts_in(name: str) -> list[tuple[str, str]]:
     if not path.is_file():
         raise FactormixError(f"Cannot read {name}: no such file. Check the path.")
     known = registry()
-    own = path.stem if path.stem not in sys.modules else f"_checked_{path.stem}"
-    spec = importlib.util.spec_from_file_location(own, path)
+    module_name = path.stem if path.stem not in sys.modules else f"_checked_{path.stem}"
+    spec = importlib.util.spec_from_file_location(module_name, path)
     assert spec is not None and spec.loader is not None
-    sys.modules[own] = module = importlib.util.module_from_spec(spec)
+    sys.modules[module_name] = module = importlib.util.module_from_spec(spec)
     sys.path.insert(0, str(path.parent))
     try:
         spec.loader.exec_module(module)
@@ -32,7 +32,7 @@ def parts_in(name: str) -> list[tuple[str, str]]:
         part
         for _, part in inspect.getmembers(module, inspect.isclass)
         if getattr(part, "kind", None) in PART_KINDS
-        and part.__module__ == own
+        and part.__module__ == module_name
         and hasattr(part, "name")
     ]
     if not classes:
@@ -40,7 +40,8 @@ def parts_in(name: str) -> list[tuple[str, str]]:
             f"{name} defines no part. A part subclasses a kind in factormix.core and has a name."
         )
     for part in classes:
-        installed, key = known.parts[part.kind].get(part.name), (part.kind, part.name)
+        installed = known.parts[part.kind].get(part.name)
+        key = (part.kind, part.name)
         if installed not in (None, part) and known.origins[key] != "factormix":
             del known.parts[part.kind][part.name], known.origins[key]  # The file is newer.
         if installed is not part:

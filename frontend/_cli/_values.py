@@ -59,9 +59,9 @@ def types_of(given: Iterable[str]) -> dict[str, Any]:
     for text in given:
         # A comma parts two columns only where a type's name comes before it.
         for piece in re.split(r"(?<=[a-z]),(?=[^,=<]+=)", text) if text.count("=") > 1 else [text]:
-            column, _, own = (part.strip() for part in piece.rpartition("="))
+            column, _, kind = (part.strip() for part in piece.rpartition("="))
             types[column or "*"] = (
-                [level.strip() for level in own.split("<")] if "<" in own else own
+                [level.strip() for level in kind.split("<")] if "<" in kind else kind
             )
     return types
 
@@ -70,9 +70,9 @@ def missing_of(texts: list[str]) -> list[str] | dict[str, list[str]]:
     """TEXT for all columns, or COL=TEXT,TEXT for one."""
     codes: dict[str, list[str]] = {}
     for text in texts:
-        column, _, own = (part.strip() for part in text.rpartition("="))
-        if column.strip("<>") and own:
-            codes.setdefault(column, []).extend(code.strip() for code in own.split(","))
+        column, _, spelt = (part.strip() for part in text.rpartition("="))
+        if column.strip("<>") and spelt:
+            codes.setdefault(column, []).extend(code.strip() for code in spelt.split(","))
         else:
             codes.setdefault("*", []).append(text)
     return texts if codes.keys() == {"*"} else codes
@@ -80,7 +80,7 @@ def missing_of(texts: list[str]) -> list[str] | dict[str, list[str]]:
 
 def given_flags(arguments: Namespace, fields: type) -> dict[str, Any]:
     """The flags that were given for an attrs class's fields."""
-    found = {name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)}
+    flags = {name: getattr(arguments, name, None) for name in attrs.fields_dict(fields)}
     for name, read in (("types", types_of), ("missing", missing_of)):
-        found[name] = read(own) if (own := found.get(name)) else None
-    return {name: value for name, value in found.items() if value is not None}
+        flags[name] = read(given) if (given := flags.get(name)) else None
+    return {name: value for name, value in flags.items() if value is not None}

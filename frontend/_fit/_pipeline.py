@@ -97,7 +97,9 @@ def with_predictors(spec: ModelSpec, table: Table) -> ModelSpec:
 def _plan(
     table: Table, request: Request, asked: Settings, fingerprint: str
 ) -> tuple[Plan, _Groundwork, Model]:
-    seed, warnings, reasons = asked.seed or 0, list[str](), list[str]()
+    seed = asked.seed or 0
+    warnings = list[str]()
+    reasons = list[str]()
     asked.complete(table.values.size)  # Its refusals should come before any work.
     begun = None if request.spec else outline(table, request.changes)
     spec = begun.spec if begun else request.spec
@@ -138,11 +140,9 @@ def _plan(
 
 def _notes(table: Table, prepared: Prepared) -> list[str]:
     """What preparing left out or assumed."""
-    notes, n, sampled = (
-        describe_types(table.columns, prepared.coding.parts),
-        len(table.ids),
-        len(prepared.rows),
-    )
+    notes = describe_types(table.columns, prepared.coding.parts)
+    n = len(table.ids)
+    sampled = len(prepared.rows)
     if prepared.reduction and prepared.coding.each("uses_depth").any():
         notes.append("Counts were scaled to the median total and logged.")
     if prepared.reduction and (used := len(prepared.reduction.chosen)) < len(table.columns):

@@ -137,7 +137,8 @@ class Checkpoints:
     def read(self, request: Request | None, asked: Settings, fingerprint: str) -> Plan:
         """The stored plan, if it is the one asked for. Only its number of sweeps may grow."""
         document = self._document()
-        stored, spec = Settings(**document["settings"]), ModelSpec.from_dict(document["spec"])
+        stored = Settings(**document["settings"])
+        spec = ModelSpec.from_dict(document["spec"])
         differences = [
             f"{name} {getattr(stored, name)}, not {value}"
             for name, value in asked.given().items()

@@ -41,7 +41,8 @@ class Request:
 
 def _from_file(path: str | os.PathLike[str]) -> Request:
     table = parse_toml(decode(read_bytes(path), None, []).replace("\r\n", "\n").replace("\r", "\n"))
-    run, data = table.get("run", {}), table.get("data", {})
+    run = table.get("run", {})
+    data = table.get("data", {})
     if not table or not (isinstance(run, dict) and isinstance(data, dict)):
         raise FactormixError(
             f"{path} is not a spec. `factormix explain --toml` prints one to start from."

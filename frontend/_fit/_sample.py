@@ -46,7 +46,8 @@ def first_labels(start: Start | Array, count: int, model: Model, rng: np.random.
         raise FactormixError(
             f"The start gave labels of shape {labels.shape}, not one for each row."
         )
-    labels, most = respect_known(labels, model.problem.known), model.mixing.most_clusters()
+    labels = respect_known(labels, model.problem.known)
+    most = model.mixing.most_clusters()
     if most and labels.max() >= most:
         raise FactormixError(
             f"The start has {labels.max() + 1} clusters, but the mixing prior "
@@ -96,7 +97,9 @@ class Runner:
     def _chains(
         self, model: Model, plan: Plan, start: Any, saved: Sequence[Any]
     ) -> list[Mapping[str, Array]]:
-        settings, team, cells = plan.settings, crew(), model.problem.data.size
+        settings = plan.settings
+        team = crew()
+        cells = model.problem.data.size
         work = max(cells, 1000) * settings.sweeps * settings.chains * len(model.ladder)
         large = count_lanes(*model.problem.data.shape) > 1
         fork = not large and _is_built_in(model, start)
@@ -190,7 +193,8 @@ class Runner:
             exports = self._chains(model, plan, start, exports)
             draws = combine(exports)
             results = run_post(order_post(plan.spec.post), draws, model.problem)
-            diagnostics, settings = diagnose(draws, results), plan.settings
+            diagnostics = diagnose(draws, results)
+            settings = plan.settings
             longer = 2 * settings.sweeps - settings.burn_in
             if longer > plan.most_sweeps or not is_short(draws, diagnostics):
                 return plan, draws, results, diagnostics

@@ -41,7 +41,8 @@ def blank_codes(values: Array, codes: Sequence[float]) -> None:
 
 
 def _with_columns(values: Any, columns: Mapping[int, Array]) -> Any:
-    places, cells = list(columns), np.column_stack(list(columns.values()))
+    places = list(columns)
+    cells = np.column_stack(list(columns.values()))
     if not is_sparse(values):
         values[:, places] = cells
         return values
@@ -146,8 +147,10 @@ class Blocks:
         return self.n_rows
 
     def only(self, columns: Array) -> "Blocks":
-        own = np.asarray(columns) if self.columns is None else self.columns[columns]
-        return attrs.evolve(self, columns=None if np.array_equal(own, range(self.width)) else own)
+        places = np.asarray(columns) if self.columns is None else self.columns[columns]
+        return attrs.evolve(
+            self, columns=None if np.array_equal(places, range(self.width)) else places
+        )
 
     @property
     def is_sparse(self) -> bool:
@@ -159,8 +162,8 @@ class Blocks:
 
     def patched(self, patches: Mapping[int, Array]) -> "Blocks":
         """With other values for the columns at these places among those that are kept."""
-        own = {self.origin(j): cells for j, cells in patches.items()}
-        return attrs.evolve(self, patches={**self.patches, **own})
+        by_origin = {self.origin(j): cells for j, cells in patches.items()}
+        return attrs.evolve(self, patches={**self.patches, **by_origin})
 
     @property
     def _starts(self) -> Array:
@@ -226,8 +229,8 @@ class Blocks:
         """Some rows, given in rising order. They are sparse if the matrix is."""
 
         def make(span: slice) -> Callable[[Any], Any] | None:
-            own = rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
-            return operator.itemgetter(own) if len(own) else None
+            within = rows[slice(*np.searchsorted(rows, [span.start, span.stop]))] - span.start
+            return operator.itemgetter(within) if len(within) else None
 
         return stack(list(self.map(make, "Taking rows")))
 
@@ -237,7 +240,9 @@ class Blocks:
             "Making this matrix dense",
             "Set reduce=50 to model its principal components, as auto does.",
         )
-        out, first = np.empty(self.shape), 0
+        out = np.empty(self.shape)
+        first = 0
         for block in self.map(lambda _: dense, "Reading"):
-            out[first : first + len(block)], first = block, first + len(block)
+            out[first : first + len(block)] = block
+            first = first + len(block)
         return out

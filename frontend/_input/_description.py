@@ -65,9 +65,9 @@ def remarks_of(columns: Iterable[Description], *, doubts: bool) -> list[str]:
         for remark in column.remarks if column.role not in (ASIDE, REFUSED) else ():
             if remark.doubt == doubts:
                 about.setdefault(remark, []).append(column.name)
-    found = []
+    sentences = []
     for remark, names in about.items():
         quotable = min(names, key=len).replace("'", "'\\''")  # Advice has it in a shell's quotes.
         advice = remark.advice.replace("{column}", quotable)
-        found.append(f"{listed(map(shortened, names))}: {remark.reading}. {advice}".strip())
-    return found
+        sentences.append(f"{listed(map(shortened, names))}: {remark.reading}. {advice}".strip())
+    return sentences

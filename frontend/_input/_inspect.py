@@ -33,13 +33,15 @@ def described(table: Table) -> list[Description]:
     clustered = typed(table)
     has_levels = {
         part: build_part("observation", part).standard is True
-        for part in {own.type for own in clustered}
+        for part in {column.type for column in clustered}
     }
     for column, values in zip(clustered, table.sample.T, strict=True):
         column.levels = _levels(table, column, values) if has_levels[column.type] else None
         column.type = column.type.name
     remaining = iter(clustered)
-    return [next(remaining) if own.role == CLUSTERED else own for own in table.descriptions]
+    return [
+        next(remaining) if column.role == CLUSTERED else column for column in table.descriptions
+    ]
 
 
 def inspect_data(data: Any, options: Mapping[str, Any]) -> tuple["pd.DataFrame", Table]:

@@ -18,17 +18,17 @@ from .readers import to_source
 
 def _keys(source: Source) -> dict[str, Array]:
     """What could name a sheet's rows: its index, and its columns."""
-    found = {} if source.ids is None else {"its index": source.ids}
-    return found | {name: texts(source.column(j)) for j, name in enumerate(source.names)}
+    from_index = {} if source.ids is None else {"its index": source.ids}
+    return from_index | {name: texts(source.column(j)) for j, name in enumerate(source.names)}
 
 
 def _data_keys(source: Source, ids: Array, sheet: Source) -> list[Array]:
     """The rows' names; and any column that the sheet has too, as cells have their sample."""
     shared = {plain_name(name) for name in sheet.names}
-    found = [ids] + [
-        texts(own()) for name, own in source.extras.items() if plain_name(name) in shared
+    candidates = [ids] + [
+        texts(read()) for name, read in source.extras.items() if plain_name(name) in shared
     ]
-    return found + [
+    return candidates + [
         texts(source.column(j)) for j, name in enumerate(source.names) if plain_name(name) in shared
     ]
 
@@ -57,9 +57,9 @@ def with_metadata(source: Source, ids: Array | None, metadata: Any) -> Source:
     sheet = to_source(metadata, Reading(header=True) if is_file else Reading())
     keys = _keys(sheet)
     ours = _data_keys(source, np.full(source.n_rows, "", object) if ids is None else ids, sheet)
-    joins = [(name, _places(own, theirs)) for name, theirs in keys.items() for own in ours]
+    joins = [(name, _places(key, theirs)) for name, theirs in keys.items() for key in ours]
     distinct = {
-        name: len({*own} - {""}) == np.count_nonzero(own != "") for name, own in keys.items()
+        name: len({*key} - {""}) == np.count_nonzero(key != "") for name, key in keys.items()
     }
     key, places = max(
         joins, key=lambda join: (distinct[join[0]] and join[1].max() >= 0, np.sum(join[1] >= 0))
@@ -82,5 +82,5 @@ def with_metadata(source: Source, ids: Array | None, metadata: Any) -> Source:
         source.notes.append(f"The data's own {listed(twice)} was used, and not the metadata's.")
     source.notes.append(f"Joined the metadata by {key}.")
     extras = {name: functools.partial(_cells, sheet, j, places) for name, j in new.items()}
-    types = {name: own for name, own in sheet.types.items() if name in new}
+    types = {name: kind for name, kind in sheet.types.items() if name in new}
     return attrs.evolve(source, extras={**source.extras, **extras}, types={**source.types, **types})

@@ -62,7 +62,7 @@ def position(names: Sequence[str], name: object) -> int:
     """A name that differs only in case or spacing will do, if it fits one column."""
     if str(name) in names:
         return names.index(str(name))
-    near = [j for j, own in enumerate(names) if plain_name(own) == plain_name(str(name))]
+    near = [j for j, other in enumerate(names) if plain_name(other) == plain_name(str(name))]
     if len(near) != 1:
         raise unknown("column", name, names)
     return near[0]

@@ -70,15 +70,15 @@ def _cells(
     advice = "which the fit never saw. Empty those cells"
     if name in like.worded and named:
         return Cells(coded(name, cells, like.labels[name], missing, advice), _CODES)
-    found = read_cells(name, cells, None, missing, decimal)
-    if found.form != NUMBERS and name in like.labels:
+    read = read_cells(name, cells, None, missing, decimal)
+    if read.form != NUMBERS and name in like.labels:
         return Cells(coded(name, cells, like.labels[name], missing, advice), _CODES)
-    unit = like.units.get(name, found.unit)
-    if found.unit not in ("", unit):
+    unit = like.units.get(name, read.unit)
+    if read.unit not in ("", unit):
         raise FactormixError(
-            f"Column {name!r} is in {found.unit}, and the fit's in {unit}. Convert it."
+            f"Column {name!r} is in {read.unit}, and the fit's in {unit}. Convert it."
         )
-    return found
+    return read
 
 
 def _values(source: Source, wanted: list[int], like: Table, reading: Reading) -> Values:
@@ -94,11 +94,17 @@ def _values(source: Source, wanted: list[int], like: Table, reading: Reading) ->
     for j, cells in values.cells.items():
         if cells.form == STRAYS:
             raise stray_error(source, names[j], cells)
-    wordy = {names[j]: own for j, own in values.cells.items() if own.form not in (NUMBERS, _CODES)}
+    wordy = {
+        names[j]: column
+        for j, column in values.cells.items()
+        if column.form not in (NUMBERS, _CODES)
+    }
     if wordy:
         raise words_error(wordy)
     blanks = {j: like.blanks[name] for j, name in names.items() if name in like.blanks}
-    ours = {j for j, own in values.cells.items() if own.form == _CODES or names[j] in like.ticked}
+    ours = {
+        j for j, column in values.cells.items() if column.form == _CODES or names[j] in like.ticked
+    }
     values.blank(reading, [names.get(j, "") for j in range(len(source.names))], blanks, ours)
     return values
 
@@ -134,7 +140,8 @@ def _roles(
 def _new_codes(sample: Array, limits: Array, like: Table, fitted: Array) -> list[str]:
     """Codes for missing that stand out beside the fitted rows, and that those lack."""
     fitted = np.expm1(fitted) if like.reading.log1p else fitted
-    low, high = np.fmin.reduce(fitted, axis=0), np.fmax.reduce(fitted, axis=0)
+    low = np.fmin.reduce(fitted, axis=0)
+    high = np.fmax.reduce(fitted, axis=0)
     beyond = np.flatnonzero((limits[0] < low) | (limits[1] > high))
     both = np.vstack([fitted[:, beyond], sample[: len(fitted), beyond]])
     return code_doubts(
@@ -151,9 +158,9 @@ def _read(
         raise FactormixError("The new data have no rows.")
     names, wanted = _places(source, source.unique_names(), like)
     values = _values(source, wanted, like, reading)
-    found = scan(values.matrix)
-    doubts = _new_codes(found.sample, found.limits, like, fitted)
-    matrix = checks.finished(values.matrix, found.limits, like.columns, source, old.log1p)
+    scanned = scan(values.matrix)
+    doubts = _new_codes(scanned.sample, scanned.limits, like, fitted)
+    matrix = checks.finished(values.matrix, scanned.limits, like.columns, source, old.log1p)
     roles = _roles(source, names, like, reading, given)
     first = source.id_column or 0
     spare = first not in wanted and source.ids is None and names[first] not in old.roles
@@ -166,7 +173,11 @@ def _read(
             f"The fit was given each row's total{f' in {old.total!r}' if old.total else ''}, and "
             "the new rows lack it. Add it, or pass it as total=."
         )
-    sides = {wanted.index(j): own.sides for j, own in values.cells.items() if own.sides is not None}
+    sides = {
+        wanted.index(j): column.sides
+        for j, column in values.cells.items()
+        if column.sides is not None
+    }
     return attrs.evolve(
         like,
         values=matrix,
@@ -185,7 +196,7 @@ def _read(
         outcomes=Covariates(np.empty((len(ids), 0))),
         row_weights=None,
         samples=None,
-        n_missing=int(found.gaps.sum()),
+        n_missing=int(scanned.gaps.sum()),
         glimpse=None,
     )
 
@@ -206,7 +217,9 @@ def read_new_rows(data: Any, like: Table, fitted: Array, options: Mapping[str, A
     try:
         return _read(data, like, fitted, first_try, given)
     except FactormixError as first:
-        form = {n: own for n, own in old.given().items() if n in _FORM and n not in asked.given()}
+        form = {
+            n: value for n, value in old.given().items() if n in _FORM and n not in asked.given()
+        }
         second = attrs.evolve(reading, **form)
         if (is_file and data == "-") or second == first_try or not (is_file or old.transpose):
             raise

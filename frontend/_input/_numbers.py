@@ -89,7 +89,8 @@ def parse(
     """The cells as floats, NaN where missing, and the positions of those that are neither."""
     if not extra and decimal == "." and (numbers := plain_numbers(cells)) is not None:
         return numbers, []
-    values, strays = np.full(len(cells), np.nan), []
+    values = np.full(len(cells), np.nan)
+    strays = []
     pattern, plain = _PATTERNS[decimal], _PLAIN[decimal]
     for i, cell in enumerate(cells):
         if not is_missing(cell, extra):
@@ -120,12 +121,12 @@ def split_sides(cells: Array, strays: list[int], decimal: str, values: Array) ->
 
 def _marks(cells: Iterable[str]) -> Counter[str]:
     """How many numbers need a point, or a comma; or could have a comma (?) or a point (!)."""
-    found = Counter[str]()
+    counts = Counter[str]()
     for cell in cells:
         if "," in (text := _tidy(cell).lstrip(_LIMITS)) or "." in text:
             marks = [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(text)]
-            found.update(marks if len(marks) < 2 else "?" if "," in text else "!")
-    return found
+            counts.update(marks if len(marks) < 2 else "?" if "," in text else "!")
+    return counts
 
 
 def find_decimal(columns: Iterable[Array], comma_separated: bool, notes: list[str]) -> str:
@@ -145,7 +146,8 @@ def find_decimal(columns: Iterable[Array], comma_separated: bool, notes: list[st
         elif marks["!"] and comma_separated:
             votes["."] += 1
         doubtful = next(
-            (own for own in commas if _COMMA_OR_THOUSANDS.fullmatch(trim(own))), doubtful
+            (spelling for spelling in commas if _COMMA_OR_THOUSANDS.fullmatch(trim(spelling))),
+            doubtful,
         )
         example = example or next(iter(commas), None)
         with_commas += bool(commas)

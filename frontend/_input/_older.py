@@ -26,7 +26,7 @@ def older_fingerprint(table: Table) -> str:
     """Blocks were marked before any log was taken, and with their constant columns."""
     if not isinstance(table.values, Blocks):
         return table.fingerprint(table.values.data)
-    read = [own.name for own in table.descriptions][: table.values.width]
+    read = [column.name for column in table.descriptions][: table.values.width]
     offered = np.flatnonzero(np.isin(read, table.offered))
     blocks = attrs.evolve(table.values, columns=None, log1p=False).only(offered)
     digest = hashlib.sha256()

@@ -44,7 +44,9 @@ def _as_table(data: Any) -> tuple[Any, bool]:
     if isinstance(data, pd.Series):
         return data.to_frame("outcome" if data.name is None else data.name), False
     if isinstance(data, Mapping):
-        return pd.DataFrame(data), not any(isinstance(own, pd.Series) for own in data.values())
+        return pd.DataFrame(data), not any(
+            isinstance(column, pd.Series) for column in data.values()
+        )
     if isinstance(data, list | tuple | np.ndarray | pd.Categorical) and np.ndim(data) == 1:
         return pd.DataFrame({"outcome": data}), True
     return data, isinstance(data, np.ndarray)
@@ -80,8 +82,8 @@ def _by_samples(roles: Roles, like: Table) -> _Join | None:
 
 def _by_names(roles: Roles, like: Table) -> _Join | None:
     joins = [(key, _places(like.ids, theirs)) for key, theirs in _keys(roles)]
-    found = [_Join(places, key) for key, places in joins if places is not None]
-    best = max(found, key=lambda join: np.count_nonzero(join.places >= 0), default=None)
+    matches = [_Join(places, key) for key, places in joins if places is not None]
+    best = max(matches, key=lambda join: np.count_nonzero(join.places >= 0), default=None)
     if best is None or len({*like.ids}) < len(like.ids):
         return None
     # A column of numbers may match some names by chance.
@@ -114,32 +116,33 @@ def _mismatch(roles: Roles, like: Table, theirs: Array | None) -> FactormixError
 
 def _join(roles: Roles, like: Table, bare: bool) -> _Join:
     n = len(like.ids)
-    theirs, in_order = None if bare else first_names(roles), _Join(np.arange(n))
+    theirs = None if bare else first_names(roles)
+    in_order = _Join(np.arange(n))
     if bare and roles.source.n_rows == n:
         return in_order
     if theirs is not None and np.array_equal(theirs, like.ids):
         return _by_names(roles, like) or in_order
     counted = np.array_equal(like.ids, np.arange(1, n + 1).astype(str))
-    found = _by_index(roles, like, counted) if counted else _by_names(roles, like)
-    if not (found or bare):
-        found = _by_index(roles, like, counted) if theirs is None else _by_names(roles, like)
-    if found:
-        return found
+    join = _by_index(roles, like, counted) if counted else _by_names(roles, like)
+    if not (join or bare):
+        join = _by_index(roles, like, counted) if theirs is None else _by_names(roles, like)
+    if join:
+        return join
     if roles.source.n_rows == n and (theirs is None or counted):
         if theirs is not None or not counted:
             roles.source.notes.append(
                 "Only one of the two tables names its rows, so they were matched by their order."
             )
         return in_order
-    if found := _by_samples(roles, like):
-        return found
+    if join := _by_samples(roles, like):
+        return join
     raise _mismatch(roles, like, theirs)
 
 
 def _offered(roles: Roles, like: Table, join: _Join) -> list[str]:
     """Every column that has no other use."""
     source = roles.source
-    own = [] if isinstance(source.matrix, Blocks) else roles.names
+    candidates = [] if isinstance(source.matrix, Blocks) else roles.names
     taken = {
         join.key,
         like.reading.id,
@@ -147,8 +150,8 @@ def _offered(roles: Roles, like: Table, join: _Join) -> list[str]:
         roles.reading.samples or like.reading.samples,
     }
     taken |= {*like.columns, like.reading.row_weights} if source.named else set()
-    own = [name for name in own if not is_id_name(name)]
-    return [name for name in [*own, *source.extras] if name not in taken]
+    candidates = [name for name in candidates if not is_id_name(name)]
+    return [name for name in [*candidates, *source.extras] if name not in taken]
 
 
 def _taken(cells: Array, places: Array) -> Array:
@@ -202,7 +205,7 @@ def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcome
         raise FactormixError(
             " ".join(["No column is left to relate. Give some that were not clustered.", *notes])
         )
-    levels = {own.name: own.levels for own in described if own.levels}
+    levels = {column.name: column.levels for column in described if column.levels}
     return Outcomes(
         gathered(columns, levels, len(like.ids)),
         _samples(roles, like, join, given.get("samples")),

@@ -46,23 +46,23 @@ def _beside(
 ) -> tuple[dict[str, Any], list[Description]]:
     """The table's fields that are not clustered, and those columns' descriptions."""
     notes = roles.source.notes
-    found: dict[str, Any] = {
+    fields: dict[str, Any] = {
         role: roles.classes(role, given, ids) for role in ("truth", "known", "start", "samples")
     }
-    if found["known"] is not None:
-        found["known"] = without_unlabelled(found["known"], notes)
-    if found["start"] is not None and "" in found["start"]:
+    if fields["known"] is not None:
+        fields["known"] = without_unlabelled(fields["known"], notes)
+    if fields["start"] is not None and "" in fields["start"]:
         raise FactormixError("A start needs a cluster for every row. For only some, use known.")
     described: list[Description] = []
     for role, field in _FIELDS.items():
-        found[field], own = covariates(roles, role, given.get(role), ids)
-        described += own
-        for column, cells in zip(own, found[field].values.T, strict=True):
+        fields[field], descriptions = covariates(roles, role, given.get(role), ids)
+        described += descriptions
+        for column, cells in zip(descriptions, fields[field].values.T, strict=True):
             if np.nanmin(cells) == np.nanmax(cells):
                 notes.append(f"The {column.role} {column.name!r} is the same in every row.")
-    found["totals"] = roles.totals(given, ids)
-    found["row_weights"] = roles.row_weights(given, ids)
-    return found, described
+    fields["totals"] = roles.totals(given, ids)
+    fields["row_weights"] = roles.row_weights(given, ids)
+    return fields, described
 
 
 def _all_descriptions(
@@ -70,16 +70,17 @@ def _all_descriptions(
 ) -> list[Description]:
     """The table's own columns in their order, and then those beside it."""
     named = roles.named()
-    found = {column.name: column for column in columns.descriptions}
+    by_name = {column.name: column for column in columns.descriptions}
     for name in roles.source.extras:
-        role, reason = named.get(name, ASIDE), "it was named for that"
+        role = named.get(name, ASIDE)
+        reason = "it was named for that"
         reason = reason if name in named else "it lies beside the table, and can take a role"
-        found.setdefault(name, Description(name, role, reason=reason))
+        by_name.setdefault(name, Description(name, role, reason=reason))
     for column in adjusted:
         name = roles.true_name(column.name) if column.name in roles.reading.beside else column.name
-        beside = name in found and name not in named  # Its values were handed over.
-        found[f"{name} ({column.role})" if beside else name] = attrs.evolve(column, name=name)
-    return list(found.values())
+        beside = name in by_name and name not in named  # Its values were handed over.
+        by_name[f"{name} ({column.role})" if beside else name] = attrs.evolve(column, name=name)
+    return list(by_name.values())
 
 
 def _open(data: Any, reading: Reading, given: Mapping[str, Any]) -> Roles:
@@ -106,18 +107,18 @@ def _checked(
 
     The ``worded`` columns' numbers only stand for answers.
     """
-    values, found, names = clustered.values.matrix, clustered.scan, clustered.names
+    values, scanned, names = clustered.values.matrix, clustered.scan, clustered.names
     if not names:
-        return values, found, [], []
-    checks.refuse_summaries(values, found, ids, source)
+        return values, scanned, [], []
+    checks.refuse_summaries(values, scanned, ids, source)
     places = np.flatnonzero(~np.isin(names, worded))
-    numeric = found.only(places)
+    numeric = scanned.only(places)
     doubts = code_doubts(numeric.sample, numeric.limits, [names[j] for j in places])
-    doubts += empty_row_doubts(found.sums, found.limits)
-    values = checks.finished(values, found.limits, names, source, reading.log1p)
-    checks.refuse_tiny(found.limits, names)
-    found = found.logged(values) if reading.log1p else found
-    return values, found, checks.oddities(values, found, names, source), doubts
+    doubts += empty_row_doubts(scanned.sums, scanned.limits)
+    values = checks.finished(values, scanned.limits, names, source, reading.log1p)
+    checks.refuse_tiny(scanned.limits, names)
+    scanned = scanned.logged(values) if reading.log1p else scanned
+    return values, scanned, checks.oddities(values, scanned, names, source), doubts
 
 
 def read_table(
@@ -153,8 +154,8 @@ def read_table(
             "column taken for an id."
         )
     codings = clustered.codings()
-    nominal = [name for name, own in codings["types"].items() if own == "categorical"]
-    values, found, notes, doubts = _checked(
+    nominal = [name for name, kind in codings["types"].items() if kind == "categorical"]
+    values, scanned, notes, doubts = _checked(
         clustered, codings["worded"] + nominal, ids, source, reading
     )
     notes = source.notes + remarks_of(descriptions, doubts=False) + notes
@@ -169,9 +170,9 @@ def read_table(
         doubts=doubts,
         of_answers=source.of_answers,
         descriptions=descriptions,
-        digest=hashlib.sha256(found.marks.tobytes()).hexdigest(),
-        glimpse=found.sample if isinstance(values, Blocks) else None,
-        n_missing=int(found.gaps.sum()),
+        digest=hashlib.sha256(scanned.marks.tobytes()).hexdigest(),
+        glimpse=scanned.sample if isinstance(values, Blocks) else None,
+        n_missing=int(scanned.gaps.sum()),
         **codings,
         **beside,
     )

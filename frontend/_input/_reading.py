@@ -31,18 +31,18 @@ def _texts(value: Any) -> tuple[str, ...]:
 def _types(value: Any) -> dict[str, Any] | None:
     """As plain data: a part's name, a table of a name and options, or a list of ordered levels."""
 
-    def plain(own: Any) -> Any:
-        if isinstance(own, Part):
-            return {"name": own.name, **own.options}
-        if isinstance(own, Mapping):
-            return dict(own)
-        return own if isinstance(own, str) else [spell(level) for level in np.ravel(own)]
+    def plain(kind: Any) -> Any:
+        if isinstance(kind, Part):
+            return {"name": kind.name, **kind.options}
+        if isinstance(kind, Mapping):
+            return dict(kind)
+        return kind if isinstance(kind, str) else [spell(level) for level in np.ravel(kind)]
 
     if isinstance(value, str | Part | list):
         value = {EVERY_COLUMN: value}
     if value is not None and not hasattr(value, "items"):
         raise FactormixError(f"types is one type, or a dict from columns to types, not {value!r}.")
-    return None if value is None else {str(name): plain(own) for name, own in value.items()}
+    return None if value is None else {str(name): plain(asked) for name, asked in value.items()}
 
 
 @attrs.frozen(kw_only=True)
@@ -130,7 +130,7 @@ class Reading:
             raise unknown("option for reading data", name, sorted(valid))
         if not isinstance(missing := options.get("missing"), Mapping):
             return cls(**options)
-        codes = {str(name): _texts(own) for name, own in missing.items()}
+        codes = {str(name): _texts(listing) for name, listing in missing.items()}
         everywhere = codes.pop(EVERY_COLUMN, ())
         return cls(**{**options, "missing": everywhere, "missing_by_column": codes or None})
 
@@ -139,10 +139,10 @@ class Reading:
         if not self.missing_by_column:
             return self.missing
         named = self.missing_by_column.items()
-        own = [
+        for_column = [
             code for key, codes in named if plain_name(key) == plain_name(name) for code in codes
         ]
-        return (*self.missing, *own)
+        return (*self.missing, *for_column)
 
     def with_codes_of(self, old: "Reading") -> "Reading":
         """With a fit's spellings of a missing value too, and its treatment of FCS files."""
@@ -180,11 +180,11 @@ class Reading:
 
     def given(self) -> dict[str, Any]:
         """The fields that differ from their defaults, as `of` takes them."""
-        found = attrs.asdict(self, filter=lambda field, value: value != field.default)
-        if by_column := found.pop("missing_by_column", None):
-            everywhere = {EVERY_COLUMN: found["missing"]} if self.missing else {}
-            found["missing"] = everywhere | by_column
-        return found
+        options = attrs.asdict(self, filter=lambda field, value: value != field.default)
+        if by_column := options.pop("missing_by_column", None):
+            everywhere = {EVERY_COLUMN: options["missing"]} if self.missing else {}
+            options["missing"] = everywhere | by_column
+        return options
 
 
 def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
@@ -195,7 +195,7 @@ def split_options(options: Mapping[str, Any]) -> tuple[Reading, dict[str, Any]]:
             return value is not None and not isinstance(value, str | os.PathLike)
         if name in _SEVERAL and isinstance(value, list | tuple):
             # A long list that repeats itself holds the rows' batches.
-            are_names = all(isinstance(own, str) for own in value)
+            are_names = all(isinstance(item, str) for item in value)
             return not are_names or len({*value}) < len(value) > 2
         return name in _BESIDE and (isinstance(value, Mapping | list | tuple) or np.ndim(value) > 0)
 

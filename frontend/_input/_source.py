@@ -81,7 +81,9 @@ class Source:
 
     def unique_names(self) -> list[str]:
         """Repeated names get .2, .3 and so on; an empty one gets its position."""
-        taken, seen, names = set(self.names), Counter[str](), []
+        taken = set(self.names)
+        seen = Counter[str]()
+        names = []
         for j, given in enumerate(self.names):
             name = given or f"column {j + 1}"
             seen[given] += 1

@@ -170,7 +170,7 @@ class Table:
     def around(self, rows: Array | slice, values: Any) -> Rows:
         """These rows' values, with what goes with them."""
         totals = None if self.totals is None else self.totals[rows]
-        sides = {j: own[rows] for j, own in self.sides.items()}
+        sides = {j: marks[rows] for j, marks in self.sides.items()}
         return Rows(
             values, self.covariates.values[rows], totals, sides, self.predictors.values[rows]
         )

@@ -74,20 +74,28 @@ class Coding:
         usual = types.get(EVERY_COLUMN, CONTINUOUS)
         parts = [types.get(name, usual) for name in table.columns]
         observers = {part: build_part("observation", part) for part in dict.fromkeys(parts)}
-        counted, depth = np.array([observers[part].uses_depth for part in parts]), 1.0
+        counted = np.array([observers[part].uses_depth for part in parts])
+        depth = 1.0
         totals = np.ones(len(table.ids))
         if counted.any():
-            found = table.map(functools.partial(_totals, counted), "Adding up rows")
-            totals = np.concatenate(list(found)) if table.totals is None else table.totals
+            by_block = table.map(functools.partial(_totals, counted), "Adding up rows")
+            totals = np.concatenate(list(by_block)) if table.totals is None else table.totals
             depth = float(np.median(totals[totals > 0])) if totals.max() > 0 else 1.0
         learners = {
-            part for part, own in observers.items() if type(own).learn is not Observation.learn
+            part
+            for part, observer in observers.items()
+            if type(observer).learn is not Observation.learn
         }
-        blocked, rows = isinstance(table.values, Blocks), np.arange(len(table.ids))
+        blocked = isinstance(table.values, Blocks)
+        rows = np.arange(len(table.ids))
         if blocked:
             rows = spaced(len(rows), _LEARNING_CELLS // len(parts)) if learners else rows[:2]
-        sample, codes, shared, which = table.take(rows), list[Code](), {}, []
-        values, depths = dense(sample.values), np.where(totals > 0, totals / depth, 1)[rows]
+        sample = table.take(rows)
+        codes = list[Code]()
+        shared = {}
+        which = []
+        values = dense(sample.values)
+        depths = np.where(totals > 0, totals / depth, 1)[rows]
         for j, part in enumerate(parts):
             if part in learners or part not in shared:
                 seen = ~np.isnan(values[:, j])
@@ -112,7 +120,7 @@ class Coding:
 
     @property
     def parts(self) -> list[Part]:
-        return [self.codes[own].part for own in self.which]
+        return [self.codes[place].part for place in self.which]
 
     @property
     def all_measurements(self) -> bool:
@@ -122,7 +130,7 @@ class Coding:
     def standard(self) -> Array:
         """(working columns,): whether each is on a standard normal's scale."""
         each = [np.broadcast_to(code.standard, code.width) for code in self.codes]
-        return np.concatenate([each[own] for own in self.which])
+        return np.concatenate([each[place] for place in self.which])
 
     @property
     def n_free_cuts(self) -> int:
@@ -160,12 +168,13 @@ class Coding:
     @functools.cached_property
     def _groups(self) -> list[tuple[Code, Observation, Array, Array]]:
         """Columns that share a code are worked on as one long column. Also their working places."""
-        found = []
-        for own in np.unique(self.which):
-            code, columns = self.codes[own], np.flatnonzero(self.which == own)
+        groups = []
+        for which in np.unique(self.which):
+            code = self.codes[which]
+            columns = np.flatnonzero(self.which == which)
             places = (self.starts[columns, None] + np.arange(code.width)).ravel()
-            found.append((code, code.observer, columns, places))
-        return found
+            groups.append((code, code.observer, columns, places))
+        return groups
 
     def _apply(
         self, method: str, group: Any, values: Array, sides: Array, depths: Array, columns: Array
@@ -175,10 +184,11 @@ class Coding:
             return getattr(observer, method)(Column(values, sides, depths), code.constants)
         except FactormixError:
             for j in np.unique(columns):  # Again, to learn which column it was.
-                own = columns == j
+                in_column = columns == j
                 with _naming(self.names[j]):
                     getattr(observer, method)(
-                        Column(values[own], sides[own], depths[own]), code.constants
+                        Column(values[in_column], sides[in_column], depths[in_column]),
+                        code.constants,
                     )
             raise
 
@@ -187,12 +197,12 @@ class Coding:
         sides = np.zeros((len(values), len(columns)), np.int8)
         for j in rows.sides.keys() & {*columns.tolist()} if rows.sides else ():
             sides[:, np.searchsorted(columns, j)] = rows.sides[j]
-        own = values if len(columns) == values.shape[1] else values[:, columns]
+        chosen = values if len(columns) == values.shape[1] else values[:, columns]
         return [
-            own.ravel(),
+            chosen.ravel(),
             sides.ravel(),
             np.repeat(depths, len(columns)),
-            np.tile(columns, len(own)),
+            np.tile(columns, len(chosen)),
         ]
 
     def limits(self, rows: Rows) -> tuple[Array, Array]:
@@ -200,14 +210,16 @@ class Coding:
 
         A cell written as <x or >x is open on that side.
         """
-        values, depths = dense(rows.values).astype(float, copy=False), self.depths(rows)
+        values = dense(rows.values).astype(float, copy=False)
+        depths = self.depths(rows)
         low, high = np.empty((2, len(values), self.starts[-1]))
         for group in self._groups:
-            long, width = self._long(rows, values, group[2], depths), group[0].width
+            long = self._long(rows, values, group[2], depths)
+            width = group[0].width
             seen = ~np.isnan(long[0])
             bounds = np.empty((2, len(seen), width))
-            found = self._apply("intervals", group, *(own[seen] for own in long))
-            bounds[:, seen] = np.reshape(found, (2, -1, width))
+            limits = self._apply("intervals", group, *(array[seen] for array in long))
+            bounds[:, seen] = np.reshape(limits, (2, -1, width))
             bounds[0, ~seen | (long[1] < 0)], bounds[1, ~seen | (long[1] > 0)] = -np.inf, np.inf
             low[:, group[3]], high[:, group[3]] = bounds.reshape(2, len(values), -1)
         return low, high
@@ -218,16 +230,21 @@ class Coding:
         if self.all_measurements:
             return values
         if is_sparse(values) and len(groups) == 1 and self._keeps_zeros:
-            own = np.repeat(depths.astype(values.dtype), np.diff(values.indptr))
+            cell_depths = np.repeat(depths.astype(values.dtype), np.diff(values.indptr))
             cells = self._apply(
-                "plain", groups[0], values.data, np.zeros(len(own), np.int8), own, values.indices
+                "plain",
+                groups[0],
+                values.data,
+                np.zeros(len(cell_depths), np.int8),
+                cell_depths,
+                values.indices,
             )
             return type(values)((cells, values.indices, values.indptr), values.shape)
         values = dense(values)
         out = np.empty((len(values), self.starts[-1]))
         for group in groups:
-            found = self._apply("plain", group, *self._long(rows, values, group[2], depths))
-            out[:, group[3]] = np.reshape(found, (len(values), -1))
+            plain = self._apply("plain", group, *self._long(rows, values, group[2], depths))
+            out[:, group[3]] = np.reshape(plain, (len(values), -1))
         return out
 
     @functools.cached_property

@@ -39,8 +39,8 @@ class Design:
     def learn(cls, covariates: Covariates) -> "Design":
         entries: list[Any] = []
         for j, name in enumerate(covariates.names):
-            own = list(enumerate(covariates.levels.get(name, ())))[1:]
-            entries += [(f"{name}={level}", j, place) for place, level in own]
+            later_levels = list(enumerate(covariates.levels.get(name, ())))[1:]
+            entries += [(f"{name}={level}", j, place) for place, level in later_levels]
             entries += [(name, j, -1)] * (name not in covariates.levels)
         names, sources, levels = ([entry[i] for entry in entries] for i in range(3))
         raw = cls(names, sources, levels, 0.0, 1.0)._raw(covariates.values)
@@ -48,8 +48,9 @@ class Design:
         return cls(names, sources, levels, np.nanmean(raw, axis=0), np.where(spread > 0, spread, 1))
 
     def _raw(self, values: Array) -> Array:
-        own, levels = values[:, self.sources], np.array(self.levels)
-        return np.where((levels < 0) | np.isnan(own), own, own == levels)
+        by_source = values[:, self.sources]
+        levels = np.array(self.levels)
+        return np.where((levels < 0) | np.isnan(by_source), by_source, by_source == levels)
 
     def centred(self, values: Array) -> Array:
         """In their own units."""
@@ -61,7 +62,8 @@ class Design:
 
 def _guesses(low: Array, high: Array, standard: Array) -> Array:
     """A point of each interval: its mean if the column is standard, else its middle or its end."""
-    lower, upper = np.where(np.isfinite(low), low, high), np.where(np.isfinite(high), high, low)
+    lower = np.where(np.isfinite(low), low, high)
+    upper = np.where(np.isfinite(high), high, low)
     with np.errstate(invalid="ignore"):
         guesses = lower / 2 + upper / 2
     means = interval_means(low[:, standard].ravel(), high[:, standard].ravel())
@@ -101,7 +103,8 @@ class Prepared:
     @classmethod
     def of_measurements(cls, table: Table, scaling: str) -> "Prepared":
         """For all rows of a dense table."""
-        rows, coding = np.arange(len(table.ids)), Coding.of_measurements(table.columns)
+        rows = np.arange(len(table.ids))
+        coding = Coding.of_measurements(table.columns)
         return cls(
             coding,
             Design.learn(table.covariates),
@@ -181,7 +184,8 @@ class Prepared:
 
 def _scaling(coding: Coding, sample: Rows, kind: str) -> tuple[Array, Array]:
     standard = coding.standard
-    centre, scale = np.zeros(len(standard)), np.ones(len(standard))
+    centre = np.zeros(len(standard))
+    scale = np.ones(len(standard))
     if not standard.all():
         guesses = _guesses(*coding.limits(sample), standard)[:, ~standard]
         seen = np.maximum(np.count_nonzero(~np.isnan(guesses), axis=0), 1)
@@ -199,15 +203,19 @@ def _project_some(lens: Reduction, stride: int, rows: Rows) -> Array:
 def _subset(
     table: Table, lens: Reduction, among: Array, count: int, seed: int, choose: _Chooser
 ) -> tuple[Array, Array]:
-    stride, rng = -(-len(table.ids) // _MOST_POINTS), np.random.default_rng([seed, 2])
+    stride = -(-len(table.ids) // _MOST_POINTS)
+    rng = np.random.default_rng([seed, 2])
     blocks = table.map(functools.partial(_project_some, lens, stride), "Projecting rows")
-    points, pool = np.vstack(list(blocks)), table.blocks.every(stride)
+    points = np.vstack(list(blocks))
+    pool = table.blocks.every(stride)
     distinct = np.isin(pool, among)
     places, multiples = choose(points if distinct.all() else points[distinct], count, rng)
     standing = dict(zip(pool[distinct][places].tolist(), multiples.tolist(), strict=True))
     for known in range(table.known_codes.max() + 1):
-        own = np.flatnonzero(table.known_codes == known)
-        standing = dict.fromkeys(own[spaced(len(own), _KNOWN_ROWS)].tolist(), 1.0) | standing
+        members = np.flatnonzero(table.known_codes == known)
+        standing = (
+            dict.fromkeys(members[spaced(len(members), _KNOWN_ROWS)].tolist(), 1.0) | standing
+        )
     rows = np.array(sorted(standing))
     return rows, np.array([standing[row] for row in rows.tolist()])
 
@@ -216,7 +224,9 @@ def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = Fal
     """The spec's types must be settled. ``as_format_2`` is for resuming an older checkpoint."""
     coding = Coding.learn(table, dict(spec.types))
     designs = Design.learn(table.covariates), Design.learn(table.predictors)
-    n, twins, multiples = len(table.ids), None, None
+    n = len(table.ids)
+    twins = None
+    multiples = None
     rows = np.arange(n)
     if spec.repeats == "once":
         rows, twins = distinct_rows(table)

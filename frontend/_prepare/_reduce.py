@@ -51,9 +51,10 @@ class Reduction:
         if len(self.chosen) < len(self.coding.names):
             rows = attrs.evolve(rows, values=rows.values[:, self.chosen], sides={})
         plain = self.chosen_coding.plain(rows, depths)
-        block, reach = dense(plain), np.float32(_REACH * self.spread / self.scale)
-        own = block if block is not rows.values else None
-        block = np.subtract(block, self.centre.astype(block.dtype), out=own)
+        block = dense(plain)
+        reach = np.float32(_REACH * self.spread / self.scale)
+        scratch = block if block is not rows.values else None
+        block = np.subtract(block, self.centre.astype(block.dtype), out=scratch)
         block /= self.scale.astype(block.dtype)
         block = block.astype(np.float32, copy=False)
         return np.clip(block, -reach, reach, out=block)
@@ -64,7 +65,8 @@ class Reduction:
         cells = rows.values.data if is_sparse(rows.values) else rows.values
         if np.isnan(cells.sum()):
             gappy = np.flatnonzero(np.isnan(block).any(axis=1))
-            gaps, some = np.isnan(block[gappy]), np.nan_to_num(block[gappy])
+            gaps = np.isnan(block[gappy])
+            some = np.nan_to_num(block[gappy])
             for _ in range(_FILLS if self.axes.size else 0):
                 some[gaps] = (some @ self.axes.T @ self.axes)[gaps]
             block[gappy] = some
@@ -78,7 +80,8 @@ class Reduction:
 
         Components are uncorrelated, so a count that goes by their correlations would find none.
         """
-        n, p = min(len(points), _SIGNAL_ROWS), len(self.centre)
+        n = min(len(points), _SIGNAL_ROWS)
+        p = len(self.centre)
         variances = points.var(axis=0) * self.unit**2
         total = variances.sum() + self.left * (p - len(variances))
         counts = np.arange(1, len(variances) + 1)
@@ -89,7 +92,8 @@ class Reduction:
 
     def log_rest(self, rows: Rows) -> Array:
         """What a row's log density owes to all but its components: the rest is round noise."""
-        block, seen = self.filled(rows), ~np.isnan(self.scaled(rows))
+        block = self.filled(rows)
+        seen = ~np.isnan(self.scaled(rows))
         rest = np.sum((block - block @ self.axes.T @ self.axes) ** 2, axis=1, dtype=float)
         free = np.maximum(seen.sum(axis=1) - len(self.axes), 0)
         total = -0.5 * (free * np.log(2 * np.pi * self.left) + (free > 0) * rest / self.left)
@@ -100,12 +104,14 @@ class Reduction:
 
         Each fold is projected on the axes of the others, which are turned to match the true ones.
         """
-        points, rests = np.zeros((len(block), len(self.axes))), np.empty_like(block)
+        points = np.zeros((len(block), len(self.axes)))
+        rests = np.empty_like(block)
         standardised = np.allclose(self.spread / self.scale, self.spread[0] / self.scale[0])
         for fold in range(folds):
             held = np.arange(len(block)) % folds == fold
             others = block[~held]
-            centre, factors = others.mean(axis=0), np.ones(block.shape[1], np.float32)
+            centre = others.mean(axis=0)
+            factors = np.ones(block.shape[1], np.float32)
             if standardised:
                 spreads = others.std(axis=0)
                 np.divide(block.std(axis=0), spreads, factors, where=spreads > 1e-6)
@@ -113,10 +119,10 @@ class Reduction:
             count = max(min(len(self.axes), len(others) - 1), 1)
             axes = _leading(functools.partial(_product, others), others.shape, count)[1]
             reach = _REACH * self.spread / self.scale
-            own = np.clip((block[held] - centre) * factors, -reach, reach)
+            standard = np.clip((block[held] - centre) * factors, -reach, reach)
             left, _, right = np.linalg.svd(axes @ self.axes.T, full_matrices=False)
-            points[held] = own @ axes.T @ left @ right / self.unit
-            rests[held] = own - own @ axes.T @ axes
+            points[held] = standard @ axes.T @ left @ right / self.unit
+            rests[held] = standard - standard @ axes.T @ axes
         return points, rests
 
     def expand(self, points: Array, rng: np.random.Generator) -> Array:
@@ -130,7 +136,9 @@ def _block_moments(coding: Coding, rows: Rows) -> Array:
     """Each working column's count, mean and sum of squared deviations."""
     plain = coding.plain(rows, coding.depths(rows))
     if is_sparse(plain):
-        (n, p), cells, places = plain.shape, np.nan_to_num(plain.data).astype(float), plain.indices
+        n, p = plain.shape
+        cells = np.nan_to_num(plain.data).astype(float)
+        places = plain.indices
         counts = n - np.bincount(places[np.isnan(plain.data)], minlength=p)
         means = np.bincount(places, cells, p) / np.maximum(counts, 1)
         return np.array([counts, means, np.bincount(places, cells * cells, p) - counts * means**2])
@@ -140,8 +148,8 @@ def _block_moments(coding: Coding, rows: Rows) -> Array:
 
 
 def _moments(table: Table, coding: Coding) -> tuple[Array, Array]:
-    found = np.array(list(table.map(functools.partial(_block_moments, coding), "Scaling")))
-    counts, means, squares = found.transpose(1, 0, 2)
+    by_block = np.array(list(table.map(functools.partial(_block_moments, coding), "Scaling")))
+    counts, means, squares = by_block.transpose(1, 0, 2)
     centre = np.sum(counts * means, axis=0) / counts.sum(axis=0)
     squares = np.sum(squares + counts * (means - centre) ** 2, axis=0)
     return centre, np.sqrt(np.maximum(squares, 0) / np.maximum(counts.sum(axis=0) - 1, 1))
@@ -152,9 +160,10 @@ def _informative(coding: Coding, centre: Array, spread: Array) -> Array:
     counted = np.flatnonzero(coding.each("uses_depth"))
     if len(counted) <= MOST_GENES:
         return np.arange(len(coding.names))
-    means, variances = centre[coding.starts[counted]], spread[coding.starts[counted]] ** 2
+    means = centre[coding.starts[counted]]
+    variances = spread[coding.starts[counted]] ** 2
     bins = np.array_split(np.argsort(means, kind="stable"), 50)
-    middles, typical = ([np.median(own[b]) for b in bins] for own in (means, variances))
+    middles, typical = ([np.median(moment[b]) for b in bins] for moment in (means, variances))
     trend = np.interp(means, middles, typical)
     dull = counted[np.argsort(trend - variances, kind="stable")[KEPT_GENES:]]
     return np.setdiff1d(np.arange(len(coding.names)), dull)
@@ -173,8 +182,9 @@ def _product(block: Array, basis: Array | None) -> tuple[Array, float]:
 def _summed(results: Iterator[tuple[Array, float]]) -> tuple[Array, float]:
     total: Any = 0.0
     squares = 0.0
-    for own, more in results:
-        total, squares = np.add(total, own, dtype=float), squares + more
+    for product, more in results:
+        total = np.add(total, product, dtype=float)
+        squares = squares + more
     return total, squares
 
 
@@ -205,7 +215,8 @@ def reduce(table: Table, coding: Coding, scaling: str, count: int) -> Reduction:
     centre, spread = _moments(table, coding)
     chosen = _informative(coding, centre, spread)
     places = np.isin(np.repeat(np.arange(len(coding.names)), coding.each("width")), chosen)
-    centre, spread = centre[places], np.where(spread > 0, spread, 1)[places]
+    centre = centre[places]
+    spread = np.where(spread > 0, spread, 1)[places]
 
     def sample() -> Array:
         some = table.take(spaced(len(table.ids), _NOISE_ROWS))
@@ -214,10 +225,8 @@ def reduce(table: Table, coding: Coding, scaling: str, count: int) -> Reduction:
     scale = scale_of(scaling, spread, sample)
     # Only the columns' relative sizes matter to the axes, and float32 needs them near 1.
     scale = scale * np.sqrt(np.mean((spread / scale) ** 2))
-    reduction, (n, p) = (
-        Reduction(coding, chosen, centre, scale, spread),
-        (len(table.ids), len(centre)),
-    )
+    reduction = Reduction(coding, chosen, centre, scale, spread)
+    n, p = (len(table.ids), len(centre))
     held = None
     if n * p <= _HELD_CELLS and not isinstance(table.values, Blocks):
         held = list(table.map(reduction.filled, "Scaling"))

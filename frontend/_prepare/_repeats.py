@@ -59,13 +59,14 @@ def are_copies(table: Table) -> bool:
     if len(table.columns) > _MOST_TRIED:
         return True
     cells = _mixed(dense(table.take(firsts).values), _salts(len(table.columns)))
-    keys, near = cells.sum(axis=1), np.zeros(len(firsts), bool)
+    keys = cells.sum(axis=1)
+    near = np.zeros(len(firsts), bool)
     for column in cells.T:
         _, inverse, counts = np.unique(keys - column, return_inverse=True, return_counts=True)
         near |= counts[inverse] > 1
     if len(table.columns) <= 2:  # One column's own ties say more than near misses can.
         repeated = np.bincount(distinct_rows(table)[1]) > 1
-        gaps = [np.diff(np.unique(own[~np.isnan(own)])) for own in table.sample.T]
-        fine = all(len(own) > 5 and np.median(own) > 20 * own.min() for own in gaps)
+        gaps = [np.diff(np.unique(column[~np.isnan(column)])) for column in table.sample.T]
+        fine = all(len(steps) > 5 and np.median(steps) > 20 * steps.min() for steps in gaps)
         return bool(fine and repeated.mean() > 0.2)
     return bool(near.mean() < 0.1)

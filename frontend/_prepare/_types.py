@@ -36,7 +36,8 @@ _OF_TOTALS = {
 
 def _compact(table: Table, parts: list[Part]) -> dict[str, Part]:
     """The commonest part, and the exceptions. Text is always named, so that a spec allows it."""
-    usual, worded = Counter(parts).most_common(1)[0][0], set(table.worded)
+    usual = Counter(parts).most_common(1)[0][0]
+    worded = set(table.worded)
     others = {n: p for n, p in zip(table.columns, parts, strict=True) if p != usual or n in worded}
     return others if usual == CONTINUOUS else {EVERY_COLUMN: usual} | others
 
@@ -51,14 +52,14 @@ def types_for(table: Table, spec: ModelSpec) -> dict[str, Part]:
     parts = settled(table, dict(spec.types))
     counts = table.totals is not None and not any_counted(parts)
     rest = Part("counts") if counts else CONTINUOUS
-    found = [part or rest for part in parts]
-    if table.totals is not None and not any_counted(found):
+    every = [part or rest for part in parts]
+    if table.totals is not None and not any_counted(every):
         raise FactormixError("A total is for counts, and no column has that type. Leave it out.")
-    if table.reading.log1p and any_counted(found):
+    if table.reading.log1p and any_counted(every):
         raise FactormixError(
             "Counts are modelled as they are. Leave out log1p, or their type and total."
         )
-    return _compact(table, found)
+    return _compact(table, every)
 
 
 def describe_types(columns: list[str], parts: list[Part]) -> list[str]:
@@ -69,8 +70,8 @@ def describe_types(columns: list[str], parts: list[Part]) -> list[str]:
     if groups.keys() == {CONTINUOUS.name}:
         return []
     said = [
-        f"{len(own):,} as {_IN_WORDS.get(kind, kind)} ({listed(own, 4)})"
-        for kind, own in groups.items()
+        f"{len(names):,} as {_IN_WORDS.get(kind, kind)} ({listed(names, 4)})"
+        for kind, names in groups.items()
     ]
     line = f"{TYPES_NOTE} {'; '.join(said)}. --types overrules that."
     return [line, *(text for kind, text in _OF_TOTALS.items() if kind in groups)]
@@ -104,10 +105,8 @@ def gaussian_doubts(table: Table, parts: list[Part]) -> list[str]:
             "--log1p."
         ]
     ordered = np.sort(sample, axis=0)
-    levels, rows = (
-        1 + np.sum(np.diff(ordered, axis=0) > 0, axis=0),
-        np.sum(~np.isnan(sample), axis=0),
-    )
+    levels = 1 + np.sum(np.diff(ordered, axis=0) > 0, axis=0)
+    rows = np.sum(~np.isnan(sample), axis=0)
     few = [table.columns[plain[j]] for j in np.flatnonzero((levels <= FEW) & (rows >= 5 * levels))]
     if not few or (len(plain) > NARROW and 10 * len(few) < len(plain)):
         return []

@@ -81,19 +81,19 @@ class _Mixture:
         centre = points.mean(axis=0)
         starts = [0 * centre, centre - self.weights @ self.means, *(centre - self.means)]
         climbed = [self.climb(points, start, prior_precision) for start in starts]
-        found: list[_Mode] = []
+        modes: list[_Mode] = []
         for mode in sorted(climbed, key=lambda mode: -mode.height):
-            gaps = [mode.shift - other.shift for other in found]
+            gaps = [mode.shift - other.shift for other in modes]
             if all(0.5 * gap @ mode.precision @ gap > _SAME for gap in gaps):
-                found.append(mode)
-        return found
+                modes.append(mode)
+        return modes
 
 
 def _prior_precision(run: Run, source: int) -> Array:
     """Half from the fitted batches' own directions, and half spread over all directions."""
     design = run._prepared.design
-    own = np.array(design.sources, int) == source
-    effects = run._effects.mean(axis=0)[own] / design.scale[own, None]
+    of_source = np.array(design.sources, int) == source
+    effects = run._effects.mean(axis=0)[of_source] / design.scale[of_source, None]
     levels = np.vstack([np.zeros(effects.shape[1]), effects])
     deviations = levels - levels.mean(axis=0)
     if len(levels) < 2:
@@ -109,12 +109,12 @@ def _draws(modes: list[_Mode], count: int) -> Array:
 
     rng = np.random.default_rng(7)
     chances = np.cumsum(softmax([mode.height for mode in modes]))
-    found = []
+    shifts = []
     for place in np.searchsorted(chances, (np.arange(count) + 0.5) / count):
         mode = modes[place]
         root = np.linalg.cholesky(mode.precision)
-        found.append(mode.shift + np.linalg.solve(root.T, rng.standard_normal(len(root))))
-    return np.array(found)
+        shifts.append(mode.shift + np.linalg.solve(root.T, rng.standard_normal(len(root))))
+    return np.array(shifts)
 
 
 @attrs.frozen(eq=False)
@@ -137,7 +137,8 @@ class Batches:
 
     @classmethod
     def of(cls, run: Run, table: Table) -> "Batches":
-        prepared, old = run._prepared.without_rows(), run._table.covariates
+        prepared = run._prepared.without_rows()
+        old = run._table.covariates
         new, names = [], []
         for name, levels in table.covariates.levels.items():
             source = old.names.index(name)
@@ -162,14 +163,14 @@ class Batches:
         shifts = np.stack([_draws(batch.modes, len(owned)) for batch in self.new], axis=1)
         sources = np.array([batch.source for batch in self.new])
         # The old indicators put a new batch at the first level, and its shift is from the average.
-        own = sources[:, None] == design.sources[old]
-        to_average = own * (design.centre / design.scale)[old]
-        found = []
+        same_source = sources[:, None] == design.sources[old]
+        to_average = same_source * (design.centre / design.scale)[old]
+        widened = []
         for (snapshot, owners), drawn in zip(owned, shifts, strict=True):
             effects = snapshot.kept.get(EFFECTS, drawn[:0])
             kept: Any = {EFFECTS: np.vstack([effects, drawn + to_average @ effects])}
-            found.append((attrs.evolve(snapshot, kept={**snapshot.kept, **kept}), owners))
-        return found
+            widened.append((attrs.evolve(snapshot, kept={**snapshot.kept, **kept}), owners))
+        return widened
 
 
 def _estimated(run: Run, table: Table, source: int, level: int) -> _Batch:

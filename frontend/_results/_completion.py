@@ -106,8 +106,10 @@ def _from_model(run: Run, drawn: Memberships, rows: Array, columns: Array) -> Co
         cells -= offsets
         components = drawn.components[s, gappy]
         for k in np.unique(components).tolist():
-            own = components == k
-            cells[own] = _drawn(run._draws.snapshots[stored], k, cells[own], seen[own], rng)
+            inside = components == k
+            cells[inside] = _drawn(
+                run._draws.snapshots[stored], k, cells[inside], seen[inside], rng
+            )
         working = (cells + offsets) * prepared.scale + prepared.centre
         records[s] = prepared.coding.record(working, depths)[places, columns]
     return Completion(rows, columns, records)
@@ -163,8 +165,8 @@ def _donors(
     sizes = np.bincount(clusters)
     firsts = np.cumsum(sizes) - sizes
 
-    def peers(own: Array) -> Array:
-        return firsts[clusters[own]] + rng.integers(sizes[clusters[own]])
+    def peers(of_rows: Array) -> Array:
+        return firsts[clusters[of_rows]] + rng.integers(sizes[clusters[of_rows]])
 
     pool = order[peers(order)]
     donors = rows.copy()

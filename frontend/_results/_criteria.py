@@ -20,15 +20,15 @@ def _fits(run: Run, snapshots: list[Snapshot], count: int) -> Array:
     from scipy.special import logsumexp
 
     prepared = run._prepared
-    own = prepared.sample.some(spaced(len(prepared.rows), count))
-    limits = prepared.limits(own)
-    covariates = prepared.design.matrix(own.covariates)
-    predictors = prepared.predictors.centred(own.predictors)
+    sample = prepared.sample.some(spaced(len(prepared.rows), count))
+    limits = prepared.limits(sample)
+    covariates = prepared.design.matrix(sample.covariates)
+    predictors = prepared.predictors.centred(sample.predictors)
     fits = []
     for snapshot in snapshots:
         densities = log_densities(snapshot, *limits, covariates, rough=True)
         fits.append(logsumexp(densities + log_priors(snapshot, predictors), axis=1))
-    few = own.some(spaced(len(own), _EXACT_ROWS))
+    few = sample.some(spaced(len(sample), _EXACT_ROWS))
     lacking = shortfall(snapshots, prepared.limits(few), prepared.design.matrix(few.covariates))
     return np.array(fits) + lacking.mean()
 
@@ -62,5 +62,5 @@ def _evidence(run: Run) -> Evidence:
 
 def criteria(run: Run) -> dict[str, float]:
     evidence = _evidence(run)
-    found = registry().parts["criterion"].items()
-    return {name: float(criterion().value(evidence)) for name, criterion in found}
+    known = registry().parts["criterion"].items()
+    return {name: float(criterion().value(evidence)) for name, criterion in known}

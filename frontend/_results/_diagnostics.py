@@ -34,17 +34,19 @@ def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
 
     The loss joins clusters that overlap, at some chains' whim, which is no disagreement.
     """
-    groups, probabilities = groups_of(results), results["probabilities"]
-    fused, found = groups[probabilities.argmax(axis=1)], []
+    groups = groups_of(results)
+    probabilities = results["probabilities"]
+    fused = groups[probabilities.argmax(axis=1)]
+    partitions = []
     for labels in draws.by_chain(draws.labels):
         some = labels[:: 1 + len(labels) // 50]
-        own = best_partition(some, "vi", thorough=False)
-        if own.max() + 1 < min(np.median(some.max(axis=1)) + 1, probabilities.shape[1]):
-            own = _commonest(labels[:: 1 + len(labels) // 200], probabilities)
+        partition = best_partition(some, "vi", thorough=False)
+        if partition.max() + 1 < min(np.median(some.max(axis=1)) + 1, probabilities.shape[1]):
+            partition = _commonest(labels[:: 1 + len(labels) // 200], probabilities)
         if groups.max() + 1 < len(groups):
-            own = cross_tabulate(own, fused).argmax(axis=1)[own]
-        found.append(own)
-    return found
+            partition = cross_tabulate(partition, fused).argmax(axis=1)[partition]
+        partitions.append(partition)
+    return partitions
 
 
 def diagnose(draws: Draws, results: Mapping[str, Array]) -> dict[str, Any]:
@@ -117,27 +119,29 @@ def fusing_warnings(results: Mapping[str, Array]) -> list[str]:
 
 
 def bound_warnings(model: Model, draws: Draws, n_factors: Array) -> list[str]:
-    found, most = [], model.mixing.most_clusters()
+    texts = []
+    most = model.mixing.most_clusters()
     if model.mixing.learns_count() and most and most < model.problem.n_rows:
         share = np.mean(draws.n_clusters >= most)
         if share > 0.01:
-            found.append(
+            texts.append(
                 f"All {most} components were in use in {share:.0%} of the draws, so there may be "
                 "more clusters than the model allows. Raise the mixing prior's bound."
             )
     most = model.shrinkage.most_active()
     adapts = any("reshaped" in step.writes for step in model.partners.shrinkage)
     if adapts and n_factors.max() >= most and most < min(model.problem.data.shape) - 1:
-        found.append(
+        texts.append(
             f"Cluster {int(n_factors.argmax())} reached the bound of {most} factor(s). If it is "
             "not "
             "tiny, it may need more: raise the shrinkage prior's max_factors."
         )
-    return found
+    return texts
 
 
 def _count_warnings(fit: Answer, model: Model) -> list[str]:
-    asked, held = model.mixing.most_clusters(), fit.post["probabilities"].shape[1]
+    asked = model.mixing.most_clusters()
+    held = fit.post["probabilities"].shape[1]
     if not (fit._judgement or model.mixing.learns_count()) and asked and held < asked:
         causes = ["There may be no more clusters", "the chains began badly: try start=search"]
         if not model.constraint.shared_loadings:
@@ -162,7 +166,8 @@ def _pattern_warnings(fit: Answer, model: Model) -> list[str]:
 
 
 def _ledermann_warnings(fit: Answer, model: Model) -> list[str]:
-    p, most = model.problem.n_columns, max(fit.n_factors)
+    p = model.problem.n_columns
+    most = max(fit.n_factors)
     bound = math.floor((2 * p + 1 - math.sqrt(8 * p + 1)) / 2)
     if most <= bound or model.placement.score_variance() is not None:
         return []
@@ -176,7 +181,8 @@ def _ledermann_warnings(fit: Answer, model: Model) -> list[str]:
 def _confounded(fit: Answer, values: Array, discrete: bool, effect: float) -> bool:
     """Whether a covariate marks out a cluster, or moves rows far where no clusters tie it."""
     seen = ~np.isnan(values)
-    values, labels = values[seen], np.unique(fit._sampled_labels[seen], return_inverse=True)[1]
+    values = values[seen]
+    labels = np.unique(fit._sampled_labels[seen], return_inverse=True)[1]
     if not len(values):
         return False
     if not discrete:
@@ -185,32 +191,35 @@ def _confounded(fit: Answer, values: Array, discrete: bool, effect: float) -> bo
     table = cross_tabulate(np.unique(values, return_inverse=True)[1], labels)
     lone = table.max(axis=1) >= 0.95 * table.sum(axis=1)
     marked = table.max(axis=0) >= 0.95 * table.sum(axis=0)
-    own = marked[table.argmax(axis=1)] & (
+    mutual = marked[table.argmax(axis=1)] & (
         table.argmax(axis=0)[table.argmax(axis=1)] == range(len(table))
     )
     large = table.sum(axis=1) >= 10
     return len(table) > 1 and bool(
         np.any(
-            large & ((lone & (own | (effect > 3))) | (table @ marked > 0.95 * table.sum(axis=1)))
+            large & ((lone & (mutual | (effect > 3))) | (table @ marked > 0.95 * table.sum(axis=1)))
         )
     )
 
 
 def _covariate_warnings(fit: Answer) -> list[str]:
-    covariates, design, found = fit._table.covariates, fit._prepared.design, []
+    covariates, design, confounded = fit._table.covariates, fit._prepared.design, []
     for j, name in enumerate(covariates.names):
-        values, own = fit._prepared.sample.covariates[:, j], np.array(design.sources) == j
+        values = fit._prepared.sample.covariates[:, j]
+        of_source = np.array(design.sources) == j
         discrete = name in covariates.levels or len(np.unique(values[~np.isnan(values)])) == 2
         spread = sum(w * fit._posterior.working_variances(k) for k, w in enumerate(fit.weights))
-        effects = fit._effects[:, own] * 2 / np.sqrt(spread)  # A level's, in spreads of a cluster.
+        effects = (
+            fit._effects[:, of_source] * 2 / np.sqrt(spread)
+        )  # A level's, in spreads of a cluster.
         sizes = np.sum(effects.mean(axis=0) ** 2 - effects.var(axis=0), axis=1)
         if _confounded(fit, values, discrete, math.sqrt(sizes.max(initial=0))):
-            found.append(name)
-    if not found:
+            confounded.append(name)
+    if not confounded:
         return []
     return [
-        f"The clusters cannot be told from {listed(map(repr, found))}: some of its values go with "
-        "only one cluster, so a real difference may have been taken for its effect, or the "
+        f"The clusters cannot be told from {listed(map(repr, confounded))}: some of its values go "
+        "with only one cluster, so a real difference may have been taken for its effect, or the "
         "reverse. Compare a fit without adjusting for it, or add rows that mix the two."
     ]
 
@@ -247,13 +256,13 @@ def moved_warnings(fit: Answer, start: Array | None) -> list[str]:
 
 def doubts(fit: Answer, model: Model) -> list[str]:
     """What a user can act on. Where rivals have a say, the sampler's doubts are in the answer's."""
-    found = [*_covariate_warnings(fit), *_count_warnings(fit, model), *fusing_warnings(fit.post)]
-    found += _predictor_warnings(fit, model)
+    texts = [*_covariate_warnings(fit), *_count_warnings(fit, model), *fusing_warnings(fit.post)]
+    texts += _predictor_warnings(fit, model)
     if fit._judgement or (len(fit._rivals) and "refits" in fit.post):
-        return found
+        return texts
     return [
         *convergence_warnings(fit.diagnostics, fit.settings["sweeps"]),
-        *found,
+        *texts,
         *bound_warnings(model, fit._draws, np.array(fit.n_factors)),
         *_ledermann_warnings(fit, model),
         *_pattern_warnings(fit, model),

@@ -27,14 +27,14 @@ def drawn_probabilities(run: Run, places: Array) -> Array:
     covariates = prepared.design.matrix(rows.covariates)
     predictors = prepared.predictors.centred(rows.predictors)
     count = _DRAWS if limits[0].size <= _CHEAP_CELLS else _FEWER_DRAWS
-    found = []
+    by_draw = []
     for snapshot, marks in run._parameters.owned(count) if run.n_clusters > 1 else ():
         if marks.any(axis=0).all():
             odds = log_densities(snapshot, *limits, covariates, rough=True)
-            found.append(softmax(odds + log_priors(snapshot, predictors), axis=1) @ marks)
-    if not found:
+            by_draw.append(softmax(odds + log_priors(snapshot, predictors), axis=1) @ marks)
+    if not by_draw:
         return reported[None]
-    drawn = np.array(found) + _FLOOR
+    drawn = np.array(by_draw) + _FLOOR
     average = drawn.mean(axis=0)
     differences = np.abs(average - reported).sum(axis=0) / (average + reported).sum(axis=0)
     if differences.max() > _SAME_CLUSTER:

@@ -59,9 +59,9 @@ class Effects:
         """The draws' mean. It is linear in the table, which is therefore multiplied only once."""
         solvers = np.zeros((len(self._prepared.design.names), len(self._prepared.rows)))
         in_gaps = np.zeros((len(solvers), len(self._firsts)))
-        for solver, own in self._solvers(None):
+        for solver, offset in self._solvers(None):
             solvers += solver
-            in_gaps += own
+            in_gaps += offset
         return (solvers @ self._plain + in_gaps) / len(self._completed.drawn.draws)
 
     def _in_units(self, effects: Array) -> Array:
@@ -84,7 +84,7 @@ class Effects:
         size = len(self._completed.drawn.draws) * self.mean.size
         require_memory(24 * size, "Draws of the effects", "Use the effects themselves.")
         each = self._solvers(np.random.default_rng(2))
-        return self._in_units(np.array([solver @ self._plain + own for solver, own in each]))
+        return self._in_units(np.array([solver @ self._plain + offset for solver, offset in each]))
 
     def draws(self, stored: Array | slice = slice(None)) -> Array:
         """(draws, covariates, columns), of the ``stored`` snapshots where the model has them."""

@@ -48,8 +48,8 @@ class Embedding:
         labels = self._run._uncut[self._run._prepared.rows].argmax(axis=1)
         some = [spaced(len(labels), _MAPPED_ROWS)]
         for k in np.unique(labels):
-            own = np.flatnonzero(labels == k)
-            some.append(own[spaced(len(own), _RARE_ROWS)])
+            members = np.flatnonzero(labels == k)
+            some.append(members[spaced(len(members), _RARE_ROWS)])
         return np.unique(np.concatenate(some))
 
     @functools.cached_property

@@ -26,13 +26,18 @@ class _Expanded(Sequence[Snapshot]):
     def __getitem__(self, place: Any) -> Any:
         if isinstance(place, slice):
             return attrs.evolve(self, snapshots=self.snapshots[place])
-        own, slopes = self.snapshots[place], self.slopes
+        snapshot, slopes = self.snapshots[place], self.slopes
         kept = {
-            name: value @ slopes if name == EFFECTS else value for name, value in own.kept.items()
+            name: value @ slopes if name == EFFECTS else value
+            for name, value in snapshot.kept.items()
         }
-        noise = own.noise @ slopes**2 + self.rest
+        noise = snapshot.noise @ slopes**2 + self.rest
         return attrs.evolve(
-            own, means=own.means @ slopes, loadings=own.loadings @ slopes, noise=noise, kept=kept
+            snapshot,
+            means=snapshot.means @ slopes,
+            loadings=snapshot.loadings @ slopes,
+            noise=noise,
+            kept=kept,
         )
 
 

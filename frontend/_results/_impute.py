@@ -16,25 +16,27 @@ def _from_draws(run: Run) -> tuple[Array, Array]:
     from scipy.special import ndtri
 
     prepared, coding, problem = run._prepared, run._prepared.coding, run._problem
-    means, spreads = problem.data, np.zeros(problem.data.shape)
-    means.flat[problem.missing], spreads.flat[problem.missing] = (
-        run._draws.imputed[0],
-        np.sqrt(run._draws.imputed[1]),
-    )
-    means, spreads, values = (
-        means * prepared.scale + prepared.centre,
-        spreads * prepared.scale,
-        prepared.sample.values,
-    )
+    means = problem.data
+    spreads = np.zeros(problem.data.shape)
+    means.flat[problem.missing] = run._draws.imputed[0]
+    spreads.flat[problem.missing] = np.sqrt(run._draws.imputed[1])
+    means = means * prepared.scale + prepared.centre
+    spreads = spreads * prepared.scale
+    values = prepared.sample.values
     gaps = np.isnan(values)
     if prepared.is_plain:
         return np.where(gaps, means, values), spreads * gaps
-    filled, doubt, depths = values.copy(), np.zeros(values.shape), coding.depths(prepared.sample)
-    grid, rng = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES), np.random.default_rng(0)
+    filled = values.copy()
+    doubt = np.zeros(values.shape)
+    depths = coding.depths(prepared.sample)
+    grid = ndtri((np.arange(_QUANTILES) + 0.5) / _QUANTILES)
+    rng = np.random.default_rng(0)
     for j in np.flatnonzero(gaps.any(axis=0)).tolist():
-        rows, code, own = gaps[:, j], coding.code(j), slice(*coding.starts[j : j + 2])
+        rows = gaps[:, j]
+        code = coding.code(j)
+        working = slice(*coding.starts[j : j + 2])
         deviates = np.column_stack([rng.permutation(grid) for _ in range(code.width)])
-        cells = (means[rows, None, own] + spreads[rows, None, own] * deviates).reshape(
+        cells = (means[rows, None, working] + spreads[rows, None, working] * deviates).reshape(
             -1, code.width
         )
         drawn = (
@@ -49,45 +51,45 @@ def _from_draws(run: Run) -> tuple[Array, Array]:
             doubt[rows, j] = drawn.std(axis=1)
         else:
             shares = np.mean(drawn[:, :, None] == code.levels, axis=1)
-            filled[rows, j], doubt[rows, j] = (
-                np.array(code.levels)[shares.argmax(axis=1)],
-                1 - shares.max(axis=1),
-            )
+            filled[rows, j] = np.array(code.levels)[shares.argmax(axis=1)]
+            doubt[rows, j] = 1 - shares.max(axis=1)
     return filled, doubt
 
 
 def _by_regression(run: Run, posterior: Posterior, filled: Array, doubt: Array) -> None:
     """Cells that the sampler did not draw, given the row's other cells and its cluster."""
-    coding, gaps = run._prepared.coding, np.isnan(filled)
-    ordered, discrete = (
-        coding.each("ordered"),
-        [j for j in np.flatnonzero(gaps.any(axis=0)).tolist() if coding.code(j).levels],
-    )
+    coding = run._prepared.coding
+    gaps = np.isnan(filled)
+    ordered = coding.each("ordered")
+    discrete = [j for j in np.flatnonzero(gaps.any(axis=0)).tolist() if coding.code(j).levels]
     depths = coding.depths(run._table.around(slice(None), filled))
     counted = coding.each("uses_depth")
     for k in np.unique(run.labels[gaps.any(axis=1)]).tolist():
         loadings = np.nan_to_num(posterior.loadings(k, run._working_loadings(k)))
-        mean, noise = (
-            np.nan_to_num(posterior.means(k)),
-            np.nan_to_num(posterior.variances(k), nan=1),
-        )
+        mean = np.nan_to_num(posterior.means(k))
+        noise = np.nan_to_num(posterior.variances(k), nan=1)
         noise = np.maximum(noise - np.sum(loadings**2, axis=0), 0.02 * noise)
         for i in np.flatnonzero(gaps.any(axis=1) & (run.labels == k)):
-            gap, size = gaps[i], np.where(counted, depths[i], 1)
+            gap = gaps[i]
+            size = np.where(counted, depths[i], 1)
             weighted = loadings * ((~gap & ordered) / noise)
             inverse = np.linalg.inv(np.eye(len(loadings)) + weighted @ loadings.T)
             score = inverse @ weighted @ np.nan_to_num(filled[i] / size - mean)
             filled[i, gap] = ((mean + score @ loadings) * size)[gap]
-            own = loadings[:, gap]
-            doubt[i, gap] = np.sqrt(noise[gap] + np.sum(own * (inverse @ own), axis=0)) * size[gap]
+            of_gap = loadings[:, gap]
+            doubt[i, gap] = (
+                np.sqrt(noise[gap] + np.sum(of_gap * (inverse @ of_gap), axis=0)) * size[gap]
+            )
     filled[gaps & counted] = np.maximum(filled[gaps & counted], 0).round()
     for j in discrete:
-        levels, rows = posterior.shares.levels(j), gaps[:, j]
+        levels = posterior.shares.levels(j)
+        rows = gaps[:, j]
         if ordered[j]:
             filled[rows, j] = levels[np.abs(filled[rows, j, None] - levels).argmin(axis=1)]
         else:
             shares = posterior.shares.mean(j)[run.labels[rows]]
-            filled[rows, j], doubt[rows, j] = levels[shares.argmax(axis=1)], 1 - shares.max(axis=1)
+            filled[rows, j] = levels[shares.argmax(axis=1)]
+            doubt[rows, j] = 1 - shares.max(axis=1)
 
 
 def impute(run: Run, posterior: Posterior) -> tuple[Array, Array]:
@@ -104,7 +106,7 @@ def impute(run: Run, posterior: Posterior) -> tuple[Array, Array]:
             if prepared.multiples is not None
             else (slice(None), run._twins)
         )
-        filled[rows], doubt[rows] = (own[twins] for own in _from_draws(run))
+        filled[rows], doubt[rows] = (values[twins] for values in _from_draws(run))
     if table.n_missing and np.isnan(filled).any():
         _by_regression(run, posterior, filled, doubt)
     return filled, doubt

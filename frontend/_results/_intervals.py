@@ -57,21 +57,21 @@ def of_shares(run: Run, posterior: Posterior, j: int, level: float) -> Array:
 
 def caveats(run: Run, posterior: Posterior, name: str, clusters: list[int]) -> list[str]:
     """What whoever asks for these clusters' intervals must be told."""
-    found = []
+    texts = []
     if cut := [str(k) for k in clusters if divided(run)[k]]:
-        found.append(
+        texts.append(
             f"Cluster(s) {listed(cut)} get no intervals: they were cut from one of the fit's own, "
             "and the sides of a cut differ even in pure noise. For intervals, fit that many "
             f"components: set mixing.components={run.n_clusters}."
         )
     if small := [str(k) for k in clusters if _too_small(run, posterior, name)[k]]:
-        found.append(f"Cluster(s) {listed(small)} have too few rows for intervals of their means.")
+        texts.append(f"Cluster(s) {listed(small)} have too few rows for intervals of their means.")
     if name in _OF_FACTORS and run._prepared.reduction:
-        found.append(
+        texts.append(
             f"These intervals for the {name} are too narrow: they take the principal components "
             "as known. Set reduce=0 for intervals that cover."
         )
-    return found
+    return texts
 
 
 def warn(run: Run, posterior: Posterior, name: str, clusters: list[int]) -> None:

@@ -43,11 +43,11 @@ def as_bytes(
         file.attrs[_VERSION] = version
         sizes: dict[str, int] = {}
         for name, values in arrays.items():
-            own = dims.get(name, [f"{name}_{axis}" for axis in range(values.ndim)])
-            for dim, size in zip(own, values.shape, strict=True):
+            axes = dims.get(name, [f"{name}_{axis}" for axis in range(values.ndim)])
+            for dim, size in zip(axes, values.shape, strict=True):
                 if dim not in sizes:
                     file.dimensions[dim] = sizes[dim] = size
-            _add(file, name, values, own, name in deflated)
+            _add(file, name, values, axes, name in deflated)
     return buffer.getbuffer()
 
 

@@ -18,27 +18,29 @@ def has_log_odds(run: Run) -> bool:
 
 def _slopes(run: Run) -> Array:
     """(snapshots, predictors, K), with NaN where a snapshot lacks a cluster."""
-    parameters, count = run._parameters, len(run._prepared.predictors.names)
+    parameters = run._parameters
+    count = len(run._prepared.predictors.names)
     if count and not has_log_odds(run):
         raise FactormixError("This fit's membership part has no log odds. See its kept variables.")
     slopes = np.full((len(parameters.snapshots), count, run.n_clusters), np.nan)
     for k in range(run.n_clusters if count else 0):
-        own = [draw.kept(COEFFICIENTS)[1:] for draw in parameters.clusters[k]]
-        slopes[parameters.places[k], :, k] = own
+        by_draw = [draw.kept(COEFFICIENTS)[1:] for draw in parameters.clusters[k]]
+        slopes[parameters.places[k], :, k] = by_draw
     return slopes
 
 
 def _against_first(run: Run) -> list[Array]:
     """For each cluster (draws, predictors); one draw of NaN if it has none to give."""
-    slopes, withheld = _slopes(run), divided(run)
-    found = []
+    slopes = _slopes(run)
+    withheld = divided(run)
+    by_cluster = []
     for k in range(run.n_clusters):
         differences = slopes[..., k] - slopes[..., 0]
         differences = differences[~np.isnan(differences).any(axis=1)]
         if withheld[0] or withheld[k] or not len(differences):
             differences = np.full((1, slopes.shape[1]), np.nan if k else 0)
-        found.append(differences)
-    return found
+        by_cluster.append(differences)
+    return by_cluster
 
 
 def mean(run: Run) -> Array:
@@ -70,6 +72,8 @@ def relevance(run: Run) -> Array:
     if not has_relevance(run):
         raise FactormixError("Only a fit with sparse means has a relevance. Set means=sparse.")
     snapshots = run._draws.snapshots
-    working = np.array([own.kept["relevance"] * (len(own.weights) > 1) for own in snapshots])
+    working = np.array(
+        [snapshot.kept["relevance"] * (len(snapshot.weights) > 1) for snapshot in snapshots]
+    )
     working *= run.n_clusters > 1
     return np.maximum.reduceat(working, run._prepared.coding.starts[:-1], axis=1).mean(axis=0)

@@ -40,9 +40,11 @@ class Parameters:
 
 
 def by_components(draws: Draws, results: Mapping[str, Array]) -> Parameters:
-    groups, snapshots = groups_of(results), list(draws.snapshots)
+    groups = groups_of(results)
+    snapshots = list(draws.snapshots)
     owners = [
-        groups[own[: len(s.weights)]] for s, own in zip(snapshots, results["owners"], strict=True)
+        groups[owned[: len(s.weights)]]
+        for s, owned in zip(snapshots, results["owners"], strict=True)
     ]
     count = groups.max() + 1
     places = [
@@ -54,7 +56,8 @@ def by_components(draws: Draws, results: Mapping[str, Array]) -> Parameters:
 
 def _pieces(table: Array) -> Array:
     """(components, clusters): the cluster that gets the rows of each cell of the table."""
-    owners, sizes = table.argmax(axis=1), table.sum(axis=0)
+    owners = table.argmax(axis=1)
+    sizes = table.sum(axis=0)
     homes = np.repeat(owners[:, None], table.shape[1], axis=1)
     held = np.bincount(owners, table.max(axis=1), len(sizes))
     for k in np.flatnonzero(2 * held < sizes):
@@ -64,8 +67,10 @@ def _pieces(table: Array) -> Array:
 
 def _narrowed(snapshot: Snapshot, k: int, shifts: Array, shares: Array) -> tuple[Array, Array]:
     """Component k's root and noise, less the spread of its pieces' means."""
-    loadings, noise = snapshot.cluster_loadings(k), snapshot.cluster_noise(k)
-    weighted, identity = loadings / noise, np.eye(len(loadings))
+    loadings = snapshot.cluster_loadings(k)
+    noise = snapshot.cluster_noise(k)
+    weighted = loadings / noise
+    identity = np.eye(len(loadings))
     scores = np.linalg.solve(identity + weighted @ loadings.T, weighted @ shifts.T).T
     values, vectors = np.linalg.eigh(identity - scores.T @ (scores * shares[:, None]))
     root = vectors * np.sqrt(np.maximum(values, 0.05)) @ vectors.T
@@ -75,7 +80,8 @@ def _narrowed(snapshot: Snapshot, k: int, shifts: Array, shares: Array) -> tuple
 
 def reweighted(snapshot: Snapshot, factors: Array) -> Snapshot:
     """With each component's weight multiplied by its factor, at any predictors."""
-    weights, kept = snapshot.weights * factors, dict(snapshot.cluster_kept)
+    weights = snapshot.weights * factors
+    kept = dict(snapshot.cluster_kept)
     if COEFFICIENTS in kept:
         shape = len(weights), kept[COEFFICIENTS].shape[1]
         kept[COEFFICIENTS] = np.broadcast_to(kept[COEFFICIENTS], shape).copy()
@@ -84,19 +90,22 @@ def reweighted(snapshot: Snapshot, factors: Array) -> Snapshot:
 
 
 def _carved(
-    snapshot: Snapshot, own: Array, homes: Array, working: Array
+    snapshot: Snapshot, components: Array, homes: Array, working: Array
 ) -> tuple[Snapshot, Array, Array]:
     """With a component for each pair of an old one and a cluster; its cluster; each row's."""
     width = homes.max() + 1
-    pairs, pieces, sizes = np.unique(own * width + homes, return_inverse=True, return_counts=True)
-    (sources, owners), averages = (
-        np.divmod(pairs, width),
-        group_sums(working, pieces) / sizes[:, None],
+    pairs, pieces, sizes = np.unique(
+        components * width + homes, return_inverse=True, return_counts=True
     )
-    new, shares = snapshot.reordered(sources), sizes / np.bincount(own)[sources]
-    q, count = new.loadings.shape[1], len(pairs)
+    sources, owners = np.divmod(pairs, width)
+    averages = group_sums(working, pieces) / sizes[:, None]
+    new = snapshot.reordered(sources)
+    shares = sizes / np.bincount(components)[sources]
+    q = new.loadings.shape[1]
+    count = len(pairs)
     roots = new.roots.copy() if len(new.roots) else np.tile(np.eye(q), (count, 1, 1))
-    means, noise = new.means.copy(), np.resize(new.noise, new.means.shape)
+    means = new.means.copy()
+    noise = np.resize(new.noise, new.means.shape)
     for k in np.flatnonzero(np.bincount(sources) > 1).tolist():
         parts = sources == k
         shifts = averages[parts] - shares[parts] @ averages[parts]
@@ -110,20 +119,26 @@ def by_rows(
     draws: Draws, labels: Array, working: Callable[[], Array], multiples: Array | None
 ) -> Parameters:
     """``multiples`` says how many rows each sampled one stands for, and corrects the weights."""
-    snapshots, owners, used = [], [], spaced(len(draws.snapshots), _MOST_SNAPSHOTS)
+    snapshots = []
+    owners = []
+    used = spaced(len(draws.snapshots), _MOST_SNAPSHOTS)
     for s in used:
-        snapshot, own = draws.snapshots[s], draws.labels[draws.snapshot_draws[s]].astype(int)
-        table = cross_tabulate(own, labels)
-        homes, whose = _pieces(table)[own, labels], table.argmax(axis=1)
-        if np.any(homes != whose[own]):
-            snapshot, whose, own = _carved(snapshot, own, homes, working())
+        snapshot = draws.snapshots[s]
+        components = draws.labels[draws.snapshot_draws[s]].astype(int)
+        table = cross_tabulate(components, labels)
+        homes = _pieces(table)[components, labels]
+        whose = table.argmax(axis=1)
+        if np.any(homes != whose[components]):
+            snapshot, whose, components = _carved(snapshot, components, homes, working())
         if multiples is not None:
-            snapshot = reweighted(snapshot, np.bincount(own, multiples) / np.bincount(own))
+            snapshot = reweighted(
+                snapshot, np.bincount(components, multiples) / np.bincount(components)
+            )
         snapshots.append(snapshot)
         owners.append(whose)
-    places = [np.flatnonzero([k in own for own in owners]) for k in range(labels.max() + 1)]
+    places = [np.flatnonzero([k in owned for owned in owners]) for k in range(labels.max() + 1)]
     clusters = [
-        [ClusterDraw(snapshots[s], np.flatnonzero(owners[s] == k)) for s in own]
-        for k, own in enumerate(places)
+        [ClusterDraw(snapshots[s], np.flatnonzero(owners[s] == k)) for s in present]
+        for k, present in enumerate(places)
     ]
     return Parameters(snapshots, draws.snapshot_draws[used], owners, clusters, places)

@@ -36,8 +36,8 @@ def frequencies(values: Array) -> dict[int, float]:
     return dict(zip(seen.tolist(), (counts / len(values)).tolist(), strict=True))
 
 
-def _some(found: list[ClusterDraw], most: int) -> list[ClusterDraw]:
-    return [found[s] for s in spaced(len(found), most)]
+def _some(draws: list[ClusterDraw], most: int) -> list[ClusterDraw]:
+    return [draws[s] for s in spaced(len(draws), most)]
 
 
 class Posterior:
@@ -67,8 +67,8 @@ class Posterior:
     def working_variances(self, k: int) -> Array:
         if k not in self._variances:
             used = _some(self._run._cluster(k), 200 if self._plain else 32)
-            own = [np.sum(draw.loadings**2, axis=0) + draw.noise for draw in used]
-            self._variances[k] = np.mean(own, axis=0)
+            by_draw = [np.sum(draw.loadings**2, axis=0) + draw.noise for draw in used]
+            self._variances[k] = np.mean(by_draw, axis=0)
         return self._variances[k]
 
     def variances(self, k: int) -> Array:
@@ -82,9 +82,9 @@ class Posterior:
         if self._plain:
             return working * prepared.scale
         if prepared.reduction:
-            found = working @ self.recorded.slopes
-            explained = np.sum(found**2, axis=0) + 1e-300
-            return found * np.sqrt(np.minimum(_MOST_EXPLAINED * variances / explained, 1))
+            carried = working @ self.recorded.slopes
+            explained = np.sum(carried**2, axis=0) + 1e-300
+            return carried * np.sqrt(np.minimum(_MOST_EXPLAINED * variances / explained, 1))
         firsts = prepared.coding.starts[:-1]
         return working[:, firsts] * np.sqrt(variances / working_variances[firsts])
 
@@ -170,26 +170,30 @@ class Posterior:
         return self.recorded.moments[0][k]
 
     def correlation_draws(self, k: int, columns: Array) -> Array:
-        count, found = len(self._run._cluster(k)), []
+        count = len(self._run._cluster(k))
+        matrices = []
         require_memory(
             24 * count * len(columns) ** 2, "Draws of a correlation matrix", "Use loadings."
         )
         for loadings, noise in self._factor_models(k):
             scaled = (loadings / np.sqrt(np.sum(loadings**2, axis=0) + noise))[:, columns]
-            found.append(scaled.T @ scaled)
-            np.fill_diagonal(found[-1], 1 + 0 * noise[columns])
-        return np.array(found)
+            matrices.append(scaled.T @ scaled)
+            np.fill_diagonal(matrices[-1], 1 + 0 * noise[columns])
+        return np.array(matrices)
 
     def covariance(self, k: int, *, correlation: bool = False) -> Array:
-        p, count = len(self._run.columns), len(self._run._cluster(k))
+        p = len(self._run.columns)
+        count = len(self._run._cluster(k))
         require_memory(24 * p * p, "A full covariance matrix", "Use loadings(k) and noise.")
-        total, models = np.zeros((p, p)), self._factor_models(k)
+        total = np.zeros((p, p))
+        models = self._factor_models(k)
         while some := list(itertools.islice(models, 32)):
             spreads = [
-                np.sqrt(np.sum(own**2, axis=0) + noise) if correlation else 1 for own, noise in some
+                np.sqrt(np.sum(loadings**2, axis=0) + noise) if correlation else 1
+                for loadings, noise in some
             ]
             stacked = np.vstack(
-                [own / spread for (own, _), spread in zip(some, spreads, strict=True)]
+                [loadings / spread for (loadings, _), spread in zip(some, spreads, strict=True)]
             )
             total += stacked.T @ stacked / count
             total[np.diag_indices(p)] += (
@@ -199,11 +203,15 @@ class Posterior:
 
     def scores(self, k: int, points: Array, *, spread: bool = False) -> Array:
         """(rows, factors) mean scores of working rows, or their posterior standard deviations."""
-        template, used = self._run._working_loadings(k), _some(self._run._cluster(k), 50)
-        slopes, offsets, within = [], [], np.zeros(len(template))
+        template = self._run._working_loadings(k)
+        used = _some(self._run._cluster(k), 50)
+        slopes = []
+        offsets = []
+        within = np.zeros(len(template))
         for draw in used:
             loadings = draw.loadings
-            weighted, rotation = loadings / draw.noise, align(loadings, template)[0]
+            weighted = loadings / draw.noise
+            rotation = align(loadings, template)[0]
             rotated = np.linalg.solve(np.eye(len(loadings)) + weighted @ loadings.T, rotation.T).T
             slopes.append(rotated @ weighted)
             offsets.append(slopes[-1] @ draw.mean)
@@ -221,7 +229,8 @@ class Posterior:
     @functools.cached_property
     def contrasts(self) -> tuple[Array, Array]:
         """(K, columns) twice: the other clusters' mean, and the gap to it in pooled spreads."""
-        count, weights = self._run.n_clusters, self.weights + 1e-12
+        count = self._run.n_clusters
+        weights = self.weights + 1e-12
         means = np.array([self.means(k) for k in range(count)])
         elsewhere = self.others @ means
         pooled = sum(weight * self.variances(k) for k, weight in enumerate(weights))
@@ -230,6 +239,7 @@ class Posterior:
     @functools.cached_property
     def others(self) -> Array:
         """(K, K) weights that average over the other clusters."""
-        count, weights = self._run.n_clusters, self.weights + 1e-12
+        count = self._run.n_clusters
+        weights = self.weights + 1e-12
         others = (1 - np.eye(count)) * weights if count > 1 else np.ones((1, 1))
         return others / others.sum(axis=1, keepdims=True)

@@ -32,10 +32,8 @@ def _how_many(run: Run) -> int:
 
 
 def _classify(prepared: Prepared, owned: _Owned, rows: Rows, limits: Any) -> tuple[Array, Array]:
-    probabilities, densities = (
-        np.zeros((len(rows), owned[0][1].shape[1])),
-        np.full(len(rows), -np.inf),
-    )
+    probabilities = np.zeros((len(rows), owned[0][1].shape[1]))
+    densities = np.full(len(rows), -np.inf)
     covariates = prepared.design.matrix(rows.covariates)
     predictors = prepared.predictors.centred(rows.predictors)
     for snapshot, marks in owned:
@@ -57,7 +55,7 @@ def shortfall(snapshots: list[Snapshot], limits: Any, covariates: Array) -> Arra
     low, high = limits
     if high is None or not snapshots[0].loadings.size:
         return np.zeros(len(low))
-    found = []
+    lacks = []
     for s in spaced(len(snapshots), _EXACT_SNAPSHOTS):
         snapshot = snapshots[s]
         exact, rough = (
@@ -66,8 +64,8 @@ def shortfall(snapshots: list[Snapshot], limits: Any, covariates: Array) -> Arra
             )
             for flag in (False, True)
         )
-        found.append(exact - rough)
-    return np.mean(found, axis=0)
+        lacks.append(exact - rough)
+    return np.mean(lacks, axis=0)
 
 
 def _classify_block(
@@ -115,28 +113,32 @@ def _place_block(
     probabilities = (
         np.nan_to_num(_classify(prepared, owned, rows, limits)[0], nan=1 / len(blur)) @ blur
     )
-    points, found = (
-        _adjusted(prepared, effects, rows, limits).astype(np.float32),
-        probabilities.argmax(axis=1),
-    )
+    points = _adjusted(prepared, effects, rows, limits).astype(np.float32)
+    likeliest = probabilities.argmax(axis=1)
     twins = np.empty(len(rows), np.int32)
-    for k in np.unique(found):
-        own, near = np.flatnonzero(found == k), np.flatnonzero(labels == k)
+    for k in np.unique(likeliest):
+        members = np.flatnonzero(likeliest == k)
+        near = np.flatnonzero(labels == k)
         norms = 0.5 * np.sum(anchors[near] ** 2, axis=1)
-        for some in np.array_split(own, 1 + len(own) * len(near) // 4_000_000):
+        for some in np.array_split(members, 1 + len(members) * len(near) // 4_000_000):
             twins[some] = near[np.argmax(points[some] @ anchors[near].T - norms, axis=1)]
     return probabilities, twins
 
 
 def _gathered(table: Table, job: Any, count: int) -> tuple[Array, Array]:
     """With no second copy. Millions of rows get float32, and 0 for what that cannot add to 1."""
-    n, first = len(table.ids), 0
-    every, twins = np.empty((n, count), np.float32 if n > _HUGE else float), np.empty(n, np.int32)
-    for probabilities, own in table.map(job, "Classifying rows"):
+    n = len(table.ids)
+    first = 0
+    every = np.empty((n, count), np.float32 if n > _HUGE else float)
+    twins = np.empty(n, np.int32)
+    for probabilities, block_twins in table.map(job, "Classifying rows"):
         if n > _HUGE:
             probabilities = np.where(probabilities < 1e-8, 0, probabilities)
-        every[first : first + len(own)], twins[first : first + len(own)] = probabilities, own
-        first += len(own)
+        every[first : first + len(block_twins)], twins[first : first + len(block_twins)] = (
+            probabilities,
+            block_twins,
+        )
+        first += len(block_twins)
     return every, twins
 
 
@@ -147,14 +149,16 @@ def place_other_rows(run: Run) -> dict[str, Array]:
     the doubt that the sampled rows have beyond the draws'. Its twin is the nearest sampled row of
     its cluster.
     """
-    prepared, own = run._prepared, run._uncut
-    labels, twins = own.argmax(axis=1), prepared.twins
+    prepared, sampled = run._prepared, run._uncut
+    labels = sampled.argmax(axis=1)
+    twins = prepared.twins
     if twins is None:
         parameters = by_rows(run._draws, labels, functools.cache(run._working), prepared.multiples)
-        owned, sizes = parameters.owned(_how_many(run)), np.bincount(labels)[:, None]
+        owned = parameters.owned(_how_many(run))
+        sizes = np.bincount(labels)[:, None]
         limits = prepared.limits(prepared.sample)
         drawn = np.nan_to_num(_classify(prepared, owned, prepared.sample, limits)[0])
-        blur = np.maximum(group_sums(own - drawn, labels) / sizes, 0) * (1 - np.eye(len(sizes)))
+        blur = np.maximum(group_sums(sampled - drawn, labels) / sizes, 0) * (1 - np.eye(len(sizes)))
         blur += np.diag(1 - blur.sum(axis=1))
         effects = run._effects.mean(axis=0)
         anchors = _adjusted(prepared, effects, prepared.sample, limits).astype(np.float32)
@@ -162,24 +166,23 @@ def place_other_rows(run: Run) -> dict[str, Array]:
             _place_block, prepared.without_rows(), owned, effects, anchors, labels, blur
         )
         every, twins = _gathered(run._table, job, len(sizes))
-        every[prepared.rows], twins[prepared.rows] = own, np.arange(len(own))
+        every[prepared.rows] = sampled
+        twins[prepared.rows] = np.arange(len(sampled))
         known = run._table.known_codes
         homes = np.zeros(known.max() + 1, int)
         homes[known[prepared.rows][known[prepared.rows] >= 0]] = labels[known[prepared.rows] >= 0]
         firsts = np.unique(labels, return_index=True)[1]
         for row in np.setdiff1d(np.flatnonzero(known >= 0), prepared.rows):
-            every[row], twins[row] = (
-                np.eye(len(sizes))[homes[known[row]]],
-                firsts[homes[known[row]]],
-            )
+            every[row] = np.eye(len(sizes))[homes[known[row]]]
+            twins[row] = firsts[homes[known[row]]]
     else:
-        every = own[twins]
-    found = every.argmax(axis=1)
-    place = np.empty(own.shape[1], int)
-    place[found] = by_size(found)
+        every = sampled[twins]
+    likeliest = every.argmax(axis=1)
+    place = np.empty(sampled.shape[1], int)
+    place[likeliest] = by_size(likeliest)
     for first in range(0, len(every), _CHUNK):
         some = slice(first, first + _CHUNK)
-        every[some] = favour(every[some][:, np.argsort(place)], place[found[some]])
+        every[some] = favour(every[some][:, np.argsort(place)], place[likeliest[some]])
     return {ANSWER: every[prepared.rows], ALL_ROWS: every, "twins": twins}
 
 

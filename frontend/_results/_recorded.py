@@ -82,8 +82,8 @@ class Recorded:
         cells = dense(values[:, columns]) + origin[columns]
         places = np.full(values.shape[1], -1)
         places[columns] = np.arange(len(columns))
-        own = places[gaps.columns] >= 0
-        cells[gaps.rows[own], places[gaps.columns[own]]] += filled[:, own].mean(axis=0)
+        wanted = places[gaps.columns] >= 0
+        cells[gaps.rows[wanted], places[gaps.columns[wanted]]] += filled[:, wanted].mean(axis=0)
         return cells
 
     def _sums(self, members: Members, weights: Array, power: int, *, pooled: bool = False) -> Array:
@@ -94,9 +94,9 @@ class Recorded:
         if pooled:
             weights = weights.mean(axis=0, keepdims=True)
             in_gaps = in_gaps.mean(axis=0, keepdims=True)
-        own = values[members.rows]
-        own = own.power(power) if is_sparse(own) else own**power
-        return weights @ own + self._completed.gap_sums(in_gaps, members.gaps)
+        seen = values[members.rows]
+        seen = seen.power(power) if is_sparse(seen) else seen**power
+        return weights @ seen + self._completed.gap_sums(in_gaps, members.gaps)
 
     @functools.cached_property
     def moments(self) -> tuple[Array, Array]:

@@ -50,7 +50,9 @@ class _Regression:
         weighted = self.probabilities * self.weights[:, None]
         if self.averages:
             return group_sums(weighted, groups)[:, None] * np.eye(weighted.shape[1])
-        columns = [group_sums(weighted * own[:, None], groups) for own in self.probabilities.T]
+        columns = [
+            group_sums(weighted * chances[:, None], groups) for chances in self.probabilities.T
+        ]
         return np.stack(columns, axis=1)
 
     @property
@@ -67,7 +69,7 @@ class _Regression:
         if self.averages:
             pulls = (solver / np.maximum(1 - solver, 1e-6)) ** 2
             return np.array(
-                [own @ (values - m) ** 2 for own, m in zip(pulls, estimates, strict=True)]
+                [pull @ (values - m) ** 2 for pull, m in zip(pulls, estimates, strict=True)]
             )
         leverages = np.sum(solver.T * self.probabilities, axis=1)
         residuals = values - self.probabilities @ estimates
@@ -77,7 +79,9 @@ class _Regression:
         """The same as each sample is left out (MacKinnon, Nielsen and Webb 2023)."""
         grams = self._grams(samples)
         weighted = self.probabilities * self.weights[:, None]
-        sums = np.stack([group_sums(values * own[:, None], samples) for own in weighted.T], axis=1)
+        sums = np.stack(
+            [group_sums(values * weights[:, None], samples) for weights in weighted.T], axis=1
+        )
         inverses = np.linalg.pinv(grams.sum(axis=0) - grams, 1e-10, hermitian=True)
         changes = inverses @ (sums.sum(axis=0) - sums) - self.solver @ values
         return np.sum(changes**2, axis=0) * (1 - 1 / len(grams))
@@ -107,7 +111,7 @@ class _Relation:
             multiples = run._prepared.multiples
             sampling = np.ones(len(places)) if multiples is None else multiples[places]
             standing = sampling * self._weights[self._drawn_rows]
-            tilts = [population_tilt(own, sampling, standing) for own in self._drawn]
+            tilts = [population_tilt(drawn, sampling, standing) for drawn in self._drawn]
             self._drawn = list(map(tilted, self._drawn, tilts))
             self._probabilities = tilted(self._probabilities, np.mean(tilts, axis=0))
 
@@ -126,26 +130,28 @@ class _Relation:
         """(3, lines, K) from (rows, lines) values. Those that are all 0 or 1 are shares."""
         from scipy.special import stdtrit
 
-        own = values[seen]
+        seen_values = values[seen]
         regression = _Regression(self._probabilities[seen], self._weights[seen], averages)
         solver = regression.solver
         changes = self._in_draws(values, seen, averages)
-        estimates = solver @ own + np.median(changes, axis=0)
-        variances = regression.variance_by_rows(own)
+        estimates = solver @ seen_values + np.median(changes, axis=0)
+        variances = regression.variance_by_rows(seen_values)
         parts = regression.probabilities * regression.weights[:, None]
         pulls = solver.T
         if self._samples is not None:
             samples = codes(self._samples[seen])
-            variances = np.maximum(variances, regression.variance_by_samples(own, samples))
+            variances = np.maximum(variances, regression.variance_by_samples(seen_values, samples))
             parts = group_sums(parts, samples)
-            pulls = group_sums(pulls, samples) if is_constant_within(own, samples) else pulls
+            pulls = (
+                group_sums(pulls, samples) if is_constant_within(seen_values, samples) else pulls
+            )
         variances = variances + changes.var(axis=0)
         units = parts.sum(axis=0) ** 2 / np.maximum(np.sum(parts**2, axis=0), 1e-300)
         reach = np.where(units >= 1.5, stdtrit(np.maximum(units - 1, 1), self._upper), np.nan)
         reach = reach[:, None]
         half = reach * np.sqrt(variances)
         limits = np.array([estimates - half, estimates + half])
-        if np.isin(own, (0, 1)).all():
+        if np.isin(seen_values, (0, 1)).all():
             sizes = 1 / np.maximum(np.sum(pulls**2, axis=0), 1e-300)
             estimates, limits = _as_shares(estimates, limits, sizes[:, None], reach)
         present = regression.probabilities.sum(axis=0) >= 0.5
@@ -153,10 +159,13 @@ class _Relation:
 
 
 def relate(run: Run, outcomes: Outcomes, level: float) -> Related:
-    columns, samples = outcomes.columns, samples_of(run, outcomes)
+    columns = outcomes.columns
+    samples = samples_of(run, outcomes)
     notes = [*outcomes.notes, *samples.notes]
     relation = _Relation(run, samples.codes, level)
-    names, levels, numbers = list[str](), list[str](), []
+    names = list[str]()
+    levels = list[str]()
+    numbers = []
     for name, values in zip(columns.names, columns.values.T, strict=True):
         if name == samples.column:
             continue
@@ -168,8 +177,8 @@ def relate(run: Run, outcomes: Outcomes, level: float) -> Related:
         )
         names += [name] * len(spelt)
         levels += spelt
-    found = np.concatenate(numbers, axis=1)
-    if lacking := np.flatnonzero(np.isnan(found[1]).any(axis=0)).tolist():
+    table = np.concatenate(numbers, axis=1)
+    if lacking := np.flatnonzero(np.isnan(table[1]).any(axis=0)).tolist():
         units = "row" if samples.codes is None else "sample"
         notes.append(f"Cluster(s) {listed(map(str, lacking))} rest on one {units}: no interval.")
-    return Related(names, levels, found, notes)
+    return Related(names, levels, table, notes)

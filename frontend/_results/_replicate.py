@@ -38,7 +38,8 @@ class Histograms:
 def working_cells(snapshot: Snapshot, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Rows from one draw, and their components. Its clusters are put in an order, and its loadings
     in a rotation, of their own, so that the draw's arbitrary ones change nothing."""
-    order, blocks = np.argsort(snapshot.weights), []
+    order = np.argsort(snapshot.weights)
+    blocks = []
     sizes = rng.multinomial(n, snapshot.weights[order] / snapshot.weights.sum())
     for k, size in zip(order, sizes, strict=True):
         loadings = snapshot.cluster_loadings(k)
@@ -79,12 +80,14 @@ def _modelled(run: Run) -> Array:
 
 def simulate(run: Run, posterior: Posterior, n_rows: int, rng: np.random.Generator) -> Simulation:
     prepared, parameters = run._prepared, run._parameters
-    s, like = rng.integers(len(parameters.snapshots)), rng.integers(len(prepared.rows), size=n_rows)
+    s = rng.integers(len(parameters.snapshots))
+    like = rng.integers(len(prepared.rows), size=n_rows)
     depths = prepared.coding.depths(prepared.sample)[like]
     data, components = _records(run, parameters.snapshots[s], like, depths, rng)
     if data.shape[1] < len(run.columns):  # Columns that were not modelled are those of like rows.
-        data, own = dense(prepared.sample.values[like]).astype(float), data
-        data[:, _modelled(run)] = own
+        simulated = data
+        data = dense(prepared.sample.values[like]).astype(float)
+        data[:, _modelled(run)] = simulated
     clusters = range(run.n_clusters)
     loadings = np.zeros((run.n_clusters, max(run.n_factors), len(run.columns)))
     for k in clusters:
@@ -104,32 +107,35 @@ def histograms(run: Run) -> Histograms:
 
     A column with few levels has a bin for each.
     """
-    prepared, columns = run._prepared, _modelled(run)
+    prepared = run._prepared
+    columns = _modelled(run)
     most = max(_REPLICATE_CELLS // len(columns), 200) if prepared.reduction else _REPLICATE_ROWS
     like = spaced(len(prepared.rows), min(most, _REPLICATE_ROWS))
     rows = dense(prepared.sample.values[like][:, columns]).astype(float)
-    seen, (n, p), depths = (
-        ~np.isnan(rows),
-        rows.shape,
-        prepared.coding.depths(prepared.sample)[like],
-    )
-    low, bins = np.nan_to_num(np.fmin.reduce(rows, axis=0)), math.ceil(math.log2(n)) + 1
+    seen = ~np.isnan(rows)
+    n, p = rows.shape
+    depths = prepared.coding.depths(prepared.sample)[like]
+    low = np.nan_to_num(np.fmin.reduce(rows, axis=0))
+    bins = math.ceil(math.log2(n)) + 1
     span = np.fmax.reduce(rows, axis=0) - low
     width = np.where(span > 0, span, 1) / bins
     levels = {
-        c: np.sort(own) for c, j in enumerate(columns) if (own := prepared.coding.code(j).levels)
+        c: np.sort(answers)
+        for c, j in enumerate(columns)
+        if (answers := prepared.coding.code(j).levels)
     }
     height = max([bins, *map(len, levels.values())])
 
     def count(values: Array) -> Array:
         places = np.clip(np.nan_to_num((values - low) / width), 0, bins - 1).astype(int)
-        for c, own in levels.items():
-            places[:, c] = np.minimum(np.searchsorted(own, values[:, c]), len(own) - 1)
+        for c, codes in levels.items():
+            places[:, c] = np.minimum(np.searchsorted(codes, values[:, c]), len(codes) - 1)
         return np.bincount((places * p + np.arange(p))[seen], minlength=height * p).reshape(
             height, p
         )
 
-    rng, snapshots = np.random.default_rng(0), run._draws.snapshots
+    rng = np.random.default_rng(0)
+    snapshots = run._draws.snapshots
     chosen = np.linspace(0, len(snapshots) - 1, _REPLICATES).astype(int)
     copies = [count(_records(run, snapshots[s], like, depths, rng)[0]) for s in chosen]
     return Histograms(
@@ -137,10 +143,11 @@ def histograms(run: Run) -> Histograms:
     )
 
 
-def ppre(found: Histograms) -> Array:
+def ppre(counts: Histograms) -> Array:
     """Murphy, Viroli and Gormley (2020): a Frobenius distance, between its least and greatest."""
-    own, theirs = np.linalg.norm(found.observed), np.linalg.norm(found.copies, axis=(1, 2))
-    least = np.abs(own - theirs)
-    return (np.linalg.norm(found.copies - found.observed, axis=(1, 2)) - least) / (
-        own + theirs - least
+    ours = np.linalg.norm(counts.observed)
+    theirs = np.linalg.norm(counts.copies, axis=(1, 2))
+    least = np.abs(ours - theirs)
+    return (np.linalg.norm(counts.copies - counts.observed, axis=(1, 2)) - least) / (
+        ours + theirs - least
     )

@@ -103,6 +103,7 @@ class Run:
 
     @property
     def n_clusters(self) -> int:
+        """K, the number of clusters that are reported."""
         return self.probabilities.shape[1]
 
     @functools.cached_property
@@ -155,8 +156,8 @@ class Run:
         """Each cluster's likeliest number of factors."""
         if self._follows_components and "n_factors" in self.post:
             return self.post["n_factors"].tolist()
-        counts = ([draw.n_factors for draw in found] for found in self._parameters.clusters)
-        return [int(np.bincount(own).argmax()) for own in counts]
+        counts = ([draw.n_factors for draw in cluster] for cluster in self._parameters.clusters)
+        return [int(np.bincount(drawn).argmax()) for drawn in counts]
 
     @functools.cached_property
     def _templates(self) -> dict[int, Array]:
@@ -164,13 +165,14 @@ class Run:
 
     def _working_loadings(self, k: int) -> Array:
         """(factors, working columns), on the sampler's scale."""
-        found, q = self._cluster(k), self.n_factors[k]
+        cluster = self._cluster(k)
+        q = self.n_factors[k]
         if self._follows_components and "loadings" in self.post:
             return self.post.get("rotated_loadings", self.post["loadings"])[k, :q]
         if k not in self._templates:
-            some = [found[s] for s in spaced(len(found), 64)]
-            some += [next(draw for draw in found if draw.n_factors == q)]
-            own = mean_loadings(some, q) if q else np.empty((0, len(found[0].mean)))
+            some = [cluster[s] for s in spaced(len(cluster), 64)]
+            some += [next(draw for draw in cluster if draw.n_factors == q)]
+            template = mean_loadings(some, q) if q else np.empty((0, len(cluster[0].mean)))
             rotates = q > 1 and "rotated_loadings" in self.post
-            self._templates[k] = varimax_rotation(own) if rotates else own
+            self._templates[k] = varimax_rotation(template) if rotates else template
         return self._templates[k]

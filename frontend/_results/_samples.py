@@ -35,10 +35,10 @@ def is_constant_within(values: Array, groups: Array) -> bool:
 
 def _groupings(run: Run, columns: Covariates) -> Iterator[tuple[str, Array]]:
     """The columns whose levels could be samples, the finest first."""
-    named = [(name, own) for own in (columns, run._table.covariates) for name in own.levels]
-    for name, own in sorted(named, key=lambda pair: -len(pair[1].levels[pair[0]])):
-        if len(own.levels[name]) >= _FEWEST_SAMPLES:
-            yield name, codes(own.words(name))
+    named = [(name, side) for side in (columns, run._table.covariates) for name in side.levels]
+    for name, holder in sorted(named, key=lambda pair: -len(pair[1].levels[pair[0]])):
+        if len(holder.levels[name]) >= _FEWEST_SAMPLES:
+            yield name, codes(holder.words(name))
 
 
 def _nested(run: Run, columns: Covariates) -> tuple[str, str, Array] | None:
@@ -59,7 +59,8 @@ def _chance_of_spread(values: Array, groups: Array) -> float:
 
     groups = np.unique(groups, return_inverse=True)[1]
     means = (np.bincount(groups, values) / np.bincount(groups))[groups]
-    free_between, free_within = groups.max(), len(values) - groups.max() - 1
+    free_between = groups.max()
+    free_within = len(values) - groups.max() - 1
     if not free_within:
         return 1.0
     between = np.sum((means - values.mean()) ** 2) / free_between

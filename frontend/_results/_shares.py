@@ -79,8 +79,8 @@ class Shares:
     def _not_given(self, j: int, rng: Any = None) -> Array:
         """(draws, K, levels): the gaps' drawn answers."""
         gaps = self._completed.gaps
-        own = np.flatnonzero(gaps.columns == j)
-        return self._counts(j, gaps.rows[own], gaps.records[:, own], rng)
+        in_column = np.flatnonzero(gaps.columns == j)
+        return self._counts(j, gaps.rows[in_column], gaps.records[:, in_column], rng)
 
     def _marks(self, j: int, values: Array) -> Array:
         return np.eye(self.n_levels[j])[_nearest(self.levels(j), values)]
@@ -100,10 +100,10 @@ class Shares:
         rows, values = self._given(j)
         marks[rows] = self._marks(j, values)
         gaps = self._completed.gaps
-        own = np.flatnonzero(gaps.columns == j)
-        drawn = _nearest(self.levels(j), gaps.records[:, own])
+        in_column = np.flatnonzero(gaps.columns == j)
+        drawn = _nearest(self.levels(j), gaps.records[:, in_column])
         for level in range(marks.shape[1]):
-            marks[gaps.rows[own], level] = np.mean(drawn == level, axis=0)
+            marks[gaps.rows[in_column], level] = np.mean(drawn == level, axis=0)
         return marks
 
     def draws(self, j: int) -> Array:
@@ -111,7 +111,8 @@ class Shares:
 
         That is a Bayesian bootstrap, which has to be done row by row if rows have weights.
         """
-        rng, extra = np.random.default_rng([6, j]), 1 / self.n_levels[j]
+        rng = np.random.default_rng([6, j])
+        extra = 1 / self.n_levels[j]
         if self._completed.is_weighted:
             drawn = self._counts(j, *self._given(j), rng) + self._not_given(j, rng)
             drawn += rng.standard_gamma(extra, drawn.shape)

@@ -33,11 +33,11 @@ _DIMS = {
 
 
 def _prepared_document(prepared: Prepared) -> dict[str, Any]:
-    def code(own: Code) -> dict[str, Any]:
-        part = {"name": own.part.name, "options": dict(own.part.options)}
-        return attrs.asdict(own, recurse=False) | {
+    def code(entry: Code) -> dict[str, Any]:
+        part = {"name": entry.part.name, "options": dict(entry.part.options)}
+        return attrs.asdict(entry, recurse=False) | {
             "part": part,
-            "constants": own.constants.tolist(),
+            "constants": entry.constants.tolist(),
         }
 
     design, reduction = prepared.design, prepared.reduction
@@ -54,17 +54,17 @@ def _matrix_arrays(name: str, values: Any) -> dict[str, Array]:
     if not is_sparse(values):
         return {name: values}
     return prefixed(
-        {own: getattr(values, own) for own in ("data", "indices", "indptr")}, f"{name}."
+        {field: getattr(values, field) for field in ("data", "indices", "indptr")}, f"{name}."
     )
 
 
 def _matrix(arrays: dict[str, Array], name: str, width: int) -> Any:
-    if not (own := section(arrays, f"{name}.")):
+    if not (pieces := section(arrays, f"{name}.")):
         return arrays.get(name)
     import scipy.sparse
 
-    shape = len(own["indptr"]) - 1, width
-    matrix = scipy.sparse.csr_array((own["data"], own["indices"], own["indptr"]), shape)
+    shape = len(pieces["indptr"]) - 1, width
+    matrix = scipy.sparse.csr_array((pieces["data"], pieces["indices"], pieces["indptr"]), shape)
     matrix.check_format()
     return matrix
 
@@ -76,11 +76,11 @@ def _table_arrays(table: Table, prepared: Prepared) -> dict[str, Array]:
         values = (
             None if values.on_disk or cells > _MOST_STORED else values.take(np.arange(len(values)))
         )
-    found = {
+    arrays = {
         **{name: getattr(table, name).values for name in _BESIDE},
         "row_weights": table.row_weights,
         "totals": table.totals,
-        **{f"sides.{j}": own for j, own in table.sides.items()},
+        **{f"sides.{j}": marks for j, marks in table.sides.items()},
         **prefixed({"which": prepared.coding.which}, "prepared."),
         **{
             f"prepared.{name}": getattr(prepared, name)
@@ -89,23 +89,23 @@ def _table_arrays(table: Table, prepared: Prepared) -> dict[str, Array]:
         **{f"reduction.{name}": getattr(prepared.reduction, name, None) for name in _REDUCTION},
         **(_matrix_arrays("sample", sample) if values is None else _matrix_arrays("data", values)),
     }
-    return {name: own for name, own in found.items() if own is not None}
+    return {name: array for name, array in arrays.items() if array is not None}
 
 
 def _table(arrays: dict[str, Array], document: dict[str, Any]) -> Table:
-    own = document["table"]
+    fields = document["table"]
     for name in _TEXT_FIELDS:
-        own[name] = None if own.get(name) is None else np.array(own[name], object)
-    values = _matrix(arrays, "data", len(own["columns"]))
+        fields[name] = None if fields.get(name) is None else np.array(fields[name], object)
+    values = _matrix(arrays, "data", len(fields["columns"]))
     if "prepared" in document:
-        own["labels"] = {name: dict(pairs) for name, pairs in document["labels"].items()}
+        fields["labels"] = {name: dict(pairs) for name, pairs in document["labels"].items()}
         for name in document.keys() & _BESIDE:
-            own[name] = Covariates(arrays[name], **document[name])
-        own["row_weights"] = arrays.get("row_weights")
-        own["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
+            fields[name] = Covariates(arrays[name], **document[name])
+        fields["row_weights"] = arrays.get("row_weights")
+        fields["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
     values = Blocks.of(values) if is_sparse(values) else values
     return Table(
-        values, reading=Reading.of(document["reading"]), totals=arrays.get("totals"), **own
+        values, reading=Reading.of(document["reading"]), totals=arrays.get("totals"), **fields
     )
 
 
@@ -116,12 +116,14 @@ def _prepared(
         "prepared" not in document
     ):  # In format 1 every column is a measurement, and every row sampled.
         return Prepared.of_measurements(table, spec.scaling)
-    about, own = document["prepared"], section(arrays, "prepared.")
+    about = document["prepared"]
+    stored_arrays = section(arrays, "prepared.")
     codes = [
         Code(**code | {"part": Part(code["part"]["name"], **code["part"]["options"])})
         for code in about["codes"]
     ]
-    coding, rows = Coding(table.columns, codes, own["which"], about["depth"]), own["rows"]
+    coding = Coding(table.columns, codes, stored_arrays["which"], about["depth"])
+    rows = stored_arrays["rows"]
     reduction = about["reduction"] and Reduction(
         coding, **about["reduction"] | section(arrays, "reduction.")
     )
@@ -131,7 +133,14 @@ def _prepared(
         sample = attrs.evolve(sample, values=dense(sample.values).astype(float, copy=False))
     designs = Design(**about["design"]), Design.learn(table.predictors)
     return Prepared(
-        coding, *designs, own["centre"], own["scale"], reduction, rows, sample, own.get("multiples")
+        coding,
+        *designs,
+        stored_arrays["centre"],
+        stored_arrays["scale"],
+        reduction,
+        rows,
+        sample,
+        stored_arrays.get("multiples"),
     )
 
 
@@ -145,8 +154,8 @@ def _document(fit: Run, post_names: list[str]) -> dict[str, Any]:
         "reading": table.reading.given(),
         "table": {name: None if v is None else v.tolist() for name, v in texts.items()}
         | {name: getattr(table, name) for name in _TABLE_FIELDS},
-        "labels": {name: list(own.items()) for name, own in table.labels.items()},
-        **{name: {"names": own.names, "levels": own.levels} for name, own in beside.items()},
+        "labels": {name: list(spellings.items()) for name, spellings in table.labels.items()},
+        **{name: {"names": side.names, "levels": side.levels} for name, side in beside.items()},
         "prepared": _prepared_document(fit._prepared),
         "acceptance": dict(fit._draws.acceptance),
         "extra_results": post_names,
@@ -213,7 +222,8 @@ def read(path: str | os.PathLike[str]) -> dict[str, Any]:
 
 def _fields(arrays: dict[str, Array]) -> dict[str, Any]:
     document = json.loads(arrays["document"].tobytes())
-    table, settings = _table(arrays, document), Settings(**document["settings"])
+    table = _table(arrays, document)
+    settings = Settings(**document["settings"])
     spec = ModelSpec.from_dict(document["spec"])
     extra = dict(
         zip(map(str, range(len(document["extra_results"]))), document["extra_results"], strict=True)

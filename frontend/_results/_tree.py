@@ -95,16 +95,17 @@ def _by_kmeans(points: Array, count: int) -> list[Array]:
     """Stand-ins for rivals: k-means at many levels, on subsets of the rows."""
     from scipy.cluster.vq import vq
 
-    rng, found = np.random.default_rng(0), []
+    rng = np.random.default_rng(0)
+    partitions = []
     for k in np.geomspace(2, max(30, 3 * count), 16).round().astype(int):
         some = points[
             rng.permutation(len(points))[: max(min(int(0.8 * len(points)), _MOST_ROWS), 1)]
         ]
-        own = np.unique(
+        labels = np.unique(
             kmeans(some, min(k, max(len(some) // 3, 2)), rng, tries=1), return_inverse=True
         )[1]
-        found.append(vq(points, group_sums(some, own) / np.bincount(own)[:, None])[0])
-    return found
+        partitions.append(vq(points, group_sums(some, labels) / np.bincount(labels)[:, None])[0])
+    return partitions
 
 
 def _separation(points: Array, stay: Array, go: Array) -> float:
@@ -135,7 +136,9 @@ def grow(run: Run) -> Tree:
     working = run._working()
     points = embed(working - working.mean(axis=0))
     if judgement := run._judgement:
-        branches, support, partitions = judgement.splits.branches(), judgement.support, run._rivals
+        branches = judgement.splits.branches()
+        support = judgement.support
+        partitions = run._rivals
     else:
         branches, support, partitions = _from_draws(run, points)
     splits = Splits.of(branches)

@@ -27,9 +27,12 @@ def _repulsion(places: Array, others: Array, pushes: Array) -> float:
     total = 0.0
     for i in range(places.shape[1]):
         x, y = places[0, i], places[1, i]
-        near, push_x, push_y = np.float32(0), np.float32(0), np.float32(0)
+        near = np.float32(0)
+        push_x = np.float32(0)
+        push_y = np.float32(0)
         for j in range(others.shape[1]):
-            dx, dy = x - others[0, j], y - others[1, j]
+            dx = x - others[0, j]
+            dy = y - others[1, j]
             q = one / (one + dx * dx + dy * dy)
             near += q
             push_x += q * q * dx
@@ -45,7 +48,8 @@ def _attraction(places: Array, neighbours: Array, pulls: Array) -> None:
     for i in range(len(neighbours)):
         for rank in range(neighbours.shape[1]):
             j = neighbours[i, rank]
-            dx, dy = places[0, j] - places[0, i], places[1, j] - places[1, i]
+            dx = places[0, j] - places[0, i]
+            dy = places[1, j] - places[1, i]
             q = 1 / (1 + dx * dx + dy * dy)
             pulls[0, i] += q * dx
             pulls[1, i] += q * dy

@@ -36,7 +36,7 @@ _Owned = list[tuple[Snapshot, Array]]
 
 def _cores(run: Run) -> _Owned:
     """Snapshots with their components' clusters, less all that only makes room for outliers."""
-    found = []
+    cores = []
     is_subset = run._prepared.multiples is not None  # So many rows leave the draws much alike.
     for snapshot, marks in run._parameters.owned(_FEWER_SNAPSHOTS if is_subset else _SNAPSHOTS):
         heaviest = np.max(snapshot.weights[:, None] * marks, axis=0)
@@ -45,8 +45,8 @@ def _cores(run: Run) -> _Owned:
         solid = np.flatnonzero(snapshot.weights >= least)
         kept = {name: value for name, value in snapshot.kept.items() if name not in BACKGROUND}
         core = attrs.evolve(snapshot.reordered(solid), degrees=math.inf, kept=kept)
-        found.append((core, owners[solid]))
-    return found
+        cores.append((core, owners[solid]))
+    return cores
 
 
 def _surprises(
@@ -58,7 +58,8 @@ def _surprises(
     """
     from scipy.special import logsumexp, softmax
 
-    logs, votes = [], np.zeros((len(limits[0]), count))
+    logs = []
+    votes = np.zeros((len(limits[0]), count))
     for snapshot, owners in cores:
         odds = log_densities(snapshot, limits[0], limits[1], covariates, rough=True)
         odds += np.log(snapshot.weights)
@@ -110,20 +111,21 @@ def _measure_block(
     """``shifts`` has the middling rests of new batches; or is None, to measure no rests."""
     limits = prepared.limits(rows)
     with np.errstate(over="ignore", invalid="ignore"):
-        found = _surprises(cores, count, limits, prepared.design.matrix(rows.covariates))
+        surprised = _surprises(cores, count, limits, prepared.design.matrix(rows.covariates))
     depths = _log_depths(prepared, rows)
     if shifts is None:
-        return _Measured(*found, _gaps(limits), depths, None)
+        return _Measured(*surprised, _gaps(limits), depths, None)
     rests, seen = _rests(prepared, rows)
     for (source, level), shift in shifts.items():
         rests[rows.covariates[:, source] == level] -= shift
-    return _Measured(*found, _gaps(limits), depths, _log_rests(rests, seen))
+    return _Measured(*surprised, _gaps(limits), depths, _log_rests(rests, seen))
 
 
 def _ranks(reference: Array, values: Array | None = None) -> Array:
     """The share of the reference that is higher, with ties halved; by default, for its own rows."""
-    ordered, own = np.sort(reference), reference if values is None else values
-    below, up_to = (np.searchsorted(ordered, own, side) for side in ("left", "right"))
+    ordered = np.sort(reference)
+    ranked = reference if values is None else values
+    below, up_to = (np.searchsorted(ordered, ranked, side) for side in ("left", "right"))
     itself = values is not None
     return (len(ordered) - up_to + (up_to - below + itself) / 2) / (len(ordered) + itself)
 
@@ -168,13 +170,15 @@ class Typicality:
     @functools.cached_property
     def _simulated(self) -> tuple[Any, Array, Array]:
         """Whole rows of each cluster: their limits, their clusters and their surprises."""
-        rng, blocks, clusters = np.random.default_rng(8), [], []
+        rng = np.random.default_rng(8)
+        blocks = []
+        clusters = []
         for k in range(self._count):
-            found = self._run._cluster(k)
-            for place in rng.integers(len(found), size=_SNAPSHOTS):
-                own = found[place].snapshot.reordered(found[place].members)
-                own = attrs.evolve(own, degrees=math.inf, kept={})
-                blocks.append(working_cells(own, _SIMULATED_ROWS // _SNAPSHOTS, rng)[0])
+            cluster = self._run._cluster(k)
+            for place in rng.integers(len(cluster), size=_SNAPSHOTS):
+                core = cluster[place].snapshot.reordered(cluster[place].members)
+                core = attrs.evolve(core, degrees=math.inf, kept={})
+                blocks.append(working_cells(core, _SIMULATED_ROWS // _SNAPSHOTS, rng)[0])
                 clusters += [k] * len(blocks[-1])
         limits = self._limits_of(np.vstack(blocks), rng)
         return limits, np.array(clusters), _surprises(self._cores, self._count, limits, None)[0]
@@ -217,17 +221,19 @@ class Typicality:
 
     def _by_cluster(self, rests: Array, nearest: Array) -> Array:
         """(K,): each cluster's middling rest; a small one gets that of all rows."""
-        own = [rests[nearest == k] for k in range(self._count)]
-        return np.array([np.median(some if len(some) >= _FEWEST_ROWS else rests) for some in own])
+        by_cluster = [rests[nearest == k] for k in range(self._count)]
+        return np.array(
+            [np.median(some if len(some) >= _FEWEST_ROWS else rests) for some in by_cluster]
+        )
 
     @functools.cached_property
     def _fitted(self) -> _Measured:
         prepared = self._prepared
         limits = prepared.limits(prepared.sample)
         covariates = prepared.design.matrix(prepared.sample.covariates)
-        found = _surprises(self._cores, self._count, limits, covariates, left_out=True)
+        surprised = _surprises(self._cores, self._count, limits, covariates, left_out=True)
         rests = _log_rests(*_rests(prepared, prepared.sample)) if self._has_rests else None
-        return _Measured(*found, _gaps(limits), _log_depths(prepared, prepared.sample), rests)
+        return _Measured(*surprised, _gaps(limits), _log_depths(prepared, prepared.sample), rests)
 
     @functools.cached_property
     def _held_out(self) -> _Measured:
@@ -240,9 +246,11 @@ class Typicality:
         folds = _FOLDS if block.size <= _FOLD_CELLS else _FEWER_FOLDS
         points, rests = reduction.held_out(block, folds)
         covariates = prepared.design.matrix(prepared.sample.covariates)
-        found = _surprises(self._cores, self._count, (points, None), covariates, left_out=True)
+        surprised = _surprises(self._cores, self._count, (points, None), covariates, left_out=True)
         seen = ~np.isnan(reduction.scaled(prepared.sample))
-        return _Measured(*found, self._fitted.gaps, self._fitted.depths, _log_rests(rests, seen))
+        return _Measured(
+            *surprised, self._fitted.gaps, self._fitted.depths, _log_rests(rests, seen)
+        )
 
     def _measures(self, rows: _Measured, like: _Measured) -> list[Array]:
         """A row of few counts has more noise, so rests are compared at the same depth."""
@@ -271,12 +279,12 @@ class Typicality:
         cores = batches.extended(self._cores)
         job = functools.partial(_measure_block, prepared, cores, self._count, shifts)
         reference = self._measures(self._held_out, self._held_out)
-        rarities = np.sum([_rarity(own) for own in reference], axis=0)
-        found = []
+        rarities = np.sum([_rarity(measure) for measure in reference], axis=0)
+        ranks = []
         for rows in table.map(job, "Comparing rows"):
             measures = self._measures(rows, self._held_out)
             if len(measures) == 1:
-                found.append(_ranks(reference[0], measures[0]))
+                ranks.append(_ranks(reference[0], measures[0]))
             else:
-                found.append(_ranks(rarities, np.sum([*map(_rarity, reference, measures)], axis=0)))
-        return np.concatenate(found)
+                ranks.append(_ranks(rarities, np.sum([*map(_rarity, reference, measures)], axis=0)))
+        return np.concatenate(ranks)

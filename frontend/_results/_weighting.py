@@ -57,13 +57,14 @@ def in_population(
     (Newton and Raftery 1994).
     """
     rng = np.random.default_rng(10)
-    moved, weights = clusters.copy(), []
-    for s, own in enumerate(clusters):
+    moved = clusters.copy()
+    weights = []
+    for s, line in enumerate(clusters):
         before = drawn[s * len(drawn) // len(clusters)]
-        bootstrap = rng.standard_exponential(len(own))
+        bootstrap = rng.standard_exponential(len(line))
         after = tilted(before, population_tilt(before, in_sample, standing * bootstrap))
         weights.append(np.average(after, axis=0, weights=standing * bootstrap))
-        moved[s] = _moved(own, before, after, rng)
+        moved[s] = _moved(line, before, after, rng)
     lost = np.isin(clusters, np.setdiff1d(clusters, moved))
     return np.where(lost, clusters, moved), np.array(weights)
 

@@ -1,5 +1,6 @@
 """What views need of a fit, beyond what its users are promised."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -100,6 +101,13 @@ class Workings:
     def share_limits(self, j: int, level: float = 0.95) -> Array:
         """(2, K, levels) of one column of answers."""
         return _intervals.of_shares(self._fit, self.posterior, j, level)
+
+    def new_rows(self, data: Any, reading: Mapping[str, Any]) -> tuple[Table, Array, Array, Array]:
+        """Read once: their table, probabilities, log densities and typicality."""
+        fit = self._fit
+        table, batches = fit._new_rows(data, reading)
+        probabilities, densities = fit._classify(table, batches, exact=True)
+        return table, probabilities, densities, fit._typicality.of(table, batches)
 
     # How the clusters came about
 

@@ -45,7 +45,8 @@ class Question:
         criterion: str,
         bootstraps: int,
     ) -> "Question":
-        models, axes = as_list(specs), dict(grid or {})
+        models = as_list(specs)
+        axes = dict(grid or {})
         of_classes = all(isinstance(model, str) and model in _OF_CLASSES for model in models)
         cells = expand(models, axes, changes)
         counts = []

@@ -27,29 +27,29 @@ _TRAIT = "1 trait, no classes"
 
 def _one_and_up(family: Family, notes: list[str]) -> list[Solution]:
     first = max(family.problem.n_classes, 1)
-    found = [family.at(first)]
+    solutions = [family.at(first)]
     for count in range(first + 1, min(_MOST_CLASSES, family.problem.n_rows) + 1):
-        best = min(found, key=lambda solution: solution.bic)
+        best = min(solutions, key=lambda solution: solution.bic)
         if count > best.count + _PAST_THE_BEST:
-            return found
+            return solutions
         solution = family.at(count)
         if solution.parameters > family.prepared.coding.most_parameters:
             notes.append(f"These questions are too few to identify {count} classes or more.")
-            return found
+            return solutions
         if solution.maximum.collapsed:
             notes.append(
                 f"With {count} classes, one has no variance in some column, so the likelihood "
                 "means nothing and the search stops. For columns with few values, use lca."
             )
-            return found
-        found.append(solution)
-    if min(found, key=lambda solution: solution.bic) is found[-1]:
+            return solutions
+        solutions.append(solution)
+    if min(solutions, key=lambda solution: solution.bic) is solutions[-1]:
         notes.append(
-            f"BIC was still falling at {found[-1].count} classes, where the search stops. That "
+            f"BIC was still falling at {solutions[-1].count} classes, where the search stops. That "
             "usually means that columns go together within a class: add a factor, with a grid of "
             f"shrinkage.factors. For more classes, give a grid of {COMPONENTS}."
         )
-    return found
+    return solutions
 
 
 def _enumerated(family: Family, counts: list[int]) -> tuple[list[Solution], list[str]]:
@@ -61,7 +61,7 @@ def _trait(family: Family, seed: int) -> Solution:
     """One factor and no classes. Categories are also tried as ordered, and the better is kept."""
     spec = family.spec.set({"shrinkage.factors": 1})
     table = attrs.evolve(family.table, known=None)
-    found = [Family.of(table, spec, seed).at(1)]
+    solutions = [Family.of(table, spec, seed).at(1)]
     coding = family.prepared.coding
     wide = [
         name for name, width in zip(coding.names, coding.each("width"), strict=True) if width > 1
@@ -69,8 +69,8 @@ def _trait(family: Family, seed: int) -> Solution:
     ordered = {name: "ordinal" for name in wide if coding.code(coding.names.index(name)).levels}
     if ordered and not spec.reduce:
         table = attrs.evolve(table, types={**table.types, **ordered})
-        found.append(Family.of(table, spec, seed).at(1))
-    return min(found, key=lambda solution: solution.bic)
+        solutions.append(Family.of(table, spec, seed).at(1))
+    return min(solutions, key=lambda solution: solution.bic)
 
 
 def _name(label: str, solution: Solution, alone: bool) -> str:
@@ -79,11 +79,11 @@ def _name(label: str, solution: Solution, alone: bool) -> str:
 
 
 def _p_values(
-    found: list[Solution], bootstraps: int, seed: int
+    solutions: list[Solution], bootstraps: int, seed: int
 ) -> Iterator[tuple[Solution, float]]:
     """Upward, until one more class is no longer needed."""
-    by_count = {solution.count: solution for solution in found}
-    for solution in found:
+    by_count = {solution.count: solution for solution in solutions}
+    for solution in solutions:
         if fewer := by_count.get(solution.count - 1):
             p_value = bootstrap_p(fewer, solution, bootstraps, seed)
             yield solution, p_value
@@ -94,19 +94,21 @@ def _p_values(
 def _doubts(named: dict[str, Solution]) -> list[str]:
     kinds = {
         "There are under two rows for each parameter of {}, which is too few to trust.": [
-            name for name, own in named.items() if 2 * own.parameters > own.family.problem.n_rows
+            name
+            for name, solution in named.items()
+            if 2 * solution.parameters > solution.family.problem.n_rows
         ],
         "Only one start reached the maximum for {}, so there may be a higher one.": [
-            name for name, own in named.items() if own.maximum.repeats < 2
+            name for name, solution in named.items() if solution.maximum.repeats < 2
         ],
         "A class has no variance in some column for {}, so that likelihood means nothing. For "
         "columns with few values, use lca.": [
-            name for name, own in named.items() if own.maximum.collapsed
+            name for name, solution in named.items() if solution.maximum.collapsed
         ],
         "There are more parameters than patterns of answers for {}, so those are not identified.": [
             name
-            for name, own in named.items()
-            if own.parameters > own.family.prepared.coding.most_parameters
+            for name, solution in named.items()
+            if solution.parameters > solution.family.prepared.coding.most_parameters
         ],
     }
     return [text.format(listed(names)) for text, names in kinds.items() if names]
@@ -116,13 +118,15 @@ def _sampled(
     table: Table, named: dict[str, Solution], criterion: str, asked: Settings
 ) -> tuple[str, Fit, dict[str, dict[str, Any]]]:
     """The winner, its fit, and any criteria that needed every model's draws."""
-    specs = {name: own.family.spec_for(own.count) for name, own in named.items()}
+    specs = {name: solution.family.spec_for(solution.count) for name, solution in named.items()}
     if criterion == "bic":
-        name = min(named, key=lambda own: (named[own].maximum.collapsed, named[own].bic))
+        name = min(
+            named, key=lambda candidate: (named[candidate].maximum.collapsed, named[candidate].bic)
+        )
         return name, fit_table(table, Request(specs[name]), asked, Runner()), {}
-    found = select_by_draws(table, list(specs.items()), criterion, asked)
-    values = found.table.set_index("model")[[criterion, "error"]].to_dict("index")
-    return found.table.model[0], found.best, values
+    selection = select_by_draws(table, list(specs.items()), criterion, asked)
+    values = selection.table.set_index("model")[[criterion, "error"]].to_dict("index")
+    return selection.table.model[0], selection.best, values
 
 
 def select_classes(
@@ -142,26 +146,26 @@ def select_classes(
     results = list(crew().run(tasks, "Maximising likelihoods", threads=False))
     named: dict[str, Solution] = {}
     p_values: dict[Solution, float] = {}
-    for label, (found, _) in zip(families, results, strict=True):
-        named |= {_name(label, own, len(families) == 1): own for own in found}
-        p_values |= _p_values(found, bootstraps, seed) if bootstraps else {}
+    for label, (solutions, _) in zip(families, results, strict=True):
+        named |= {_name(label, solution, len(families) == 1): solution for solution in solutions}
+        p_values |= _p_values(solutions, bootstraps, seed) if bootstraps else {}
     winner, best, more = _sampled(table, named, criterion, asked)
     lines = [
         {
             "model": name,
-            **own.line(),
-            "p_value": p_values.get(own),
+            **solution.line(),
+            "p_value": p_values.get(solution),
             "error": "",
             **more.get(name, {}),
         }
-        for name, own in named.items()
+        for name, solution in named.items()
     ]
     lines.sort(key=lambda line: (line["model"] != winner, -line[criterion]))
     shares = ", ".join(f"{weight:.1%}" for weight in named[winner].maximum.weights)
     reason = f"Of {len(named)} models, that with {winner} had the best {criterion.upper()}."
     reason = reason if len(named) > 1 else f"Only the model with {winner} was fitted."
     notes = [f"{reason} At its maximum likelihood the shares are {shares}."]
-    if not any((own.count, own.factors) == (1, 1) for own in named.values()):
+    if not any((solution.count, solution.factors) == (1, 1) for solution in named.values()):
         trait = _trait(named[winner].family, seed)
         lines.append({"model": _TRAIT, **trait.line(), "error": ""})
         if trait.bic < named[winner].bic and named[winner].count > 1:
@@ -169,7 +173,7 @@ def select_classes(
                 "A single trait has a better BIC still, so the classes may be no more than grades "
                 "of one scale."
             )
-    notes += [note for _, own in results for note in own] + _doubts(named)
+    notes += [note for _, texts in results for note in texts] + _doubts(named)
     notes += [warning for warning in best.warnings if warning in best.notes]
     if table.row_weights is not None:
         notes.append("The likelihoods and shares in this table count every row alike, unweighted.")

@@ -31,7 +31,8 @@ def expand(
     specs: Any, grid: Mapping[str, Any] | None, fixed: Mapping[str, Any] | None = None
 ) -> list[tuple[str, ModelSpec]]:
     """Every model with every combination of the grid, each with a label."""
-    models, axes = as_list(specs), {key: as_list(values) for key, values in (grid or {}).items()}
+    models = as_list(specs)
+    axes = {key: as_list(values) for key, values in (grid or {}).items()}
     cells = []
     for number, model in enumerate(models):
         spec = model if isinstance(model, ModelSpec) else understand(model).spec
@@ -105,7 +106,8 @@ def select_by_draws(
         if isinstance(result, str):
             lines[place]["error"] = result
             continue
-        low, high = min(result.n_factors), max(result.n_factors)
+        low = min(result.n_factors)
+        high = max(result.n_factors)
         lines[place] |= {
             "clusters": result.n_clusters,
             "factors": f"{low}-{high}" if low < high else str(low),

@@ -131,7 +131,7 @@ class Solution:
 def _gain(family: Family, source: Maximum, seed: list[int]) -> float:
     problem = family.like(source, np.random.default_rng(seed))
     count = len(source.weights)
-    fewer, more = (maximise(problem, family.shape(own)) for own in (count, count + 1))
+    fewer, more = (maximise(problem, family.shape(classes)) for classes in (count, count + 1))
     return more.log_likelihood - fewer.log_likelihood
 
 

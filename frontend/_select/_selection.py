@@ -53,7 +53,9 @@ class Selection:
             done = done.sort_values(["factors", "clusters"], kind="stable")
             columns = list(_OF_CLASSES)
             ranking *= self.criterion != "bic"
-        shown = [own for own in [*columns, *ranking, ("ari", "ari", ".3f")] if own[0] in done]
+        shown = [
+            column for column in [*columns, *ranking, ("ari", "ari", ".3f")] if column[0] in done
+        ]
         rows = [
             ["" if row[name] != row[name] else format(row[name], form) for name, _, form in shown]
             for _, row in done.iterrows()

@@ -35,8 +35,8 @@ def related(
     fit: Answer, data: Any, options: Mapping[str, Any], level: float = 0.95
 ) -> tuple[Columns, list[str]]:
     """The table, and what must be said with it."""
-    found = relate(fit, _outcomes(fit, data, options), level)
-    return by_cluster(found.columns, found.levels, found.numbers), found.notes
+    relation = relate(fit, _outcomes(fit, data, options), level)
+    return by_cluster(relation.columns, relation.levels, relation.numbers), relation.notes
 
 
 def related_with_warnings(
@@ -96,10 +96,10 @@ def wide(lines: list[dict[str, Any]]) -> list[list[str]]:
     clusters = list(dict.fromkeys(line["cluster"] for line in lines))
     rows = [["", *(f"cluster {k}" for k in clusters)]]
     for first in range(0, len(lines), len(clusters)):
-        own = lines[first : first + len(clusters)]
-        name = own[0].get("predictor") or own[0]["column"]
-        name = f"{name}: {own[0]['level']}" if own[0].get("level") else name
-        rows.append([name, *map(_estimate, own)])
+        of_quantity = lines[first : first + len(clusters)]
+        name = of_quantity[0].get("predictor") or of_quantity[0]["column"]
+        name = f"{name}: {of_quantity[0]['level']}" if of_quantity[0].get("level") else name
+        rows.append([name, *map(_estimate, of_quantity)])
     return rows
 
 
@@ -117,14 +117,14 @@ def tables(summary: Mapping[str, Any]) -> list[tuple[str, list[list[str]]]]:
 
 
 def remarks(summary: Mapping[str, Any]) -> list[str]:
-    found = list(summary["related_notes"])
+    texts = list(summary["related_notes"])
     if chances := summary["relevance"]:
         chosen = sorted((name for name in chances if chances[name] > 0.5), key=chances.get)[::-1]
-        found.append(
+        texts.append(
             f"{len(chosen):,} of the {len(chances):,} columns are more likely than not to separate "
             f"the clusters{': ' * bool(chosen)}{listed(chosen, 12)}."
         )
-    return found
+    return texts
 
 
 def outliers(summary: Mapping[str, Any]) -> list[str]:

@@ -46,10 +46,8 @@ class ClusterPlots:
     def _standard(self) -> tuple[Array, Array]:
         """Each column's overall mean and standard deviation."""
         fit = self._fit
-        centre, within = (
-            fit.weights @ fit.means,
-            [self._workings.posterior.variances(k) for k in range(fit.n_clusters)],
-        )
+        centre = fit.weights @ fit.means
+        within = [self._workings.posterior.variances(k) for k in range(fit.n_clusters)]
         return centre, np.sqrt(fit.weights @ (np.array(within) + (fit.means - centre) ** 2))
 
     def _scaled_loadings(self, k: int) -> Array:
@@ -86,12 +84,14 @@ class ClusterPlots:
     def correlation(self, k: int = 0) -> Figure:
         """Cluster k's correlations, for the columns that load most. A dot marks one whose 95%
         interval holds 0."""
-        fit, shown = self._fit, self._loading_most(k)
+        fit = self._fit
+        shown = self._loading_most(k)
         if not len(shown):
             return _saying("Categories have no correlations.")
         drawn = self._workings.posterior.correlation_draws(k, shown)
         low, high = np.quantile(drawn, [0.025, 0.975], axis=0)
-        side, names = 2.6 + 0.17 * len(shown), [plain(fit.columns[j]) for j in shown]
+        side = 2.6 + 0.17 * len(shown)
+        names = [plain(fit.columns[j]) for j in shown]
         figure, axes = figure_of(side + 1.6, side + 0.6)
         image = axes.imshow(drawn.mean(axis=0), cmap="RdBu_r", vmin=-1, vmax=1)
         axes.scatter(*np.nonzero((low <= 0) & (high >= 0)), s=4, color="#59616b", linewidths=0)
@@ -105,20 +105,20 @@ class ClusterPlots:
 
     def means(self) -> Figure:
         """The clusters' means, for the columns that tell them apart best."""
-        fit, (centre, spread) = self._fit, self._standard()
+        fit = self._fit
+        centre, spread = self._standard()
         if not len(shown := self._telling(self._numeric(), _MOST_COLUMNS)):
             return _saying("Categories have no means: see their shares.")
         means = ((fit.means - centre) / spread).T
         shown = shown[np.argsort(means[shown].argmax(axis=1), kind="stable")]
-        unit, title = (
-            "standard deviations\nfrom the overall mean",
-            shown_of(len(shown), len(means), "columns"),
-        )
+        unit = "standard deviations\nfrom the overall mean"
+        title = shown_of(len(shown), len(means), "columns")
         return heatmap(means[shown], [fit.columns[j] for j in shown], "cluster", unit, title)
 
     def profiles(self, level: float = 0.95) -> Figure:
         """Each cluster's mean along the columns, in their order, with its credible band."""
-        fit, (centre, spread) = self._fit, self._standard()
+        fit = self._fit
+        centre, spread = self._standard()
         if not len(shown := self._numeric()):
             return _saying("Categories have no means: see their shares.")
         # Columns in like units, as in a spectrum or a time course, are left in them.
@@ -158,12 +158,13 @@ class ClusterPlots:
             return _saying(f"Cluster {k} has no factors to show.")
         from scipy.special import ndtri
 
-        own = np.flatnonzero(fit.labels[self._workings.rows] == k)
-        points = self._workings.working_cells()[own[spaced(len(own), _MOST_SCORES)]]
+        members = np.flatnonzero(fit.labels[self._workings.rows] == k)
+        points = self._workings.working_cells()[members[spaced(len(members), _MOST_SCORES)]]
         means, spreads = (
             self._workings.posterior.scores(k, points, spread=flag)[:, :2] for flag in (False, True)
         )
-        reach, (figure, axes) = ndtri((1 + level) / 2) * spreads, figure_of(6, 4.5)
+        reach = ndtri((1 + level) / 2) * spreads
+        figure, axes = figure_of(6, 4.5)
         look = {
             "fmt": ".",
             "color": colours(fit.n_clusters)[k],
@@ -193,21 +194,23 @@ class ClusterPlots:
                 "No column is ordinal or categorical. Use plot.means, or give types."
             )
         shown = self._telling(np.array(asked), _MOST_QUESTIONS)
-        across, down = min(2, len(shown)), -(-len(shown) // 2)
+        across = min(2, len(shown))
+        down = -(-len(shown) // 2)
         height = 0.3 + down * max(0.7 + 0.24 * fit.n_clusters, 1.7)
         figure, panels = figure_of(4.4 * across, height, down, across, squeeze=False)
         for axes, j in zip(panels.ravel(), shown, strict=False):
             levels, spelt = self._workings.answers(j)
-            own, ramp = self._workings.posterior.shares.mean(j), mpl.colormaps["viridis"]
+            shares = self._workings.posterior.shares.mean(j)
+            ramp = mpl.colormaps["viridis"]
             ordered = self._workings.coding.code(j).ordered
             palette = np.resize(OF_CATEGORIES, len(levels))
             if ordered:
                 palette = ramp(np.linspace(0.1, 0.9, len(levels)))
             for place in range(len(levels)):
                 axes.barh(
-                    range(len(own)),
-                    own[:, place],
-                    left=own[:, :place].sum(axis=1),
+                    range(len(shares)),
+                    shares[:, place],
+                    left=shares[:, :place].sum(axis=1),
                     color=palette[place],
                 )
             axes.legend(
@@ -222,7 +225,10 @@ class ClusterPlots:
                 columnspacing=0.8,
             )
             axes.set(
-                yticks=range(len(own)), ylim=(len(own) - 0.5, -0.5), xlim=(0, 1), ylabel="cluster"
+                yticks=range(len(shares)),
+                ylim=(len(shares) - 0.5, -0.5),
+                xlim=(0, 1),
+                ylabel="cluster",
             )
             axes.set_title(plain(fit.columns[j]), size=10)
             axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))

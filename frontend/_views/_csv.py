@@ -51,7 +51,7 @@ def _lines(columns: Sequence[Any]) -> Any:
     height = max(1_000_000 // max(len(columns), 1), 1)
     arrays = [getattr(column, "values", column) for column in columns]
     for first in range(0, len(arrays[0]) if arrays else 0, height):
-        yield from zip(*(_cells(own[first : first + height]) for own in arrays), strict=True)
+        yield from zip(*(_cells(array[first : first + height]) for array in arrays), strict=True)
 
 
 def write_frame(path: str | os.PathLike[str], table: Any, overwrite: bool = True) -> None:

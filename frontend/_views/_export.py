@@ -26,21 +26,21 @@ def _relabelled(fit: Answer, name: str) -> Array:
 
     A draw whose parameters were not stored repeats the last that were.
     """
-    found = []
+    by_cluster = []
     workings = Workings(fit)
     for k in range(fit.n_clusters):
         stored = workings.posterior.draw_numbers(name, k)
-        own = workings.posterior.draws(name, k)
+        drawn = workings.posterior.draws(name, k)
         if name == "loadings":
-            own = np.pad(own, ((0, 0), (0, 0), (0, max(fit.n_factors) - own.shape[2])))
-        found.append(
-            own[
+            drawn = np.pad(drawn, ((0, 0), (0, 0), (0, max(fit.n_factors) - drawn.shape[2])))
+        by_cluster.append(
+            drawn[
                 np.maximum(
                     np.searchsorted(stored, range(len(workings.draws.labels)), "right") - 1, 0
                 )
             ]
         )
-    return np.stack(found, axis=1)
+    return np.stack(by_cluster, axis=1)
 
 
 def to_arviz(fit: Answer, parameters: Sequence[str] | None) -> Any:
@@ -77,14 +77,16 @@ def _rows_of(fit: Answer, adata: Any) -> Array:
     """The fit's row for each of the AnnData's: by name, unless one side only counts its rows."""
     import pandas as pd
 
-    names, ids, n = list(map(str, adata.obs_names)), pd.Index(fit.ids), len(fit.ids)
+    names = list(map(str, adata.obs_names))
+    ids = pd.Index(fit.ids)
+    n = len(fit.ids)
     workings = Workings(fit)
     column = adata.obs.get(workings.table.reading.id)
-    for own in [names] if column is None else [texts(column).tolist(), names]:
-        if own == ids.tolist():
+    for keys in [names] if column is None else [texts(column).tolist(), names]:
+        if keys == ids.tolist():
             return np.arange(n)
-        if ids.is_unique and set(own) <= set(ids):
-            return ids.get_indexer(own)
+        if ids.is_unique and set(keys) <= set(ids):
+            return ids.get_indexer(keys)
     counted = [str(i) for i in range(n + 1)]
     if len(names) == n and (
         ids.tolist() == counted[1:] or (workings.table.reading.id and names == counted[:-1])

@@ -109,6 +109,7 @@ class Fit(Answer):
 
     @property
     def plot(self) -> "Plots":
+        """Its methods give matplotlib figures, as in ``fit.plot.rows()``."""
         from ._plots import Plots
 
         return Plots(self)

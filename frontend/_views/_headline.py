@@ -69,7 +69,8 @@ def headline(summary: Mapping[str, Any]) -> str:
 
 
 def _of_gaps(summary: Mapping[str, Any]) -> list[str]:
-    gaps, splits = summary["n_gaps"], summary["chosen_clusters"] - 1
+    gaps = summary["n_gaps"]
+    splits = summary["chosen_clusters"] - 1
     if summary["is_cut"] or gaps == splits or _too_few(summary):
         return []
     if not gaps:

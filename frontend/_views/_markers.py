@@ -41,13 +41,14 @@ def _of_answers(answers: dict[int, list[tuple[str, float, float]]], shape: Any) 
     """(K, columns): the most typical answer, and its share there and elsewhere."""
     typical = np.full(shape, "", object)
     shares, others = np.full((2, *shape), np.nan)
-    for j, own in answers.items():
-        typical[:, j], shares[:, j], others[:, j] = zip(*own, strict=True)
+    for j, by_cluster in answers.items():
+        typical[:, j], shares[:, j], others[:, j] = zip(*by_cluster, strict=True)
     return {"answer": typical, "share": shares, "others_share": others}
 
 
 def markers(fit: Answer, top: int | None = 25) -> Columns:
-    workings, contrast = Workings(fit), contrasts(fit)
+    workings = Workings(fit)
+    contrast = contrasts(fit)
     top = None if top is None else whole_number("top", top, 1)
     counted = workings.coding.each("uses_depth")
     effects = contrast.effects

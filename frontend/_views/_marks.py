@@ -129,20 +129,20 @@ class Traits:
 
         def mark(k: int, trait: int) -> Mark:
             name = self._names[self.columns[trait]]
-            own, others = values[k, trait], elsewhere[k, trait]
+            here, others = values[k, trait], elsewhere[k, trait]
             if self._is_share[trait]:
-                return Mark(name, self._answers[trait], f"{own:.0%}; others {others:.0%}")
+                return Mark(name, self._answers[trait], f"{here:.0%}; others {others:.0%}")
             decimals = decimals_for(spreads[trait])
             if self._is_count[trait]:
-                return Mark(name, number(own, decimals), f"others {number(others, decimals)}")
+                return Mark(name, number(here, decimals), f"others {number(others, decimals)}")
             standing = _standing(
                 values[:, trait], k, overall[trait], spreads[trait], total_spreads[trait]
             )
-            return Mark(name, number(own, decimals), standing)
+            return Mark(name, number(here, decimals), standing)
 
         return [
-            [mark(k, trait) for trait in self.strongest(own, _MOST_MARKS)]
-            for k, own in enumerate(self.strengths(profile))
+            [mark(k, trait) for trait in self.strongest(strengths, _MOST_MARKS)]
+            for k, strengths in enumerate(self.strengths(profile))
         ]
 
 
@@ -186,7 +186,9 @@ def patterns(fit: Answer) -> list[str]:
         for j in strongest:
             rising = loadings[j] * loadings[strongest[0]] > 0
             by_direction.setdefault(_direction(fit, j, rising), []).append(names[j])
-        groups = [f"{listed(own, _PATTERN_COLUMNS)} ({way})" for way, own in by_direction.items()]
+        groups = [
+            f"{listed(columns, _PATTERN_COLUMNS)} ({way})" for way, columns in by_direction.items()
+        ]
         together = ", with ".join(groups[:_PATTERN_COLUMNS])
         sentences.append(f"{together}: {share:.0%} of the variation.")
     return sentences[:_MOST_PATTERNS]

@@ -62,7 +62,8 @@ class Plots(ClusterPlots):
         else:
             points = workings.embedding.anchor_map
             axes.set(xticks=[], yticks=[], xlabel="a map on which rows that are alike lie close")
-        palette, sure = np.array(colours(fit.n_clusters)), 1 - fit.uncertainty[rows] >= SURE
+        palette = np.array(colours(fit.n_clusters))
+        sure = 1 - fit.uncertainty[rows] >= SURE
         size = float(np.clip(9000 / len(rows), 4, 36))
         axes.scatter(*points[sure].T, s=size, c=palette[labels[sure]], linewidths=0, alpha=0.75)
         axes.scatter(
@@ -174,19 +175,20 @@ class Plots(ClusterPlots):
         for leaf in range(1, count):
             order.insert(order.index(tree.parents[leaf - 1]) + 1, leaf)
         figure, axes = figure_of(7.5, 1.2 + 0.26 * count)
-        ends, heights = (
-            dict.fromkeys(order, count + 0.3),
-            {leaf: float(order.index(leaf)) for leaf in order},
-        )
+        ends = dict.fromkeys(order, count + 0.3)
+        heights = {leaf: float(order.index(leaf)) for leaf in order}
         palette = colours(fit.n_clusters)
         sizes = np.bincount(Branches(tree.leaves, np.append(0, tree.parents)).cut(count))
         for leaf in order:
             axes.scatter(count + 0.3, heights[leaf], color=palette[clusters[leaf]], zorder=3)
         for leaf in range(count - 1, 0, -1):
-            stay, at = tree.parents[leaf - 1], leaf + 0.5
-            across, up = [ends[stay], at, at, ends[leaf]], [heights[stay]] * 2 + [heights[leaf]] * 2
+            stay = tree.parents[leaf - 1]
+            at = leaf + 0.5
+            across = [ends[stay], at, at, ends[leaf]]
+            up = [heights[stay]] * 2 + [heights[leaf]] * 2
             axes.plot(across, up, color=INK if parted[leaf] else GREY, linewidth=1.3)
-            ends[stay], heights[stay] = at, (heights[stay] + heights[leaf]) / 2
+            ends[stay] = at
+            heights[stay] = (heights[stay] + heights[leaf]) / 2
             axes.annotate(
                 f"{tree.support[leaf - 1]:.0%}",
                 (at, heights[stay]),
@@ -232,8 +234,8 @@ class Plots(ClusterPlots):
     def predictive(self) -> Figure:
         """The data's histograms beside the model's, from the worst-fitting column to the best."""
         fit = self._fit
-        found = self._workings.histograms
-        edges, observed, copies = found.edges, found.observed, found.copies
+        histograms = self._workings.histograms
+        edges, observed, copies = histograms.edges, histograms.observed, histograms.copies
         misfit = np.abs(copies.mean(axis=0) - observed).sum(axis=0)
         shown = np.argsort(-misfit)[spaced(len(misfit), 6)]
         across = min(3, len(shown))
@@ -243,16 +245,17 @@ class Plots(ClusterPlots):
         )
         for axes, j in zip(panels.ravel(), shown, strict=False):
             low, middle, high = np.quantile(copies[:, :, j], [0.025, 0.5, 0.975], axis=0)
-            spelt = self._workings.answers(found.columns[j])[1]
-            own = np.arange(len(spelt) + 1) - 0.5 if spelt else edges[:, j]
-            centres, bins = (own[1:] + own[:-1]) / 2, slice(len(own) - 1)
-            width = np.diff(own) * (0.85 if spelt else 1)
+            spelt = self._workings.answers(histograms.columns[j])[1]
+            sides = np.arange(len(spelt) + 1) - 0.5 if spelt else edges[:, j]
+            centres = (sides[1:] + sides[:-1]) / 2
+            bins = slice(len(sides) - 1)
+            width = np.diff(sides) * (0.85 if spelt else 1)
             axes.bar(centres, observed[bins, j], width, color=GREY, alpha=0.5, label="data")
             reach = (middle - low)[bins], (high - middle)[bins]
             axes.errorbar(
                 centres, middle[bins], reach, fmt=".", color=INK, label="simulated from the model"
             )
-            axes.set_title(plain(fit.columns[found.columns[j]]), size=10)
+            axes.set_title(plain(fit.columns[histograms.columns[j]]), size=10)
             axes.xaxis.set_major_locator(MaxNLocator(3))
             if spelt:
                 tilt = {"rotation": 30, "ha": "right"} if len("".join(spelt)) > 20 else {}

@@ -10,7 +10,8 @@ def selection_plot(table: Any, criterion: str) -> Any:
 
     shown = table.head(_MOST_MODELS)
     figure, axes = figure_of(7, 1.2 + 0.24 * len(shown))
-    places, values = range(len(shown)), shown[criterion].to_numpy()
+    places = range(len(shown))
+    values = shown[criterion].to_numpy()
     axes.hlines(places, values.min(), values, color="#dde1e6")
     axes.scatter(values, places, color=["#c98a00", *[INK] * (len(shown) - 1)], zorder=3)
     for place, (value, count) in enumerate(zip(values, shown.clusters, strict=True)):

@@ -29,14 +29,15 @@ def assignments(
     if Workings(fit).table.known is not None:
         table["class"] = np.array(fit.names, object)[labels]
     if every:
-        table |= {f"probability_{k}": own for k, own in enumerate(probabilities.T)}
+        table |= {f"probability_{k}": chances for k, chances in enumerate(probabilities.T)}
     return table
 
 
 def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     import pandas as pd
 
-    rows, clusters = pd.Index(fit.ids, name="id"), pd.RangeIndex(fit.n_clusters, name="cluster")
+    rows = pd.Index(fit.ids, name="id")
+    clusters = pd.RangeIndex(fit.n_clusters, name="cluster")
     columns = pd.Index(fit.columns, name="column")
     makers = {
         "labels": lambda: _labels(fit),
@@ -105,8 +106,8 @@ def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
     answers = pd.Index(
         spelt if labelled else levels if np.any(levels % 1) else levels.astype(int), name="answer"
     )
-    found = workings.posterior.shares.mean(places[column])
-    return pd.DataFrame(found, pd.RangeIndex(fit.n_clusters, name="cluster"), answers)
+    estimates = workings.posterior.shares.mean(places[column])
+    return pd.DataFrame(estimates, pd.RangeIndex(fit.n_clusters, name="cluster"), answers)
 
 
 @attrs.frozen(eq=False)
@@ -124,20 +125,20 @@ def contrasts(fit: Answer) -> Contrasts:
     """A category's effect is that of the indicator of its most typical answer."""
     workings = Workings(fit)
     if fit not in _contrasts:
-        effects, answers, clusters = (
-            workings.posterior.contrasts[1].copy(),
-            {},
-            range(fit.n_clusters),
-        )
+        effects = workings.posterior.contrasts[1].copy()
+        answers = {}
+        clusters = range(fit.n_clusters)
         for j in workings.answered:
             spelt = workings.answers(j)[1]
-            own = workings.posterior.shares.mean(j)
-            others = workings.posterior.others @ own
-            best = np.argmax(own - others if fit.n_clusters > 1 else own, axis=1)
-            answers[j] = [(spelt[best[k]], own[k, best[k]], others[k, best[k]]) for k in clusters]
+            inside = workings.posterior.shares.mean(j)
+            others = workings.posterior.others @ inside
+            best = np.argmax(inside - others if fit.n_clusters > 1 else inside, axis=1)
+            answers[j] = [
+                (spelt[best[k]], inside[k, best[k]], others[k, best[k]]) for k in clusters
+            ]
             if not workings.coding.code(j).ordered:
-                spread = np.sqrt(fit.weights @ (own * (1 - own)) + 0.002)
-                effects[:, j] = ((own - others) / spread)[clusters, best]
+                spread = np.sqrt(fit.weights @ (inside * (1 - inside)) + 0.002)
+                effects[:, j] = ((inside - others) / spread)[clusters, best]
         _contrasts[fit] = Contrasts(effects, answers)
     return _contrasts[fit]
 
@@ -145,21 +146,26 @@ def contrasts(fit: Answer) -> Contrasts:
 def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
     import pandas as pd
 
-    (low, high), found = fit.interval("means", k), contrasts(fit)
+    low, high = fit.interval("means", k)
+    contrast = contrasts(fit)
     workings = Workings(fit)
-    own = {
+    figures = {
         "mean": fit.means[k],
         "low": low,
         "high": high,
         "others": workings.posterior.contrasts[0][k],
     }
-    table = pd.DataFrame(own | {"effect": found.effects[k]}, pd.Index(fit.columns, name="column"))
-    if found.answers:
-        typical = {workings.table.columns[j]: own[k] for j, own in found.answers.items()}
+    table = pd.DataFrame(
+        figures | {"effect": contrast.effects[k]}, pd.Index(fit.columns, name="column")
+    )
+    if contrast.answers:
+        typical = {
+            workings.table.columns[j]: by_cluster[k] for j, by_cluster in contrast.answers.items()
+        }
         table = table.join(
             pd.DataFrame.from_dict(typical, "index", columns=["answer", "share", "others_share"])
         )
-    return table.iloc[np.argsort(-np.abs(found.effects[k]), kind="stable")[:top]]
+    return table.iloc[np.argsort(-np.abs(contrast.effects[k]), kind="stable")[:top]]
 
 
 def by_cluster(columns: list[str], levels: list[str], numbers: Array) -> Columns:
@@ -194,7 +200,9 @@ def profiles(fit: Answer, level: float = 0.95) -> Columns:
     mean_limits = np.empty(0) if n_levels.all() else fit.interval("means", level=level)
     share_limits = fit.interval("shares", level=level) if n_levels.any() else np.empty(0)
     firsts = np.cumsum(n_levels) - n_levels
-    names, answers, numbers = list[str](), list[str](), list[Array]()
+    names = list[str]()
+    answers = list[str]()
+    numbers = list[Array]()
     for j, name in enumerate(fit.columns):
         if n_levels[j]:
             spelt = workings.answers(j)[1]

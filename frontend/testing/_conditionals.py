@@ -71,7 +71,8 @@ class _Probe:
     def run(self, script: Sequence[Any] = (), segment: int | None = None) -> _Run:
         """With ``segment``, stop at the first write after the draw of that number."""
         self.reset()
-        boundaries, last = [0], self.block()
+        boundaries = [0]
+        last = self.block()
 
         def before(position: int) -> None:
             nonlocal last
@@ -107,7 +108,8 @@ class _Probe:
     def gap(self, prefix: Sequence[Any] = (), segment: int | None = None) -> float:
         """log p - log q at a fresh value of the block."""
         run = self.run(prefix, segment)
-        log_p, mine = self.log_joint(), range(len(prefix), len(run.draws))
+        log_p = self.log_joint()
+        mine = range(len(prefix), len(run.draws))
         smooth = [t for t in mine if run.draws[t].spread]
         log_q = sum(run.draws[t].log_density for t in mine if t not in smooth)
         jacobian = self._jacobian(run, smooth, segment)
@@ -205,7 +207,9 @@ def check_conditionals(case: Case, *, owner: str | None = None) -> dict[str, str
     joint-distribution test.
     """
     model = case.model()
-    state, steps, verdicts = case.state(model), exact_steps(model), {}
+    state = case.state(model)
+    steps = exact_steps(model)
+    verdicts = {}
     Sweep(itertools.chain(steps, steps))(state)
     for step in steps:
         names = [n for n in step.writes if n == "data" or model.variables[n].role == "parameter"]

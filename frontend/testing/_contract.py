@@ -46,7 +46,8 @@ def _watched_step(case: Case, state: State, step: Step) -> None:
 
 def _check_counts(case: Case, model: Model, state: State) -> None:
     """Every other part finds the clusters and their matrices by these."""
-    sizes, name = np.bincount(state.labels), model.placement.name
+    sizes = np.bincount(state.labels)
+    name = model.placement.name
     matrices = 1 if model.constraint.shared_loadings else len(sizes)
     if (
         state.n_clusters[0] != len(sizes)
@@ -118,8 +119,8 @@ def check_contract(case: Case) -> None:
 
 
 def _writers(model: Model, name: str) -> str:
-    found = [step.name for step in model.steps if name in step.writes]
-    return f" (written by {', '.join(found)})" if found else ""
+    writers = [step.name for step in model.steps if name in step.writes]
+    return f" (written by {', '.join(writers)})" if writers else ""
 
 
 def example_draws(
@@ -134,7 +135,8 @@ def example_draws(
         shrinkage=Part("gaussian", factors=factors),
         mixing=Part("dirichlet", components=clusters + (clusters > 1)),
     )
-    model, exports = assemble(spec, Problem((data - data.mean(axis=0)) / data.std(axis=0))), []
+    model = assemble(spec, Problem((data - data.mean(axis=0)) / data.std(axis=0)))
+    exports = []
     for _ in range(2):
         chain = Chain(model, Schedule(burn_in=20, thin=2), rng)
         chain.start(labels)
@@ -159,9 +161,10 @@ def scramble(draws: Draws, seed: int) -> Draws:
         )
 
     def changed(snapshot: Snapshot, order: Array) -> Snapshot:
-        own, rotated = snapshot.reordered(order), "roots" if len(snapshot.roots) else "loadings"
-        changes: dict[str, Any] = {rotated: turned(getattr(own, rotated))}
-        return attrs.evolve(own, **changes)
+        shuffled = snapshot.reordered(order)
+        rotated = "roots" if len(snapshot.roots) else "loadings"
+        changes: dict[str, Any] = {rotated: turned(getattr(shuffled, rotated))}
+        return attrs.evolve(shuffled, **changes)
 
     snapshots = [
         changed(s, orders[t]) for s, t in zip(draws.snapshots, draws.snapshot_draws, strict=True)
@@ -181,8 +184,9 @@ def check_post(
 ) -> None:
     """It changes no argument, repeats itself, and ignores the draws' labels and rotations."""
     chain: list[PostProcessor] = order_post([part])
-    place = [found.name for found in chain].index(part.name)
-    post, (draws, problem) = chain[place], example_draws(seed, clusters, factors, columns)
+    place = [link.name for link in chain].index(part.name)
+    post = chain[place]
+    draws, problem = example_draws(seed, clusters, factors, columns)
 
     def fail(reason: str) -> CheckError:
         call = f"check_post({part!r}, {seed=}, {clusters=}, {factors=}, {columns=})"

@@ -55,7 +55,7 @@ def _of_first_row(state: State, name: str) -> Array:
 
 def _measure(model: Model, state: State, stale: set[str]) -> dict[str, float]:
     labels, sizes = state.labels, state.sizes[: state.n_clusters[0]]
-    found = {
+    measures = {
         "labels: number of clusters": state.n_clusters[0],
         "labels: size of the first row's cluster": state.sizes[labels[0]],
         "labels: size of the last row's cluster": state.sizes[labels[-1]],
@@ -64,29 +64,33 @@ def _measure(model: Model, state: State, stale: set[str]) -> dict[str, float]:
         "data: log density": model.placement.log_density(state, model.partners, stale),
     }
     if model.membership:
-        found["classes: log probability"] = model.log_mixing(state)
+        measures["classes: log probability"] = model.log_mixing(state)
     for name, variable in state.variables.items():
         if name == "data" or (variable.role == "parameter" and name not in {"labels", *stale}):
             values = _of_first_row(state, name)
             if values.size:
-                found[f"{name}: first entry"] = values[0]
+                measures[f"{name}: first entry"] = values[0]
             if values.size > 1:
-                found[f"{name}: last entry"] = values[-1]
-                found[f"{name}: sum of squares"] = values @ values
-    loadings, precision = _of_first_row(state, "loadings"), _of_first_row(state, "precision")
+                measures[f"{name}: last entry"] = values[-1]
+                measures[f"{name}: sum of squares"] = values @ values
+    loadings = _of_first_row(state, "loadings")
+    precision = _of_first_row(state, "precision")
     free = np.isfinite(precision)
-    found["loadings: size against their prior"] = loadings[free] ** 2 @ precision[free]
-    return found
+    measures["loadings: size against their prior"] = loadings[free] ** 2 @ precision[free]
+    return measures
 
 
 def compare_joint(case: Case, *, chains: int = 200) -> Comparison:
     """Compare draws from the prior with chains that alternate the sweep and fresh data."""
     model = case.model()
-    state, sweep = case.state(model), Sweep(exact_steps(model))
+    state = case.state(model)
+    sweep = Sweep(exact_steps(model))
     integrated: dict[str, Step] = {}
     for step in sweep.steps:
         track_stale(integrated, step, model.variables)
-    direct, chained, stale = [], [], set(integrated)
+    direct = []
+    chained = []
+    stale = set(integrated)
     for _ in range(chains):
         for _ in range(_LOOKS):
             case.redraw(model, state)
@@ -108,7 +112,8 @@ def _z_scores(
         values = np.array([row[name] for row in (*direct, *chained)], float)
         return stats.rankdata(values) / len(values) - 0.5
 
-    z_scores, counts = {}, ranked("labels: number of clusters")
+    z_scores = {}
+    counts = ranked("labels: number of clusters")
     for name in direct[0]:
         ranks = ranked(name)
         if np.isnan(ranks).any():
@@ -157,12 +162,15 @@ def check_partitions(case: Case, *, chains: int = 300) -> Comparison:
         }
     )
     model = attrs.evolve(case, spec=flat).model()
-    rng, seats = np.random.default_rng(case.seed), is_gibbs_type(model.mixing)
+    rng = np.random.default_rng(case.seed)
+    seats = is_gibbs_type(model.mixing)
     states = [rung.new_state(rng, own_data=True) for rung in model.ladder]
     sweeps = [Sweep(exact_steps(rung)) for rung in model.ladder]
     shapes = list(partition_shapes(case.rows))
-    arrays, ways = [np.array(shape) for shape in shapes], np.array(list(map(count_ways, shapes)))
-    gaps, floors = np.zeros((chains, len(shapes))), np.zeros(len(shapes))
+    arrays = [np.array(shape) for shape in shapes]
+    ways = np.array(list(map(count_ways, shapes)))
+    gaps = np.zeros((chains, len(shapes)))
+    floors = np.zeros(len(shapes))
     for chain in range(chains):
         for rung, state in zip(model.ladder, states, strict=True):
             rung.draw_prior(state)

@@ -12,11 +12,11 @@ _STATES, _TOLERANCE = 3, 1e-6
 
 def _exact_odds(model: Model, state: State, row: int) -> Array:
     """By the prior's density, with the row in each class in turn."""
-    own, logs = state.classes[row], []
+    current, logs = state.classes[row], []
     for number in range(state.class_odds.shape[1]):
         state.classes[row] = number
         logs.append(model.log_mixing(state))
-    state.classes[row] = own
+    state.classes[row] = current
     return np.array(logs)
 
 

@@ -24,7 +24,8 @@ class Recorder:
         limits = np.reshape(
             self.part.intervals(example, self.constants), (2, len(example.values), -1)
         )
-        self.width, self._scale_free = limits.shape[2], not np.isfinite(limits).all(axis=0).any()
+        self.width = limits.shape[2]
+        self._scale_free = not np.isfinite(limits).all(axis=0).any()
         self._firsts = range(0, max(columns - self.width, columns == self.width), self.width)
 
     def intervals(self, working: Array, depths: Array) -> tuple[Array, Array]:
@@ -36,15 +37,16 @@ class Recorder:
     def _bounds(self, working: Array) -> Array:
         bounds = np.array([working, working])
         for first in self._firsts:
-            own = slice(first, first + self.width)
-            bounds[:, :, own] = self.intervals(working[:, own], self.depths)[1]
+            places = slice(first, first + self.width)
+            bounds[:, :, places] = self.intervals(working[:, places], self.depths)[1]
         return bounds.reshape(2, -1)
 
     def problem(self, plain: Problem) -> Problem:
         typed = np.arange(plain.n_columns) < len(self._firsts) * self.width
         cells = np.union1d(plain.missing, np.flatnonzero(np.tile(typed, plain.n_rows)))
         bounds = self._bounds(plain.data)
-        bounds[:, plain.missing], self._gaps = [[-np.inf], [np.inf]], np.isin(cells, plain.missing)
+        bounds[:, plain.missing] = [[-np.inf], [np.inf]]
+        self._gaps = np.isin(cells, plain.missing)
         bounds = np.ascontiguousarray(bounds[:, cells])
         return attrs.evolve(
             plain, missing=cells, bounds=bounds, scale_free=typed & self._scale_free
@@ -59,9 +61,10 @@ class Recorder:
 
 def check_records(part: Part, *, seed: int = 0) -> None:
     """An observation part's intervals hold the cells that it records so, and no others."""
-    own, rng = Recorder(part, _TRIALS, 1, seed), np.random.default_rng(seed)
-    working = rng.standard_normal((_TRIALS, own.width)) * rng.choice([0.5, 1, 3], (_TRIALS, 1))
-    values, (low, high) = own.intervals(working, own.depths)
+    recorder = Recorder(part, _TRIALS, 1, seed)
+    rng = np.random.default_rng(seed)
+    working = rng.standard_normal((_TRIALS, recorder.width)) * rng.choice([0.5, 1, 3], (_TRIALS, 1))
+    values, (low, high) = recorder.intervals(working, recorder.depths)
     inside = np.where(np.isfinite(low), low, np.minimum(working, high) - 2)
     beyond = np.where(np.isfinite(high), high, np.maximum(working, low) + 2)
     inside += rng.uniform(0.001, 0.999, low.shape) * (beyond - inside)
@@ -71,7 +74,7 @@ def check_records(part: Part, *, seed: int = 0) -> None:
             ~((low - slack <= working) & (working <= high + slack)).all(axis=1)
         ),
         "holds {inside}, which record turns into something else": (
-            ~np.isclose(own.intervals(inside, own.depths)[0], values, rtol=1e-9)
+            ~np.isclose(recorder.intervals(inside, recorder.depths)[0], values, rtol=1e-9)
         ),
         "is a point that is not the value: an exact cell is in the recorded units": (
             (low == high).all(axis=1) & ~np.isclose(low[:, 0], values)

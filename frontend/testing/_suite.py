@@ -29,8 +29,8 @@ _PARTNERS: tuple[dict[str, Any], ...] = (
 
 def _partnered(kind: str, part: Part) -> list[ModelSpec]:
     fixed_count = {"mixing": "dirichlet"} if kind == "membership" else {}
-    found = [tiny_spec(**{**partners, **fixed_count, kind: part}) for partners in _PARTNERS]
-    return [spec for spec in found if strategies.is_valid(spec)]
+    specs = [tiny_spec(**{**partners, **fixed_count, kind: part}) for partners in _PARTNERS]
+    return [spec for spec in specs if strategies.is_valid(spec)]
 
 
 def _edge_cases(spec: ModelSpec, seed: int) -> Iterator[Case]:
@@ -66,7 +66,8 @@ def _property_test(kind: str, part: Part, seed: int, examples: int) -> dict[str,
 
 
 def _report_joint(case: Case, chains: int, report: Callable[[str], Any]) -> None:
-    result, spec = check_joint(case, chains=chains), case.spec
+    result = check_joint(case, chains=chains)
+    spec = case.spec
     partners = f"{spec.placement.name} + {spec.shrinkage.name} + {spec.mixing.name}"
     report(
         f"ok  joint distribution with {partners}: {len(result.z_scores)} statistics, p = "

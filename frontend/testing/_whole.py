@@ -25,8 +25,8 @@ def _specs(kind: str, part: Part) -> list[ModelSpec]:
     if kind == "observation":
         changes = {"types": {str(j): part for j in range(_RECORDED_COLUMNS)}}
     partners = {"shrinkage": Part("gaussian", factors=2), "mixing": Part("dirichlet", components=2)}
-    found = [ModelSpec(placement=name).set(partners | changes) for name in ("mfa", "lamb")]
-    return [spec for spec in dict.fromkeys(found) if strategies.is_valid(spec)]
+    specs = [ModelSpec(placement=name).set(partners | changes) for name in ("mfa", "lamb")]
+    return [spec for spec in dict.fromkeys(specs) if strategies.is_valid(spec)]
 
 
 def _table(kind: str, part: Part, seed: int) -> Array:
@@ -44,15 +44,15 @@ def _table(kind: str, part: Part, seed: int) -> Array:
     return values
 
 
-def _outputs(found: Fit, table: object) -> dict[str, Array]:
-    found.summary()
-    profiles = found.profiles()
+def _outputs(result: Fit, table: object) -> dict[str, Array]:
+    result.summary()
+    profiles = result.profiles()
     return {
-        "probabilities": found.probabilities,
+        "probabilities": result.probabilities,
         "profiles": profiles.estimate.to_numpy(),
-        "imputed": found.imputed,
-        "simulate": found.simulate(20).data,
-        "score_samples": found.score_samples(table),
+        "imputed": result.imputed,
+        "simulate": result.simulate(20).data,
+        "score_samples": result.score_samples(table),
     }
 
 
@@ -72,8 +72,8 @@ def check_fit(kind: str, part: Part, *, seed: int = 0) -> None:
         try:
             with warnings.catch_warnings(), tempfile.TemporaryDirectory() as folder:
                 warnings.simplefilter("ignore", FactormixWarning)
-                found = fit(table, spec, **options)
-                found.save(Path(folder) / "fit.nc")
+                result = fit(table, spec, **options)
+                result.save(Path(folder) / "fit.nc")
                 outputs = _outputs(load(Path(folder) / "fit.nc"), table)
         except Exception as error:
             raise CheckError(f"{where} raised {type(error).__name__}: {error}\n{again}") from error

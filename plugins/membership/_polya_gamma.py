@@ -63,7 +63,9 @@ def polya_gamma(rng: np.random.Generator, tilt: float) -> float:
             x = _JOINT + rng.standard_exponential() / rate
         else:
             x = _draw_below(rng, z)
-        height, bound, n = rng.random(), 1.0, 0
+        height = rng.random()
+        bound = 1.0
+        n = 0
         while height <= bound:
             bound -= _relative_term(n + 1, x)
             if height <= bound:

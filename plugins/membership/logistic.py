@@ -52,7 +52,8 @@ def update_coefficients(
         for c in range(count):
             odds[i, c] = dot(design[i], class_coefficients[c])
     for c in range(count):
-        system, vector = np.zeros((terms, terms)), np.zeros(terms)
+        system = np.zeros((terms, terms))
+        vector = np.zeros(terms)
         for i in range(len(design) if count > 1 else 0):
             offset = _log_others(odds[i], c)
             weight = polya_gamma(rng, odds[i, c] - offset)
@@ -115,7 +116,8 @@ class Logistic(Membership):
     def log_prior(self, state: State, problem: Problem) -> float:
         from scipy.special import log_softmax
 
-        constants, coefficients = self._constants(problem), state.class_coefficients
+        constants = self._constants(problem)
+        coefficients = state.class_coefficients
         logs = log_softmax(constants["design"] @ coefficients.T, axis=1)
         of_classes = logs[np.arange(len(logs)), state.classes].sum()
         return float(of_classes - 0.5 * np.sum(constants["precisions"] * coefficients**2))

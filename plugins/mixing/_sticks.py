@@ -51,11 +51,13 @@ def _break_sticks(
     get their weights here.
     """
     placed = np.zeros(len(sizes), np.bool_)
-    rows_left, clusters_left = sizes.sum(), len(sizes)
+    rows_left = sizes.sum()
+    clusters_left = len(sizes)
     enough = math.log(rows_unopened / rows_left) if rows_unopened else -math.inf
     m, log_rest = 0, 0.0
     while m < len(owners) and log_rest >= enough:
-        target, size = rng.random() * (alpha + m * d + rows_left), 0
+        target = rng.random() * (alpha + m * d + rows_left)
+        size = 0
         owners[m] = -1
         for k in range(len(sizes)):
             if not placed[k]:
@@ -68,7 +70,8 @@ def _break_sticks(
         taken = log_gamma(rng, 1.0 - d + size)
         left = log_gamma(rng, max(alpha + (m + 1) * d + rows_left, 1e-300))
         total = _log_sum(taken, left)
-        log_sticks[m, 0], log_sticks[m, 1] = taken - total, left - total
+        log_sticks[m, 0] = taken - total
+        log_sticks[m, 1] = left - total
         log_rest += left - total
         m += 1
     if clusters_left:
@@ -95,14 +98,18 @@ def _offer(
     """Weights and levels of the opened sticks, by cluster; decay 0 for exchangeable levels."""
     for k in range(n_clusters):
         levels[k] = 0.0
-    count, log_rest, level = n_clusters, 0.0, 1.0 - decay
+    count = n_clusters
+    log_rest = 0.0
+    level = 1.0 - decay
     for m in range(len(owners)):
         k = owners[m]
         if k < 0:
-            k, count = count, count + 1
+            k = count
+            count += 1
         log_weights[k] = log_rest + log_sticks[m, 0]
         levels[k] = level if decay else min(math.exp(log_weights[k]), SLICE_CEILING)
-        log_rest, level = log_rest + log_sticks[m, 1], level * decay
+        log_rest = log_rest + log_sticks[m, 1]
+        level = level * decay
     return count
 
 
@@ -117,7 +124,8 @@ def exchangeable_weights(
     levels: Array,
     n_offered: Array,
 ) -> None:
-    owners, log_sticks = np.empty(_OPEN_STICKS, np.int64), np.empty((_OPEN_STICKS, 2))
+    owners = np.empty(_OPEN_STICKS, np.int64)
+    log_sticks = np.empty((_OPEN_STICKS, 2))
     used, alpha, d = sizes[: n_clusters[0]], concentration[0], stick_discount[0]
     opened = _break_sticks(rngs[0], used, alpha, d, 0.2, owners, log_sticks, log_weights)
     n_offered[0] = _offer(owners[:opened], log_sticks, len(used), 0.0, log_weights, levels)
@@ -137,12 +145,14 @@ def independent_weights(
     label_swaps: Array,
     neighbour_swaps: Array,
 ) -> None:
-    owners, log_sticks = np.empty(_OPEN_STICKS, np.int64), np.empty((_OPEN_STICKS, 2))
+    owners = np.empty(_OPEN_STICKS, np.int64)
+    log_sticks = np.empty((_OPEN_STICKS, 2))
     rng, used, d = rngs[0], sizes[: n_clusters[0]], stick_discount[0]
     _break_sticks(rng, used, concentration[0], d, 0.0, owners, log_sticks, log_weights)
 
     # Two clusters exchange sticks.
-    a, b = int(rng.random() * _SWAPPED_STICKS), int(rng.random() * _SWAPPED_STICKS)
+    a = int(rng.random() * _SWAPPED_STICKS)
+    b = int(rng.random() * _SWAPPED_STICKS)
     if a < b and owners[a] >= 0 and owners[b] >= 0:
         log_odds = log_sticks[a, 0] - log_sticks[b, 0]
         for m in range(a, b):

@@ -97,7 +97,8 @@ class Overfitted(Mixing):
     def resolve(self, context: Context) -> Self:
         count = self.components or self.start_clusters(context.n_rows)
         alpha = self.alpha or (None if self.learn_alpha else 1 / count)
-        p, q = context.n_columns, min(context.n_factors, context.n_columns)
+        p = context.n_columns
+        q = min(context.n_factors, context.n_columns)
         half_parameters = (2 * p + p * q - q * (q - 1) / 2) / 2
         return attrs.evolve(
             self,
@@ -143,7 +144,8 @@ class Overfitted(Mixing):
     def steps(self) -> list[Step]:
         steps = []
         if self.learn_alpha:
-            writes, bind = ("concentration", "concentration_moves"), {"heat": self._heat()}
+            writes = ("concentration", "concentration_moves")
+            bind = {"heat": self._heat()}
             steps.append(Step(update_concentration, writes, reads="concentration", bind=bind))
         if self.overfit_sweeps and self.overfit_alpha:
             bind = {"level": self.overfit_alpha * (1 + self._rung() / max(self.rungs - 1, 1))}

@@ -47,9 +47,14 @@ def _deal(
 ) -> float:
     """Deal rows to two sides by their predictive densities; return the deal's log probability."""
     (n, r), p = design.shape, targets.shape[1]
-    covariances, centres = np.zeros((2, r, r, p)), np.zeros((2, r, p))
-    along, spreads, gaps = np.empty((2, r, p)), np.empty((2, p)), np.empty((2, p))
-    odds, sizes, total = np.empty(2), np.zeros(2), 0.0
+    covariances = np.zeros((2, r, r, p))
+    centres = np.zeros((2, r, p))
+    along = np.empty((2, r, p))
+    spreads = np.empty((2, p))
+    gaps = np.empty((2, p))
+    odds = np.empty(2)
+    sizes = np.zeros(2)
+    total = 0.0
     for s in range(2):
         for h in range(r):
             for j in range(p):
@@ -58,7 +63,8 @@ def _deal(
         along.fill(0.0)
         for s in range(2):
             for j in range(p):
-                spreads[s, j], gaps[s, j] = 1.0 / noise[j], targets[i, j]
+                spreads[s, j] = 1.0 / noise[j]
+                gaps[s, j] = targets[i, j]
             for h in range(r):
                 for g in range(r):
                     for j in range(p):
@@ -90,16 +96,20 @@ class _Side:
     """Some rows' regressions, under the shrinkage variables of the component in place ``k``."""
 
     def __init__(self, state: State, prior: dict[str, Any], k: int, design: Array, targets: Array):
-        self.state, self.prior, self.k, self.size = state, prior, k, len(design)
-        own = 0 if prior["shared_loadings"] else state.n_factors[k]
+        self.state = state
+        self.prior = prior
+        self.k = k
+        self.size = len(design)
+        factors = 0 if prior["shared_loadings"] else state.n_factors[k]
         spreads = [np.full((1, targets.shape[1]), prior["mean_precision"] ** -0.5)]
         self.spreads = np.vstack(
-            [*spreads, state.precision[k % len(state.precision), :own] ** -0.5]
+            [*spreads, state.precision[k % len(state.precision), :factors] ** -0.5]
         )
-        design = design[:, : 1 + own]
+        design = design[:, : 1 + factors]
         self.design, scale = design, self.spreads.T
         self.gram = design.T @ design * scale[:, :, None] * scale[:, None]
-        self.cross, self.squares = targets.T @ design * scale, np.sum(targets**2, axis=0)
+        self.cross = targets.T @ design * scale
+        self.squares = np.sum(targets**2, axis=0)
         self.noise = state.noise_precision[k % len(state.noise_precision)].copy()
 
     def _solve(self, noise: Array) -> tuple[Array, Array]:
@@ -124,17 +134,22 @@ class _Side:
 
     def log_weight(self) -> float:
         """The side's factor in the joint density, over the density of proposing its noise."""
-        noise, (systems, centres) = self.noise, self._solve(self.noise)
+        noise = self.noise
+        systems, centres = self._solve(self.noise)
         total = self.size * np.log(noise) - np.linalg.slogdet(systems)[1]
         total = 0.5 * np.sum(total - noise * (self.squares - np.sum(self.cross * centres, axis=1)))
         if not self.prior["shared_noise"]:
-            own = noise[np.unique(self.prior["noise_groups"], return_index=True)[1]]
-            total += log_gamma_density(own, self.prior["noise_shapes"], self.prior["noise_rates"])
-            total -= log_gamma_density(own, *self._noise_proposal())
+            by_group = noise[np.unique(self.prior["noise_groups"], return_index=True)[1]]
+            total += log_gamma_density(
+                by_group, self.prior["noise_shapes"], self.prior["noise_rates"]
+            )
+            total -= log_gamma_density(by_group, *self._noise_proposal())
         return total
 
     def settle(self) -> None:
-        state, k, (systems, centres) = self.state, self.k, self._solve(self.noise)
+        state = self.state
+        k = self.k
+        systems, centres = self._solve(self.noise)
         roots = np.linalg.cholesky(systems).transpose(0, 2, 1)
         deviates = np.linalg.solve(roots, state.rng.standard_normal((*centres.shape, 1)))[..., 0]
         drawn = (centres + deviates).T * self.spreads
@@ -144,28 +159,31 @@ class _Side:
 
 def _regressions(state: State, rows: Array, shared_loadings: bool) -> tuple[Array, Array]:
     """Draw the rows' scores, and return designs and targets, weighted by the rows' weights."""
-    roots, targets = np.sqrt(state.row_weights[rows, None]), state.data[rows]
+    roots = np.sqrt(state.row_weights[rows, None])
+    targets = state.data[rows]
     scores = state.rng.standard_normal((len(rows), state.loadings.shape[1])) / roots
     for k in np.unique(state.labels[rows]):
-        own, m = state.labels[rows] == k, k % len(state.loadings)
+        inside = state.labels[rows] == k
+        m = k % len(state.loadings)
         loadings = state.loadings[m, : state.n_factors[m]]
-        weighted, q = (
-            loadings * state.noise_precision[k % len(state.noise_precision)],
-            len(loadings),
-        )
+        weighted = loadings * state.noise_precision[k % len(state.noise_precision)]
+        q = len(loadings)
         inverse = np.linalg.inv(np.linalg.cholesky(np.eye(q) + weighted @ loadings.T))
-        whitened = (targets[own] - state.means[k]) @ weighted.T @ inverse.T
-        scores[own, :q] = (whitened + scores[own, :q]) @ inverse
+        whitened = (targets[inside] - state.means[k]) @ weighted.T @ inverse.T
+        scores[inside, :q] = (whitened + scores[inside, :q]) @ inverse
         if shared_loadings:
-            targets[own] -= scores[own, :q] @ loadings
+            targets[inside] -= scores[inside, :q] @ loadings
     return np.hstack([roots, roots * scores]), roots * targets
 
 
 def _propose(state: State, model: Model, prior: dict[str, Any]) -> None:
-    rng, labels, count = state.rng, state.labels, int(state.n_clusters[0])
+    rng = state.rng
+    labels = state.labels
+    count = int(state.n_clusters[0])
     seeds = rng.integers(len(labels), size=2)
     first, second = labels[seeds]
-    split, others = first == second, np.flatnonzero((labels == first) | (labels == second))
+    split = first == second
+    others = np.flatnonzero((labels == first) | (labels == second))
     rows = np.append(seeds, rng.permutation(np.setdiff1d(others, seeds)))
     full = split and count == model.mixing.most_clusters()
     if seeds[0] == seeds[1] or full or state.known[rows].max() >= 0:
@@ -174,7 +192,8 @@ def _propose(state: State, model: Model, prior: dict[str, Any]) -> None:
         second = count
         state.reserve(count + 1 + len(state.lane_fits))
         if not prior["shared_loadings"]:
-            state.fresh[:], state.active[count] = (count, count + 1), True
+            state.fresh[:] = (count, count + 1)
+            state.active[count] = True
             state.n_factors[count] = state.n_factors[first]
             for step in model.partners.fresh_matrices:
                 step(state)

@@ -40,7 +40,8 @@ class Censored(Observation):
 
     def intervals(self, column: Column, constants: Array) -> tuple[Array, Array]:
         (floor, lower, ceiling, upper), values = constants, column.values
-        under, over = values <= floor, values >= ceiling
+        under = values <= floor
+        over = values >= ceiling
         return (
             np.where(under, -np.inf, np.where(over, upper, values)),
             np.where(under, lower, np.where(over, np.inf, values)),

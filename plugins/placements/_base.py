@@ -87,7 +87,9 @@ class FactorPlacement(Placement):
             rates = np.full(problem.n_columns, self.noise_rate)
         shapes = np.where(problem.scale_free, _HELD_SHAPE, self.noise_shape)
         rates = np.where(problem.scale_free, _HELD_RATE, rates)
-        shapes, rates = (np.bincount(groups, own) / np.bincount(groups) for own in (shapes, rates))
+        shapes, rates = (
+            np.bincount(groups, values) / np.bincount(groups) for values in (shapes, rates)
+        )
         return {"noise_groups": groups, "noise_shapes": shapes, "noise_rates": rates}
 
     def _cell_step(self, offsets: Any) -> Step:
@@ -134,7 +136,8 @@ class FactorPlacement(Placement):
     def _start_noise(self, state: State, partners: Partners, variances: Array) -> None:
         """The posterior mean precision, had the rows these (noises, columns) residual variances."""
         prior = self._noise_prior(partners)
-        groups, count = prior["noise_groups"], len(variances)
+        groups = prior["noise_groups"]
+        count = len(variances)
         sizes = state.sizes[:count] if count > 1 else [len(state.labels)]
         for s, size in enumerate(sizes):
             shape = prior["noise_shapes"] + 0.5 * size * np.bincount(groups)
@@ -145,7 +148,9 @@ class FactorPlacement(Placement):
             state.tail_degrees[0] = 8.0
 
     def _draw_shared_prior(self, state: State, partners: Partners) -> None:
-        rng, prior, used = state.rng, self._noise_prior(partners), state.live[1]
+        rng = state.rng
+        prior = self._noise_prior(partners)
+        used = state.live[1]
         precision, noise = state.precision[:used], state.noise_precision[: state.n_clusters[0]]
         state.loadings[:used] = rng.standard_normal(precision.shape) / np.sqrt(precision)
         drawn = rng.standard_gamma(prior["noise_shapes"], (len(noise), len(prior["noise_rates"])))
@@ -157,7 +162,8 @@ class FactorPlacement(Placement):
             state.row_weights[:] = rng.gamma(half, 1 / half, len(state.labels))
 
     def _log_shared_prior(self, state: State, partners: Partners) -> float:
-        prior, total = self._noise_prior(partners), 0.0
+        prior = self._noise_prior(partners)
+        total = 0.0
         for m, q in enumerate(state.n_factors[: state.live[1]]):
             free = np.isfinite(state.precision[m, :q])
             precision, loadings = state.precision[m, :q][free], state.loadings[m, :q][free]
@@ -178,7 +184,8 @@ class FactorPlacement(Placement):
 
     def _count_shared(self, state: State, partners: Partners) -> float:
         """Weights, noise and tails."""
-        count, constraint = int(state.arrays["n_clusters"][0]), partners.constraint
+        count = int(state.arrays["n_clusters"][0])
+        constraint = partners.constraint
         variances = _count_groups(constraint, partners.context.n_columns)
         return (
             count - 1 + variances * (1 if constraint.shared_noise else count) + self._learns_degrees

@@ -20,17 +20,22 @@ def _expand(
 
     Also caches, in the head, what a row's log odds owe to the cluster alone.
     """
-    q, place, constant = len(centre), 0, 0.0
+    q = len(centre)
+    place = 0
+    constant = 0.0
     for h in range(q):
         along = 0.0
         for g in range(q):
             along += inverse[h, g] * centre[g]
         for g in range(h):
             terms[place + g] = 2.0 * inverse[h, g]
-        terms[place + h], terms[place + h + 1] = inverse[h, h], -2.0 * along
-        place, constant = place + h + 2, constant + along * centre[h]
+        terms[place + h] = inverse[h, h]
+        terms[place + h + 1] = -2.0 * along
+        place = place + h + 2
+        constant = constant + along * centre[h]
     terms[place] = constant
-    size, nu = head[0], prior[1] + head[0]
+    size = head[0]
+    nu = prior[1] + head[0]
     head[3] = log_gamma_ratio(nu, q) - 0.5 * head[2] + (math.log(size - discount) if size else 0.0)
     if size > 1.0:
         head[4] = log_gamma_ratio(nu - 1.0, q) - 0.5 * head[2] + math.log(size - 1.0 - discount)
@@ -52,7 +57,9 @@ def _seating_odds(
 
     In its ``own`` place it is left out of the cluster. The logs are taken together, for speed.
     """
-    q, used, place = len(point), len(odds), 0
+    q = len(point)
+    used = len(odds)
+    place = 0
     for h in range(q):
         for g in range(h + 1):
             monomials[np.uint64(place + g)] = point[h] * point[g]
@@ -99,7 +106,8 @@ def reseat_rows(
     labels: Array,
 ) -> int:
     """A collapsed Gibbs pass from row ``first``. Returns the row where it ran out of room, or n."""
-    rng, room = rngs[0], len(sizes)
+    rng = rngs[0]
+    room = len(sizes)
     width = q * (q + 3) // 2 + 1
     count_rows(labels, sizes, n_clusters)
     sort_rows(labels, sizes, room, order)
@@ -184,11 +192,17 @@ def _allocate(
 
     Returns log(joint of the two sides / probability of this deal).
     """
-    heads, centres, inverses = np.zeros((2, 3)), np.zeros((2, q)), np.zeros((2, q, q))
-    towards, distances, odds, total = np.empty((2, q)), np.empty(2), np.empty(2), 0.0
+    heads = np.zeros((2, 3))
+    centres = np.zeros((2, q))
+    inverses = np.zeros((2, q, q))
+    towards = np.empty((2, q))
+    distances = np.empty(2)
+    odds = np.empty(2)
+    total = 0.0
     constants = np.full(2, log_gamma_ratio(prior[1], q))
     for side in range(2):
-        heads[side, 1], heads[side, 2] = prior[0], q * math.log(prior[2])
+        heads[side, 1] = prior[0]
+        heads[side, 2] = q * math.log(prior[2])
         for h in range(q):
             inverses[side, h, h] = 1.0 / prior[2]
     for b in range(len(rows)):
@@ -232,9 +246,11 @@ def split_or_merge(
     merges: Array,
 ) -> None:
     """One exact proposal, seeded by two random rows. Known rows stay with the first seed."""
-    rng, n = rngs[0], len(labels)
+    rng = rngs[0]
+    n = len(labels)
     count_rows(labels, sizes, n_clusters)
-    i, j = int(rng.random() * n), int(rng.random() * n)
+    i = int(rng.random() * n)
+    j = int(rng.random() * n)
     first, second, count = labels[i], labels[j], n_clusters[0]
     split = first == second
     if i == j or known[j] >= 0 or (split and log_open[count] == -math.inf):
@@ -245,8 +261,10 @@ def split_or_merge(
             if labels[r] == (second if side else first) and r != i and r != j:
                 if side and known[r] >= 0:
                     return
-                order[size], size = r, size + 1
-    rows, threshold = order[:size], math.log(1.0 - rng.random())
+                order[size] = r
+                size += 1
+    rows = order[:size]
+    threshold = math.log(1.0 - rng.random())
     merged = _log_cluster(scores, row_weights, rows, q, prior, discount)
     merged -= log_open[count if split else count - 1]
     counts = splits if split else merges

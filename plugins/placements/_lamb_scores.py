@@ -39,8 +39,12 @@ def update_clusters(
     """Omega ~ Wishart(nu, S^-1) by Bartlett's method, then mu ~ N(centre, (kappa Omega)^-1)."""
     rng, q, start = rngs[0], n_factors[0], 0
     sort_rows(labels, sizes, n_clusters[0], order)
-    head, centre, root = np.empty(3), np.empty(q), np.empty((q, q))
-    factor, precision, shift = np.empty((q, q)), np.empty((q, q)), np.empty((q, 1))
+    head = np.empty(3)
+    centre = np.empty(q)
+    root = np.empty((q, q))
+    factor = np.empty((q, q))
+    precision = np.empty((q, q))
+    shift = np.empty((q, 1))
     for k in range(n_clusters[0]):
         summarise(scores, row_weights, order[start : start + sizes[k]], prior, head, centre, root)
         start += sizes[k]
@@ -98,7 +102,8 @@ def _rounded(state: State, single: Problem | None) -> Array:
 def _project_lane(
     lane: int, n_lanes: int, state: State, data: Array, weighted: Array, norms: bool
 ) -> None:
-    rows, noise = _lane_rows(lane, n_lanes, len(data)), state.noise_precision[0]
+    rows = _lane_rows(lane, n_lanes, len(data))
+    noise = state.noise_precision[0]
     step = max(96, 100_000 // len(noise))
     for first in range(rows.start, rows.stop, step):
         block = slice(first, min(first + step, rows.stop))
@@ -110,7 +115,8 @@ def _project_lane(
 
 def project(state: State, n_lanes: int, student: bool, single: Problem | None) -> None:
     """The first product. Only t tails need each row's norm; a Gaussian fit needs just their sum."""
-    q, data = state.n_factors[0], _rounded(state, single)
+    q = state.n_factors[0]
+    data = _rounded(state, single)
     weighted = state.loadings[0, :q] * state.noise_precision[0]
     state.loading_gram[:q, :q] = weighted @ state.loadings[0, :q].T
     in_lanes(_project_lane, n_lanes, state, data, weighted.astype(data.dtype, copy=False), student)
@@ -123,7 +129,8 @@ def _cross_lane(lane: int, n_lanes: int, data: Array, weighted: Array, shares: A
 
 def score_statistics(state: State, n_lanes: int, single: Problem | None) -> None:
     """The second product."""
-    q, data = state.n_factors[0], _rounded(state, single)
+    q = state.n_factors[0]
+    data = _rounded(state, single)
     weighted = state.scores[:, :q] * state.row_weights[:, None]
     shares = state.lane_cross[:n_lanes, :q]
     in_lanes(_cross_lane, n_lanes, data, weighted.astype(data.dtype, copy=False), shares)
@@ -147,7 +154,8 @@ def _system(
     gram: Array, mean: Array, precision: Array, root: Array, pull: Array
 ) -> tuple[float, float]:
     """Fill R and Omega mu; return log det(R R') and mu' Omega mu."""
-    q, norm = len(pull), 0.0
+    q = len(pull)
+    norm = 0.0
     for h in range(q):
         for g in range(q):
             root[h, g] = gram[h, g] + precision[h, g]
@@ -191,8 +199,11 @@ def update_scores(
 ) -> None:
     """A row's weight with its score integrated out, then the score."""
     rng, q, degrees, end = rngs[0], n_factors[0], tail_degrees[0], 0
-    root, pull, distances = np.empty((q, q)), np.empty(q), np.empty(_BLOCK)
-    spreads, deviates = np.ones(_BLOCK), np.empty(_BLOCK)
+    root = np.empty((q, q))
+    pull = np.empty(q)
+    distances = np.empty(_BLOCK)
+    spreads = np.ones(_BLOCK)
+    deviates = np.empty(_BLOCK)
     for k in range(n_clusters[0]):
         _, norm = _system(loading_gram, latent_means[k], latent_precisions[k], root, pull)
         end += sizes[k]
@@ -203,7 +214,8 @@ def update_scores(
             for b in range(len(rows) if degrees < math.inf else 0):
                 rate = 0.5 * (degrees + max(distances[b] + row_norms[rows[b]], 0.0))
                 weight = rng.standard_gamma(0.5 * (degrees + n_columns)) / rate
-                row_weights[rows[b]], spreads[b] = weight, 1.0 / math.sqrt(weight)
+                row_weights[rows[b]] = weight
+                spreads[b] = 1.0 / math.sqrt(weight)
             for h in range(q):
                 fill_normal(rng, deviates[: len(rows)])
                 for b in range(len(rows)):
@@ -234,9 +246,13 @@ def measure_fit(
     if not recording[0]:
         return
     count, q, degrees = n_clusters[0], n_factors[0], tail_degrees[0]
-    n, p = len(projected), noise_precision.shape[1]
-    roots, pulls = np.empty((count, q, q)), np.empty((count, q))
-    constants, norms, total = np.empty(count), np.empty(count), 0.0
+    n = len(projected)
+    p = noise_precision.shape[1]
+    roots = np.empty((count, q, q))
+    pulls = np.empty((count, q))
+    constants = np.empty(count)
+    norms = np.empty(count)
+    total = 0.0
     for j in range(p):
         total += 0.5 * n * math.log(noise_precision[0, j])
         if degrees == math.inf:

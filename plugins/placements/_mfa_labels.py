@@ -76,7 +76,8 @@ def whiten(
     p = loadings.shape[2]
     noise_log_det = 0.0
     for k in range(n_offered[0]):
-        m, s = k % len(loadings), k % len(noise_precision)
+        m = k % len(loadings)
+        s = k % len(noise_precision)
         q = n_factors[m]
         for h in range(q):
             for j in range(p):
@@ -98,13 +99,16 @@ def _stack(
 
     Also returns where each cluster's W starts, W mu, and mu' Psi^-1 mu.
     """
-    p, starts = means.shape[1], np.empty(count, np.int64)
-    same, height = len(n_factors) == 1 and len(noise_precision) == 1, count
+    p = means.shape[1]
+    starts = np.empty(count, np.int64)
+    same = len(n_factors) == 1 and len(noise_precision) == 1
+    height = count
     for k in range(count):
         starts[k] = count if same else height
         if k == 0 or not same:
             height += n_factors[k % len(n_factors)]
-    stacked, centres = np.empty((height, p)), np.empty((count, whitened.shape[1]))
+    stacked = np.empty((height, p))
+    centres = np.empty((count, whitened.shape[1]))
     norms = np.empty(count)
     for k in range(count):
         s = k % len(noise_precision)
@@ -112,7 +116,8 @@ def _stack(
             stacked[k, j] = means[k, j] * noise_precision[s, j]
         norms[k] = dot(stacked[k], means[k])
         for h in range(n_factors[k % len(n_factors)]):
-            row, centres[k, h] = starts[k] + h, dot(whitened[k, h], means[k])
+            row = starts[k] + h
+            centres[k, h] = dot(whitened[k, h], means[k])
             for j in range(p):
                 stacked[row, j] = whitened[k, h, j]
     return stacked, starts, centres, norms
@@ -143,20 +148,25 @@ def _block_fits(
     """(stacked components, rows) log densities."""
     stacked, starts, centres, norms = stack
     width, p = rows.shape
-    noises, normaliser = noise_precision[: len(norms)], log_normaliser(degrees, p)
-    squared, flat = np.empty(width * p), rows.reshape(width * p)
+    noises = noise_precision[: len(norms)]
+    normaliser = log_normaliser(degrees, p)
+    squared = np.empty(width * p)
+    flat = rows.reshape(width * p)
     for c in range(width * p):
         squared[c] = flat[c] * flat[c]
-    linear, quadratic = np.empty((len(stacked), width)), np.empty((len(noises), width))
+    linear = np.empty((len(stacked), width))
+    quadratic = np.empty((len(noises), width))
     product_nt(stacked, rows, linear)
     product_nt(noises, squared.reshape(width, p), quadratic)
     fits = np.empty((len(norms), width))
     for k in range(len(norms)):
-        s, norm = k % len(noises), norms[k]
+        s = k % len(noises)
+        norm = norms[k]
         for b in range(width):
             fits[k, b] = quadratic[s, b] - 2.0 * linear[k, b] + norm
         for h in range(n_factors[k % len(n_factors)]):
-            along, centre = linear[starts[k] + h], centres[k, h]
+            along = linear[starts[k] + h]
+            centre = centres[k, h]
             for b in range(width):
                 fits[k, b] -= (along[b] - centre) ** 2
         to_log_density(fits[k], normaliser - 0.5 * log_dets[k], degrees, p)
@@ -228,7 +238,9 @@ def _choose(odds: Array, uniforms: Array, labels: Array) -> None:
     The likeliest comes first, so a bound on the others mostly settles it with no exp.
     """
     count, width = odds.shape
-    tops, seconds, totals = np.empty(width), np.empty(width), np.empty(count)
+    tops = np.empty(width)
+    seconds = np.empty(width)
+    totals = np.empty(count)
     bests = np.zeros(width, np.int64)
     for b in range(width):
         tops[b] = seconds[b] = -math.inf
@@ -327,6 +339,7 @@ def update_row_weights(
     rng, degrees = rngs[0], tail_degrees[0]
     for i in range(len(labels)):
         k = labels[i]
-        noise, q = noise_precision[k % len(noise_precision)], n_factors[k % len(n_factors)]
+        noise = noise_precision[k % len(noise_precision)]
+        q = n_factors[k % len(n_factors)]
         rate = 0.5 * (degrees + _distance(data[i], means[k], noise, whitened[k], q))
         row_weights[i] = rng.standard_gamma(0.5 * (degrees + data.shape[1])) / rate

@@ -31,21 +31,21 @@ def update_means(
     Draw c with the mean integrated out, then the mean given c.
     """
     rng, count, p = rngs[0], n_clusters[0], data.shape[1]
-    averages, sizes = np.zeros((count, p)), np.zeros(count)
+    averages = np.zeros((count, p))
+    sizes = np.zeros(count)
     for i in range(len(labels)):
         k, weight = labels[i], row_weights[i]
         sizes[k] += weight
         for j in range(p):
             averages[k, j] += weight * data[i, j]
     most = loadings.shape[1]
-    system, score, spread, weighted = (
-        np.empty((most, most)),
-        np.empty(most),
-        np.empty(p),
-        np.empty(p),
-    )
+    system = np.empty((most, most))
+    score = np.empty(most)
+    spread = np.empty(p)
+    weighted = np.empty(p)
     for k in range(count):
-        m, s = k % len(loadings), k % len(noise_precision)
+        m = k % len(loadings)
+        s = k % len(noise_precision)
         q = n_factors[m]
         for j in range(p):
             averages[k, j] = averages[k, j] / sizes[k] - mean_centres[j]
@@ -85,11 +85,13 @@ def update_unseen_means(
     Drawn in turn, the mean and the cells would hold each other far out, and trap their rows there.
     """
     rng, p = rngs[0], data.shape[1]
-    gaps, shifts = np.zeros((n_clusters[0], p), np.int64), np.zeros((n_clusters[0], p))
+    gaps = np.zeros((n_clusters[0], p), np.int64)
+    shifts = np.zeros((n_clusters[0], p))
     for c, cell in enumerate(missing):
         if cell_bounds[0, c] > -math.inf or cell_bounds[1, c] < math.inf:
             continue
-        k, j = labels[cell // p], cell % p
+        k = labels[cell // p]
+        j = cell % p
         gaps[k, j] += 1
         if gaps[k, j] == sizes[k]:
             fresh = mean_centres[j] + rng.standard_normal() / math.sqrt(mean_precisions[j])
@@ -142,26 +144,35 @@ def score_lane(
     Cluster k's share goes to place k + lane, which no other lane uses.
     """
     n, p = data.shape
-    step, end = max(64, min(512, 32768 // p)), 0
+    step = max(64, min(512, 32768 // p))
+    end = 0
     for k in range(n_clusters[0]):
-        begin, end = max(end, lane * n // n_lanes), end + sizes[k]
-        stop, q, slot = min(end, (lane + 1) * n // n_lanes), n_factors[k % len(n_factors)], k + lane
+        begin = max(end, lane * n // n_lanes)
+        end = end + sizes[k]
+        stop = min(end, (lane + 1) * n // n_lanes)
+        q = n_factors[k % len(n_factors)]
+        slot = k + lane
         if begin >= stop:
             continue
         score_gram[slot].fill(0.0)
         score_cross[slot, :q].fill(0.0)
-        gram, cross, mean, sums = np.empty((q, q)), np.empty((q, p)), means[k], squares[slot]
+        gram = np.empty((q, q))
+        cross = np.empty((q, p))
+        mean = means[k]
+        sums = squares[slot]
         sums.fill(0.0)
         for first in range(begin, stop, step):
             rows = order[first : min(first + step, stop)]
-            residuals, block = np.empty((len(rows), p)), np.empty((q, len(rows)))
+            residuals = np.empty((len(rows), p))
+            block = np.empty((q, len(rows)))
             roots = np.empty(len(rows))
             for b in range(len(rows)):
                 roots[b] = row_weights[np.uint64(rows[b])]
             for b in range(len(rows)):
                 roots[b] = math.sqrt(roots[b])
             for b in range(len(rows)):
-                i, root = np.uint64(rows[b]), roots[b]
+                i = np.uint64(rows[b])
+                root = roots[b]
                 for j in range(p):
                     residual = root * (data[i, j] - mean[j])
                     residuals[b, j] = residual

@@ -25,7 +25,8 @@ def summarise(
     root: Array,
 ) -> None:
     """The posterior given some rows, with the Cholesky factor of its scale in ``root``."""
-    q, kappa = len(centre), prior[0]
+    q = len(centre)
+    kappa = prior[0]
     centre.fill(0.0)
     for i in rows:
         kappa += row_weights[i]
@@ -42,7 +43,9 @@ def summarise(
     product_nt(block, block, root)
     for h in range(q):
         root[h, h] += prior[2]
-    head[0], head[1], head[2] = len(rows), kappa, cholesky(root, q)
+    head[0] = len(rows)
+    head[1] = kappa
+    head[2] = cholesky(root, q)
 
 
 @kernel
@@ -73,7 +76,8 @@ def log_gamma_ratio(nu: float, q: int) -> float:
 @kernel
 def direction(point: Array, centre: Array, inverse: Array, out: Array) -> float:
     """out = S^-1 d for d = point - centre; returns d' S^-1 d."""
-    q, distance = len(centre), 0.0
+    q = len(centre)
+    distance = 0.0
     for h in range(q):
         total = 0.0
         for g in range(q):

@@ -72,9 +72,12 @@ def update_loadings(
     loadings: Array,
 ) -> None:
     """A matrix that several groups share pools them, each weighted by its own noise precision."""
-    rng, most, p = rngs[0], n_factors[: live[1]].max(), loadings.shape[2]
+    rng = rngs[0]
+    most = n_factors[: live[1]].max()
+    p = loadings.shape[2]
     room = min(p, _WIDTH)
-    systems, vectors = np.empty((most, most, room)), np.empty((most, room))
+    systems = np.empty((most, most, room))
+    vectors = np.empty((most, room))
     deviates = np.empty((most, room))
     for m in range(live[1]):
         q = n_factors[m]
@@ -132,9 +135,12 @@ def update_noise(
     noise_rates: Array,
     noise_precision: Array,
 ) -> None:
-    p, n_noises = loadings.shape[2], 1 if shared_noise else n_groups[0]
-    shapes, rates = np.empty(len(noise_rates)), np.empty(len(noise_rates))
-    residual, term = np.empty(p), np.empty(p)
+    p = loadings.shape[2]
+    n_noises = 1 if shared_noise else n_groups[0]
+    shapes = np.empty(len(noise_rates))
+    rates = np.empty(len(noise_rates))
+    residual = np.empty(p)
+    term = np.empty(p)
     for s in range(n_noises):
         for g in range(len(rates)):
             shapes[g], rates[g] = noise_shapes[g], noise_rates[g]

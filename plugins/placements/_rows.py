@@ -43,11 +43,13 @@ def update_degrees(
     rngs: Rngs, row_weights: Array, tail_degrees: Array, degree_moves: Array
 ) -> None:
     """A random walk on log(nu - 3). Its steps are short and cost nothing, so it takes several."""
-    n, total = len(row_weights), 0.0
+    n = len(row_weights)
+    total = 0.0
     for i in range(n):
         total += math.log(row_weights[i]) - row_weights[i]
     for _ in range(1 + min(n // 20, 15)):
-        old, jump = tail_degrees[0], rngs[0].standard_normal() * min(1.0, 5.0 / math.sqrt(n))
+        old = tail_degrees[0]
+        jump = rngs[0].standard_normal() * min(1.0, 5.0 / math.sqrt(n))
         new = FEWEST_DEGREES + (old - FEWEST_DEGREES) * math.exp(jump)
         log_ratio = DEGREES_SHAPE * jump + (0.5 * total - DEGREES_RATE) * (new - old)
         log_ratio += n * (0.5 * new * math.log(0.5 * new) - math.lgamma(0.5 * new))
@@ -81,11 +83,13 @@ def rescale_rows(
     the Haar measure dc / c (Liu and Sabatti 2000), is generalised inverse Gaussian. Latent means,
     if there are any, shrink with the scores.
     """
-    noise, members = noise_precision[: n_clusters[0]], np.zeros(len(noise_rates))
+    noise = noise_precision[: n_clusters[0]]
+    members = np.zeros(len(noise_rates))
     for g in noise_groups:
         members[g] += 1.0
     order = 0.5 * len(row_weights) * tail_degrees[0] - len(noise) * noise_shapes.sum()
-    up, down = tail_degrees[0] * row_weights.sum(), 0.0
+    up = tail_degrees[0] * row_weights.sum()
+    down = 0.0
     for k in range(min(n_clusters[0], len(latent_means))):
         order -= 0.5 * n_factors[0]
         for h in range(n_factors[0]):
@@ -103,7 +107,8 @@ def rescale_rows(
         for h in range(n_factors[m]):
             for j in range(loadings.shape[2]):
                 if precision[m, h, j] < math.inf:
-                    order, up = order + 0.5, up + precision[m, h, j] * loadings[m, h, j] ** 2
+                    order = order + 0.5
+                    up = up + precision[m, h, j] * loadings[m, h, j] ** 2
     c = gig(rngs[0], order, up, down)
     _scale(row_weights, c)
     _scale(noise.reshape(noise.size), 1.0 / c)
@@ -137,10 +142,13 @@ def expect_cells(
     expected = np.empty(p)
     while first < len(cell_places):
         i = cell_places[first] // p
-        last, k = min(first + p, len(cell_places)), labels[i]
+        last = min(first + p, len(cell_places))
+        k = labels[i]
         while cell_places[last - 1] >= (i + 1) * p:
             last -= 1
-        m, s, whole = k % len(loadings), k % len(noise_precision), 8 * (last - first) > p
+        m = k % len(loadings)
+        s = k % len(noise_precision)
+        whole = 8 * (last - first) > p
         for j in range(p if whole else 0):
             expected[j] = offsets[k, j] if len(offsets) else 0.0
         for h in range(n_factors[m] if whole else 0):
@@ -151,5 +159,6 @@ def expect_cells(
             mean = expected[at] if whole else offsets[k, at] if len(offsets) else 0.0
             for h in range(0 if whole else n_factors[m]):
                 mean += loadings[m, h, at] * scores[i, h]
-            cell_means[c], cell_precisions[c] = mean, noise_precision[s, at] * row_weights[i]
+            cell_means[c] = mean
+            cell_precisions[c] = noise_precision[s, at] * row_weights[i]
         first = last

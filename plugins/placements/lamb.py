@@ -184,14 +184,17 @@ class Lamb(FactorPlacement):
             factor = np.tril(rng.standard_normal((q, q)), -1)
             factor += np.diag(np.sqrt(rng.chisquare(q + self.extra_degrees - np.arange(q))))
             factor /= np.sqrt(self.scale)
-            rows, spread = state.labels == k, np.linalg.inv(factor)
+            rows = state.labels == k
+            spread = np.linalg.inv(factor)
             mean = rng.standard_normal(q) @ spread / np.sqrt(self.mean_precision)
-            state.latent_precisions[k, :q, :q], state.latent_means[k, :q] = factor @ factor.T, mean
+            state.latent_precisions[k, :q, :q] = factor @ factor.T
+            state.latent_means[k, :q] = mean
             deviates = rng.standard_normal((state.sizes[k], q)) @ spread
             state.scores[rows, :q] = mean + deviates / np.sqrt(state.row_weights[rows, None])
 
     def draw_data(self, state: State) -> None:
-        q, precision = state.n_factors[0], state.row_weights[:, None] * state.noise_precision
+        q = state.n_factors[0]
+        precision = state.row_weights[:, None] * state.noise_precision
         state.data[:] = state.rng.standard_normal(precision.shape) / np.sqrt(precision)
         state.data[:] += state.scores[:, :q] @ state.loadings[0, :q]
         column_squares(state, 1)

@@ -114,7 +114,8 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         }
         if not partners.means:
             bind |= self._flat_moments(context.n_columns)
-        parameters, gaps = ("loadings", "noise_precision"), np.isinf(context.problem.bounds)
+        parameters = ("loadings", "noise_precision")
+        gaps = np.isinf(context.problem.bounds)
         weights = [Step(update_row_weights, "row_weights", integrates_out="scores")]
         unseen = [Step(update_unseen_means, ("means", "data"), bind=bind, conditional=False)]
         relabel = Step(
@@ -142,7 +143,8 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     def start(self, state: State, partners: Partners) -> None:
         """Probabilistic PCA (Tipping and Bishop 1999) on what the clusters' averages leave."""
         count, q, constraint = state.n_clusters[0], state.n_factors[0], partners.constraint
-        residuals, variances = [], np.empty((count, state.data.shape[1]))
+        residuals = []
+        variances = np.empty((count, state.data.shape[1]))
         for k in range(count):
             rows = np.flatnonzero(state.labels == k)
             rows = rows[:: 1 + len(state.labels) // 5000] if len(rows) > 500 else rows
@@ -172,12 +174,15 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         _WHITEN(state)
 
     def draw_data(self, state: State) -> None:
-        rng, labels, spread = state.rng, state.labels, state.row_weights[:, None] ** -0.5
+        rng = state.rng
+        labels = state.labels
+        spread = state.row_weights[:, None] ** -0.5
         state.scores[:] = spread * rng.standard_normal(state.scores.shape)
         noise = state.noise_precision[labels % len(state.noise_precision)]
         state.data[:] = spread * rng.standard_normal(noise.shape) / np.sqrt(noise)
         for k in range(state.n_clusters[0]):
-            rows, loadings = labels == k, _loadings(state, k)
+            rows = labels == k
+            loadings = _loadings(state, k)
             state.data[rows] += state.means[k] + state.scores[rows, : len(loadings)] @ loadings
 
     def log_density(self, state: State, partners: Partners, without: Collection[str]) -> float:
@@ -188,12 +193,12 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         if partners.means:
             total += 0.5 * count * np.log(precisions).sum()
         for k in range(count):
-            rows, loadings = state.labels == k, _loadings(state, k)
-            noise, weights = (
-                state.noise_precision[k % len(state.noise_precision)],
-                state.row_weights[rows],
-            )
-            residuals, (q, p) = state.data[rows] - state.means[k], loadings.shape
+            rows = state.labels == k
+            loadings = _loadings(state, k)
+            noise = state.noise_precision[k % len(state.noise_precision)]
+            weights = state.row_weights[rows]
+            residuals = state.data[rows] - state.means[k]
+            q, p = loadings.shape
             if "scores" in without:
                 covariance = loadings.T @ loadings + np.diag(1 / noise)
                 distances = np.sum(residuals * np.linalg.solve(covariance, residuals.T).T, axis=1)

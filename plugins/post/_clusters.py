@@ -44,7 +44,8 @@ class ClusterDraw:
     @property
     def loadings(self) -> Array:
         """(any, columns) L, with covariance L'L + diag(noise)."""
-        snapshot, roots = self.snapshot, np.sqrt(self._shares)
+        snapshot = self.snapshot
+        roots = np.sqrt(self._shares)
         blocks = [
             root * math.sqrt(_inflation(snapshot)) * snapshot.cluster_loadings(k)
             for root, k in zip(roots, self.members, strict=True)
@@ -85,16 +86,16 @@ def orient(loadings: Array) -> Array:
     return loadings * np.where(largest < 0, -1, 1)
 
 
-def mean_loadings(found: Sequence[ClusterDraw], q: int) -> Array:
+def mean_loadings(cluster: Sequence[ClusterDraw], q: int) -> Array:
     """The mean of the aligned draws, on its principal axes. No draw's rotation affects it."""
     # A template of lower rank would leave part of each rotation arbitrary.
-    template = next(draw for draw in found if draw.n_factors == q).loadings
+    template = next(draw for draw in cluster if draw.n_factors == q).loadings
     for round_ in range(3):
         _, singular, axes = np.linalg.svd(template, full_matrices=False)
         template = np.zeros((q, template.shape[1]))
         template[: len(axes)] = (singular[:, None] * axes)[:q]
         if round_ < 2:
-            used = [found[s] for s in spaced(len(found), 200 if round_ else 20)]
+            used = [cluster[s] for s in spaced(len(cluster), 200 if round_ else 20)]
             template = np.mean([align(draw.loadings, template)[1] for draw in used], axis=0)
     return orient(template)
 

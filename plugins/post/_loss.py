@@ -18,10 +18,10 @@ class LeastLoss(PostProcessor):
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Any]:
         labels = best_partition(draws.labels, self.name)
-        found = describe(draws.labels, labels, self.name, self.level)
+        estimate = describe(draws.labels, labels, self.name, self.level)
         return {
             "partition": labels,
-            "expected_loss": found.expected_loss,
-            "ball_radius": found.ball_radius,
-            "ball_bounds": [found.upper, found.lower, found.horizontal],
+            "expected_loss": estimate.expected_loss,
+            "ball_radius": estimate.ball_radius,
+            "ball_bounds": [estimate.upper, estimate.lower, estimate.horizontal],
         }

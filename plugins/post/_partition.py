@@ -41,31 +41,35 @@ class PartitionEstimate:
 @kernel
 def canonical(labels: Array) -> Array:
     """Each draw numbered by first appearance, so that no tie is broken by its old numbers."""
-    out, seen = np.empty_like(labels), np.empty(int(labels.max()) + 1, np.int64)
+    out = np.empty_like(labels)
+    seen = np.empty(int(labels.max()) + 1, np.int64)
     for t in range(len(labels)):
         seen.fill(-1)
         count = 0
         for i in range(labels.shape[1]):
             if seen[labels[t, i]] < 0:
-                seen[labels[t, i]], count = count, count + 1
+                seen[labels[t, i]] = count
+                count += 1
             out[t, i] = seen[labels[t, i]]
     return out
 
 
 @kernel
 def _distances(draws: Array, labels: Array, f: Array) -> Array:
-    out, width = np.empty(len(draws)), labels.max() + 1
-    sizes, table = np.zeros(width, np.int64), np.zeros((int(draws.max()) + 1, width), np.int32)
+    out = np.empty(len(draws))
+    width = labels.max() + 1
+    sizes = np.zeros(width, np.int64)
+    table = np.zeros((int(draws.max()) + 1, width), np.int32)
     for k in labels:
         sizes[k] += 1
-    own = 0.0
+    entropy_term = 0.0
     for size in sizes:
-        own += f[size]
+        entropy_term += f[size]
     for t in range(len(draws)):
         table.fill(0)
         for i in range(len(labels)):
             table[draws[t, i], labels[i]] += 1
-        total = own
+        total = entropy_term
         for row in table:
             size = 0
             for count in row:
@@ -96,7 +100,8 @@ def _reassign(
     labels: Array,
 ) -> int:
     """Give each row in turn its best cluster, a new one included. Returns how many moved."""
-    moved, gains = 0, np.empty(len(sizes))
+    moved = 0
+    gains = np.empty(len(sizes))
     for i in rows:
         old, used = labels[i], 0
         if old >= 0:
@@ -115,7 +120,8 @@ def _reassign(
             if cost < lowest:
                 best, lowest = k, cost
         _count(i, best, 1, cells, offsets, table, sizes)
-        labels[i], moved = best, moved + (best != old)
+        labels[i] = best
+        moved = moved + (best != old)
     return moved
 
 
@@ -129,14 +135,16 @@ def _tabulate(cells: Array, offsets: Array, labels: Array, table: Array, sizes: 
 @kernel
 def _best_merge(table: Array, sizes: Array, f: Array, n_draws: int) -> tuple[int, int]:
     width = len(sizes)
-    shared, present = np.zeros((width, width)), np.empty(width, np.int64)
+    shared = np.zeros((width, width))
+    present = np.empty(width, np.int64)
     for row in table:
         count = 0
         for a in range(width):
             if row[a]:
                 for b in present[:count]:
                     shared[a, b] += f[row[a] + row[b]] - f[row[a]] - f[row[b]]
-                present[count], count = a, count + 1
+                present[count] = a
+                count += 1
     best, lowest = (-1, -1), -1e-12
     for a in range(width):
         for b in range(a):
@@ -149,15 +157,20 @@ def _best_merge(table: Array, sizes: Array, f: Array, n_draws: int) -> tuple[int
 class _Search:
     def __init__(self, draws: Array, f: Array) -> None:
         counts = draws.max(axis=1).astype(np.int64) + 1
-        self.cells, self.offsets = np.ascontiguousarray(draws.T), np.cumsum(counts) - counts
+        self.cells = np.ascontiguousarray(draws.T)
+        self.offsets = np.cumsum(counts) - counts
         self.shape = int(counts.sum()), min(draws.shape[1], 2 * int(counts.max()) + 8)
-        self.f, self.step, self.work = f, np.diff(f), 0.0
+        self.f = f
+        self.step = np.diff(f)
+        self.work = 0.0
         self.rng = np.random.default_rng(0)
 
     def descend(self, start: Array) -> tuple[float, Array]:
         """A local optimum and its loss, less a constant. Rows labelled -1 are placed first."""
-        labels, f = start.astype(np.int64), self.f
-        table, sizes = np.zeros(self.shape, np.int32), np.zeros(self.shape[1], np.int64)
+        labels = start.astype(np.int64)
+        f = self.f
+        table = np.zeros(self.shape, np.int32)
+        sizes = np.zeros(self.shape[1], np.int64)
         arrays = self.cells, self.offsets, self.step, table, sizes, labels
         _tabulate(self.cells, self.offsets, labels, table, sizes)
         _reassign(self.rng.permutation(np.flatnonzero(labels < 0)), *arrays)
@@ -212,7 +225,8 @@ def best_partition(draws: Array, loss: str, *, thorough: bool = True) -> Array:
 
 def central_draw(draws: Array, among: Array) -> Array:
     """Of some of the draws, one that is near all the others by Binder's loss."""
-    others, f = draws[spaced(len(draws), 200)], _loss_table("binder", draws.shape[1])
+    others = draws[spaced(len(draws), 200)]
+    f = _loss_table("binder", draws.shape[1])
     candidates = canonical(draws[among[spaced(len(among), 30)]]).astype(np.int64)
     return min(candidates, key=lambda labels: _distances(others, labels, f).mean().round(12))
 

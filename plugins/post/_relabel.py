@@ -17,7 +17,8 @@ _STRAY_SHARE, _STRAY_ROWS = 0.02, 3
 @kernel
 def _overlap(labels: Array, pivot: Array, weights: Array, height: int, width: int) -> Array:
     """The contingency table. A trace of each cluster's first row settles any tie."""
-    table, seen = np.zeros((height, width)), np.zeros(height, np.bool_)
+    table = np.zeros((height, width))
+    seen = np.zeros(height, np.bool_)
     for i in range(len(labels)):
         table[labels[i], pivot[i]] += weights[i]
         if not seen[labels[i]]:
@@ -36,16 +37,20 @@ def _vote(labels: Array, owners: Array, votes: Array) -> None:
 def _match(draws: Draws, pivot: Array, known: Array) -> tuple[Array, Array, Array]:
     from scipy.optimize import linear_sum_assignment
 
-    width, total = pivot.max() + 1, len(draws.labels)
+    width = pivot.max() + 1
+    total = len(draws.labels)
     weights = np.where(known >= 0, len(pivot), 1.0)
-    votes, matching = np.zeros((len(pivot), width)), np.full((total, width), -1)
-    owners, nearest = np.full((total, draws.n_clusters.max()), -1), np.empty((total, width), int)
+    votes = np.zeros((len(pivot), width))
+    matching = np.full((total, width), -1)
+    owners = np.full((total, draws.n_clusters.max()), -1)
+    nearest = np.empty((total, width), int)
     for t, (labels, height) in enumerate(zip(draws.labels, draws.n_clusters, strict=True)):
         table = _overlap(labels, pivot, weights, height, width)
-        own, theirs = linear_sum_assignment(table, maximize=True)
-        real = table[own, theirs] >= 1
-        owners[t, :height], nearest[t] = table.argmax(axis=1), table.argmax(axis=0)
-        owners[t, own[real]], matching[t, theirs[real]] = theirs[real], own[real]
+        drawn, theirs = linear_sum_assignment(table, maximize=True)
+        real = table[drawn, theirs] >= 1
+        owners[t, :height] = table.argmax(axis=1)
+        nearest[t] = table.argmax(axis=0)
+        owners[t, drawn[real]], matching[t, theirs[real]] = theirs[real], drawn[real]
         _vote(labels, owners[t], votes)
     stored = draws.snapshot_draws
     matching = np.where((matching[stored] < 0).all(axis=0), nearest[stored], matching[stored])
@@ -79,24 +84,28 @@ def agreeing_counts(draws: Array, labels: Array) -> tuple[Array, str]:
     if is_mode(counts := count_substantial(draws, labels), count):
         return counts, "substantial"
     owners = (cross_tabulate(line, labels).argmax(axis=1) for line in draws)
-    return np.array([len(set(own.tolist())) for own in owners]), "distinct"
+    return np.array([len(set(line.tolist())) for line in owners]), "distinct"
 
 
 def favour(probabilities: Array, labels: Array) -> Array:
     """Where a row's label is not its likeliest, the two share their probability evenly."""
-    rows, best, out = np.arange(len(labels)), probabilities.argmax(axis=1), probabilities.copy()
-    rows, best, labels = (own[best != labels] for own in (rows, best, labels))
+    rows = np.arange(len(labels))
+    best = probabilities.argmax(axis=1)
+    out = probabilities.copy()
+    rows, best, labels = (values[best != labels] for values in (rows, best, labels))
     while len(rows):
         middle = (out[rows, best] + out[rows, labels]) / 2
-        out[rows, best], out[rows, labels] = middle * (1 - 1e-6), middle * (1 + 1e-6)
+        out[rows, best] = middle * (1 - 1e-6)
+        out[rows, labels] = middle * (1 + 1e-6)
         best = out[rows].argmax(axis=1)
-        rows, best, labels = (own[best != labels] for own in (rows, best, labels))
+        rows, best, labels = (values[best != labels] for values in (rows, best, labels))
     return out
 
 
 def largest_first(probabilities: Array) -> Array:
     """With the columns in order of their clusters' sizes. Each must be some row's likeliest."""
-    labels, place = probabilities.argmax(axis=1), np.empty(probabilities.shape[1], int)
+    labels = probabilities.argmax(axis=1)
+    place = np.empty(probabilities.shape[1], int)
     place[labels] = by_size(labels)
     return probabilities[:, np.argsort(place)]
 
@@ -116,7 +125,8 @@ class Relabelling(PostProcessor):
     ) -> Mapping[str, Array]:
         while True:
             probabilities, matching, owners = _match(draws, pivot, problem.known)
-            labels, rounds = probabilities.argmax(axis=1), rounds - 1
+            labels = probabilities.argmax(axis=1)
+            rounds = rounds - 1
             complete = len(np.unique(labels)) == probabilities.shape[1]
             if complete and (rounds <= 0 or np.array_equal(labels, pivot)):
                 break

@@ -46,8 +46,9 @@ def _paired_votes(partitions: Array, labels: Array, otherwise: Array) -> Array:
     votes = np.zeros((len(labels), labels.max() + 1))
     for line in partitions:
         table = cross_tabulate(line, labels)
-        homes, (own, theirs) = np.full(len(table), -1), linear_sum_assignment(table, maximize=True)
-        homes[own] = theirs
+        homes = np.full(len(table), -1)
+        ours, theirs = linear_sum_assignment(table, maximize=True)
+        homes[ours] = theirs
         votes[np.arange(len(labels)), np.where(homes[line] < 0, otherwise, homes[line])] += 1
     return votes / len(partitions)
 
@@ -62,7 +63,8 @@ def _second_choices(points: Array, labels: Array, votes: Array) -> Array:
 
 def _usual_count(counts: Array) -> int:
     """The commonest count, if a quarter of the refits have it, and otherwise the median."""
-    tally, median = np.bincount(counts), np.sort(counts)[len(counts) // 2]
+    tally = np.bincount(counts)
+    median = np.sort(counts)[len(counts) // 2]
     modes = np.flatnonzero(tally == tally.max())
     return int(modes[np.abs(modes - median).argmin()] if 4 * tally.max() >= len(counts) else median)
 
@@ -82,36 +84,45 @@ class ConsensusAnswer(PostProcessor):
 
     def _from_tree(self, rivals: Array, points: Array) -> tuple[Array, Array]:
         """The clusters, and the refits."""
-        rng, found, n = np.random.default_rng(0), [], len(points)
+        rng = np.random.default_rng(0)
+        partitions = []
+        n = len(points)
         for _ in range(self.refits):
             rows = rng.permutation(n)[: max(min(_REFIT_ROWS, round(0.8 * n)), 2)]
             some = rivals[rng.integers(len(rivals), size=len(rivals))]
             tree = Consensus(some, points, None, rows)
-            found.append(tree.branches.cut(tree.best_count()))
+            partitions.append(tree.branches.cut(tree.best_count()))
         whole = Consensus(rivals, points)  # It has seen the most, so it has a fifth of the say.
-        found += [whole.branches.cut(whole.best_count())] * (self.refits // 4)
-        refits = np.array(found, np.int16)
+        partitions += [whole.branches.cut(whole.best_count())] * (self.refits // 4)
+        refits = np.array(partitions, np.int16)
         return whole.branches.cut(_usual_count(refits.max(axis=1) + 1)), refits
 
     def _from_islands(self, points: Array) -> tuple[Array, Array]:
-        rng, n = np.random.default_rng(0), len(points)
+        rng = np.random.default_rng(0)
+        n = len(points)
         size = max(min(_ISLAND_ROWS, round(0.8 * n)), 2)
-        found = [islands(points, rng.permutation(n)[:size])[0] for _ in range(1 + self.refits // 3)]
-        found.insert(0, islands(points)[0])
-        counts = np.array([labels.max() + 1 for labels in found])
-        usual = [found[i] for i in np.flatnonzero(counts == _usual_count(counts))]
-        labels = max(usual, key=lambda own: sum(adjusted_rand(own, other) for other in found))
-        return labels, np.array(found, np.int16)
+        partitions = [
+            islands(points, rng.permutation(n)[:size])[0] for _ in range(1 + self.refits // 3)
+        ]
+        partitions.insert(0, islands(points)[0])
+        counts = np.array([labels.max() + 1 for labels in partitions])
+        usual = [partitions[i] for i in np.flatnonzero(counts == _usual_count(counts))]
+        labels = max(
+            usual,
+            key=lambda labelling: sum(adjusted_rand(labelling, other) for other in partitions),
+        )
+        return labels, np.array(partitions, np.int16)
 
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
-        own, rivals, n = results["probabilities"], problem.rivals, problem.n_rows
-        refits, classed = np.empty((0, n), np.int16), problem.known >= 0
+        of_draws, rivals, n = results["probabilities"], problem.rivals, problem.n_rows
+        refits = np.empty((0, n), np.int16)
+        classed = problem.known >= 0
         if self.cut == "none" and problem.n_classes < 2:
             return {"cluster_probabilities": np.ones((n, 1)), "refits": refits}
         if not len(rivals):
             if self.cut in ("consensus", "islands"):
                 raise FactormixError(f"The cut {self.cut!r} needs rivals. Set rivals=27.")
-            return {"cluster_probabilities": own, "refits": refits}
+            return {"cluster_probabilities": of_draws, "refits": refits}
         if self.cut in ("consensus", "islands") and not classed.any():
             points = embed(problem.adjusted)
             labels, refits = (
@@ -130,7 +141,7 @@ class ConsensusAnswer(PostProcessor):
             ]
             pooled = np.tensordot(_SHARES[self.cut], voices, 1)
         else:
-            labels = own.argmax(axis=1)
-            pooled = np.tensordot(_SHARES["model"], [own, _votes(rivals, labels)], 1)
-            pooled[classed] = own[classed]
+            labels = of_draws.argmax(axis=1)
+            pooled = np.tensordot(_SHARES["model"], [of_draws, _votes(rivals, labels)], 1)
+            pooled[classed] = of_draws[classed]
         return {"cluster_probabilities": largest_first(favour(pooled, labels)), "refits": refits}

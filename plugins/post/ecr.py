@@ -26,11 +26,11 @@ class EquivalenceClasses(Relabelling):
     def run(
         self, draws: Draws, problem: Problem, results: Mapping[str, Array]
     ) -> Mapping[str, Array]:
-        found = self._relabel(draws, problem, results["partition"], rounds=3)
-        labels = found["probabilities"].argmax(axis=1)
+        relabelled = self._relabel(draws, problem, results["partition"], rounds=3)
+        labels = relabelled["probabilities"].argmax(axis=1)
         counts = count_substantial(draws.labels, labels)
-        if any(is_mode(own, labels.max() + 1) for own in (draws.n_clusters, counts)):
-            return found
+        if any(is_mode(drawn, labels.max() + 1) for drawn in (draws.n_clusters, counts)):
+            return relabelled
         pivot = central_draw(draws.labels, np.flatnonzero(counts == np.bincount(counts).argmax()))
         sizes = np.bincount(pivot)
         stray = (sizes < fewest_rows(labels)) & ~np.isin(

@@ -31,7 +31,8 @@ def _links(data: Array, probabilities: Array) -> Array:
     from scipy.spatial import KDTree
 
     stride = 1 + len(data) // _MOST_ROWS
-    points, shares = embed(data[::stride], _AXES), probabilities[::stride]
+    points = embed(data[::stride], _AXES)
+    shares = probabilities[::stride]
     ranks = 2 + np.arange(round(math.log(len(points))))  # A row's nearest is itself.
     links = shares.T @ shares[KDTree(points).query(points, ranks)[1]].mean(axis=1)
     return (links + links.T) / (2 * links.sum())
@@ -41,7 +42,9 @@ def _fuse(
     links: Array, probabilities: Array, classed: Array, resolution: float, overlap: float
 ) -> Array:
     """Each component's cluster, with the largest cluster first."""
-    links, classed, count = links.copy(), classed.copy(), len(links)
+    count = len(links)
+    classed = classed.copy()
+    links = links.copy()
     groups = np.arange(count)
     while True:
         mass = links.sum(axis=1)
@@ -59,8 +62,10 @@ def _fuse(
         for lines in (links, links.T):
             lines[kept] += lines[gone]
             lines[gone] = 0
-        groups[groups == gone], classed[kept] = kept, classed[kept] | classed[gone]
-    labels, place = pooled.argmax(axis=1), np.empty(count, int)
+        groups[groups == gone] = kept
+        classed[kept] = classed[kept] | classed[gone]
+    labels = pooled.argmax(axis=1)
+    place = np.empty(count, int)
     place[labels] = by_size(labels)
     return place[groups]
 
@@ -83,7 +88,8 @@ class Fuse(PostProcessor):
             data.reshape(-1)[problem.missing] += (
                 draws.imputed[0] - problem.data.flat[problem.missing]
             )
-        links, components = _links(data, probabilities), probabilities.argmax(axis=1)
+        links = _links(data, probabilities)
+        components = probabilities.argmax(axis=1)
         classed = np.isin(np.arange(len(links)), components[problem.known >= 0])
         groups, *nearby = (
             _fuse(links, probabilities, classed, self.resolution * nudge, self.overlap)

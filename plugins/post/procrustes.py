@@ -21,7 +21,7 @@ class Procrustes(PostProcessor):
     def run(self, draws: Draws, problem: Problem, results: Mapping[str, Array]) -> dict[str, Array]:
         clusters = [cluster_draws(draws, results, k) for k in range(groups_of(results).max() + 1)]
         counts = np.array(
-            [np.bincount([d.n_factors for d in found]).argmax() for found in clusters]
+            [np.bincount([d.n_factors for d in cluster]).argmax() for cluster in clusters]
         )
         loadings = np.zeros((len(clusters), counts.max(), problem.n_columns))
         for k, q in enumerate(counts):

@@ -10,12 +10,14 @@ ADAPT_DOC = "When to drop and add factors; while it does, the chain is not exact
 CAP_DOC = "Let adaptation leave a cluster of n rows at most n - 1 factors"
 
 
-def adaptation(function: Callable[..., Any], own: Sequence[str], when: Adaptation) -> list[Step]:
+def adaptation(
+    function: Callable[..., Any], variables: Sequence[str], when: Adaptation
+) -> list[Step]:
     """The step that drops and adds columns, rewriting the part's ``own`` variables."""
     if when == "off":
         return []
-    writes = (*own, "n_factors", "active", "column_source", "reshaped")
-    return [Step(function, writes, reads=own, exact=False, warm_up_only=when == "warm-up")]
+    writes = (*variables, "n_factors", "active", "column_source", "reshaped")
+    return [Step(function, writes, reads=variables, exact=False, warm_up_only=when == "warm-up")]
 
 
 @kernel

@@ -69,7 +69,8 @@ def update_ranks(
 ) -> None:
     """A rank with its variance integrated out, then the variance. The slab is one p-variate t."""
     rng, p = rngs[0], loadings.shape[2]
-    prior, posterior = np.empty(loadings.shape[1]), np.empty(loadings.shape[1])
+    prior = np.empty(loadings.shape[1])
+    posterior = np.empty(loadings.shape[1])
     shape = slab_shape + 0.5 * p
     constant = math.lgamma(shape) - math.lgamma(slab_shape) + slab_shape * math.log(slab_scale)
     for m in range(span[0], span[1]):
@@ -83,7 +84,8 @@ def update_ranks(
             in_slab = constant - shape * math.log(slab_scale + 0.5 * squares)
             for rank in range(q):
                 posterior[rank] = prior[rank] + (in_slab if rank > h else in_spike)
-            rank, variance = categorical(rng, posterior[:q]), spike
+            rank = categorical(rng, posterior[:q])
+            variance = spike
             if rank > h:
                 variance = (slab_scale + 0.5 * squares) / rng.standard_gamma(shape)
             ranks[m, h], variances[m, h] = rank, variance
@@ -132,7 +134,8 @@ def adapt_columns(
         for h in range(old):
             count += ranks[m, h] > h
         most = most_factors(m, span, sizes, max_factors, cap_by_size)
-        grow, count = count == old - 1 <= most, min(count, most)
+        grow = count == old - 1 <= most
+        count = min(count, most)
         if grow and old > most:
             continue
         q = 0
@@ -148,7 +151,8 @@ def adapt_columns(
         if grow:
             sticks[m, q - 1] = rng.beta(1.0, alpha)
         column_source[m, q], sticks[m, q], variances[m, q], ranks[m, q] = -1, 1.0, spike, q
-        reshaped[m], n_factors[m] = True, q + 1
+        reshaped[m] = True
+        n_factors[m] = q + 1
 
 
 @kernel

@@ -39,8 +39,11 @@ def update_scales(
 ) -> None:
     """d ~ GIG(a - 1, 1, 2 |loading|), then 1 / psi ~ InvGaussian(d / |loading|, 1)."""
     rng, p = rngs[0], scales.shape[2]
-    doubled, means, ones = np.empty(p), np.empty(p), np.ones(p)
-    drawn, inverses = np.empty(p), np.empty(p)
+    doubled = np.empty(p)
+    means = np.empty(p)
+    ones = np.ones(p)
+    drawn = np.empty(p)
+    inverses = np.empty(p)
     for m in range(span[0], span[1]):
         for h in range(factors):
             for j in range(p):
@@ -55,7 +58,8 @@ def update_scales(
                 means[j] = 2.0 * drawn[j] / doubled[j]
             fill_inverse_gaussian(rng, means, ones, inverses)
             for j in range(p):
-                scales[m, h, j], mixers[m, h, j] = drawn[j], 1.0 / inverses[j]
+                scales[m, h, j] = drawn[j]
+                mixers[m, h, j] = 1.0 / inverses[j]
 
 
 @kernel

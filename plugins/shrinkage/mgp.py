@@ -146,7 +146,8 @@ def adapt_columns(
     if rng.random() >= math.exp(-0.1 - 5e-5 * sweep[0]):
         return
     for m in range(span[0], span[1]):
-        q, most = 0, most_factors(m, span, sizes, max_factors, cap_by_size)
+        q = 0
+        most = most_factors(m, span, sizes, max_factors, cap_by_size)
         for h in range(n_factors[m]):
             if active[m, h] and q < most:
                 column_source[m, q], multipliers[m, q], active[m, q] = h, multipliers[m, h], True
@@ -159,7 +160,8 @@ def adapt_columns(
             for j in range(local.shape[2]):
                 local[m, q, j] = rng.standard_gamma(local_shape) / local_rate
             q += 1
-        reshaped[m], n_factors[m] = q != n_factors[m], q
+        reshaped[m] = q != n_factors[m]
+        n_factors[m] = q
 
 
 @kernel

@@ -97,7 +97,8 @@ class OnGrid:
         log_mass, by_mean, by_spread = _intervals(
             (self._low - centre) / spread, (self._high - centre) / spread
         )
-        mean, precision = centres[:, self._exact], spreads[:, self._exact] ** -2
+        mean = centres[:, self._exact]
+        precision = spreads[:, self._exact] ** -2
         constant = 0.5 * (np.log(precision) - precision * mean**2) - _LOG_ROOT_2PI
         table = np.hstack([log_mass, constant, precision * mean, -0.5 * precision])
         joint = (self._features @ table.T).reshape(-1, count, len(self._nodes)) + self._log_weights
@@ -174,7 +175,9 @@ class InClosedForm:
         each = list(map(self._one, classes.means, classes.loadings, classes.log_spreads))
 
         def gradient(weights: Array) -> Classes:
-            found = [own(column) for (_, own), column in zip(each, weights.T, strict=True)]
-            return Classes(*map(np.array, zip(*found, strict=True)))
+            fitted = [
+                estimate(column) for (_, estimate), column in zip(each, weights.T, strict=True)
+            ]
+            return Classes(*map(np.array, zip(*fitted, strict=True)))
 
         return np.column_stack([logs for logs, _ in each]), gradient

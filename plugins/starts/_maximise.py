@@ -134,7 +134,8 @@ class _Surface:
         fits, probabilities = log_totals(log_densities + log_weights + self._barred)
         weights = probabilities * self._shares[:, None]
         slopes = gradient(weights)
-        of_loadings, of_spreads = slopes.loadings, slopes.log_spreads @ self._groups
+        of_loadings = slopes.loadings
+        of_spreads = slopes.log_spreads @ self._groups
         if self._shape.constraint.shared_loadings:
             of_loadings = of_loadings.sum(axis=0)
         if self._shape.constraint.shared_noise:
@@ -153,8 +154,8 @@ class _Surface:
             self._packed(30, reach, reach, ceilings),
         )
         options = {"maxiter": iterations, "ftol": 1e-11, "gtol": 1e-7}
-        found = minimize(self._loss, vector, jac=True, bounds=bounds, options=options)
-        return -found.fun * self._problem.n_rows, found.x
+        result = minimize(self._loss, vector, jac=True, bounds=bounds, options=options)
+        return -result.fun * self._problem.n_rows, result.x
 
     def start(self, rng: np.random.Generator, number: int) -> Array:
         """From k-means, from the rows nearest to random ones, or from rows dealt at random."""

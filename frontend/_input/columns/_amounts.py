@@ -46,12 +46,13 @@ def _amount(spelling: str, decimal: str) -> tuple[float, str] | None:
 
 def amounts(spellings: Sequence[str], decimal: str) -> tuple[Array, str] | None:
     """Cells such as $1,200, 20% or 3 stars as numbers, with their unit, if all have the same."""
-    values, units = [], set()
+    values = []
+    units = set()
     for spelling in spellings:
-        if not (found := _amount(spelling, decimal)):
+        if not (amount := _amount(spelling, decimal)):
             return None
-        values.append(found[0])
-        units.add(found[1])
+        values.append(amount[0])
+        units.add(amount[1])
     return (np.array(values), units.pop()) if len(units) == 1 else None
 
 

@@ -45,8 +45,8 @@ def means_nothing(spelling: str) -> bool:
 
 def _are_genotypes(spellings: Collection[str]) -> bool:
     """AA, Aa and aa differ only in case, and are three answers."""
-    return all(len(own) == 2 and own[0].lower() == own[1].lower() for own in spellings) and any(
-        own[0] != own[1] for own in spellings
+    return all(len(pair) == 2 and pair[0].lower() == pair[1].lower() for pair in spellings) and any(
+        pair[0] != pair[1] for pair in spellings
     )
 
 

@@ -100,10 +100,12 @@ def taken_as_missing(words: Sequence[str] | Array) -> Remark:
 def _blanks(spellings: Array, missing: Sequence[str]) -> Array:
     keys = {*map(key_of, missing), *map(spell, numeric_codes(missing))}
     signs = ("-", "--") if "+" in spellings else ()  # As in a test that is -, + or ++.
-    return np.array([is_blank(own, keys) and own not in signs for own in spellings], bool)
+    return np.array(
+        [is_blank(spelling, keys) and spelling not in signs for spelling in spellings], bool
+    )
 
 
-def _levels(name: str, levels: list[str], given: Any, found: Cells) -> list[str]:
+def _levels(name: str, levels: list[str], given: Any, read: Cells) -> list[str]:
     """In their order. Words such as "Don't know" are left out where the others have an order."""
     nominal = given is not None and not part_of(given).ordered
     answers = [level for level in levels if not is_no_answer(level)]
@@ -112,19 +114,19 @@ def _levels(name: str, levels: list[str], given: Any, found: Cells) -> list[str]
     if few and not nominal and answers != levels and len(answers) >= (2 if given else 3):
         order = in_order(answers) or (answers if len(answers) <= 2 else None)
         if order:
-            found.remarks.append(
+            read.remarks.append(
                 taken_as_missing([level for level in levels if level not in answers])
             )
-    found.type = given or ("ordinal" if order or len(levels) <= 2 else "categorical")
+    read.type = given or ("ordinal" if order or len(levels) <= 2 else "categorical")
     if len(levels) <= 2:
-        found.reason = "text with two answers"
+        read.reason = "text with two answers"
     elif order:
-        found.reason = "answers whose words have an order"
-        found.remarks += [BY_NUMBERS] * (given is None and are_numbered(order))
+        read.reason = "answers whose words have an order"
+        read.remarks += [BY_NUMBERS] * (given is None and are_numbered(order))
     elif given is None:
-        found.reason = "text with no known order"
+        read.reason = "text with no known order"
         advice = "If they have one, list it, as in --types '{column}=low<middle<high'."
-        found.remarks += [Remark("the answers were taken to have no order", advice)] * few
+        read.remarks += [Remark("the answers were taken to have no order", advice)] * few
     elif not nominal:
         raise FactormixError(
             f"Column {name!r} is text ({listed(levels)}), so its order is unknown. List its "
@@ -155,10 +157,10 @@ def coded(
 def _as_listed(name: str, cells: Array, levels: list[str], missing: Sequence[str]) -> Cells:
     labels = {float(code): level for code, level in enumerate(levels)}
     values = coded(name, cells, labels, missing, "which its list of levels lacks. Add it")
-    found = Cells(values, TEXT, labels, "ordinal", reason="its levels are listed")
+    read = Cells(values, TEXT, labels, "ordinal", reason="its levels are listed")
     if dropped := [word for word in {*texts(cells[np.isnan(values)])} if is_no_answer(word)]:
-        found.remarks.append(taken_as_missing(dropped))
-    return found
+        read.remarks.append(taken_as_missing(dropped))
+    return read
 
 
 def _as_text(name: str, spellings: _Spellings, given: Any, missing: Sequence[str]) -> Cells:
@@ -173,32 +175,32 @@ def _as_text(name: str, spellings: _Spellings, given: Any, missing: Sequence[str
     dated = all(
         _DATE.fullmatch(level) for level in levels[:_MOST_COMPARED] if not is_no_answer(level)
     )
-    found = Cells(
+    read = Cells(
         np.empty(0), DATES if dated and _DATE.fullmatch(example) else TEXT, example=example
     )
     if "NA" in spellings.distinct and all(level.isupper() and len(level) > 1 for level in levels):
         advice = "If it is an answer, spell it out, or list the levels."
-        found.remarks.append(Remark("'NA' was taken as missing", advice))
+        read.remarks.append(Remark("'NA' was taken as missing", advice))
     if len(levels) < len(counts):
-        found.remarks.append(Remark("answers that differ only in case or punctuation are one"))
-    codes = {level: float(code) for code, level in enumerate(_levels(name, levels, given, found))}
-    found.labels = {code: level for level, code in codes.items()}
+        read.remarks.append(Remark("answers that differ only in case or punctuation are one"))
+    codes = {level: float(code) for code, level in enumerate(_levels(name, levels, given, read))}
+    read.labels = {code: level for level, code in codes.items()}
     values = np.array([codes.get(usual.get(word, ""), np.nan) for word in spellings.distinct])
-    found.values = values[spellings.which]
-    found.n_given = counts.total()
-    return found
+    read.values = values[spellings.which]
+    read.n_given = counts.total()
+    return read
 
 
 def _with_words(words: list[str], plain: Array, decimal: str) -> Cells | None:
     """These words as numbers, if they are. ``plain`` are the column's bare numbers."""
     if (values := truths(words)) is not None and not len(plain):
         return Cells(values, type="ordinal", reason="true or false")
-    found = amounts(words, decimal)
-    if found and not (found[1] == "%" and plain.any()):  # Beside 53%, is 0.5 a half?
+    with_units = amounts(words, decimal)
+    if with_units and not (with_units[1] == "%" and plain.any()):  # Beside 53%, is 0.5 a half?
         return Cells(
-            found[0],
-            unit=found[1],
-            remarks=[Remark(f"read as numbers, without their {found[1]!r}")],
+            with_units[0],
+            unit=with_units[1],
+            remarks=[Remark(f"read as numbers, without their {with_units[1]!r}")],
         )
     ratings = 0 < len(plain) <= _MOST_RATINGS and not np.any(plain % 1)
     if ratings and (values := anchors(words)) is not None:
@@ -215,7 +217,7 @@ def _as_numbers(
     distinct = spellings.distinct
     values, strays = parse(distinct, decimal, missing)
     blank = _blanks(distinct[strays], missing)
-    strays = [i for i, own in zip(strays, blank, strict=True) if not own]
+    strays = [i for i, is_gap in zip(strays, blank, strict=True) if not is_gap]
     nominal = takes_words(given) and not part_of(given).ordered
     nothing = [word for word in distinct[np.isnan(values)] if means_nothing(word)]
     nothing = [word for word in nothing if word not in missing]
@@ -225,26 +227,30 @@ def _as_numbers(
     silent = {i for i in strays if is_no_answer(distinct[i])}
     strays = [i for i in strays if not sides[i] and i not in silent]
     plain = values[~np.isnan(values)]
-    found = _with_words(list(distinct[strays]), plain, decimal) if strays else Cells(values[strays])
-    if found is None:
+    with_units = (
+        _with_words(list(distinct[strays]), plain, decimal) if strays else Cells(values[strays])
+    )
+    if with_units is None:
         counts = spellings.counts
         if takes_words(given) or counts[strays].sum() > counts[~np.isnan(values)].sum():
             return None
         rows = np.flatnonzero(np.isin(spellings.which, strays)).tolist()
         example = distinct[spellings.which[rows[0]]]
         return Cells(values[spellings.which], STRAYS, strays=rows, example=example)
-    values[strays] = found.values
+    values[strays] = with_units.values
     if np.isnan(values).all() and (silent or nothing):
         return None
-    found.values = values[spellings.which]
-    found.sides = sides[spellings.which] if sides.any() else None
-    found.remarks += [taken_as_missing(distinct[sorted(silent)])] if silent else []
+    with_units.values = values[spellings.which]
+    with_units.sides = sides[spellings.which] if sides.any() else None
+    with_units.remarks += [taken_as_missing(distinct[sorted(silent)])] if silent else []
     if nothing:
         advice = (
             "If it means 0, write 0, or list all the levels, as in --types '{column}=None<1<2'."
         )
-        found.remarks.append(Remark(f"{_quoted(nothing)} was taken as missing", advice, doubt=True))
-    return found
+        with_units.remarks.append(
+            Remark(f"{_quoted(nothing)} was taken as missing", advice, doubt=True)
+        )
+    return with_units
 
 
 def read_cells(name: str, cells: Array, given: Any, missing: Sequence[str], decimal: str) -> Cells:
@@ -263,9 +269,9 @@ def read_cells(name: str, cells: Array, given: Any, missing: Sequence[str], deci
         some = read_cells(name, spellings.distinct[:_MOST_COMPARED], None, missing, decimal)
         if some.form in (TEXT, DATES):  # So many can only be names, or be refused.
             return attrs.evolve(some, values=np.zeros(len(cells)))
-    found = _as_numbers(spellings, given, missing, decimal)
-    if found is not None and found.form == NUMBERS:
-        return found
+    read = _as_numbers(spellings, given, missing, decimal)
+    if read is not None and read.form == NUMBERS:
+        return read
     text = _as_text(name, spellings, given if takes_words(given) else None, missing)
     # Among bare numbers, ranges such as 3-5 are answers too.
-    return text if found is None or (text.type == "ordinal" and len(text.labels) > 2) else found
+    return text if read is None or (text.type == "ordinal" and len(text.labels) > 2) else read

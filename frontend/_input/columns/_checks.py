@@ -46,7 +46,7 @@ def finished(values: Any, limits: Array, names: Sequence[str], source: Source, l
     )
 
 
-def refuse_summaries(values: Any, found: Scan, ids: Array, source: Source) -> None:
+def refuse_summaries(values: Any, scanned: Scan, ids: Array, source: Source) -> None:
     """Rows at the foot, or the head, that bear a statistic's name; or a last row that is one."""
     for rows in (range(len(ids) - 1, -1, -1), range(len(ids))):
         run = list(
@@ -60,7 +60,8 @@ def refuse_summaries(values: Any, found: Scan, ids: Array, source: Source) -> No
                 f"({listed(ids[sorted(run)])}), not a thing to cluster. Delete it, or rename it if "
                 "it is one."
             )
-    last, others = found.sums[-1], found.sums[:-1].sum()
+    last = scanned.sums[-1]
+    others = scanned.sums[:-1].sum()
     if len(ids) > 8 and values.shape[1] > 1 and np.isclose(last, others, rtol=1e-3, atol=0):
         cells = (
             values.only(np.arange(values.shape[1])[:50]).whole()
@@ -79,10 +80,11 @@ def _column(values: Any, j: int) -> Array:
     return values.only(np.array([j])).whole()[:, 0] if isinstance(values, Blocks) else values[:, j]
 
 
-def oddities(values: Any, found: Scan, names: Sequence[str], source: Source) -> list[str]:
+def oddities(values: Any, scanned: Scan, names: Sequence[str], source: Source) -> list[str]:
     """What will be clustered as it is, though it may not be what the user meant."""
-    notes, sample = [], found.sample[:: 1 + found.sample.size // 500_000]
-    if blank := np.flatnonzero(found.blank).tolist():
+    notes = []
+    sample = scanned.sample[:: 1 + scanned.sample.size // 500_000]
+    if blank := np.flatnonzero(scanned.blank).tolist():
         notes.append(
             f"{len(blank)} row(s) have no values, so their clusters are guesses: the first is "
             f"{source.place(blank[0])}."
@@ -91,7 +93,7 @@ def oddities(values: Any, found: Scan, names: Sequence[str], source: Source) -> 
     last = np.maximum(np.count_nonzero(~np.isnan(sample), axis=0) - 1, 0)
     trimmed = np.minimum(1 + last // 100, last // 2)
     low, high = (ordered[place, np.arange(len(names))] for place in (trimmed, last - trimmed))
-    reach = np.fmax(found.limits[1] - high, low - found.limits[0])
+    reach = np.fmax(scanned.limits[1] - high, low - scanned.limits[0])
     for j in np.flatnonzero((high > low) & (low != 0) & (reach > 100 * (high - low)))[:3].tolist():
         cells = _column(values, j)
         i = int(np.nanargmax(np.abs(cells - low[j])))
@@ -99,10 +101,10 @@ def oddities(values: Any, found: Scan, names: Sequence[str], source: Source) -> 
             f"Column {names[j]!r} has an extreme value, {cells[i]:g} in {source.place(i)}, "
             "that swamps its spread. If it is a mistake or a code for missing, empty that cell."
         )
-    for j in np.flatnonzero((found.limits[0] > 19e6) & (found.limits[1] < 21e6)).tolist():
+    for j in np.flatnonzero((scanned.limits[0] > 19e6) & (scanned.limits[1] < 21e6)).tolist():
         if all(_DAY.fullmatch(spell(cell)) for cell in sample[:50, j] if cell == cell):
             notes.append(f"Column {names[j]!r} looks like dates but is clustered. Use --ignore.")
-    first = found.sample[:, 0]
+    first = scanned.sample[:, 0]
     if len(first) >= 20 and np.all(np.diff(first) > 0) and not np.any(first % 1):
         notes.append(
             f"Column {names[0]!r} rises like an id but is clustered. If it is one, use --id."

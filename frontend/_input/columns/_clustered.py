@@ -59,7 +59,7 @@ class Clustered:
 
     def _unanswered_codes(self) -> dict[int, list[float]]:
         """A file's own codes for "Don't know" and the like are no ratings."""
-        found = {}
+        by_column = {}
         for j, name in zip(self.values.places, self.names, strict=True):
             if not (labels := self._source.labels.get(name)):
                 continue
@@ -70,9 +70,9 @@ class Clustered:
                 column.remarks += (BY_NUMBERS,) * (kind == "ordinal" and len(labels) > 2)
             codes = [code for code, label in labels.items() if is_no_answer(label)]
             if codes and (kind is None or part_of(kind).ordered):
-                found[j] = codes
+                by_column[j] = codes
                 column.remark(taken_as_missing([labels[code] for code in codes]))
-        return found
+        return by_column
 
     def _tick(self, places: list[int]) -> None:
         values = self.values
@@ -106,35 +106,42 @@ class Clustered:
     def _types(self, cells: dict[str, Cells]) -> dict[str, Any]:
         """What the user said, over what the cells' spelling settles."""
         given = self._given
-        asked = {name: own for name, own in given.asked.items() if not isinstance(own, list)}
-        found = {}
-        for name, own in cells.items():
-            if own.form != NUMBERS:
+        asked = {name: kind for name, kind in given.asked.items() if not isinstance(kind, list)}
+        types = {}
+        for name, column in cells.items():
+            if column.form != NUMBERS:
                 unsaid = not given.names(name) and EVERY_COLUMN not in asked
-                found[name] = (unsaid and given.all_categories) or own.type
-            elif own.type and EVERY_COLUMN not in asked:
-                found[name] = given.in_spec.get(name) or given.all_categories or own.type
+                types[name] = (unsaid and given.all_categories) or column.type
+            elif column.type and EVERY_COLUMN not in asked:
+                types[name] = given.in_spec.get(name) or given.all_categories or column.type
         left = {EVERY_COLUMN, *self.names}
-        return found | {name: own for name, own in asked.items() if name in left}
+        return types | {name: kind for name, kind in asked.items() if name in left}
 
     def codings(self) -> dict[str, Any]:
         """The fields of a `Table` that say what its numbers stand for."""
         places = {name: place for place, name in enumerate(self.names)}
         read = self.values.cells.items()
-        cells = {self._names[j]: own for j, own in read if self._names[j] in places}
-        labels = {name: dict(own) for name, own in self._source.labels.items() if name in places}
+        cells = {self._names[j]: column for j, column in read if self._names[j] in places}
+        labels = {
+            name: dict(spellings)
+            for name, spellings in self._source.labels.items()
+            if name in places
+        }
         hints = {
-            name: own
-            for name, own in self._source.types.items()
-            if not isinstance(own, list) and (name in places or name == EVERY_COLUMN)
+            name: kind
+            for name, kind in self._source.types.items()
+            if not isinstance(kind, list) and (name in places or name == EVERY_COLUMN)
         }
         return {
-            "labels": labels | {name: own.labels for name, own in cells.items() if own.labels},
-            "worded": [name for name, own in cells.items() if own.form != NUMBERS],
+            "labels": labels
+            | {name: column.labels for name, column in cells.items() if column.labels},
+            "worded": [name for name, column in cells.items() if column.form != NUMBERS],
             "types": self._types(cells),
             "hints": {} if self._columns.reading.log1p else hints,
-            "sides": {places[n]: own.sides for n, own in cells.items() if own.sides is not None},
-            "units": {name: own.unit for name, own in cells.items() if own.unit},
+            "sides": {
+                places[n]: column.sides for n, column in cells.items() if column.sides is not None
+            },
+            "units": {name: column.unit for name, column in cells.items() if column.unit},
             "blanks": {self._names[j]: codes for j, codes in self._blanks.items()},
             "ticked": [self._names[j] for j in self._ticked if self._names[j] in places],
         }

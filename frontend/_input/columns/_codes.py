@@ -64,11 +64,14 @@ def likely_codes(column: Array) -> list[float]:
 
 def _flags(codes: dict[int, list[float]], names: Sequence[str], sample: Array) -> str:
     """For all columns at once, unless that would erase values of another."""
-    every = sorted({code for own in codes.values() for code in own})
+    every = sorted({code for of_column in codes.values() for code in of_column})
     holders = np.flatnonzero(np.isin(sample, every).any(axis=0)).tolist()
     if all({*sample[:, j]} & {*every} <= {*codes.get(j, ())} for j in holders):
         return " ".join(f"{code:g}" for code in every)
-    each = [f"{names[j]}={','.join(f'{code:g}' for code in own)}" for j, own in codes.items()]
+    each = [
+        f"{names[j]}={','.join(f'{code:g}' for code in of_column)}"
+        for j, of_column in codes.items()
+    ]
     return " ".join(map(shlex.quote, each[:_MOST_NAMED])) + " ..." * (len(each) > _MOST_NAMED)
 
 
@@ -82,14 +85,16 @@ def code_doubts(sample: Array, limits: Array, names: Sequence[str], among: int =
     if len(names) > NARROW and np.count_nonzero(sample) < sample.size / 2:
         suspects &= limits < 0  # A rare gene's few counts can be anything.
     for j in np.flatnonzero(suspects.any(axis=0)).tolist():
-        if found := likely_codes(np.append(sample[:, j], limits[:, j])):
-            codes[j] = found
+        if likely := likely_codes(np.append(sample[:, j], limits[:, j])):
+            codes[j] = likely
     total = among or len(names)
     if total > NARROW and len(codes) < total / 20:  # Of many counts, some end in 9 by chance.
-        codes = {j: own for j, own in codes.items() if own[0] < 0}
+        codes = {j: of_column for j, of_column in codes.items() if of_column[0] < 0}
     if not codes:
         return []
-    spelt = ", ".join(f"{code:g}" for code in sorted({c for own in codes.values() for c in own}))
+    spelt = ", ".join(
+        f"{code:g}" for code in sorted({c for of_column in codes.values() for c in of_column})
+    )
     return [
         f"{spelt} in {listed(names[j] for j in codes)} is likely a code for missing, and is taken "
         f"as a value. If it is a code, add --missing {_flags(codes, names, sample)}."
@@ -98,16 +103,17 @@ def code_doubts(sample: Array, limits: Array, names: Sequence[str], among: int =
 
 def erased_doubts(head: Array, codes: Sequence[float], names: Sequence[str]) -> list[str]:
     """Where a code for every column lies among one column's ordinary values, and beyond others'."""
-    found = []
+    doubts = []
     for code in codes:
         holders = np.flatnonzero((head == code).any(axis=0))
         cells = np.where(np.isin(head[:, holders], codes), np.nan, head[:, holders])
-        low, high = np.fmin.reduce(cells, axis=0), np.fmax.reduce(cells, axis=0)
+        low = np.fmin.reduce(cells, axis=0)
+        high = np.fmax.reduce(cells, axis=0)
         among = (low - 1 <= code) & (code <= high + 1) if code else (low < 0) & (high > 0)
         if among.any() and not among.all():
-            found.append(
+            doubts.append(
                 f"{code:g} is an ordinary value of {listed(names[j] for j in holders[among])}, but "
                 "was taken as missing there too. Give codes by column, as in --missing "
                 f"{shlex.quote(f'{names[holders[~among][0]]}={code:g}')}."
             )
-    return found
+    return doubts

@@ -70,19 +70,19 @@ def _columns(roles: Roles, role: str, given: Any, ids: Array) -> list[Beside]:
         return [Beside.of(roles, n, roles.column(n), roles.declared(n)) for n in names]
     noun = ROLE_NAMES[role]
     if hasattr(given, "columns") or isinstance(given, Mapping):
-        own = {str(name): given[name] for name in given}
+        by_name = {str(name): given[name] for name in given}
     elif np.ndim(given) == 2:
-        own = {f"{noun} {j + 1}": cells for j, cells in enumerate(np.asarray(given).T)}
+        by_name = {f"{noun} {j + 1}": cells for j, cells in enumerate(np.asarray(given).T)}
     else:
-        own = {str(getattr(given, "name", None) or noun): given}
-    found = []
-    for name, cells in own.items():
+        by_name = {str(getattr(given, "name", None) or noun): given}
+    columns = []
+    for name, cells in by_name.items():
         dtype: Any = getattr(cells, "dtype", None)
         declared = None
         if str(dtype) == "category":
             declared = [spell(level) for level in dtype.categories if dtype.ordered]
-        found.append(Beside.of(roles, name, roles.aligned(cells, ids, role), declared))
-    return found
+        columns.append(Beside.of(roles, name, roles.aligned(cells, ids, role), declared))
+    return columns
 
 
 def _why_batches(name: str, numbers: Array) -> str | None:
@@ -126,7 +126,8 @@ def _in_order(column: Beside, levels: list[str], typed: Any) -> list[str]:
 
 
 def _levels(column: Beside, role: str, typed: Any) -> list[str]:
-    noun, levels = ROLE_NAMES[role], sorted({*column.words} - {""})
+    noun = ROLE_NAMES[role]
+    levels = sorted({*column.words} - {""})
     if role != "adjust":
         levels = _in_order(column, levels, typed)
     strays = [level for level in levels if not is_number(level) or level[0] in "<>"]
@@ -144,21 +145,21 @@ def _levels(column: Beside, role: str, typed: Any) -> list[str]:
     return levels
 
 
-def _type_remark(found: Description, column: Beside, role: str) -> Remark | None:
+def _type_remark(described: Description, column: Beside, role: str) -> Remark | None:
     """Only where the reading could be wrong, or is needed to read the result."""
     numbers = None if column.numbers is None else column.numbers[~column.gaps]
-    if found.levels:
+    if described.levels:
         advice = "For one slope, use --types '{column}=continuous'." * (numbers is not None)
         readings = {
-            "adjust": Remark(f"adjusted for as {len(found.levels)} levels", advice),
-            "predictors": Remark(f"each level is compared with {found.levels[0]!r}"),
+            "adjust": Remark(f"adjusted for as {len(described.levels)} levels", advice),
+            "predictors": Remark(f"each level is compared with {described.levels[0]!r}"),
         }
         return readings.get(role)
     if role == "adjust":
         advice = "If its numbers name batches, use --types '{column}=categorical'."
         return Remark("adjusted for as a number, with one slope", advice)
     assert numbers is not None
-    if found.reason != "numbers" or np.any(numbers % 1):
+    if described.reason != "numbers" or np.any(numbers % 1):
         return None
     advice = "If its numbers name categories, use --types '{column}=categorical'."
     return Remark("taken as a number", advice) if 2 < len({*numbers}) <= _FEW_LEVELS else None
@@ -179,14 +180,15 @@ def describe(column: Beside, role: str, typed: Any) -> Description:
         raise FactormixError(f"The {ROLE_NAMES[role]} {column.name!r} is empty. Leave it out.")
     has_levels, reason = _why_levels(column, role, typed)
     missing = int(np.count_nonzero(column.gaps))
-    found = Description(column.name, ROLE_NAMES[role], "continuous", None, missing, reason)
+    described = Description(column.name, ROLE_NAMES[role], "continuous", None, missing, reason)
     if has_levels:
-        found.type, found.levels = "categorical", _levels(column, role, typed)
-    if remark := _type_remark(found, column, role):
-        found.remark(remark)
+        described.type = "categorical"
+        described.levels = _levels(column, role, typed)
+    if remark := _type_remark(described, column, role):
+        described.remark(remark)
     if missing:
-        found.remark(_gap_remark(column, role))
-    return found
+        described.remark(_gap_remark(column, role))
+    return described
 
 
 def gathered(columns: Iterable[Beside], levels: Mapping[str, list[str]], n_rows: int) -> Covariates:
@@ -199,9 +201,10 @@ def covariates(
     roles: Roles, role: str, given: Any, ids: Array
 ) -> tuple[Covariates, list[Description]]:
     """The columns that have one of the roles ``adjust``, ``predictors`` and ``relate``."""
-    columns, types = _columns(roles, role, given, ids), roles.reading.types or {}
+    columns = _columns(roles, role, given, ids)
+    types = roles.reading.types or {}
     described = [describe(column, role, types.get(column.name)) for column in columns]
-    levels = {own.name: own.levels for own in described if own.levels}
+    levels = {column.name: column.levels for column in described if column.levels}
     return gathered(columns, levels, len(ids)), described
 
 
@@ -223,17 +226,17 @@ def _with_new_levels(column: Beside, role: str, levels: list[str]) -> list[str]:
 
 def new_covariates(roles: Roles, role: str, given: Any, ids: Array, like: Covariates) -> Covariates:
     """In the terms of a fit's own."""
-    found = {column.name: column for column in _columns(roles, role, given, ids)}
-    if len(found) == len(like.names) and found.keys() != {*like.names}:
-        renamed = zip(like.names, found.values(), strict=True)
-        found = {name: attrs.evolve(column, name=name) for name, column in renamed}
-    if absent := [name for name in like.names if name not in found]:
+    by_name = {column.name: column for column in _columns(roles, role, given, ids)}
+    if len(by_name) == len(like.names) and by_name.keys() != {*like.names}:
+        renamed = zip(like.names, by_name.values(), strict=True)
+        by_name = {name: attrs.evolve(column, name=name) for name, column in renamed}
+    if absent := [name for name in like.names if name not in by_name]:
         used = "adjusted for" if role == "adjust" else "has the predictor(s)"
         raise FactormixError(
             f"The fit {used} {listed(absent)}, which the new rows lack. Add those columns, or pass "
             f"them as {role}=."
         )
-    columns = [found[name] for name in like.names]
+    columns = [by_name[name] for name in like.names]
     for column in columns:
         if column.name not in like.levels and column.numbers is None:
             raise FactormixError(
@@ -242,5 +245,7 @@ def new_covariates(roles: Roles, role: str, given: Any, ids: Array, like: Covari
             )
         if count := np.count_nonzero(column.gaps):
             roles.source.notes.append(f"{column.name}: its {count:,} gap(s) count as its average.")
-    levels = {name: _with_new_levels(found[name], role, own) for name, own in like.levels.items()}
+    levels = {
+        name: _with_new_levels(by_name[name], role, fitted) for name, fitted in like.levels.items()
+    }
     return gathered(columns, levels, len(ids))

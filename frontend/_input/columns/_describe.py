@@ -79,7 +79,7 @@ class Columns:
     @property
     def _rows_have_names(self) -> bool:
         named = self.reading.id, self.source.ids, self.id_column
-        return any(own is not None for own in named)
+        return any(value is not None for value in named)
 
     def _take_as_ids(self, reasons: Mapping[int, str]) -> None:
         """The first names the rows, unless they have names."""
@@ -110,16 +110,21 @@ class Columns:
         scale = given.asked.get(EVERY_COLUMN)
 
         def read(j: int) -> Cells:
-            cells, missing = source.column(j), self.reading.missing_in(names[j])
-            found = read_cells(names[j], cells, given.for_cells(names[j]), missing, decimal)
-            if isinstance(scale, list) and found.form == TEXT and names[j] not in given.asked:
+            cells = source.column(j)
+            missing = self.reading.missing_in(names[j])
+            column_cells = read_cells(names[j], cells, given.for_cells(names[j]), missing, decimal)
+            if (
+                isinstance(scale, list)
+                and column_cells.form == TEXT
+                and names[j] not in given.asked
+            ):
                 with contextlib.suppress(FactormixError):  # It has other answers.
-                    found = read_cells(names[j], cells, scale, missing, decimal)
-            return found
+                    column_cells = read_cells(names[j], cells, scale, missing, decimal)
+            return column_cells
 
         values = Values.read(source, self.offered, listed_levels, read)
         if isinstance(scale, list) and not any(
-            self._is_listed(own) for own in values.cells.values()
+            self._is_listed(column) for column in values.cells.values()
         ):
             raise FactormixError(
                 f"No column of text has only the answers {listed(scale)}. Check their spelling, "
@@ -132,8 +137,8 @@ class Columns:
 
     def wordy(self) -> dict[int, Cells]:
         clustered = {*self._clustered()}
-        found = self.values.cells.items()
-        return {j: own for j, own in found if own.form in (TEXT, DATES) and j in clustered}
+        read = self.values.cells.items()
+        return {j: column for j, column in read if column.form in (TEXT, DATES) and j in clustered}
 
     def _text_ids(self) -> dict[int, str]:
         """Further right than the first column, text names the rows only if nothing else does."""
@@ -173,20 +178,21 @@ class Columns:
 
     def _judge_words(self) -> None:
         """Among numbers, text may be the classes that are sought, so it needs a type or a role."""
-        wordy, given = self.wordy(), self.given
+        wordy = self.wordy()
+        given = self.given
         typed = {
             j
-            for j, own in wordy.items()
-            if given.allows_text(self.names[j]) or self._is_listed(own)
+            for j, column in wordy.items()
+            if given.allows_text(self.names[j]) or self._is_listed(column)
         }
-        categories = {j for j, own in wordy.items() if self._is_category(own)}
+        categories = {j for j, column in wordy.items() if self._is_category(column)}
         used = len(self._clustered())
         unasked = {j for j in categories if not given.names(self.names[j])}
         mostly = 2 * len(unasked | typed) > used and 2 * len(unasked) > used - len(typed - unasked)
         if mostly or self.source.of_answers or given.all_categories:
             typed |= unasked
         # One answer alone is a tick box or a constant.
-        lone = {j for j, own in wordy.items() if own.form == TEXT and len(own.labels) == 1}
+        lone = {j for j, column in wordy.items() if column.form == TEXT and len(column.labels) == 1}
         typed |= {j for j in lone if not wordy[j].example.startswith("#")}  # A spreadsheet's error.
         left = [j for j in wordy if j not in typed]
         optional = [j for j in left if j in self.source.optional and j not in self._kept]
@@ -217,9 +223,9 @@ class Columns:
 
 
 def words_error(wordy: Mapping[str, Cells]) -> FactormixError:
-    found = listed((f"{name!r} ({cells.kind})" for name, cells in wordy.items()), 5)
+    culprits = listed((f"{name!r} ({cells.kind})" for name, cells in wordy.items()), 5)
     return FactormixError(
-        f"These columns hold something other than numbers: {found}. Leave them out with "
+        f"These columns hold something other than numbers: {culprits}. Leave them out with "
         "--ignore, name one as --id, --truth, --known, --adjust or --relate, or cluster by it with "
         f"--types {printable(next(iter(wordy)))}=categorical."
     )

@@ -38,10 +38,10 @@ class Given:
         cls, source: Source, names: Sequence[str], reading: Reading, in_spec: Mapping[str, Part]
     ) -> "Given":
         asked = {}
-        for name, own in (reading.types or {}).items():
-            part_of(own)
+        for name, kind in (reading.types or {}).items():
+            part_of(kind)
             is_clustered = name != EVERY_COLUMN and name not in reading.beside
-            asked[names[position(names, name)] if is_clustered else name] = own
+            asked[names[position(names, name)] if is_clustered else name] = kind
         return cls(asked, in_spec, source.types)
 
     @property

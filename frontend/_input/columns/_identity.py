@@ -49,7 +49,8 @@ def numbers_rows(source: Source, j: int, values: Array) -> str | None:
         return "whole numbers that group the rows, under an id's name"
     if count < max(len(values), _FEWEST):
         return None
-    steps, span = np.diff(values), np.ptp(values) + 1
+    steps = np.diff(values)
+    span = np.ptp(values) + 1
     thinned = j == 0 and steps.min() == 1 and span < 5 * len(values)
     if np.all(steps == 1) or (count >= _FEWEST_SHUFFLED and (span == count or thinned)):
         return "it counts the rows"

@@ -75,8 +75,8 @@ def _guess(values: Array, wide: bool) -> _Guess:
     few = len(levels) <= FEW and rows >= 3 * len(levels)
     if len(levels) > 1 and (few or _like_a_score(levels, counts)):
         return "ordinal", "few values, which repeat"
-    for own in () if wide or len(levels) < 3 else (counts, counts[::-1]):
-        if own[0] >= max(5, 0.01 * rows, 4 * own[1:6].mean()):
+    for ordered in () if wide or len(levels) < 3 else (counts, counts[::-1]):
+        if ordered[0] >= max(5, 0.01 * rows, 4 * ordered[1:6].mean()):
             return "censored", "its values pile up at one end"
     return CONTINUOUS.name, "numbers"
 
@@ -95,9 +95,9 @@ def _guesses(table: Table, places: list[int], may_count: bool) -> list[_Guess]:
     numbers = [(CONTINUOUS.name, "numbers")] * len(places)
     if wide and len(table.ids) * len(table.columns) > SMALL:
         return numbers  # Principal components take ratings as numbers anyway.
-    found = [_guess(column, wide) for column in sample.T]
-    sparse_measurements = wide and 2 * sum(name == "ordinal" for name, _ in found) < len(found)
-    return numbers if sparse_measurements else found
+    guesses = [_guess(column, wide) for column in sample.T]
+    sparse_measurements = wide and 2 * sum(name == "ordinal" for name, _ in guesses) < len(guesses)
+    return numbers if sparse_measurements else guesses
 
 
 def parts_of(types: Mapping[str, Any]) -> dict[str, Part]:
@@ -106,12 +106,13 @@ def parts_of(types: Mapping[str, Any]) -> dict[str, Part]:
 
 def settled(table: Table, beneath: Mapping[str, Part]) -> list[Part | None]:
     """What the user said, over what the cells' own spelling says, over ``beneath``."""
-    given, found = parts_of(table.types), []
+    given = parts_of(table.types)
+    parts = []
     for j, name in enumerate(table.columns):
         part = given.get(name) or given.get(EVERY_COLUMN) or beneath.get(name)
         part = part or (Part("censored") if j in table.sides else beneath.get(EVERY_COLUMN))
-        found.append(part)
-    return found
+        parts.append(part)
+    return parts
 
 
 def any_counted(parts: list[Any]) -> bool:
@@ -133,8 +134,13 @@ def typed(table: Table) -> list[Description]:
     may_count = not table.reading.log1p and not any_counted(parts)
     guesses = dict(zip(places, _guesses(table, places, may_count) if places else (), strict=True))
     named = {name: Part(name) for name, _ in {*guesses.values()}}
-    found = []
-    for j, column in enumerate(own for own in table.descriptions if own.role == CLUSTERED):
-        part, reason = parts[j], guesses[j][1] if j in guesses else _reason(table, j, column)
-        found.append(attrs.evolve(column, type=part or named[guesses[j][0]], reason=reason))
-    return found
+    described = []
+    for j, column in enumerate(
+        described_column
+        for described_column in table.descriptions
+        if described_column.role == CLUSTERED
+    ):
+        part = parts[j]
+        reason = guesses[j][1] if j in guesses else _reason(table, j, column)
+        described.append(attrs.evolve(column, type=part or named[guesses[j][0]], reason=reason))
+    return described

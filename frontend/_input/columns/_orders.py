@@ -97,7 +97,8 @@ def _graded(keys: Sequence[str]) -> list[float] | None:
 
 def _spans(keys: Sequence[str]) -> list[float] | None:
     """Ranges and durations, such as "18-24", "over 65" and "6 months"."""
-    places, units = [], set()
+    places = []
+    units = set()
     for key in keys:
         if not (match := _SPAN.fullmatch("0" if key == "none" else key)):
             return None

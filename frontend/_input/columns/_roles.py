@@ -38,7 +38,8 @@ _UNLABELLED = frozenset(["-1", "unknown", "unlabelled", "unlabeled", "unassigned
 def classes(cells: Iterable[object], missing: Sequence[str]) -> Array:
     """Class names, with '' where there is none. Beside empty cells, a mark such as - is a name."""
     names = texts(cells)
-    distinct, given = set(names), {*map(key_of, missing), *map(spell, numeric_codes(missing))}
+    distinct = set(names)
+    given = {*map(key_of, missing), *map(spell, numeric_codes(missing))}
     blank = {name for name in distinct if is_blank(name, given)}
     if "" in distinct:
         blank = {
@@ -65,7 +66,7 @@ class Roles:
         extras = self.source.extras
         if str(name) in extras or str(name) in self.names:
             return str(name) if str(name) in extras else None
-        return next((own for own in extras if plain_name(own) == plain_name(str(name))), None)
+        return next((extra for extra in extras if plain_name(extra) == plain_name(str(name))), None)
 
     def named(self) -> dict[str, str]:
         """The role of each column that has one, by its true name."""
@@ -98,7 +99,8 @@ class Roles:
         if (extra := self._extra(name)) is not None:
             return self.source.extras[extra]()
         j = position(self.names, name)
-        cells, labels = self.source.column(j), self.source.labels.get(self.names[j])
+        cells = self.source.column(j)
+        labels = self.source.labels.get(self.names[j])
         if labels and all(cell in labels or cell != cell for cell in cells):
             return np.array([labels.get(cell, "") for cell in cells], object)
         return cells
@@ -116,15 +118,15 @@ class Roles:
                 words = classes(self.column(column.name), self.reading.missing_in(column.name))
                 column.missing = int(np.count_nonzero(words == ""))
 
-    def ids(self, found: int | None) -> Array:
+    def ids(self, place: int | None) -> Array:
         source = self.source
         if self.reading.id is not None:
             return texts(self.column(self.reading.id))
-        if found is None:
+        if place is None:
             counted = np.arange(1, source.n_rows + 1).astype(str).astype(object)
             return counted if source.ids is None else source.ids
-        ids = texts(source.column(found))
-        source.notes.append(f"Column {self.names[found]!r} names the rows, so it is not clustered.")
+        ids = texts(source.column(place))
+        source.notes.append(f"Column {self.names[place]!r} names the rows, so it is not clustered.")
         if repeats := [name for name, count in Counter(ids).items() if count > 1]:
             source.notes.append(f"These rows' names are used more than once: {listed(repeats)}.")
         return ids
@@ -133,7 +135,8 @@ class Roles:
         """Each row's place in an index, or -1; None if rows go by position."""
         import pandas as pd
 
-        source, theirs = self.source, pd.Index(texts(index))
+        source = self.source
+        theirs = pd.Index(texts(index))
         if source.index is not None and index.equals(source.index):
             return None
         counted = index.equals(pd.RangeIndex(len(index)))
@@ -189,13 +192,13 @@ class Roles:
 
     def numbers(self, cells: Array, name: str) -> Array | None:
         """None if the cells are text."""
-        own = Source([""], len(cells), lambda _: cells, decimal=self.source.decimal)
+        alone = Source([""], len(cells), lambda _: cells, decimal=self.source.decimal)
         missing = self.reading.missing_in(name)
-        found = read_cells(name, cells, None, missing, own.decimal_mark([0], self.reading.decimal))
-        if found.form != NUMBERS or found.type or found.sides is not None:
+        read = read_cells(name, cells, None, missing, alone.decimal_mark([0], self.reading.decimal))
+        if read.form != NUMBERS or read.type or read.sides is not None:
             return None
-        blank_codes(found.values, numeric_codes(missing))
-        return found.values
+        blank_codes(read.values, numeric_codes(missing))
+        return read.values
 
     def totals(self, given: Mapping[str, Any], ids: Array) -> Array | None:
         if (cells := self._cells("total", given, ids)) is None:

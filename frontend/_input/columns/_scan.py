@@ -87,7 +87,8 @@ def _scan_block(first: int, stride: int, values: Any) -> Scan:
     def around(cells: Array) -> Any:
         return type(values)((cells, values.indices, values.indptr), values.shape)
 
-    stored, gaps = np.bincount(values.indices, minlength=p), np.isnan(values.data)
+    stored = np.bincount(values.indices, minlength=p)
+    gaps = np.isnan(values.data)
     limits = np.where(stored < n, 0, np.full((2, p), np.nan)).astype(values.dtype)
     np.fmin.at(limits[0], values.indices, values.data)
     np.fmax.at(limits[1], values.indices, values.data)
@@ -110,7 +111,8 @@ def scan(values: Array | Blocks) -> Scan:
             _scan_block(first, n + 1, values[first : first + step]) for first in range(0, n, step)
         )
     limits = np.full((2, p), np.nan)
-    gaps, marks = np.zeros(p, int), np.zeros(p, np.uint64)
+    gaps = np.zeros(p, int)
+    marks = np.zeros(p, np.uint64)
     sums, blank, samples = [], [], []
     for part in parts:
         limits = np.array([np.fmin(limits[0], part.limits[0]), np.fmax(limits[1], part.limits[1])])

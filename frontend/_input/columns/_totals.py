@@ -15,7 +15,8 @@ def has_gap(values: Array) -> bool:
     """Whether a line of values has two peaks with a deep valley between."""
     values = np.sort(values)
     trimmed = min(len(values) // 100, 10)
-    low, high = values[trimmed], values[-1 - trimmed]
+    low = values[trimmed]
+    high = values[-1 - trimmed]
     reach = (high - low) / _WINDOWS / 2
     centres = np.linspace(low, high, _STEPS)
     counts = np.searchsorted(values, centres + reach) - np.searchsorted(values, centres - reach)
@@ -32,7 +33,8 @@ def empty_row_doubts(sums: Array, limits: Array) -> list[str]:
     if limits.shape[1] <= NARROW or len(sums) < 100 or limits.min() < 0 or np.any(limits % 1):
         return []
     ranked = np.sort(sums)
-    usual, full = np.median(ranked), ranked[-max(10, len(sums) // 2000)]
+    usual = np.median(ranked)
+    full = ranked[-max(10, len(sums) // 2000)]
     if usual > _NEARLY_EMPTY or full < _TIMES_AS_FULL * max(usual, 3):
         return []
     if usual > _EMPTY and not has_gap(np.log(sums[sums >= usual])):

@@ -15,15 +15,15 @@ _SOME = 0.05  # Of the rows.
 _MOST_OPTIONS = 100
 
 
-def tick_boxes(found: Scan, worded: Array) -> list[int]:
+def tick_boxes(scanned: Scan, worded: Array) -> list[int]:
     """Columns that hold one answer or nothing.
 
     A small whole number counts as an answer only if two columns are plainly of that kind, for a
     measurement too may have been seen just once or twice.
     """
-    low, high = found.limits
-    share = found.gaps / len(found.sums)
-    lone = (low == high) & (share > 0) & (len(found.sums) - found.gaps > 1)
+    low, high = scanned.limits
+    share = scanned.gaps / len(scanned.sums)
+    lone = (low == high) & (share > 0) & (len(scanned.sums) - scanned.gaps > 1)
     plain = lone & (share >= _SOME) & (share <= 1 - _SOME)
     with np.errstate(invalid="ignore"):
         numbered = ~worded & (low % 1 == 0) & (low > 0) & (low <= _MOST_OPTIONS)
@@ -34,13 +34,13 @@ def tick_boxes(found: Scan, worded: Array) -> list[int]:
 
 
 def set_aside_useless(
-    columns: Sequence[Description], found: Scan, notes: list[str], *, copies: bool
+    columns: Sequence[Description], scanned: Scan, notes: list[str], *, copies: bool
 ) -> Array:
     """Which columns are left. Each of the others is named in a note."""
     firsts: dict[object, str] = {}
     named: dict[str, list[str]] = {"have no values": [], "are constant": [], "repeat another": []}
     for column, low, high, mark in zip(
-        columns, *found.limits.tolist(), found.marks.tolist(), strict=True
+        columns, *scanned.limits.tolist(), scanned.marks.tolist(), strict=True
     ):
         cells = mark, *(column.levels or ())
         if low != low:

@@ -34,7 +34,7 @@ class Values:
         matrix = source.matrix
         singly = {*places} if matrix is None else singly | source.spelt
         if isinstance(matrix, Blocks):
-            found = cls(matrix.only(np.array(places, int)), places, {})
+            result = cls(matrix.only(np.array(places, int)), places, {})
         else:
             size = 8 * source.n_rows * len(places)
             require_memory(2 * size, "This table", "Use fewer rows or columns.")
@@ -43,13 +43,13 @@ class Values:
             else:
                 whole = places == list(range(matrix.shape[1]))
                 values = np.array(matrix if whole else matrix[:, places], float, order="C")
-            found = cls(values, places, {})
+            result = cls(values, places, {})
         for place, j in enumerate(places):
             if j in singly:
                 cells = read(j)
-                found.put({place: cells.values})
-                found.cells[j] = attrs.evolve(cells, values=np.empty(0))
-        return found
+                result.put({place: cells.values})
+                result.cells[j] = attrs.evolve(cells, values=np.empty(0))
+        return result
 
     def put(self, columns: Mapping[int, Array]) -> None:
         """New values for the columns at these places in the matrix."""
@@ -93,11 +93,11 @@ class Values:
         The ``worded`` columns hold codes of our own, which are left alone.
         """
         everywhere = numeric_codes(reading.missing)
-        own = {}
+        patches = {}
         for place, j in enumerate(self.places):
             spelt = reading.missing_in(names[j])[len(reading.missing) :]
             if j not in worded and (spelt or j in more):
-                own[place] = (*numeric_codes(spelt), *more.get(j, ()))
+                patches[place] = (*numeric_codes(spelt), *more.get(j, ()))
         if isinstance(self.matrix, Blocks):
             patched = {
                 place: self.matrix.patches[self.matrix.origin(place)]
@@ -105,13 +105,13 @@ class Values:
                 if j in self.cells and j not in worded
             }
             for place, values in patched.items():
-                blank_codes(values, (*everywhere, *own.get(place, ())))
-            own_codes = {self.matrix.origin(place): codes for place, codes in own.items()}
+                blank_codes(values, (*everywhere, *patches.get(place, ())))
+            own_codes = {self.matrix.origin(place): codes for place, codes in patches.items()}
             self.matrix = attrs.evolve(self.matrix, codes=everywhere, own_codes=own_codes)
             return
-        for place, j in enumerate(self.places if everywhere or own else ()):
+        for place, j in enumerate(self.places if everywhere or patches else ()):
             if j not in worded:
-                blank_codes(self.matrix[:, place], (*everywhere, *own.get(place, ())))
+                blank_codes(self.matrix[:, place], (*everywhere, *patches.get(place, ())))
 
 
 def stray_error(source: Source, name: str, cells: Cells) -> FactormixError:

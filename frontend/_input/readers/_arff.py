@@ -46,15 +46,17 @@ def _value(token: str) -> str:
 
 def _attributes(lines: Iterator[tuple[int, str]]) -> list[tuple[str, list[str] | None]]:
     """Up to the data: each name, with its levels if it is nominal, or None if it is text."""
-    found: list[tuple[str, list[str] | None]] = []
+    attributes: list[tuple[str, list[str] | None]] = []
     for _, line in lines:
         if line.lower().startswith("@data"):
             break
         if match := _ATTRIBUTE.match(line):
             kind, *rest = _tokens(match[2]) or [""]
             levels = [_value(token) for token in rest if token != "}"] if kind == "{" else []
-            found.append((_value(match[1]), None if kind.lower() in ("string", "date") else levels))
-    return found
+            attributes.append(
+                (_value(match[1]), None if kind.lower() in ("string", "date") else levels)
+            )
+    return attributes
 
 
 def _row(number: int, line: str, width: int) -> tuple[_Row, bool]:
@@ -127,5 +129,8 @@ def from_arff(file: File, reading: Reading) -> Source:
         spelt=spelt,
         decimal=".",
         notes=notes,
-        types={name: "categorical" if len(own) > 2 else "ordinal" for name, own in nominal.items()},
+        types={
+            name: "categorical" if len(levels) > 2 else "ordinal"
+            for name, levels in nominal.items()
+        },
     )

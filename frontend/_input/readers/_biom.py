@@ -52,10 +52,11 @@ def from_biom_store(store: Store, reading: Reading) -> Source:
     import pandas as pd
 
     def cells(node: Any) -> list[Any]:
-        return [own.decode() if isinstance(own, bytes) else own for own in node[:]]
+        return [text.decode() if isinstance(text, bytes) else text for text in node[:]]
 
     with store.open() as root:
-        ids, features = cells(root["sample/ids"]), cells(root["observation/ids"])
+        ids = cells(root["sample/ids"])
+        features = cells(root["observation/ids"])
         about = root["sample"].get("metadata", {})
         flat = [name for name in about if getattr(about[name], "shape", None) == (len(ids),)]
         samples = pd.DataFrame({name: cells(about[name]) for name in flat}, ids)

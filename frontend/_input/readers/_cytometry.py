@@ -78,7 +78,8 @@ class _Events:
         """Some channels' places, and how much of each one's light reaches each."""
         text = next((self.text[key] for key in _SPILLOVER if self.text.get(key, "").strip()), "0")
         count, *rest = (cell.strip() for cell in text.split(","))
-        names, cells = rest[: int(count)], rest[int(count) :]
+        names = rest[: int(count)]
+        cells = rest[int(count) :]
         if not names:
             return None
         if not {*names} <= {*self.channels} and all(name.isdigit() for name in names):
@@ -93,9 +94,9 @@ class _Events:
 
     def compensate(self) -> bool:
         """Whether there was anything to take out."""
-        if (found := self.spillover()) is None or np.array_equal(found[1], np.eye(len(found[1]))):
+        if (spill := self.spillover()) is None or np.array_equal(spill[1], np.eye(len(spill[1]))):
             return False
-        places, matrix = found
+        places, matrix = spill
         self.values[:, places] = np.linalg.solve(matrix.T, self.values[:, places].T).T
         return True
 
@@ -140,7 +141,7 @@ def from_fcs(files: Sequence[File], reading: Reading) -> Source:
         some = "" if all(compensated) else f" in the {sum(compensated)} file(s) that have one"
         notes.append(f"Compensated by the spillover matrix{some}. --no-compensate leaves it.")
     values = np.vstack(
-        [_aligned(own, first, file.name) for own, file in zip(each, files, strict=True)]
+        [_aligned(events, first, file.name) for events, file in zip(each, files, strict=True)]
     )
     others = {j for j, channel in enumerate(first.channels) if _NO_MARKER.fullmatch(channel)}
     markers = [j for j in range(values.shape[1]) if j not in others]

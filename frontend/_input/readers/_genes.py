@@ -69,7 +69,8 @@ class Gct:
             source.notes[:] = [note for note in source.notes if "empty row" not in note]
         _say_turn(source, reading, "a GCT file", "genes")
         across = {
-            name: functools.partial(np.array, own, object) for name, own in self._traits.items()
+            name: functools.partial(np.array, values, object)
+            for name, values in self._traits.items()
         }
         aside = frozenset(range(1, 1 + self._described))
         return attrs.evolve(source, id_column=0, aside=aside, across=across)
@@ -91,15 +92,15 @@ class SeriesMatrix:
                 for j, cell in enumerate(cells, 1):
                     trait, colon, value = cell.partition(": ")
                     named = colon and "characteristics" in key
-                    own = self._traits.setdefault(
+                    by_sample = self._traits.setdefault(
                         trait if named else key.removeprefix("!Sample_"), {}
                     )
-                    own[j] = value if named else cell
+                    by_sample[j] = value if named else cell
             yield "\n" if line.startswith("!") else line
 
     def finish(self, source: Source, reading: Reading) -> Source:
-        def cells(own: dict[int, str]) -> Array:
-            return np.array([own.get(j, "") for j in range(len(source.names))], object)
+        def cells(by_place: dict[int, str]) -> Array:
+            return np.array([by_place.get(j, "") for j in range(len(source.names))], object)
 
         if not source.n_rows:
             raise FactormixError(
@@ -107,7 +108,9 @@ class SeriesMatrix:
                 "sequencing. Download the counts from the series' supplementary files."
             )
         _say_turn(source, reading, "a GEO series matrix", "probes")
-        across = {name: functools.partial(cells, own) for name, own in self._traits.items()}
+        across = {
+            name: functools.partial(cells, by_sample) for name, by_sample in self._traits.items()
+        }
         return attrs.evolve(source, across=across)
 
 

@@ -43,10 +43,13 @@ def _is_remark(cells: list[str], width: int, reading: Reading) -> bool:
 def _stands_out(numeric: list[tuple[str, list[str]]]) -> bool:
     """Whether the first row's numbers lie far outside their columns, or alone are in order."""
     columns = [parse([cell, *below], ".")[0] for cell, below in numeric[:200]]
-    grid = np.array([own for own in columns if np.isfinite(own[0]) and np.isfinite(own).sum() > 5])
+    grid = np.array(
+        [column for column in columns if np.isfinite(column[0]) and np.isfinite(column).sum() > 5]
+    )
     if len(grid) < 2:
         return False
-    low, high = np.nanmin(grid[:, 1:], axis=1), np.nanmax(grid[:, 1:], axis=1)
+    low = np.nanmin(grid[:, 1:], axis=1)
+    high = np.nanmax(grid[:, 1:], axis=1)
     far = np.abs(grid[:, 0] - (low + high) / 2) > 3 * (high - low)
     ordered = np.abs(np.sign(np.diff(grid, axis=0)).sum(axis=0)) == len(grid) - 1
     return bool(far.mean() > 0.75 or (len(grid) > 7 and ordered[0] and not ordered[1:].any()))
@@ -106,7 +109,9 @@ def _packed(cells: Sequence[str], as_text: bool) -> str | Array:
 def _unpacked(chunks: Sequence[str | Array]) -> Array:
     if chunks and not any(isinstance(chunk, str) for chunk in chunks):
         return np.concatenate(chunks)
-    pieces = (own.split(_JOINT) if isinstance(own, str) else map(spell, own) for own in chunks)
+    pieces = (
+        chunk.split(_JOINT) if isinstance(chunk, str) else map(spell, chunk) for chunk in chunks
+    )
     return np.array(list(itertools.chain(*pieces)), object)
 
 
@@ -114,7 +119,8 @@ def _columns(
     rows: Iterable[Row], names: list[str], reading: Reading, notes: list[str], decimal: str | None
 ) -> tuple[list, Sequence[int]]:
     """Each column in packed chunks, and each row's line."""
-    width, lines = len(names), array.array("q")
+    width = len(names)
+    lines = array.array("q")
     chunks: list[list[str | Array]] = [[] for _ in names]
     pending: list[list[str]] = []
     remarks: list[Row] = []
@@ -128,8 +134,8 @@ def _columns(
         # Where a comma may be the decimal mark, 1.234 may be a thousand: all stays text.
         commas = commas or (decimal is None and any("," in "".join(cells) for cells in pending))
         small = len(pending) == len(lines) and len(lines) * width <= _CHUNK_CELLS
-        for chunk, own, cells in zip(chunks, spelt, zip(*pending, strict=True), strict=False):
-            chunk.append(_packed(cells, own or commas or small))
+        for chunk, is_spelt, cells in zip(chunks, spelt, zip(*pending, strict=True), strict=False):
+            chunk.append(_packed(cells, is_spelt or commas or small))
         pending.clear()
 
     def take(line: int, cells: list[str]) -> None:
@@ -159,7 +165,8 @@ def _columns(
 
 
 def _without_empty(rows: Iterable[Row], reading: Reading, skipped: list[int]) -> Iterator[Row]:
-    started, gap = False, list[int]()
+    started = False
+    gap = list[int]()
     for line, cells in rows:
         if line <= reading.skip_rows:
             continue
@@ -182,12 +189,12 @@ def _more_headers(head: list[Row], reading: Reading) -> int:
     numeric = [j for j, cells in enumerate(below) if 2 * sum(map(is_number, cells)) > len(cells)]
     count = 0
     for _, cells in head[: min(3, len(head) - 2)]:
-        own = [cells[j] for j in numeric if j < len(cells)]
-        words = sum(_is_word(cell, reading) for cell in own)
+        headings = [cells[j] for j in numeric if j < len(cells)]
+        words = sum(_is_word(cell, reading) for cell in headings)
         dashes = 0 not in numeric and not trim(cells[0]) and all(map(is_missing, cells))
         if not dashes and (
-            words < (max(2, len(own) / 2) if trim(cells[0]) or 0 in numeric else 1)
-            or any(map(is_number, own))
+            words < (max(2, len(headings) / 2) if trim(cells[0]) or 0 in numeric else 1)
+            or any(map(is_number, headings))
             or _names_a_role(cells, reading)
         ):
             break

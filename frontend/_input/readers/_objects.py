@@ -173,14 +173,14 @@ def from_frame(frame: Any, reading: Reading) -> Source:
 
 def declared_types(frame: Any) -> dict[str, Any]:
     """Of pandas's categoricals: the order of text, and that numbers are categories."""
-    found: dict[str, Any] = {}
-    for name, own in zip(map(str, frame.columns), frame.dtypes, strict=True):
-        levels = [spell(level) for level in getattr(own, "categories", ())]
-        if levels and own.ordered:
-            found[name] = levels if own.categories.dtype.kind == "O" else "ordinal"
+    types: dict[str, Any] = {}
+    for name, dtype in zip(map(str, frame.columns), frame.dtypes, strict=True):
+        levels = [spell(level) for level in getattr(dtype, "categories", ())]
+        if levels and dtype.ordered:
+            types[name] = levels if dtype.categories.dtype.kind == "O" else "ordinal"
         elif levels and all(map(is_number, levels)):
-            found[name] = "categorical" if len(levels) > 2 else "ordinal"
-    return found
+            types[name] = "categorical" if len(levels) > 2 else "ordinal"
+    return types
 
 
 def choose_layer(reading: Reading, layers: list[str], has_raw: bool, has_matrix: bool) -> str:
@@ -202,7 +202,7 @@ def choose_layer(reading: Reading, layers: list[str], has_raw: bool, has_matrix:
 def annotated(matrix: Any, rows: Any, columns: Any, reading: Reading) -> Source:
     """A matrix with frames that describe its rows and its columns."""
     rows, columns = (
-        own.to_memory() if hasattr(own, "to_memory") else own for own in (rows, columns)
+        table.to_memory() if hasattr(table, "to_memory") else table for table in (rows, columns)
     )
     rows, columns = (columns, rows) if reading.transpose else (rows, columns)
     kinds = list(columns["feature_types"]) if "feature_types" in columns else []

@@ -24,7 +24,8 @@ _PACKINGS: dict[bytes, Any] = {
     rb"BZh[1-9](1AY&SY|\x17rE8P)": bz2.open,
     rb"\xfd7zXZ": lzma.open,
 }
-_HEAD, _CHUNK = 4096, 2**22
+_HEAD = 4096
+_CHUNK = 2**22
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -54,9 +55,9 @@ class File:
 def open_file(path: str | os.PathLike[str]) -> File:
     try:
         if str(path) != "-" and os.path.isfile(path):
-            own = Path(path).absolute()
-            own.open("rb").close()
-            return File(lambda: own.open("rb"), own.stat().st_size, str(path), own)
+            absolute = Path(path).absolute()
+            absolute.open("rb").close()
+            return File(lambda: absolute.open("rb"), absolute.stat().st_size, str(path), absolute)
         raw = sys.stdin.buffer.read() if str(path) == "-" else Path(path).read_bytes()
     except OSError as error:
         raise FactormixError(f"Cannot read {path}: {error.strerror}. Check the path.") from None
@@ -79,7 +80,8 @@ def unpacked(file: File) -> File:
     """The contents of gzip, bzip2 or xz; any other file as it is."""
     for magic, unpack in _PACKINGS.items():
         if re.match(magic, file.head):
-            size, opener = 0, functools.partial(_opened, unpack, file)
+            size = 0
+            opener = functools.partial(_opened, unpack, file)
             with opener() as stream:
                 while chunk := stream.read(_CHUNK):
                     size += len(chunk)
@@ -101,19 +103,19 @@ def members(file: File) -> list[File] | None:
     """The files in a zip or tar archive, less what operating systems leave there."""
     if file.head.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(file.read()))
-        found = [
+        entries = [
             File(functools.partial(archive.open, info), info.file_size, info.filename)
             for info in archive.infolist()
             if not info.is_dir()
         ]
     elif file.head[257:262] == b"ustar":
         tape: Any = tarfile.open(fileobj=io.BytesIO(file.read()))  # noqa: SIM115  # In memory.
-        found = [
+        entries = [
             File(functools.partial(tape.extractfile, info), info.size, info.name)
             for info in tape.getmembers()
             if info.isfile()
         ]
     else:
         return None
-    require_room(file.name, sum(member.size for member in found))
-    return [member for member in found if _is_content(member.name)]
+    require_room(file.name, sum(member.size for member in entries))
+    return [member for member in entries if _is_content(member.name)]

@@ -74,7 +74,8 @@ def _rows(
             with pq.ParquetFile(path, buffer_size=2**14, pre_buffer=False) as file:
                 size = max(_BATCH_CELLS // len(places), 1)
                 for batch in file.iter_batches(size, [group], list(places), use_threads=False):
-                    low, high = max(first, at), min(last, at + len(batch))
+                    low = max(first, at)
+                    high = min(last, at + len(batch))
                     for name, j in places.items() if low < high else ():
                         cells = batch[name].to_numpy(zero_copy_only=False)
                         out[low - first : high - first, j] = cells[low - at : high - at]
@@ -105,7 +106,8 @@ class _Files:
         import pyarrow.parquet as pq
 
         paths = sorted(paths, key=_in_order)
-        schema, groups = pq.read_schema(paths[0]), []
+        schema = pq.read_schema(paths[0])
+        groups = []
         partitions: dict[str, list[str | None]] = {}
         for place, path in enumerate(paths):
             with pq.ParquetFile(path) as file:
@@ -113,8 +115,10 @@ class _Files:
                     raise FactormixError(
                         f"{path} has other columns than {paths[0].name}. Move it away."
                     )
-                own = map(file.metadata.row_group, range(file.num_row_groups))
-                groups += [(path, number, group.num_rows) for number, group in enumerate(own)]
+                row_groups = map(file.metadata.row_group, range(file.num_row_groups))
+                groups += [
+                    (path, number, group.num_rows) for number, group in enumerate(row_groups)
+                ]
             for part in path.parent.relative_to(folder).parts:
                 name, equals, value = map(urllib.parse.unquote, part.partition("="))
                 if equals and name not in schema.names:
@@ -137,15 +141,15 @@ class _Files:
         """pandas's categoricals of numbers, which come back as plain numbers."""
         import pyarrow as pa
 
-        found = {}
+        types = {}
         for column in (self.schema.pandas_metadata or {}).get("columns", ()):
             name, about = column["field_name"], column["metadata"]
             if column["pandas_type"] == "categorical" and name in self.schema.names:
                 kind = self.schema.field(name).type
                 if pa.types.is_integer(kind) or pa.types.is_floating(kind):
                     ordered = about["ordered"] or about["num_categories"] <= 2
-                    found[name] = "ordinal" if ordered else "categorical"
-        return found
+                    types[name] = "ordinal" if ordered else "categorical"
+        return types
 
     def frame(self, names: list[str]) -> Any:
         import pandas as pd
@@ -157,8 +161,10 @@ class _Files:
             with pq.ParquetFile(path) as file:
                 part = file.read(stored, use_pandas_metadata=True).to_pandas()
                 part = part if len(part) else part.reindex(range(file.metadata.num_rows))
-            own = {name: values[place] for name, values in self.partitions.items() if name in names}
-            parts.append(part.assign(**own))
+            constants = {
+                name: values[place] for name, values in self.partitions.items() if name in names
+            }
+            parts.append(part.assign(**constants))
         counted = len(parts) > 1 and all(isinstance(part.index, pd.RangeIndex) for part in parts)
         return pd.concat(parts, ignore_index=counted)
 

@@ -101,7 +101,8 @@ def _from_10x_store(store: Store, key: str, reading: Reading) -> Source:
         def texts(name: str) -> list[str]:
             return [cell.decode() for cell in group[name][:]] if name in group else []
 
-        names, cells = texts("features/name") or texts("gene_names"), texts("barcodes")
+        names = texts("features/name") or texts("gene_names")
+        cells = texts("barcodes")
         kinds = texts("features/feature_type")
     return _ten_x(store.by_rows(key, (len(cells), len(names))), cells, names, kinds, reading)
 
@@ -122,7 +123,7 @@ def find_10x(files: list[File]) -> dict[str, File] | None:
             f"There are several 10x Genomics matrices ({listed(whole)}). Give a folder that has "
             "one."
         )
-    if sets and not whole and any("matrix" in own and len(own) > 1 for own in sets.values()):
+    if sets and not whole and any("matrix" in files and len(files) > 1 for files in sets.values()):
         raise FactormixError(
             "A 10x Genomics matrix needs matrix.mtx, barcodes.tsv and features.tsv. Add the third."
         )
@@ -158,12 +159,14 @@ def from_10x_files(trio: dict[str, File], reading: Reading) -> Source:
         text = unpacked(trio[name]).read().decode("utf-8-sig")
         return [row for row in csv.reader(text.splitlines(), delimiter="\t") if row]
 
-    cells, features = [row[0] for row in lines("barcodes")], lines("features")
+    cells = [row[0] for row in lines("barcodes")]
+    features = lines("features")
     matrix = _market(unpacked(trio["matrix"])).T
     if matrix.shape != (len(cells), len(features)):
         raise FactormixError(
             f"The matrix has {matrix.shape[1]:,} features and {matrix.shape[0]:,} barcodes, but "
             f"their lists have {len(features):,} and {len(cells):,}. Use the files of one run."
         )
-    names, kinds = [row[:2][-1] for row in features], [row[2] for row in features if row[2:]]
+    names = [row[:2][-1] for row in features]
+    kinds = [row[2] for row in features if row[2:]]
     return _ten_x(matrix.astype(np.float32), cells, names, kinds, reading)

@@ -72,7 +72,8 @@ class Store:
                 size = node.size * node.dtype.itemsize
                 require_dense_blocks(*node.shape)
                 return Blocks.stored(functools.partial(self._dense_rows, key), node.shape, size)
-            marks, stored = dict(node.attrs), node["data"].size
+            marks = dict(node.attrs)
+            stored = node["data"].size
         n, p = map(int, marks["shape" if "shape" in marks else "h5sparse_shape"])
         if "csr" in str(marks.get("encoding-type", marks.get("h5sparse_format"))):
             return self.by_rows(key, (n, p))

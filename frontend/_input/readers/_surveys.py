@@ -75,21 +75,23 @@ def _redcap_forms(source: Source, names: Sequence[str]) -> frozenset[int]:
 def as_survey(source: Source) -> Source:
     """With what its program says of its columns, if it is such an export."""
     names = [plain_name(name) for name in source.names]
-    found = next(filter(None, (program.layout(names) for program in _PROGRAMS)), None)
+    layout = next(filter(None, (program.layout(names) for program in _PROGRAMS)), None)
     if source.of_answers:  # Its two rows of headings have given it away.
-        found = 0, _SURVEY_MONKEY.columns(names)
+        layout = 0, _SURVEY_MONKEY.columns(names)
     forms = _redcap_forms(source, names)
     ends_in_form = len(names) - 1 in forms and (
         names[0].endswith("id") or any("___" in n for n in names)
     )
-    if found is None and not ends_in_form:
+    if layout is None and not ends_in_form:
         return source
-    id_column, own = found or (0, frozenset())
+    id_column, bookkeeping = layout or (0, frozenset())
     if "interviewtime" in names:  # LimeSurvey's timings come last, one for each question.
-        own |= {j for j in range(names.index("interviewtime"), len(names)) if "time" in names[j]}
+        bookkeeping |= {
+            j for j in range(names.index("interviewtime"), len(names)) if "time" in names[j]
+        }
     every = frozenset(range(len(names)))
     return attrs.evolve(
-        source, id_column=id_column, aside=own | forms, optional=every, of_answers=True
+        source, id_column=id_column, aside=bookkeeping | forms, optional=every, of_answers=True
     )
 
 
@@ -101,9 +103,10 @@ def survey_monkey_names(names: list[str], below: list[str]) -> list[str] | None:
     known = known and sum(map(is_number, below)) < len(below) / 2  # Or it is a row with no id.
     if below[0].strip() or not (known or marked) or len(below) > len(names) or not names[0]:
         return None
-    found, question = [], ""
+    headings, question = [], ""
     for name, cell in zip(names, [*below, *[""] * len(names)], strict=False):
-        question, part = name or question, " ".join(cell.split())
+        question = name or question
+        part = " ".join(cell.split())
         whole = part in ("", "Response", "Open-Ended Response")
-        found.append(name if whole else f"{question} - {part}" if question else part)
-    return found
+        headings.append(name if whole else f"{question} - {part}" if question else part)
+    return headings

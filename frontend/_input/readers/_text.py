@@ -28,7 +28,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_STREAMED, _LONGEST_LINE = 2**20, 2**24
+_STREAMED = 2**20
+_LONGEST_LINE = 2**24
 _ALL_NUMBERS = 0.75  # A share of the cells, which leaves room for names of rows and columns.
 _SEPARATORS = {"tab": "\t", "\\t": "\t", "space": " ", "whitespace": " "}
 _SPACED_CELL = re.compile(r'"((?:[^"\\]|\\.|"")*)"(?=[ \t\r\n]|$)|([^ \t\r\n]+)')
@@ -162,7 +163,8 @@ def _opener(file: File, reading: Reading, notes: list[str]) -> Callable[[], Iter
 
 def from_text(file: File, reading: Reading) -> Source:
     notes: list[str] = []
-    opener, sep = _opener(file, reading, notes), _SEPARATORS.get(reading.sep or "", reading.sep)
+    opener = _opener(file, reading, notes)
+    sep = _SEPARATORS.get(reading.sep or "", reading.sep)
     top = next(opener(), "")
     wrapping = wrapping_of(top)
     declared = re.fullmatch(r'"?sep=(.)"?[\r\n]+', top)  # Excel's own first line.

@@ -43,7 +43,9 @@ def transposed(source: Source, reading: Reading) -> Source:
     ]
     given = source.ids if first is None else texts(source.column(first))
     names = made_up_names(source.n_rows) if given is None else list(given)
-    matrix, worded, annotations = np.empty((len(kept), source.n_rows)), set(), []
+    matrix = np.empty((len(kept), source.n_rows))
+    worded = set()
+    annotations = []
     for place, j in enumerate(kept):
         matrix[place], strays = _numbers(source.column(j), decimal, reading)
         worded.update(strays)
@@ -64,7 +66,7 @@ def transposed(source: Source, reading: Reading) -> Source:
         name: (lambda: ids)
         for name in [*dropped, *([] if first is None else [source.names[first]])]
     }
-    extras |= {name: (lambda own=own: own()[kept]) for name, own in source.across.items()}
+    extras |= {name: (lambda read=read: read()[kept]) for name, read in source.across.items()}
     tallies = {i for i, name in enumerate(names) if name.startswith("__")}
     totals = {i for i in range(len(names))[-8:] if is_summary_name(names[i])}
     return Source(
@@ -76,7 +78,7 @@ def transposed(source: Source, reading: Reading) -> Source:
         matrix=None if rows else matrix,
         decimal=decimal,
         notes=source.notes,
-        extras={**{ignored.get(plain_name(n), n): own for n, own in extras.items()}},
+        extras={ignored.get(plain_name(name), name): read for name, read in extras.items()},
         aside=frozenset(tallies | totals),
-        types={name: own for name, own in source.types.items() if name == "*"},
+        types={name: kind for name, kind in source.types.items() if name == "*"},
     )

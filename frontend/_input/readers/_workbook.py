@@ -20,10 +20,8 @@ from .._source import Source
 from ._grid import from_grid
 
 _CELL = re.compile(rb"<(?:\w+:)?c( [^>]*[^/>])>(.*?)</(?:\w+:)?c>", re.S)
-_PLACE, _VALUE = (
-    re.compile(rb""" r=["']([A-Z]+)(\d+)"""),
-    re.compile(rb"<(?:\w+:)?(?:v|t)\b[^>/]*>([^<]+)"),
-)
+_PLACE = re.compile(rb""" r=["']([A-Z]+)(\d+)""")
+_VALUE = re.compile(rb"<(?:\w+:)?(?:v|t)\b[^>/]*>([^<]+)")
 _MOST_EMPTY = 2_000_000
 UNSAVED = "#UNSAVED-FORMULA"
 
@@ -45,7 +43,8 @@ class _Survey:
     def note(self, marks: bytes, content: bytes) -> None:
         if not (place := _PLACE.search(marks)):
             return
-        row, column = int(place[2]), 0
+        row = int(place[2])
+        column = 0
         for letter in place[1]:
             column = 26 * column + letter - 64
         self.filled, self.height, self.width = (
@@ -64,7 +63,7 @@ class _Survey:
 def _surveys(raw: bytes) -> dict[str, _Survey]:
     if not raw.startswith(b"PK"):
         return {}
-    found = {}
+    by_sheet = {}
     with zipfile.ZipFile(io.BytesIO(raw)) as archive:
         if "xl/workbook.xml" not in archive.namelist():
             return {}
@@ -75,12 +74,12 @@ def _surveys(raw: bytes) -> dict[str, _Survey]:
         ):
             link = next((value for key, value in sheet.items() if key.endswith("}id")), None)
             member = str(PurePosixPath("/xl") / targets.get(link, "")).lstrip("/")
-            found[sheet.get("name", "")] = survey = _Survey()
+            by_sheet[sheet.get("name", "")] = survey = _Survey()
             for match in _CELL.finditer(
                 archive.read(member) if member in archive.namelist() else b""
             ):
                 survey.note(match[1], match[2])
-    return found
+    return by_sheet
 
 
 def _is_value(cell: object) -> bool:
@@ -90,10 +89,12 @@ def _is_value(cell: object) -> bool:
 def _sheets(raw: bytes, reading: Reading, notes: list[str]) -> dict[str, list[list[Any]]]:
     from python_calamine import CalamineWorkbook
 
-    surveys, book = _surveys(raw), CalamineWorkbook.from_filelike(io.BytesIO(raw))
+    surveys = _surveys(raw)
+    book = CalamineWorkbook.from_filelike(io.BytesIO(raw))
     if reading.sheet is not None and reading.sheet not in book.sheet_names:
         raise unknown("sheet", reading.sheet, book.sheet_names)
-    names, sheets = book.sheet_names if reading.sheet is None else [reading.sheet], {}
+    names = book.sheet_names if reading.sheet is None else [reading.sheet]
+    sheets = {}
     for name in names:
         survey = surveys.get(name, _Survey())
         if survey.sprawls:

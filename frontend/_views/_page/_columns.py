@@ -49,13 +49,14 @@ class Column:
 
 def _in_turn(rankings: list[list[int]]) -> list[int]:
     """Each one's first, then each one's second, and so on, without repeats."""
-    ranked = [(rank, j) for own in rankings for rank, j in enumerate(own)]
+    ranked = [(rank, j) for ranking in rankings for rank, j in enumerate(ranking)]
     return list(dict.fromkeys(j for _, j in sorted(ranked, key=lambda pair: pair[0])))
 
 
 def _of_finer_levels(fit: Answer) -> list[int]:
     """For each side of each split, the column that is most raised there, roughly."""
-    workings, tree = Workings(fit), fit.tree
+    workings = Workings(fit)
+    tree = fit.tree
     some = spaced(len(workings.rows), max(_SCANNED_CELLS // len(fit.columns), 500))
     cells = np.nan_to_num(dense(workings.sample.values[some]).astype(np.float32))
     counted = workings.coding.each("uses_depth")
@@ -82,7 +83,7 @@ def shown_places(fit: Answer, n_drawn: int) -> Array:
     lines = Lines.of(fit, every)
     traits = Traits(fit, lines)
     strengths = traits.strengths(own_profile(fit, lines))
-    rankings = [traits.columns[traits.strongest(own, room)].tolist() for own in strengths]
+    rankings = [traits.columns[traits.strongest(strength, room)].tolist() for strength in strengths]
     if fit.n_clusters == 1:
         rankings = np.argsort(-np.abs(correlations(fit, 0).T), kind="stable")[:, :room].tolist()
     telling = _in_turn(rankings)
@@ -109,7 +110,8 @@ def clustered_columns(fit: Answer, places: Array, drawn: Array) -> list[Column]:
     depths = workings.coding.depths(workings.sample)[drawn]
     columns = []
     for j, values in zip(places.tolist(), cells.T, strict=True):
-        name, code = workings.table.columns[j], workings.coding.code(j)
+        name = workings.table.columns[j]
+        code = workings.coding.code(j)
         levels, answers = workings.answers(j)
         if answers:
             ranks = np.minimum(np.searchsorted(levels, values), len(levels) - 1)
@@ -143,7 +145,7 @@ def other_columns(fit: Answer, rows: Array) -> list[Column]:
     sides = (table.covariates, table.predictors, table.outcomes)
     columns = [column for side in sides for column in _of_side(side, rows)]
     worded = {"given class": table.truth, "known class": table.known, "sample": table.samples}
-    columns += [_of_words(name, own[rows]) for name, own in worded.items() if own is not None]
+    columns += [_of_words(name, words[rows]) for name, words in worded.items() if words is not None]
     if table.totals is not None:
         columns.append(Column("total count", _BESIDE, table.totals[rows].astype(float)))
     return list({column.name: column for column in columns}.values())

@@ -113,7 +113,7 @@ class Levels:
                     old, new = self.all[before].groups, self.all[place].groups
                     numbers[place] = _inherited(old, numbers[before], new, self.piece_sizes)
                 before = place
-        palette = colours(max(own.max() for own in numbers.values()) + 1)
+        palette = colours(max(used.max() for used in numbers.values()) + 1)
         return [[palette[number] for number in numbers[place]] for place in range(len(self.all))]
 
     def piece_order(self) -> Array:

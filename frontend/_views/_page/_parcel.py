@@ -57,7 +57,8 @@ def _column(column: Column, arrays: _Arrays) -> dict[str, Any]:
 
 
 def data_parcel(content: Content) -> str:
-    arrays, fit = _Arrays(), content.fit
+    arrays = _Arrays()
+    fit = content.fit
     levels = [
         {
             "groups": level.groups.tolist(),

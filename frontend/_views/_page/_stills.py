@@ -57,9 +57,9 @@ def scatter(across: Column, up: Column, labels: Array, with_axes: bool) -> dict[
     shown = shown[~np.isnan(points[shown]).any(axis=1)]
     paths, tags = [], []
     for k in np.unique(labels[shown]).tolist():
-        own = points[shown[labels[shown] == k]].astype(int)
-        paths.append((k, "".join(f"M{x} {y}h0" for x, y in own.tolist())))
-        tags.append((k, *np.median(own, axis=0).astype(int).tolist()))
+        dots = points[shown[labels[shown] == k]].astype(int)
+        paths.append((k, "".join(f"M{x} {y}h0" for x, y in dots.tolist())))
+        tags.append((k, *np.median(dots, axis=0).astype(int).tolist()))
     return {
         "paths": paths,
         "tags": tags if labels.max() else [],
