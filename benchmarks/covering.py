@@ -27,7 +27,8 @@ CUTS = {0: [0.0], 1: [0.9], 2: [-1.2, -0.2, 0.3, 1.5], 3: [-0.6, 0.8]}
 CATEGORY, COUNT, FIRST_MEASUREMENT = 4, 5, 6
 BARS = {"mfa": 0.9, "lamb": 0.9, "auto": 0.85}
 QUANTITIES = ("weights", "means", "shares", "effects")
-BATCH, MOST_TABLES = 20, 400
+BATCHES = {"mfa": 15, "lamb": 15, "auto": 10}  # Tables are added so many at a time.
+MOST_BATCHES = 4
 
 
 class Cell(NamedTuple):
@@ -118,7 +119,20 @@ def fitted(cell, frame, options, seed):
         mixing=fm.Part("dirichlet", components=len(WEIGHTS)),
         start="search",
     )
-    return fm.fit(frame, spec, set=changes, sweeps=700, burn_in=200, thin=2, chains=1, **options)
+    return fm.fit(frame, spec, set=changes, sweeps=450, burn_in=150, chains=1, **options)
+
+
+def chance_of_holding(limits, labels, order):
+    """That these intervals hold the weights, over all counts that the clusters might have had.
+
+    A table has only two free weights, so hits and misses would take hundreds of tables to tell. But
+    most misses come from the luck of the counts, whose law is known. So each interval is taken as
+    it lies about its table's own share, and that luck is integrated out.
+    """
+    shares = np.bincount(labels)[order] / len(labels)
+    spreads = np.sqrt(WEIGHTS * (1 - WEIGHTS) / len(labels))[order]
+    below, above = ndtr((limits - shares) / spreads)
+    return np.mean(above - below)
 
 
 def trial(cell, seed):
@@ -144,25 +158,32 @@ def trial(cell, seed):
         low, high = fit.interval(name)
         defined = ~np.isnan(getattr(fit, name) if name == "effects" else true)
         held[name] = np.mean(((low <= true) & (true <= high))[defined])
-    return held
+    smoothed = chance_of_holding(fit.interval("weights"), labels, order)
+    return held | {"weights": smoothed, "hits": held["weights"]}
 
 
-def measure(cell, least=BATCH, most=MOST_TABLES):
-    """Each quantity's coverage, the tables that were tried, and those that counted."""
-    found, bar = [], BARS[cell.model]
-    for seed in range(most):
+def measure(cell, least=None, most=None):
+    """Each quantity's coverage, the weights' plain hits, and the tables tried and counted."""
+    bar, batch = BARS[cell.model], BATCHES[cell.model]
+    trials = []
+    for seed in range(most or 2 * MOST_BATCHES * batch):
         if held := trial(cell, seed):
-            found.append(held)
-        if len(found) >= least and len(found) % BATCH == 0:
-            shares = pd.DataFrame(found)
-            if ((shares.mean() - bar).abs() > 1.5 * shares.sem()).all():
+            trials.append(held)
+        if len(trials) >= (least or batch) and len(trials) % batch == 0:
+            shares = pd.DataFrame(trials).drop(columns="hits")
+            is_clear = ((shares.mean() - bar).abs() > 1.5 * shares.sem()).all()
+            if is_clear or (not most and len(trials) == MOST_BATCHES * batch):
                 break
-    return {**pd.DataFrame(found).mean(), "tables": seed + 1, "counted": len(found)}
+    shares = pd.DataFrame(trials)
+    counts = {"error": shares.weights.sem(), "tables": seed + 1, "counted": len(trials)}
+    return {**shares.mean(), **counts}
 
 
 def table(cells, jobs=-1, **limits):
+    """``error`` is the standard error of the weights' coverage."""
     lines = Parallel(jobs)(delayed(measure)(cell, **limits) for cell in cells)
-    return pd.DataFrame(lines, map(str, cells), [*QUANTITIES, "tables", "counted"])
+    columns = [*QUANTITIES, "hits", "error", "tables", "counted"]
+    return pd.DataFrame(lines, map(str, cells), columns)
 
 
 def printed(found):

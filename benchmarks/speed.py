@@ -14,13 +14,13 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from arviz_stats.base import array_stats
 from peers import time_peer
 from simulations import answers
 
 import factormix as fm
 from factormix._fit import Request, first_labels
 from factormix._prepare import prepare, types_for
+from factormix._results._convergence import convergence
 from factormix.core.engine import Chain, Schedule, generator, one_blas_thread
 from factormix.registry.engine import assemble, build_part
 
@@ -106,7 +106,7 @@ def measure(name, folder):
             "seconds": seconds,
             "unit": unit_seconds(),
             "products": product_seconds(chain),
-            "ess": float(array_stats.ess(trace[None, :, 0])) / (seconds * sweeps),
+            "ess": convergence(trace[None, :, 0])[1] / (seconds * sweeps),
             "clusters": np.median(trace[:, 1]),
             "factors": trace[:, 2].mean(),
             "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -149,7 +149,7 @@ def test_post_processors_are_ordered_by_their_needs():
 def test_the_engine_names_no_part():
     names = [name for kind in fm.parts().values() for name in kind] + list(fm.presets())
     pattern = re.compile(rf"""["']({"|".join(names)})["']""")
-    root = Path(__file__).parents[1]
+    root = Path(__file__).parents[2]
     sources = [*root.glob("core/*.py"), *root.glob("registry/*.py")]
     assert len(sources) > 10
     texts = {path.name: re.sub(r"__all__ = \[[^]]*", "", path.read_text()) for path in sources}

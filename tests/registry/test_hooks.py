@@ -13,7 +13,7 @@ import factormix as fm
 from factormix.core import Criterion, Mixing, Move, Placement, Preset, Start, Step
 from factormix.testing import check_part
 
-EXAMPLES = Path(__file__).parents[1] / "examples"
+EXAMPLES = Path(__file__).parents[2] / "examples"
 
 
 def example_file(name):

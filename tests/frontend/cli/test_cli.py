@@ -9,6 +9,7 @@ import threading
 import time
 from pathlib import Path
 
+import commands
 import numpy as np
 import pandas as pd
 import pytest
@@ -280,3 +281,17 @@ def test_a_dask_cluster_gives_the_same_draws_though_a_worker_is_killed(cli, csv)
     assert remote == cli(*grid, "--jobs", 1)[1]
     assert cli(*words, "--out", "near", "--jobs", 1)[0] == 0
     same_draws(fm.load("far"), fm.load("near"))
+
+
+def test_a_plain_fit_is_quick_to_launch_and_the_same_on_any_cores(csv, tmp_path):
+    """In a process of its own it may fork, and it needs none of the slow imports."""
+    script = (
+        "import sys; from factormix._cli import main; main(sys.argv[1:]); "
+        "print({'pandas', 'xarray', 'arviz', 'sklearn', 'matplotlib', 'bokeh'} & {*sys.modules})"
+    )
+    for jobs in "12":
+        words = ["fit", csv.name, "--ignore", "kind", "--jobs", jobs, "--out", jobs, "--quiet"]
+        done = commands.run(["-c", script, *words], tmp_path)
+        assert done.stdout.endswith("set()\n"), done.stdout + done.stderr
+    for name in ("report.html", "profiles.csv", "clusters.csv"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "2" / name).read_bytes()

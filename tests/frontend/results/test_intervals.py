@@ -32,7 +32,7 @@ def test_intervals_cover_in_a_few_cells(cell):
     assert found["counted"] >= 10
     for name in found.keys() & {"means", "shares", "effects"}:
         assert 0.88 < found[name] < 0.99, name
-    assert found["weights"] >= 0.75  # A dozen tables give only 24 free weights.
+    assert found["weights"] >= 0.8
 
 
 @pytest.mark.slow
@@ -43,7 +43,8 @@ def test_intervals_cover_in_every_cell(model, types, reduce):
     cells = [cell for cell in covering.cross(model) if (cell.types, cell.reduce) == (types, reduce)]
     table = covering.table(cells, jobs=1)
     print(covering.printed(table))
-    assert table.counted.min() >= covering.BATCH
+    assert table.counted.min() >= covering.BATCHES[model]
+    assert np.average(table.hits, weights=table.counted) >= covering.BARS[model]
     assert table[["means", "shares", "effects"]].min(axis=None) >= covering.BARS[model]
     if 0.85 <= (least := table.weights.min()) < covering.BARS[model]:
         pytest.xfail(f"A known shortfall: weights are covered {least:.1%} of the time.")

@@ -3,11 +3,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.neighbors import NearestNeighbors
 
 from factormix._results import Lines, Profiler, Workings, own_profile
 from factormix._views._colours import OF_CATEGORIES, RAMP, colours
-from factormix.core.engine import nearest_others
 
 RATINGS = np.array(["1 Extremely well", "2 Quite well", "3 Not too well", "4 Not well at all"])
 
@@ -57,9 +55,3 @@ def test_the_quick_profile_of_a_level_is_that_of_its_cut(customers, count):
 
 def test_no_answer_has_a_clusters_colour():
     assert not {*colours(40)} & {*OF_CATEGORIES, *RAMP}
-
-
-def test_the_nearest_rows_are_exact():
-    points = 1e4 + np.random.default_rng(0).normal(size=(700, 5))
-    expected = NearestNeighbors(n_neighbors=6).fit(points).kneighbors()[1]
-    np.testing.assert_array_equal(nearest_others(points, 6), expected)

@@ -1,0 +1,60 @@
+"""The disk cache of compiled kernels."""
+
+import os
+import subprocess
+import sys
+
+import pytest
+
+pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
+
+
+def python(*words, cwd, env=(), **options):
+    command, env = [sys.executable, *map(str, words)], os.environ | dict(env)
+    return subprocess.run(command, cwd=cwd, env=env, stderr=subprocess.PIPE, **options)
+
+
+def test_a_kernel_follows_its_callee_and_survives_a_damaged_cache(tmp_path):
+    head = "from factormix.core import kernel\n"
+    caller = "from inner import g\n@kernel\ndef f():\n    return g()\nprint(f())"
+    (tmp_path / "outer.py").write_text(head + caller)
+
+    def answer(value):
+        (tmp_path / "inner.py").write_text(f"{head}@kernel\ndef g():\n    return {value}\n")
+        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        return int(python("-Bc", "import outer", cwd=tmp_path, env=env, stdout=-1).stdout)
+
+    assert (answer(1), answer(2)) == (1, 2)
+    stored = [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
+    assert stored
+    for path in stored:
+        path.write_bytes(path.read_bytes()[:100])
+    assert answer(2) == 2
+
+
+@pytest.mark.parametrize(
+    "inner",
+    [
+        "import enum\nclass E(enum.IntEnum):\n    A = VALUE\n"
+        "@kernel\ndef g():\n    return E.A + 0\n",
+        "from numba.extending import overload\ndef g(): ...\n"
+        "@overload(g)\ndef typed():\n    return lambda: VALUE\n",
+    ],
+    ids=["enum", "overload"],
+)
+def test_a_kernel_follows_enums_and_overloads(tmp_path, inner):
+    head = "from factormix.core import kernel\n"
+    caller = "from inner import g\n@kernel\ndef f():\n    return g()\nprint(f())"
+    (tmp_path / "outer.py").write_text(head + caller)
+    for value in "12":
+        (tmp_path / "inner.py").write_text(head + inner.replace("VALUE", value))
+        env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+        assert int(python("-Bc", "import outer", cwd=tmp_path, env=env, stdout=-1).stdout) == int(
+            value
+        )
+
+
+def test_kernels_run_if_numba_moves_its_private_names(tmp_path):
+    code = "import numba; numba.njit(lambda: 0)(); del numba.core.caching.FunctionCache\n"
+    code += "from factormix.core import kernel\nprint(kernel(lambda: 7)())"
+    assert python("-c", code, cwd=tmp_path, stdout=-1).stdout == b"7\n"
