@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 SOURCES := $(shell find core registry plugins frontend -type d -not -name __pycache__)
 export FACTORMIX_DATA := $(DATA)
 
-.PHONY: install demo test test-long lint bench bench-scale rule panel papers
+.PHONY: install demo test test-long lint docs bench bench-scale rule panel papers
 install: .venv/installed
 
 # A strict editable install links each file, so it is repeated when a folder's files change.
@@ -28,11 +28,18 @@ lint: install
 	$(BIN)/mypy -p factormix
 	$(BIN)/lint-imports
 
+docs: install
+	$(BIN)/python -m pip install --quiet --editable ".[docs]" --config-settings editable_mode=strict
+	$(BIN)/mkdocs build
+	@echo "The manual is build/site/index.html"
+
 bench: install
+	$(BIN)/python benchmarks/waiting.py $(DATA)
+	$(BIN)/python benchmarks/cells.py --only small
 	$(BIN)/python benchmarks/speed.py $(DATA)
 
 bench-scale: install
-	$(BIN)/python benchmarks/cells.py
+	$(BIN)/python benchmarks/cells.py --only million capped
 	$(BIN)/python benchmarks/scale.py $(DATA)
 
 rule: install
