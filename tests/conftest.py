@@ -9,6 +9,7 @@ import pytest
 
 import factormix as fm
 from factormix._cli import main
+from factormix._input import read_data
 from factormix.core.engine import one_blas_thread
 from factormix.registry.engine import registry
 
@@ -93,6 +94,18 @@ def cli(capsys, tmp_path, monkeypatch):
         except SystemExit as exit_:
             status = exit_.code
         return status, *capsys.readouterr()
+
+    return run
+
+
+@pytest.fixture
+def read(tmp_path):
+    """Reads text or bytes as a file."""
+
+    def run(content, **options):
+        path = tmp_path / "table"
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return read_data(path, options)
 
     return run
 

@@ -28,7 +28,7 @@ _PILOT_ROWS, _PILOT_FLOOR = 1000, 20
 _UNGUIDED_CLUSTERS = 4  # For the pilots, where there are no rivals to say.
 # Up to so many cells: the sweeps of chains that choose; the chains; and the sweeps and burn-in of
 # chains that describe.
-_LENGTHS = ((6000, 600, 4, 260, 60), (20_000, 500, 2, 260, 60), (np.inf, 200, 2, 140, 40))
+_LENGTHS = ((6000, 600, 4, 160, 60), (20_000, 500, 2, 260, 60), (np.inf, 200, 2, 140, 40))
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice")
 _POST = ("vi", "ecr", "procrustes")
 _SHARING = {

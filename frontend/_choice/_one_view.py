@@ -16,8 +16,6 @@ from ._models import factor_spec
 from ._rivals import Rival, draw_labels, latent_specs, most_factors, run_rivals
 from ._views import MOST_AXES, softened
 
-_SWEEPS = 90  # With fewer rivals, each must settle further.
-
 
 def leading_view(problem: Problem) -> Problem:
     """The leading principal components, with a mean variance of 1."""
@@ -58,7 +56,7 @@ def _fit_rival(spec: ModelSpec, model: Model, jitter: Array, seed: int, number: 
         model = model.with_problem(attrs.evolve(model.problem, data=data))
     data = model.problem.data.copy()
     data.flat[model.problem.missing] = np.nan
-    return draw_labels(attrs.evolve(Rival.free(spec), sweeps=_SWEEPS), model, data, rng)
+    return draw_labels(Rival.free(spec), model, data, rng)
 
 
 def one_view_rivals(problem: Problem, count: int, seed: int, reduced: bool) -> Array:

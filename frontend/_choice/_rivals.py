@@ -25,7 +25,8 @@ from ._views import View
 RIVALS = 45
 _MOST_ROWS, _SHARE = 1000, 0.8
 _ROWS_A_CLUSTER = 8
-_FREE_SWEEPS, _HELD_SWEEPS = 60, 28
+# With a third fewer, free rivals have not finished merging, and large clusters get divided.
+_FREE_SWEEPS, _HELD_SWEEPS = 90, 40
 _HELD_FACTORS = 3
 # In an order that leaves both kinds, coarse and fine, to whoever asks for fewer rivals. A number is
 # a rival held to so many clusters, and None is the next free one.

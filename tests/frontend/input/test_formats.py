@@ -23,16 +23,6 @@ CELLS, GENES = [f"AAAC{i}-1" for i in range(6)], list("WXYZ")
 FRAME = pd.DataFrame(COUNTS + 0.5, CELLS, GENES)
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_data(path, options)
-
-    return run
-
-
 def matrix_market(matrix):
     file = io.BytesIO()
     scipy.io.mmwrite(file, sparse.coo_array(matrix))

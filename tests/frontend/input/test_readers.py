@@ -28,16 +28,6 @@ SAMPLES, GENES = [f"s{i}" for i in range(6)], list("WXYZ")
 ANSWERS = ["Agree", "Disagree", "Neutral", "Agree", "Neutral", "Disagree"]
 
 
-@pytest.fixture
-def read(tmp_path):
-    def run(content, **options):
-        path = tmp_path / "table"
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_data(path, options)
-
-    return run
-
-
 def assert_counts(table):
     np.testing.assert_array_equal(table.values, COUNTS)
     assert (table.ids.tolist(), table.columns) == (SAMPLES, GENES)
