@@ -72,7 +72,8 @@ def draw_labels(rival: Rival, model: Model, data: Array, rng: np.random.Generato
     """Fit the model to some rows of its problem, and draw a cluster for each row of the data."""
     whole = model.problem
     rows = whole.some_rows(max(min(_MOST_ROWS, round(_SHARE * whole.n_rows)), 2), rng)
-    part = whole.take(rows)
+    # Each guesses the effects afresh. One guess for all would make them all wrong together.
+    part = attrs.evolve(whole.take(rows), guessed_effects=None)
     model = model.with_problem(part)
     latent = model.placement.score_variance() is not None
     points = embed(part.adjusted, max(model.context.n_factors, 2) if latent else 30)
