@@ -17,6 +17,7 @@ from ._numbers import decimals_for, number
 _MOST_MARKS, _CANDIDATES = 3, 60
 _FAINTEST = np.log1p(0.4)  # The strength of a difference of 0.4 spreads from every other cluster.
 _LOWERED = 0.7  # What a lower mean counts for beside a higher, which is easier to read.
+_BETWEEN = 0.6  # And what a middling one does.
 _LEAD = 0.3  # Over the next cluster, in spreads, to be called the highest.
 _MIDDLING = 0.35  # So near to the overall mean, in standard deviations of all rows.
 _LEAST_VARIANCE = 0.02  # Of a share, or one answer in a thousand would be a strong mark.
@@ -97,7 +98,9 @@ class Traits:
         for k, others in enumerate(_others(profile.weights)):
             gaps = standard[k] - standard
             sizes = np.log1p(np.abs(gaps))
+            one_sidedness = np.abs(others @ gaps) / (others @ np.abs(gaps) + 1e-30)
             strengths[k] = others @ np.where(gaps < 0, lowered * sizes, sizes)
+            strengths[k] *= _BETWEEN + (1 - _BETWEEN) * one_sidedness
         return strengths
 
     def strongest(self, strengths: Array, most: int) -> list[int]:

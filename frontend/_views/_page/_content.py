@@ -27,6 +27,12 @@ def _range(limits: Array, spell: Any) -> str:
     return f"{spell(low)} to {spell(high)}" if high > low else ""
 
 
+def _share_spelling(share: float) -> Any:
+    """A small share gets decimals, or its range would read 0% to 0%."""
+    decimals = 0 if share >= 0.05 else 1 if share >= 0.005 else 2
+    return f"{{:.{decimals}%}}".format
+
+
 class Content:
     def __init__(self, fit: Answer) -> None:
         self.fit = fit
@@ -69,14 +75,15 @@ class Content:
         limits = np.full((len(level), 2), np.nan)
         if is_own and len(level) > 1:
             limits = self._workings.limits("weights").T
+        spells = [_share_spelling(weight) for weight in level.profile.weights]
         named = is_own and self._workings.table.known is not None
         return [
             {
                 "colour": self.colours[place][k],
                 "name": printable(self.fit.names[k]) if named else "",
                 "rows": f"{level.sizes[k]:,}",
-                "share": percent(level.profile.weights[k]),
-                "range": _range(limits[k], "{:.0%}".format),
+                "share": spells[k](level.profile.weights[k]),
+                "range": _range(limits[k], spells[k]),
                 "sure": percent(level.sure[k]),
                 "marks": [list(map(printable, attrs.astuple(mark))) for mark in level.marks[k]],
             }
