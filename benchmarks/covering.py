@@ -119,7 +119,7 @@ def fitted(cell, frame, options, seed):
         mixing=fm.Part("dirichlet", components=len(WEIGHTS)),
         start="search",
     )
-    return fm.fit(frame, spec, set=changes, sweeps=450, burn_in=150, chains=1, **options)
+    return fm.fit(frame, spec, set=changes, sweeps=700, burn_in=200, thin=2, chains=1, **options)
 
 
 def chance_of_holding(limits, labels, order):
