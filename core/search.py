@@ -24,6 +24,7 @@ _MOST_ROWS = 2500
 _SETTLING, _MEASURED = 14, 10
 _LONGER = 4  # The length of a pilot that decides, beside one that only screens.
 _MOST_ROUNDS, _FEWEST_ROWS = 30, 12
+_WORST_SHARE = 0.02  # Of the rows: those that fit worst may be a small cluster of their own.
 
 
 @attrs.frozen(eq=False)
@@ -66,7 +67,7 @@ class Search:
         return embed(self.problem.adjusted)
 
     @functools.cached_property
-    def _halves(self) -> list[Problem]:
+    def _alternate_rows(self) -> list[Problem]:
         rows = np.arange(self.problem.n_rows)
         return [self.problem.take(rows[first::2]) for first in range(2)]
 
@@ -74,7 +75,7 @@ class Search:
         """Twice the log likelihood of every other row's records."""
         from scipy.special import logsumexp
 
-        odds = _log_odds(self.model.snapshot(self.state), self._halves[which])
+        odds = _log_odds(self.model.snapshot(self.state), self._alternate_rows[which])
         return 2 * float(logsumexp(odds, axis=1).sum())
 
     def pilot(self, labels: Array, length: int = 1) -> Trial:
@@ -145,12 +146,12 @@ class Search:
         for k in np.flatnonzero(np.bincount(trial.labels) >= 4):
             labels = trial.labels.copy()
             rows = np.flatnonzero(trial.labels == k)
-            labels[rows[_halves(self.points[rows], self.rng)]] = trial.count
+            labels[rows[_bisect(self.points[rows], self.rng)]] = trial.count
             partitions.append(labels)
-        fits = (_log_odds(trial.snapshot, self.problem) - np.log(trial.snapshot.weights)).max(
-            axis=1
-        )
-        return [*partitions, np.where(fits <= np.quantile(fits, 0.02), trial.count, trial.labels)]
+        densities = _log_odds(trial.snapshot, self.problem) - np.log(trial.snapshot.weights)
+        fits = densities.max(axis=1)
+        is_worst = fits <= np.quantile(fits, _WORST_SHARE)
+        return [*partitions, np.where(is_worst, trial.count, trial.labels)]
 
     def descend(self, most: int = 16) -> Trial:
         """The best on the way down from many clusters, or of k-means at about its count."""
@@ -196,7 +197,7 @@ class Search:
         return best
 
 
-def _halves(points: Array, rng: np.random.Generator) -> Array:
+def _bisect(points: Array, rng: np.random.Generator) -> Array:
     """Lloyd's 2-means from a random cut, as a mask."""
     centred = points - points.mean(axis=0)
     side = centred @ centred[rng.integers(len(points))] > 0

@@ -51,7 +51,7 @@ class Crew:
         configured = joblib.parallel.get_active_backend()[1]
         if configured is not None:
             return max(joblib.effective_n_jobs(configured), 2 if configured == -1 else 1)
-        least = _WORTH_A_FORK if fork and can_fork() else _WORTH_PROCESSES
+        least = _WORTH_A_FORK if fork and self.may_fork else _WORTH_PROCESSES
         return joblib.cpu_count() if work > least or self.jobs else 1
 
     @property

@@ -113,5 +113,5 @@ def fit_rivals(views: Sequence[View], seen: Sequence[Problem], count: int, seed:
         rival = rivals[view][turn % len(_TURNS)]
         tasks.append(functools.partial(_fit_rival, rival, views[view], seen[view], seed, number))
     kinds = {(rival.spec.placement.name, rival.spec.mixing.name): rival for rival in rivals[0]}
-    models = [_model(kinds[kind], seen[0]) for kind in kinds]
+    models = [_model(rival, seen[0]) for rival in kinds.values()]
     return run_rivals(tasks, models)
