@@ -18,6 +18,7 @@ from ._one_view import leading_view, one_view_rivals
 from ._rivals import RIVALS
 from ._rule import RULE_FILE, Rule, fitted_rule
 from ._splits import Splits
+from ._votes import Votes
 
 __all__ = [
     "CLEAR_DIP",
@@ -30,6 +31,7 @@ __all__ = [
     "Judgement",
     "Rule",
     "Splits",
+    "Votes",
     "answers_spec",
     "at_grains",
     "dips",

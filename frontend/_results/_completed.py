@@ -80,7 +80,8 @@ class Completed:
         rows = self.run._prepared.rows
         count = _NUMBERS // max(len(rows), len(self._missing[0]))
         count = min(max(count, _FEWEST_DRAWS), _MOST_DRAWS)
-        return memberships(self.run._draws, self.run.probabilities[rows], count)
+        votes = self.run._judgement.votes if self.run._judgement else None
+        return memberships(self.run._draws, self.run.probabilities[rows], count, votes)
 
     @functools.cached_property
     def _in_population(self) -> tuple[Array, Array]:
@@ -120,15 +121,26 @@ class Completed:
     def weights(self) -> Array:
         """(K,): the clusters' shares of the population."""
         if self.is_weighted:
-            return self.weight_draws.mean(axis=0)
+            return self._in_population[1].mean(axis=0)
         totals = self.multiples @ self.run.probabilities[self.run._prepared.rows].astype(float)
         return totals / totals.sum()
+
+    def _weighted_draws(self) -> Array:
+        """The rivals' doubt is in no draw of the chains, so it comes from the clusters' sizes."""
+        weights = self._in_population[1]
+        if not self.run._judgement:
+            return weights
+        count = self.run.n_clusters
+        drawn = self._in_sample.clusters
+        totals = np.array([np.bincount(clusters, self.multiples, count) for clusters in drawn])
+        moved = weights * (totals + 1e-300) / (totals.mean(axis=0) + 1e-300)
+        return moved / moved.sum(axis=1, keepdims=True)
 
     @functools.cached_property
     def weight_draws(self) -> Array:
         """(draws, K)."""
         if self.is_weighted:
-            return self._in_population[1]
+            return self._weighted_draws()
         rng = np.random.default_rng(3)
         totals = []
         for clusters in self.drawn.clusters:

@@ -133,6 +133,21 @@ def test_the_defaults_weights_are_those_of_its_rows():
     assert holds(fit.interval("weights"), fit.sizes / 600).all()
 
 
+@pytest.mark.parametrize("weighted", [False, True])
+def test_rows_that_rivals_dispute_widen_the_defaults_intervals(weighted):
+    """Rivals cut a ring in different places, so its segments' shares are in real doubt."""
+    rng = np.random.default_rng(0)
+    angles = rng.uniform(0, 2 * np.pi, 1500)
+    ring = np.column_stack([np.cos(angles), np.sin(angles)]) + rng.normal(0, 0.1, (1500, 2))
+    options = {"row_weights": rng.uniform(0.9, 1.1, 1500)} if weighted else {}
+    fit = fm.fit(ring, jobs=1, progress=False, **options)
+    assert fit.n_clusters > 1
+    low, high = fit.interval("weights")
+    by_sampling = 2 * 1.96 * np.sqrt(fit.weights * (1 - fit.weights) / 1500)
+    assert np.mean((high - low) / by_sampling) > 2  # The chains alone give 1.7.
+    assert holds((low, high), fit.probabilities.mean(axis=0)).all()
+
+
 def test_the_sides_of_a_cut_through_noise_get_no_intervals(quick, tmp_path):
     halves = quick(np.random.default_rng(0).normal(size=(200, 40)), "fa").cut(2)
     for name in ("means", "weights", "noise"):
