@@ -19,7 +19,9 @@ def whole_file(path: str | os.PathLike[str], *, overwrite: bool = True) -> Itera
     """
     path = Path(path)
     if not overwrite and os.path.lexists(path) and not (path.is_char_device() or path.is_fifo()):
-        raise FactormixError(f"{path} exists. Choose another name, or ask to overwrite it.")
+        raise FactormixError(
+            f"{path} exists. Choose another name, or replace it: overwrite=True, or --overwrite."
+        )
     target = Path(os.path.realpath(path))
     partial = target.with_name(f".{target.name[:180]}.{secrets.token_hex(4)}.partial")
     try:

@@ -30,14 +30,18 @@ class FactorMixture(ClusterMixin, BaseEstimator):
     ----------
     model
         A preset's name, a `ModelSpec` or a spec file.
-    n_components, n_factors
-        Shorthand for the settings ``mixing.components`` and ``shrinkage.factors``.
+    n_components
+        Shorthand for the setting ``mixing.components``.
+    n_factors
+        Shorthand for the setting ``shrinkage.factors``.
     changes
         Other changes to the model, as for `ModelSpec.set`.
     sweeps, burn_in, thin, chains
         As for `factormix.fit`.
-    n_jobs, random_state
-        As elsewhere in scikit-learn.
+    n_jobs
+        Cores to use, as elsewhere in scikit-learn.
+    random_state
+        The seed, as elsewhere in scikit-learn.
 
     Attributes
     ----------

@@ -117,8 +117,14 @@ class ModelSpec:
 
     Parameters
     ----------
+    placement
+        Where the clusters differ: in the columns (``mfa``), or in the factors' scores (``lamb``).
+    shrinkage
+        The prior on the loadings, which sets or learns the number of factors.
+    mixing
+        The prior on the clusters' shares, which sets or learns their number.
     constraint
-        By default the placement's own.
+        What the clusters' covariances share. By default the placement's own.
     membership
         A prior on the labels that differs from row to row. With ``predictors`` there is one.
     means
@@ -196,6 +202,7 @@ class ModelSpec:
         return spec
 
     def to_dict(self) -> dict[str, Any]:
+        """The spec as plain values, laid out as in a spec file."""
         tables = {kind: _table(part) for kind in SAMPLED_KINDS if (part := getattr(self, kind))}
         head = {"format": FORMAT, "scaling": self.scaling, "start": self.start}
         head |= {"repeats": self.repeats, "choice": self.choice}
@@ -223,6 +230,7 @@ class ModelSpec:
         return cls(**fields)
 
     def to_toml(self) -> str:
+        """The text of a spec file."""
         import tomli_w
 
         return tomli_w.dumps(self.to_dict())

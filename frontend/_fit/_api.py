@@ -46,17 +46,29 @@ def fit(
         A preset's name, a `ModelSpec` or a spec file. The default, ``"auto"``, chooses one.
     set
         Changes to the model, as for `ModelSpec.set`.
-    sweeps, burn_in, thin, chains
-        ``sweeps`` includes ``burn_in``. The defaults depend on the size of the data.
+    sweeps
+        Rounds of the sampler in each chain, with the burn-in. The defaults of this and of the next
+        three depend on the size of the data.
+    burn_in
+        How many of those are thrown away, from the start.
+    thin
+        Of the rest, one in so many is kept.
+    chains
+        Separate runs of the sampler.
     seed
         The same seed (0 by default) gives the same fit, for any ``jobs``.
     jobs
         Cores to use; by default all, unless the run is too short to gain from them.
+    progress
+        Whether to show progress, and to print warnings at the end.
     memory
         MB for stored parameters (256). Beyond it they are kept for fewer draws.
-    checkpoint, checkpoint_every, resume
-        A folder in which chains are saved every so many seconds, on Ctrl-C and at the end. With
-        ``resume``, go on from there; more ``sweeps`` extend a finished run.
+    checkpoint
+        A folder in which chains are saved as they run, on Ctrl-C and at the end.
+    checkpoint_every
+        Seconds between those saves.
+    resume
+        Go on from the checkpoint; more ``sweeps`` extend a finished run.
     **reading
         ``id``, ``truth``, ``known``, ``ignore``, ``keep``, ``transpose``, ``log1p``, ``missing``,
         ``types``, ``layer``, ``metadata``, and for files ``sep``, ``decimal``, ``encoding``,

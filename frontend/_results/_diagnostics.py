@@ -148,7 +148,8 @@ def _count_warnings(fit: Answer, model: Model) -> list[str]:
             causes.append("the rows are too few for each cluster's parameters: try constraint=CCU")
         return [
             f"Only {held} of the {asked} components hold rows. {'; or '.join(causes)}. For {asked} "
-            f"clusters all the same, cut the tree: fit.cut({asked}), or factormix cut DIR {asked}."
+            "clusters all the same, try mixing.alpha=10, which favours even shares; or cut the "
+            f"tree, which gives no intervals: fit.cut({asked}), or factormix cut DIR {asked}."
         ]
     return []
 

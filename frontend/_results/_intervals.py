@@ -62,7 +62,8 @@ def caveats(run: Run, posterior: Posterior, name: str, clusters: list[int]) -> l
         texts.append(
             f"Cluster(s) {listed(cut)} get no intervals: they were cut from one of the fit's own, "
             "and the sides of a cut differ even in pure noise. For intervals, fit that many "
-            f"components: set mixing.components={run.n_clusters}."
+            f"components: set mixing.components={run.n_clusters}, and mixing.alpha=10 if some of "
+            "them stay empty."
         )
     if small := [str(k) for k in clusters if _too_small(run, posterior, name)[k]]:
         texts.append(f"Cluster(s) {listed(small)} have too few rows for intervals of their means.")

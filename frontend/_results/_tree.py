@@ -32,7 +32,7 @@ class Tree:
         clusters. For a named model, that is how often they are in its draws.
     separation
         (splits,): the distance between the sides' means, in their own standard deviations along
-        that line. Halving one Gaussian gives 2.65.
+        that line. Halving one Gaussian gives 2.7.
     chosen
         The number of clusters that the fit itself chose.
     """

@@ -90,6 +90,9 @@ def select(
 ) -> Selection:
     """Fit several models in parallel and rank them. One that fails is reported in the table.
 
+    Arguments that are not listed here are as for `fit`, but a grid's default run is 2 chains of at
+    most 3,000 sweeps.
+
     Parameters
     ----------
     specs
@@ -104,8 +107,6 @@ def select(
     bootstraps
         For ``lca`` and ``lpa``: test each number of classes against one fewer, on so many
         simulated tables. 99 is usual.
-
-    The rest is as for `fit`, but a grid's default run is 2 chains of at most 3,000 sweeps.
     """
     question = Question.of(specs, grid, {}, criterion.lower(), bootstraps)
     asked = Settings.of(

@@ -40,7 +40,21 @@ class Fit(Answer):
     """
 
     def frame(self, name: str = "labels", k: int | None = None) -> "pd.DataFrame":
-        """An output as a DataFrame with the rows' and columns' names."""
+        """An output as a DataFrame with the rows' and columns' names.
+
+        Rows are in the input's order, and named by `ids`: text, and counted from 1 if the input
+        had no names. So to add clusters to your own table, use ``table["cluster"] = fit.labels``.
+
+        Parameters
+        ----------
+        name
+            For each row: ``labels``, ``probabilities``, ``scores``, ``embedding``, ``map``,
+            ``imputed``, ``imputed_sd``, ``outliers`` or ``similarity``. For each cluster:
+            ``means``, ``noise``, ``shares`` or ``log_odds``. Or ``effects``, ``relevance`` or
+            ``tree``. Or for cluster ``k``: ``loadings``, ``covariance`` or ``correlation``.
+        k
+            A cluster's number.
+        """
         return _tables.frame(self, name, k)
 
     def shares(self, column: str | None = None) -> "pd.DataFrame":
