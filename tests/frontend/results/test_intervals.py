@@ -47,7 +47,8 @@ def test_intervals_cover_in_every_cell(model, types, reduce):
     assert np.average(table.hits, weights=table.counted) >= covering.BARS[model]
     assert table[["means", "shares", "effects"]].min(axis=None) >= covering.BARS[model]
     if 0.85 <= (least := table.weights.min()) < covering.BARS[model]:
-        pytest.xfail(f"A known shortfall: weights are covered {least:.1%} of the time.")
+        shortfall = f"A known shortfall: weights are covered {least:.1%} of the time."
+        pytest.xfail(f"{shortfall}\n{covering.printed(table)}")  # Its output would not be shown.
     assert least >= covering.BARS[model]
 
 
