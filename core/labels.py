@@ -14,10 +14,11 @@ import numpy as np
 
 from ._kernel import Array, Rngs, kernel
 from ._lanes import count_lanes
+from ._logarithm import take_exps, take_logs
 from ._parts import Constraint, Partners, Placement, owned
 from ._state import State, Variable
 from ._steps import Step
-from .random import NEGLIGIBLE, categorical
+from .random import categorical
 
 __all__ = [
     "VARIABLES",
@@ -120,8 +121,11 @@ def _open_matrices(
 ) -> None:
     """Fresh components get as many factors as the richest cluster has."""
     fresh[0], fresh[1] = n_clusters[0], n_offered[0]
+    most = 0
+    for k in range(fresh[0]):
+        most = max(most, n_factors[k])
     for k in range(fresh[0], fresh[1]):
-        n_factors[k] = n_factors[: fresh[0]].max()
+        n_factors[k] = most
         active[k].fill(True)
 
 
@@ -138,15 +142,23 @@ def log_mixture(log_densities: Array, log_weights: Array) -> float:
     total, weight = 0.0, 1e-300
     for k in range(count):
         weight += math.exp(log_weights[k])
+    tops = np.empty(width)
+    masses = np.zeros(width)
+    terms = np.empty(width)
     for b in range(width):
-        top, mass = -math.inf, 0.0
-        for k in range(count):
-            top = max(top, log_densities[k, b] + log_weights[k])
-        for k in range(count):
-            gap = log_densities[k, b] + log_weights[k] - top
-            if gap > NEGLIGIBLE:
-                mass += math.exp(gap) if gap else 1.0
-        total += top if mass == 1.0 else top + math.log(mass)
+        tops[b] = -math.inf
+    for k in range(count):
+        for b in range(width):
+            tops[b] = max(tops[b], log_densities[k, b] + log_weights[k])
+    for k in range(count):
+        for b in range(width):
+            terms[b] = log_densities[k, b] - tops[b]
+        take_exps(terms, -log_weights[k])
+        for b in range(width):
+            masses[b] += terms[b]
+    take_logs(masses)
+    for b in range(width):
+        total += tops[b] + masses[b]
     return total - width * math.log(weight)
 
 

@@ -18,6 +18,8 @@ __all__ = [
     "take_logs",
 ]
 
+_NARROW = 32  # OpenBLAS is slower to transpose a narrower matrix than a plain loop is.
+
 
 @kernel
 def dot(a: Array, b: Array) -> float:
@@ -40,10 +42,15 @@ def product(a: Array, b: Array, out: Array) -> None:
 @kernel
 def product_nt(a: Array, b: Array, out: Array) -> None:
     """out = a b', by BLAS. All three are C-contiguous."""
-    if a.size and b.size:
+    height, width = b.shape
+    if a.size and b.size and width >= _NARROW:
         np.dot(a, b.T, out)
-    else:
-        out.fill(0.0)
+        return
+    turned = np.empty((width, height), b.dtype)
+    for j in range(width):
+        for i in range(height):
+            turned[j, i] = b[i, j]
+    product(a, turned, out)
 
 
 @kernel

@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from ._kernel import Array, kernel
+from ._logarithm import NEGLIGIBLE, take_exps
 
 __all__ = [
     "NEGLIGIBLE",
@@ -23,34 +24,46 @@ __all__ = [
     "seat_rows",
 ]
 
-NEGLIGIBLE = -37.0  # exp of anything lower is lost in rounding when added to 1.
+_LAYERS = 1024  # With so many, one draw in 230 needs more than a comparison.
+_BASE_EDGE = 4.038849846109505  # The one at which the top layer has the same area as the others.
 
 
 def _ziggurat() -> Array:
-    """The right edges of 256 layers of equal area under exp(-x^2 / 2), the base first."""
-    edge = 3.6541528853610088
-    area = edge * math.exp(-0.5 * edge**2) + math.sqrt(math.pi / 2) * math.erfc(edge / math.sqrt(2))
-    edges = [area / math.exp(-0.5 * edge**2), edge]
-    while len(edges) < 256:
-        edges.append(math.sqrt(-2 * math.log(area / edges[-1] + math.exp(-0.5 * edges[-1] ** 2))))
+    """The right edges of layers of equal area under exp(-x^2 / 2), the base first."""
+    base_height = math.exp(-0.5 * _BASE_EDGE**2)
+    tail = math.sqrt(math.pi / 2) * math.erfc(_BASE_EDGE / math.sqrt(2))
+    area = _BASE_EDGE * base_height + tail
+    edges = [area / base_height, _BASE_EDGE]
+    while len(edges) < _LAYERS:
+        height = area / edges[-1] + math.exp(-0.5 * edges[-1] ** 2)
+        edges.append(math.sqrt(-2 * math.log(height)))
     return np.array([*edges, 0.0])
 
 
 _EDGES = _ziggurat()
 _HEIGHTS = np.exp(-0.5 * _EDGES**2)
+# SplitMix64 (Steele, Lea and Flood 2014): a counter's step, and what scrambles its value.
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_FIRST_MIX, _SECOND_MIX = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 
 
 @kernel
 def fill_normal(rng: np.random.Generator, out: Array) -> None:
     """Fill a vector with standard normals, by the ziggurat of Marsaglia and Tsang (2000).
 
-    The generator's own method branches on the sign, and takes over twice as long in bulk.
+    A call to the generator costs more than all the rest, so it only seeds a counter here. Of each
+    64 bits that the counter gives, the lowest 10 choose a layer and the highest 53 a place in it.
     """
+    counter = np.uint64(rng.random() * 2.0**53)
     i = 0
     while i < len(out):
-        u = 256.0 * rng.random()
-        layer = np.uint8(u)
-        x = (2.0 * (u - layer) - 1.0) * _EDGES[layer]
+        counter += _STEP
+        bits = (counter ^ (counter >> np.uint64(30))) * _FIRST_MIX
+        bits = (bits ^ (bits >> np.uint64(27))) * _SECOND_MIX
+        bits ^= bits >> np.uint64(31)
+        layer = np.uint16(bits % np.uint64(_LAYERS))
+        place = (np.int64(bits) >> 11) * 2.0**-52  # From -1 to 1.
+        x = place * _EDGES[layer]
         if abs(x) >= _EDGES[layer + 1]:
             if layer == 0:
                 beyond = rng.standard_exponential() / _EDGES[1]
@@ -84,15 +97,14 @@ def bernoulli(rng: np.random.Generator, log_odds: float) -> bool:
 @kernel
 def categorical(rng: np.random.Generator, log_weights: Array) -> int:
     """An index, with probability proportional to exp(log_weights). Overwrites its argument."""
-    best = 0
+    best, top = 0, log_weights[0]
+    for k in range(1, len(log_weights)):
+        best = k if log_weights[k] > top else best
+        top = log_weights[k] if log_weights[k] > top else top
+    take_exps(log_weights, top)
+    total = 0.0
     for k in range(len(log_weights)):
-        if log_weights[k] > log_weights[best]:
-            best = k
-    top, total = log_weights[best], 0.0
-    for k in range(len(log_weights)):
-        gap = log_weights[k] - top
-        if gap > NEGLIGIBLE:
-            total += math.exp(gap)
+        total += log_weights[k]
         log_weights[k] = total
     target = rng.random() * total
     for k in range(len(log_weights)):

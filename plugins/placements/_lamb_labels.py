@@ -1,167 +1,14 @@
-"""Lamb's label moves given the scores, with weights and cluster parameters integrated out."""
+"""Lamb's label steps and its split-merge move. All are given the scores alone."""
 
 import math
 
 import numpy as np
 
 from factormix.core import Array, Mixing, Rngs, State, kernel
-from factormix.core.labels import count_rows, sort_rows
-from factormix.core.linalg import take_logs
-from factormix.core.random import categorical
+from factormix.core.labels import count_rows
 
-from ._niw import Prior, absorb, direction, invert, log_gamma_ratio, log_marginal, summarise
-
-
-@kernel
-def _expand(
-    head: Array, centre: Array, inverse: Array, prior: Prior, discount: float, terms: Array
-) -> None:
-    """A cluster's squared distance as coefficients of a row's monomials: one long dot product.
-
-    Also caches, in the head, what a row's log odds owe to the cluster alone.
-    """
-    q = len(centre)
-    place = 0
-    constant = 0.0
-    for h in range(q):
-        along = 0.0
-        for g in range(q):
-            along += inverse[h, g] * centre[g]
-        for g in range(h):
-            terms[place + g] = 2.0 * inverse[h, g]
-        terms[place + h] = inverse[h, h]
-        terms[place + h + 1] = -2.0 * along
-        place = place + h + 2
-        constant = constant + along * centre[h]
-    terms[place] = constant
-    size = head[0]
-    nu = prior[1] + head[0]
-    head[3] = log_gamma_ratio(nu, q) - 0.5 * head[2] + (math.log(size - discount) if size else 0.0)
-    if size > 1.0:
-        head[4] = log_gamma_ratio(nu - 1.0, q) - 0.5 * head[2] + math.log(size - 1.0 - discount)
-
-
-@kernel
-def _seating_odds(
-    point: Array,
-    weight: float,
-    own: int,
-    degrees: float,
-    heads: Array,
-    terms: Array,
-    monomials: Array,
-    logs: Array,
-    odds: Array,
-) -> None:
-    """A row's log predictive density in each place, times the weight of the place's size.
-
-    In its ``own`` place it is left out of the cluster. The logs are taken together, for speed.
-    """
-    q = len(point)
-    used = len(odds)
-    place = 0
-    for h in range(q):
-        for g in range(h + 1):
-            monomials[np.uint64(place + g)] = point[h] * point[g]
-        monomials[place + h + 1] = point[h]
-        place += h + 2
-    for c in range(used):
-        distance = 0.0
-        for t in range(len(monomials)):
-            distance += terms[c, t] * monomials[t]
-        kappa = heads[c, 1]
-        if c == own:
-            logs[c] = max(1.0 - kappa * weight / (kappa - weight) * distance, 1e-300)
-            logs[used + c] = max(1.0 - weight / kappa, 1e-300)
-        else:
-            share = kappa / (kappa + weight)
-            logs[c] = 1.0 + share * weight * max(distance, 0.0)
-            logs[used + c] = share
-    take_logs(logs[: 2 * used])
-    for c in range(used):
-        size = heads[c, 0]
-        odds[c] = 0.5 * q * logs[used + c]
-        if c and size == (c == own):
-            odds[c] = -math.inf
-        elif c == own:
-            odds[c] += heads[c, 4] + 0.5 * (degrees + size - 1.0) * logs[c]
-        else:
-            odds[c] += heads[c, 3] - 0.5 * (degrees + size + 1.0) * logs[c]
-
-
-@kernel
-def reseat_rows(
-    rngs: Rngs,
-    first: int,
-    scores: Array,
-    row_weights: Array,
-    known: Array,
-    q: int,
-    prior: Prior,
-    discount: float,
-    log_open: Array,
-    order: Array,
-    sizes: Array,
-    n_clusters: Array,
-    labels: Array,
-) -> int:
-    """A collapsed Gibbs pass from row ``first``. Returns the row where it ran out of room, or n."""
-    rng = rngs[0]
-    room = len(sizes)
-    width = q * (q + 3) // 2 + 1
-    count_rows(labels, sizes, n_clusters)
-    sort_rows(labels, sizes, room, order)
-    # Place 0 is the prior; cluster k is at k + 1.
-    heads = np.zeros((room + 1, 5))
-    centres = np.empty((room + 1, q))
-    inverses = np.empty((room + 1, q, q))
-    terms = np.empty((room + 1, width))
-    root = np.empty((q, q))
-    toward = np.empty(q)
-    monomials = np.empty(width)
-    monomials[-1] = 1.0
-    odds = np.empty(room + 1)
-    logs = np.empty(2 * room + 2)
-    count = n_clusters[0]
-    used = start = 0
-    for c in range(room + 1):
-        size = sizes[c - 1] if c else 0
-        rows = order[start : start + size]
-        summarise(scores, row_weights, rows, prior, heads[c], centres[c], root)
-        invert(root, inverses[c])
-        _expand(heads[c], centres[c], inverses[c], prior, discount, terms[c])
-        start += size
-        used = c + 1 if size else used
-    for i in range(first, len(labels)):
-        if count == room:
-            return i
-        if known[i] >= 0:
-            continue
-        point, weight = scores[i, :q], row_weights[i]
-        own = labels[i] + 1
-        alone = heads[own, 0] == 1.0
-        _seating_odds(point, weight, own, prior[1], heads, terms, monomials, logs, odds[:used])
-        odds[0] += log_open[count - alone]
-        chosen = categorical(rng, odds[:used])
-        if chosen == own or (chosen == 0 and alone):
-            continue
-        if chosen == 0:
-            chosen = 1
-            while heads[chosen, 0] > 0.0:
-                chosen += 1
-            count += 1
-            used = max(used, chosen + 1)
-        labels[i] = chosen - 1
-        count -= alone
-        for c, change in ((own, -weight), (chosen, weight)):
-            if c == own and alone:
-                summarise(scores, row_weights, order[:0], prior, heads[c], centres[c], root)
-                invert(root, inverses[c])
-            else:
-                distance = direction(point, centres[c], inverses[c], toward)
-                absorb(point, change, toward, distance, heads[c], centres[c], inverses[c])
-            _expand(heads[c], centres[c], inverses[c], prior, discount, terms[c])
-    return len(labels)
+from ._lamb_seating import reseat_rows
+from ._niw import Prior, absorb, direction, log_gamma_ratio, log_marginal, summarise
 
 
 @kernel
@@ -309,9 +156,10 @@ def _arguments(state: State, mixing: Mixing, prior: Prior) -> tuple:
 
 def update_labels(state: State, mixing: Mixing, prior: Prior) -> None:
     row = 0
-    while (row := reseat_rows(state.rngs, row, *_arguments(state, mixing, prior))) < len(
-        state.labels
-    ):
+    while True:
+        row = reseat_rows(state.rngs, row, *_arguments(state, mixing, prior))
+        if row == len(state.labels):
+            return
         state.reserve(len(state.sizes) + 2)
 
 

@@ -18,7 +18,7 @@ from factormix.core.random import NEGLIGIBLE
 from ._regression import draw_noise
 from ._rows import log_normaliser, to_log_density
 
-_NARROW_BLOCK, _WIDE_BLOCK = 144, 240  # Rows at a time, which then stay in the cache.
+_BLOCK = 288  # Rows at a time, which then stay in the cache.
 
 
 @kernel
@@ -186,8 +186,8 @@ def fit_offered(
     fits: Array,
 ) -> None:
     stack = _stack(n_offered[0], n_factors, means, noise_precision, whitened)
-    for first in range(0, len(data), _WIDE_BLOCK):
-        rows = data[first : first + _WIDE_BLOCK]
+    for first in range(0, len(data), _BLOCK):
+        rows = data[first : first + _BLOCK]
         block = _block_fits(rows, stack, n_factors, noise_precision, log_dets, tail_degrees[0])
         for b in range(len(rows)):
             for k in range(len(block)):
@@ -298,9 +298,8 @@ def label_lane(
     stack = _stack(count, n_factors, means, noise_precision, whitened)
     normaliser = log_normaliser(degrees, p)
     last = (lane + 1) * n // n_lanes
-    step = _NARROW_BLOCK if p < 64 else _WIDE_BLOCK
-    for first in range(lane * n // n_lanes, last, step):
-        block = slice(first, min(first + step, last))
+    for first in range(lane * n // n_lanes, last, _BLOCK):
+        block = slice(first, min(first + _BLOCK, last))
         rows = data[block]
         fits = _block_fits(rows, stack, n_factors, noise_precision, log_dets, degrees)
         if recording[0]:

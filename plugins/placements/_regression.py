@@ -73,7 +73,9 @@ def update_loadings(
 ) -> None:
     """A matrix that several groups share pools them, each weighted by its own noise precision."""
     rng = rngs[0]
-    most = n_factors[: live[1]].max()
+    most = 0
+    for m in range(live[1]):  # An array's own max takes a second to compile.
+        most = max(most, n_factors[m])
     p = loadings.shape[2]
     room = min(p, _WIDTH)
     systems = np.empty((most, most, room))

@@ -39,29 +39,38 @@ class PartitionEstimate:
 
 
 @kernel
-def canonical(labels: Array) -> Array:
-    """Each draw numbered by first appearance, so that no tie is broken by its old numbers."""
-    out = np.empty_like(labels)
-    seen = np.empty(int(labels.max()) + 1, np.int64)
+def _renumber(labels: Array, seen: Array, out: Array) -> None:
     for t in range(len(labels)):
-        seen.fill(-1)
+        for k in range(len(seen)):
+            seen[k] = -1
         count = 0
         for i in range(labels.shape[1]):
             if seen[labels[t, i]] < 0:
                 seen[labels[t, i]] = count
                 count += 1
             out[t, i] = seen[labels[t, i]]
+
+
+def canonical(labels: Array) -> Array:
+    """Each draw numbered by first appearance, so that no tie is broken by its old numbers."""
+    out = np.empty_like(labels)
+    _renumber(labels, np.empty(int(labels.max()) + 1, np.int64), out)
+    return out
+
+
+def _distances(draws: Array, labels: Array, f: Array) -> Array:
+    """(draws,): each one's from the labels."""
+    out = np.empty(len(draws))
+    sizes = np.bincount(labels)
+    table = np.empty((int(draws.max()) + 1, len(sizes)), np.int32)
+    _fill_distances(draws, labels, sizes, f, table, out)
     return out
 
 
 @kernel
-def _distances(draws: Array, labels: Array, f: Array) -> Array:
-    out = np.empty(len(draws))
-    width = labels.max() + 1
-    sizes = np.zeros(width, np.int64)
-    table = np.zeros((int(draws.max()) + 1, width), np.int32)
-    for k in labels:
-        sizes[k] += 1
+def _fill_distances(
+    draws: Array, labels: Array, sizes: Array, f: Array, table: Array, out: Array
+) -> None:
     entropy_term = 0.0
     for size in sizes:
         entropy_term += f[size]
@@ -77,7 +86,6 @@ def _distances(draws: Array, labels: Array, f: Array) -> Array:
                 total -= 2.0 * f[count]
             total += f[size]
         out[t] = total if total > 1e-12 else 0.0
-    return out
 
 
 @kernel

@@ -47,6 +47,20 @@ def test_normals_are_right_in_the_body_and_the_tails():
     assert stats.chisquare(np.histogram(out, edges)[0], expected).pvalue > LEVEL
 
 
+def test_normals_are_independent_within_calls_and_between_them():
+    rng, out = np.random.default_rng(0), np.empty((100_000, 3))
+    for row in out:
+        random.fill_normal(rng, row)
+    quartiles = np.digitize(out, stats.norm.ppf([0.25, 0.5, 0.75]))
+    fours = np.column_stack([quartiles[::2], quartiles[1::2, 0]]) @ 4 ** np.arange(4)
+    assert stats.chisquare(np.bincount(fours, minlength=256)).pvalue > LEVEL
+
+
+def test_the_ziggurats_layers_are_equal():
+    areas = random._EDGES[1:-1] * np.diff(random._HEIGHTS[1:])
+    np.testing.assert_allclose(areas, random._EDGES[0] * random._HEIGHTS[1], rtol=1e-8)
+
+
 @pytest.mark.parametrize("shape", [0.01, 0.7, 5.0])
 def test_log_gamma(shape):
     assert stats.kstest(draw(random.log_gamma, shape), stats.loggamma(shape).cdf).pvalue > LEVEL
