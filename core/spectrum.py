@@ -8,6 +8,29 @@ __all__ = ["count_factors", "embed", "noise_levels", "principal_axes"]
 
 _MOST_FACTORS = 50
 _MOST_ROWS = 5000
+_SPARE_AXES, _ITERATIONS = 10, 5
+
+
+def _leading_singular(matrix: Array, rank: int) -> tuple[Array, Array]:
+    """Singular values and right vectors, by subspace iteration (Halko, Martinsson and Tropp 2011).
+
+    scikit-learn has this, but takes longer to import than this takes to run.
+    """
+    from scipy.linalg import lu
+
+    is_wide = matrix.shape[0] < matrix.shape[1]
+    tall = matrix.T if is_wide else matrix
+    basis = np.random.RandomState(0).normal(size=(tall.shape[1], rank + _SPARE_AXES))
+    basis = basis.astype(matrix.dtype)
+    for _ in range(_ITERATIONS):
+        for side in (tall, tall.T):
+            basis = lu(side @ basis, permute_l=True, check_finite=False)[0]
+    basis = np.linalg.qr(tall @ basis)[0]
+    inner, singular, short = np.linalg.svd(basis.T @ tall, full_matrices=False)
+    long = (basis @ inner).T
+    left, right = (short, long) if is_wide else (long, short)
+    largest = left[np.arange(len(left)), np.abs(left).argmax(axis=1)]
+    return singular, right * np.sign(largest)[:, None]
 
 
 def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
@@ -20,9 +43,7 @@ def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
         if min(n_rows, n_columns) <= max(2 * rank + 40, 100):
             _, singular, vectors = np.linalg.svd(centred, full_matrices=False)
         else:
-            from sklearn.utils.extmath import randomized_svd
-
-            _, singular, vectors = randomized_svd(centred, rank, n_iter=5, random_state=0)
+            singular, vectors = _leading_singular(centred, rank)
         variances[:rank] = singular[:rank] ** 2 / n_rows
         axes[:rank] = vectors[:rank]
     return variances, axes

@@ -64,7 +64,7 @@ def sample_stride(n_rows: int, n_columns: int) -> int:
 
 
 def block_starts(n_rows: int, n_columns: int) -> Array:
-    """They depend on the shape alone, so that no result depends on the cores or the format."""
+    """They depend on the shape alone, so that no sum depends on the cores or the file."""
     step = int(np.clip(_BLOCK_CELLS // max(n_columns, 1), 1000, _BLOCK_ROWS))
     return np.append(np.arange(0, n_rows, step), n_rows)
 
@@ -85,6 +85,8 @@ class Slices:
         matrix = self.matrix
         if not is_sparse(matrix):
             return matrix[first:last]
+        if (first, last) == (0, matrix.shape[0]):
+            return matrix
         low, high = matrix.indptr[first], matrix.indptr[last]
         parts = (
             matrix.data[low:high],
@@ -233,6 +235,10 @@ class Blocks:
             return operator.itemgetter(within) if len(within) else None
 
         return stack(list(self.map(make, "Taking rows")))
+
+    def held(self) -> Any:
+        """All rows of a matrix that is in memory, copied only where they must change."""
+        return self.block(0, self.n_rows)
 
     def whole(self) -> Array:
         require_memory(

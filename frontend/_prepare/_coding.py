@@ -229,7 +229,7 @@ class Coding:
         values, groups = rows.values, self._groups
         if self.all_measurements:
             return values
-        if is_sparse(values) and len(groups) == 1 and self._keeps_zeros:
+        if is_sparse(values) and self.keeps_sparse:
             cell_depths = np.repeat(depths.astype(values.dtype), np.diff(values.indptr))
             cells = self._apply(
                 "plain",
@@ -248,7 +248,10 @@ class Coding:
         return out
 
     @functools.cached_property
-    def _keeps_zeros(self) -> bool:
+    def keeps_sparse(self) -> bool:
+        """Whether `plain` leaves zeros as they are."""
+        if self.all_measurements or len(self._groups) > 1:
+            return self.all_measurements
         code, observer = self._groups[0][:2]
         return (
             code.levels is None

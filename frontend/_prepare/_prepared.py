@@ -231,9 +231,10 @@ def prepare(table: Table, spec: ModelSpec, seed: int, *, as_format_2: bool = Fal
     if spec.repeats == "once":
         rows, twins = distinct_rows(table)
         twins = None if len(rows) == n else twins
-    reduction = reduce(table, coding, spec.scaling, spec.reduce) if spec.reduce else None
+    components = functools.partial(reduce, table, coding, always_dense=as_format_2)
+    reduction = components(spec.scaling, spec.reduce) if spec.reduce else None
     if 0 < spec.rows < len(rows):
-        lens = reduction or reduce(table, coding, "unit", _LENS_AXES)
+        lens = reduction or components("unit", _LENS_AXES)
         choose = rows_of_format_2 if as_format_2 else choose_rows
         rows, multiples = _subset(table, lens, rows, spec.rows, seed, choose)
         twins = None

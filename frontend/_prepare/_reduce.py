@@ -12,10 +12,12 @@ import attrs
 import numpy as np
 
 from factormix._input import Blocks, Rows, Table, dense, is_sparse, scale_of
+from factormix._work import run_blocks
 from factormix.core import Array
 from factormix.core.partitions import spaced
 
 from ._coding import Coding
+from ._shifted import Shifted
 
 MOST_GENES, KEPT_GENES = 3000, 2000
 _REACH, _FILLS, _NOISE_ROWS = 10, 8, 2000
@@ -24,12 +26,18 @@ _SPARE_AXES, _ITERATIONS = 20, 7
 _SIGNAL_ROWS, _EDGE_MARGIN = 5000, 1.1  # As in `factormix.core.spectrum`.
 
 
+def _has_gaps(values: Any) -> bool:
+    cells = values.data if is_sparse(values) else values
+    return bool(np.isnan(cells.sum()))
+
+
 @attrs.frozen(eq=False, slots=False)
 class Reduction:
     """``chosen`` columns, scaled, are projected on the ``axes`` and divided by ``unit``.
 
     ``centre``, ``scale`` and ``spread`` are of their working columns. ``left`` is the mean variance
-    that the axes leave in those, once scaled.
+    that the axes leave in those, once scaled. Sparse rows round differently from dense ones, so
+    an older checkpoint, which must choose the same rows again, needs them ``always_dense``.
     """
 
     coding: Coding
@@ -40,30 +48,55 @@ class Reduction:
     axes: Array = attrs.field(factory=lambda: np.empty((0, 0), np.float32))
     unit: float = 1.0
     left: float = 1.0
+    always_dense: bool = False
 
     @functools.cached_property
     def chosen_coding(self) -> Coding:
         return self.coding.only(self.chosen)
 
-    def scaled(self, rows: Rows) -> Array:
-        """A dense float32 block, with NaN where missing."""
+    @functools.cached_property
+    def _reach(self) -> Array:
+        return (_REACH * self.spread / self.scale).astype(np.float32)
+
+    def _plain(self, rows: Rows) -> Any:
         depths = self.coding.depths(rows)
         if len(self.chosen) < len(self.coding.names):
             rows = attrs.evolve(rows, values=rows.values[:, self.chosen], sides={})
-        plain = self.chosen_coding.plain(rows, depths)
-        block = dense(plain)
-        reach = np.float32(_REACH * self.spread / self.scale)
-        scratch = block if block is not rows.values else None
-        block = np.subtract(block, self.centre.astype(block.dtype), out=scratch)
-        block /= self.scale.astype(block.dtype)
-        block = block.astype(np.float32, copy=False)
-        return np.clip(block, -reach, reach, out=block)
+        return self.chosen_coding.plain(rows, depths)
+
+    def _standard(self, cells: Array, columns: Any = slice(None), *, reuse: bool = False) -> Array:
+        """Plain cells of these columns, scaled. To ``reuse`` them is to overwrite them."""
+        centre = self.centre.astype(cells.dtype)[columns]
+        cells = np.subtract(cells, centre, out=cells if reuse else None)
+        cells /= self.scale.astype(cells.dtype)[columns]
+        cells = cells.astype(np.float32, copy=False)
+        reach = self._reach[columns]
+        np.minimum(cells, reach, out=cells)
+        return np.maximum(cells, -reach, out=cells)
+
+    def scaled(self, rows: Rows) -> Array:
+        """A dense float32 block, with NaN where missing."""
+        block = dense(self._plain(rows))
+        return self._standard(block, reuse=block is not rows.values)
+
+    def shifted(self, rows: Rows) -> Shifted | None:
+        """The same rows kept sparse; or None if they have gaps, or are too full for it to pay."""
+        values = rows.values
+        stays_sparse = is_sparse(values) and self.chosen_coding.keeps_sparse
+        if self.always_dense or not stays_sparse or _has_gaps(values):
+            return None
+        plain = self._plain(rows)
+        if not Shifted.pays(plain):
+            return None
+        columns = plain.indices.astype(np.intp)
+        zeros = self._standard(np.zeros(plain.shape[1]))
+        cells = self._standard(plain.data, columns) - zeros[columns]
+        return Shifted(type(plain)((cells, plain.indices, plain.indptr), plain.shape), zeros)
 
     def filled(self, rows: Rows) -> Array:
         """With each missing cell at what the axes predict, or at 0 before there are any."""
         block = self.scaled(rows)
-        cells = rows.values.data if is_sparse(rows.values) else rows.values
-        if np.isnan(cells.sum()):
+        if _has_gaps(rows.values):
             gappy = np.flatnonzero(np.isnan(block).any(axis=1))
             gaps = np.isnan(block[gappy])
             some = np.nan_to_num(block[gappy])
@@ -72,8 +105,16 @@ class Reduction:
             block[gappy] = some
         return block
 
+    def seen(self, rows: Rows) -> Array:
+        """Which cells of a `scaled` block are not missing."""
+        if _has_gaps(rows.values):
+            return ~np.isnan(self.scaled(rows))
+        return np.ones((len(rows), len(self.centre)), bool)
+
     def project(self, rows: Rows) -> Array:
-        return (self.filled(rows) @ self.axes.T).astype(float) / self.unit
+        shifted = self.shifted(rows)
+        points = shifted.times(self.axes.T) if shifted else self.filled(rows) @ self.axes.T
+        return points.astype(float) / self.unit
 
     def count_signals(self, points: Array) -> int:
         """The components above the Marchenko-Pastur edge of the noise: from 1, to under half.
@@ -93,7 +134,7 @@ class Reduction:
     def log_rest(self, rows: Rows) -> Array:
         """What a row's log density owes to all but its components: the rest is round noise."""
         block = self.filled(rows)
-        seen = ~np.isnan(self.scaled(rows))
+        seen = self.seen(rows)
         rest = np.sum((block - block @ self.axes.T @ self.axes) ** 2, axis=1, dtype=float)
         free = np.maximum(seen.sum(axis=1) - len(self.axes), 0)
         total = -0.5 * (free * np.log(2 * np.pi * self.left) + (free > 0) * rest / self.left)
@@ -170,7 +211,10 @@ def _informative(coding: Coding, centre: Array, spread: Array) -> Array:
 
 
 def _block_product(reduction: Reduction, basis: Array | None, rows: Rows) -> tuple[Array, float]:
-    """X'X basis for one block, and its sum of squares."""
+    """X'X basis for one block, or X'X in its lower triangle; and its sum of squares."""
+    if basis is None and (shifted := reduction.shifted(rows)):
+        gram = shifted.gram()
+        return gram, float(np.trace(gram, dtype=float))
     return _product(reduction.filled(rows), basis)
 
 
@@ -180,11 +224,11 @@ def _product(block: Array, basis: Array | None) -> tuple[Array, float]:
 
 
 def _summed(results: Iterator[tuple[Array, float]]) -> tuple[Array, float]:
-    total: Any = 0.0
-    squares = 0.0
+    first, squares = next(results)
+    total = first.astype(float)
     for product, more in results:
-        total = np.add(total, product, dtype=float)
-        squares = squares + more
+        total += product
+        squares += more
     return total, squares
 
 
@@ -201,7 +245,7 @@ def _leading(
         or n >= p <= 300
     ):
         gram, trace = multiply(None)
-        values, vectors = scipy.linalg.eigh(gram, subset_by_index=(p - count, p - 1))
+        values, vectors = scipy.linalg.eigh(gram, lower=True, subset_by_index=(p - count, p - 1))
         return values[::-1], vectors[:, ::-1].T, trace
     pushed = np.random.default_rng(0).standard_normal((p, count + _SPARE_AXES))
     for _ in range(_ITERATIONS):  # Subspace iteration (Halko, Martinsson and Tropp 2011).
@@ -211,7 +255,9 @@ def _leading(
     return values[::-1][:count], (basis @ vectors[:, ::-1][:, :count]).T, trace
 
 
-def reduce(table: Table, coding: Coding, scaling: str, count: int) -> Reduction:
+def reduce(
+    table: Table, coding: Coding, scaling: str, count: int, *, always_dense: bool = False
+) -> Reduction:
     centre, spread = _moments(table, coding)
     chosen = _informative(coding, centre, spread)
     places = np.isin(np.repeat(np.arange(len(coding.names)), coding.each("width")), chosen)
@@ -225,17 +271,21 @@ def reduce(table: Table, coding: Coding, scaling: str, count: int) -> Reduction:
     scale = scale_of(scaling, spread, sample)
     # Only the columns' relative sizes matter to the axes, and float32 needs them near 1.
     scale = scale * np.sqrt(np.mean((spread / scale) ** 2))
-    reduction = Reduction(coding, chosen, centre, scale, spread)
+    reduction = Reduction(coding, chosen, centre, scale, spread, always_dense=always_dense)
     n, p = (len(table.ids), len(centre))
-    held = None
-    if n * p <= _HELD_CELLS and not isinstance(table.values, Blocks):
-        held = list(table.map(reduction.filled, "Scaling"))
+    on_disk = isinstance(table.values, Blocks) and table.values.on_disk
+    can_hold = n * p <= _HELD_CELLS and not on_disk
+    label = "Finding principal components"
+
+    @functools.cache
+    def held() -> list[Array]:
+        return list(table.map(reduction.filled, "Scaling"))
 
     def multiply(basis: Array | None) -> tuple[Array, float]:
-        if held is not None:
-            return _summed(_product(block, basis) for block in held)
-        product = functools.partial(_block_product, reduction, basis)
-        return _summed(table.map(product, "Finding principal components"))
+        if basis is not None and can_hold:  # Several passes are to come.
+            tasks = [functools.partial(_product, block, basis) for block in held()]
+            return _summed(run_blocks(tasks, label, on_disk=False))
+        return _summed(table.map(functools.partial(_block_product, reduction, basis), label))
 
     values, axes, trace = _leading(multiply, (n, p), max(min(count, p, n - 1), 1))
     axes = axes[values > 1e-6 * values[0]]

@@ -73,9 +73,7 @@ def _table_arrays(table: Table, prepared: Prepared) -> dict[str, Array]:
     values, sample = table.values, prepared.sample.values
     if isinstance(values, Blocks):
         cells = sample.nnz * len(table.ids) / sample.shape[0] if is_sparse(sample) else values.size
-        values = (
-            None if values.on_disk or cells > _MOST_STORED else values.take(np.arange(len(values)))
-        )
+        values = None if values.on_disk or cells > _MOST_STORED else values.held()
     arrays = {
         **{name: getattr(table, name).values for name in _BESIDE},
         "row_weights": table.row_weights,
