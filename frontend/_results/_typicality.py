@@ -88,7 +88,7 @@ def _rests(prepared: Prepared, rows: Rows) -> tuple[Array, Array]:
     reduction = prepared.reduction
     assert reduction is not None
     block = reduction.filled(rows)
-    return block - block @ reduction.axes.T @ reduction.axes, ~np.isnan(reduction.scaled(rows))
+    return block - block @ reduction.axes.T @ reduction.axes, reduction.seen(rows)
 
 
 @attrs.frozen(eq=False)
@@ -219,11 +219,11 @@ class Typicality:
         excess += self._gap_terms(rows.gaps, rows.nearest) @ self._gap_costs
         return np.where(seen > 0, excess / np.sqrt(np.maximum(seen, 1e-9)), 0)
 
-    def _by_cluster(self, rests: Array, nearest: Array) -> Array:
-        """(K,): each cluster's middling rest; a small one gets that of all rows."""
-        by_cluster = [rests[nearest == k] for k in range(self._count)]
+    def _by_cluster(self, values: Array, nearest: Array) -> Array:
+        """(K,): each cluster's middling value; a small one gets that of all rows."""
+        by_cluster = [values[nearest == k] for k in range(self._count)]
         return np.array(
-            [np.median(some if len(some) >= _FEWEST_ROWS else rests) for some in by_cluster]
+            [np.median(some if len(some) >= _FEWEST_ROWS else values) for some in by_cluster]
         )
 
     @functools.cached_property
@@ -247,19 +247,25 @@ class Typicality:
         points, rests = reduction.held_out(block, folds)
         covariates = prepared.design.matrix(prepared.sample.covariates)
         surprised = _surprises(self._cores, self._count, (points, None), covariates, left_out=True)
-        seen = ~np.isnan(reduction.scaled(prepared.sample))
+        seen = reduction.seen(prepared.sample)
         return _Measured(
             *surprised, self._fitted.gaps, self._fitted.depths, _log_rests(rests, seen)
         )
 
     def _measures(self, rows: _Measured, like: _Measured) -> list[Array]:
-        """A row of few counts has more noise, so rests are compared at the same depth."""
+        """Each less its middling value among rows ``like`` them in the same cluster.
+
+        The model may suit one cluster better than another. A row of few counts has more noise, so
+        rests are compared at the same depth.
+        """
+        usual = self._by_cluster(self._excess(like), like.nearest)
+        excess = self._excess(rows) - usual[rows.nearest]
         if rows.rests is None or like.rests is None:
-            return [self._excess(rows)]
+            return [excess]
         centred = like.depths - like.depths.mean()
         slope = centred @ like.rests / (centred @ centred + 1e-6)
         middles = self._by_cluster(like.rests - slope * like.depths, like.nearest)
-        return [self._excess(rows), rows.rests - slope * rows.depths - middles[rows.nearest]]
+        return [excess, rows.rests - slope * rows.depths - middles[rows.nearest]]
 
     @functools.cached_property
     def outliers(self) -> Array:

@@ -29,7 +29,7 @@ def test_rows_like_the_fitted_ones_are_spread_evenly(quick, columns, changes, ga
     found = fit.typicality(new)
     assert stats.kstest(found, "uniform").statistic < 0.09
     assert np.mean(found < 0.01) < 0.025
-    assert abs(np.median(found[labels]) - np.median(found[~labels])) < 0.2
+    assert abs(np.median(found[labels]) - np.median(found[~labels])) < 0.15
     assert np.mean(fit.typicality(new[labels] + 3 * (-1) ** np.arange(columns)) < 0.01) > 0.9
 
 
