@@ -1,4 +1,4 @@
-"""The error and the warning that users see."""
+"""The error and the warning that users see, and how messages spell things."""
 
 import difflib
 import unicodedata
@@ -38,3 +38,12 @@ def listed(names: Iterable[object], most: int = 8) -> str:
     texts = list(names)
     rest = f" and {len(texts) - most} more" if len(texts) > most else ""
     return ", ".join(map(printable, texts[:most])) + rest
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """Nearly all is not rounded to all, nor nearly none to none."""
+    least = 0.01 / 10**decimals
+    if 0 < share < least / 2:
+        return f"under {least:.{decimals}%}"
+    shown = min(share, 1 - least) if share < 1 - 1e-9 else 1
+    return f"{shown:.{decimals}%}"

@@ -59,8 +59,8 @@ def _gathered(tasks: _Tasks, counter: Any, receivers: list[Any]) -> Iterator[Any
 
 
 @contextlib.contextmanager
-def forked(tasks: _Tasks, workers: int) -> Iterator[Iterator[Any]]:
-    """Starts the helpers, and gives the results in order. The caller is one of the workers."""
+def forked(tasks: _Tasks, n_helpers: int) -> Iterator[Iterator[Any]]:
+    """Starts the helpers, and gives the results in order. The caller does what they leave."""
     context = multiprocessing.get_context("fork")
     helpers, receivers = [], []
     try:
@@ -70,7 +70,7 @@ def forked(tasks: _Tasks, workers: int) -> Iterator[Iterator[Any]]:
         return
     try:
         with contextlib.suppress(OSError):  # Fewer helpers will do.
-            for _ in range(min(workers, len(tasks)) - 1):
+            for _ in range(n_helpers):
                 receiver, sender = context.Pipe(duplex=False)
                 arguments = tasks, counter, (receiver, sender), os.getpid()
                 helper = context.Process(target=_help, args=arguments, daemon=True)

@@ -9,7 +9,7 @@ from ._compile import compile_ahead
 from ._density import log_priors
 from ._draws import BACKGROUND, flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
 from ._effects import EFFECTS, OFFSETS
-from ._errors import listed, printable, unknown
+from ._errors import listed, percent, printable, unknown
 from ._files import whole_file
 from ._forks import can_fork, forked
 from ._intervals import interval_means
@@ -57,6 +57,7 @@ __all__ = [
     "open_board",
     "options_of",
     "pack_snapshots",
+    "percent",
     "prefixed",
     "printable",
     "require_memory",

@@ -21,6 +21,7 @@ from factormix.core.engine import (
     open_board,
     run_each,
 )
+from factormix.registry.engine import registry
 
 _WORTH_PROCESSES = 1e8  # Cell visits below which starting workers costs more than it saves.
 _WORTH_A_FORK = 2e6
@@ -61,7 +62,7 @@ class Crew:
     def starter(self, workers: int, *, threads: bool, fork: bool) -> Starter:
         """Forks where they are wanted and safe; else joblib's threads, or its processes."""
         if fork and workers > 1 and self.may_fork:
-            return functools.partial(forked, workers=workers)
+            return functools.partial(forked, n_helpers=workers - 1)
 
         def results(tasks: Sequence[Callable[[], Any]]) -> Iterator[Any]:
             yield from run_each(tasks, workers, share_memory=threads)
@@ -77,6 +78,27 @@ class Crew:
         tasks = [functools.partial(_on_one_thread, task) for task in tasks]
         start = self.starter(workers, threads=threads, fork=fork)
         return run_watched(tasks, start, label, self.progress)
+
+    def share(self, tasks: Sequence[Callable[[], Any]]) -> list[Any]:
+        """The results of tasks so brief that only a fork starts soon enough to help."""
+        workers = min(self.workers(), len(tasks)) if self.may_fork else 1
+        if workers <= 1:
+            return [task() for task in tasks]
+        with forked(tasks, workers - 1) as results:
+            return list(results)
+
+    @contextlib.contextmanager
+    def ahead(self, task: Callable[[], Any]) -> Iterator[Callable[[], Any]]:
+        """Gives a function that gives the task's result, which a fork may work out meanwhile.
+
+        Not if there are plugins, since one may use a library that does not survive a fork.
+        """
+        built_in = set(registry().origins.values()) == {"factormix"}
+        if not (built_in and self.may_fork and self.workers() > 1):
+            yield task
+            return
+        with forked([task], 1) as results:
+            yield functools.partial(next, results)
 
     def compile(self, models: Sequence[Model], *, fork: bool) -> None:
         """On all cores, if these models have never run here."""

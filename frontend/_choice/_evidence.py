@@ -5,6 +5,7 @@ import numpy as np
 
 from factormix._input import Table
 from factormix._prepare import Prepared
+from factormix._work import crew
 from factormix.core import Array, Problem
 from factormix.core.engine import generator
 from factormix.core.partitions import spaced
@@ -104,7 +105,12 @@ def _gains(
     tested = problem.take(rows)
     cells = _adjusted(_tested_cells(table, prepared, tested, rows, rng), tested.covariates)
     starts = [splits.cut(count)[rows] for count in _STARTS if count <= len(splits) + 1]
-    return [mixture_gain(tamed(cells), starts), mixture_gain(normal_scores(cells), starts)]
+    return crew().share(
+        [
+            lambda: mixture_gain(tamed(cells), starts),
+            lambda: mixture_gain(normal_scores(cells), starts),
+        ]
+    )
 
 
 def gather(

@@ -8,11 +8,13 @@ A mixture also gains from the mere shape of one population's columns. So it is t
 long-tailed columns made normal, and with all of them. The second is safer, and the first keener.
 """
 
+import functools
 import math
 from collections.abc import Sequence
 
 import numpy as np
 
+from factormix._work import crew
 from factormix.core import Array
 
 from ._splits import Splits
@@ -146,17 +148,22 @@ def tamed(cells: Array) -> Array:
     return cells
 
 
-def oneness(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
-    """(splits,): 0 if two populations fit its rows better than one; else more, the more rows."""
+def _oneness_of(points: Array, side: Array) -> float:
     from scipy.special import expit
 
-    measures = np.zeros(len(splits))
+    gain = mixture_gain(tamed(points), [side], _QUICK_WIDTHS, _QUICK_ROUNDS)
+    no_gain = expit((_CHANCE_GAIN - gain) / _GAIN_SPREAD)
+    return no_gain * math.log(len(points) / _FEWEST_ROWS)
+
+
+def oneness(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
+    """(splits,): 0 if two populations fit its rows better than one; else more, the more rows."""
+    tasks = {}
     for split in range(len(splits)):
         rows, side = splits.sides(split)
         if len(rows) > _FEWEST_ROWS:
             some = rng.permutation(len(rows))[:_MOST_ROWS]
-            cells = tamed(points[rows[some]])
-            gain = mixture_gain(cells, [side[some]], _QUICK_WIDTHS, _QUICK_ROUNDS)
-            no_gain = expit((_CHANCE_GAIN - gain) / _GAIN_SPREAD)
-            measures[split] = no_gain * math.log(len(some) / _FEWEST_ROWS)
+            tasks[split] = functools.partial(_oneness_of, points[rows[some]], side[some])
+    measures = np.zeros(len(splits))
+    measures[list(tasks)] = crew().share(list(tasks.values()))
     return measures

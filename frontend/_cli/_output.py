@@ -17,11 +17,12 @@ from factormix._views import (
     assignments,
     imputed,
     markers,
+    page,
     profiles,
     write_csv,
     write_frame,
-    write_report,
 )
+from factormix._work import crew
 from factormix.core import FactormixError
 from factormix.core.engine import whole_file
 
@@ -52,16 +53,20 @@ class Output:
 
     def write(self, fit: Fit, summarise: Callable[[], Any], all_probabilities: bool) -> None:
         """The fit first, since all the rest can be made again from it."""
-        fit.save(self.folder / "fit.nc", overwrite=True)
-        # An older run's files must not outlast it. Those that are replaced keep their modes.
-        stale = set(_RESULTS[1:])
-        try:
-            for name in self._write_views(fit, summarise, all_probabilities):
-                stale.remove(name)
-        finally:
-            for name in stale:
-                with contextlib.suppress(OSError):
-                    (self.folder / name).unlink()
+        with crew().ahead(lambda: page(fit, summarise())) as report:
+            fit.save(self.folder / "fit.nc", overwrite=True)
+            # An older run's files must not outlast it. Those that are replaced keep their modes.
+            stale = set(_RESULTS[1:])
+            try:
+                for name in self._write_views(fit, summarise, all_probabilities):
+                    stale.remove(name)
+                with whole_file(self.folder / "report.html") as partial:
+                    partial.write_bytes(report().encode())
+                stale.remove("report.html")
+            finally:
+                for name in stale:
+                    with contextlib.suppress(OSError):
+                        (self.folder / name).unlink()
 
     def _write_views(
         self, fit: Fit, summarise: Callable[[], Any], all_probabilities: bool
@@ -100,8 +105,6 @@ class Output:
             with whole_file(self.folder / name) as partial:
                 partial.write_text(text, encoding="utf-8")
             yield name
-        write_report(fit, self.folder / "report.html", overwrite=True, summary=summary)
-        yield "report.html"
 
     def is_finished(self) -> bool:
         """Whether the run in the checkpoints has written its results."""

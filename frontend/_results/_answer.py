@@ -154,7 +154,18 @@ class Answer(Estimates):
             return self._share_limits(k, level)
         if k is None and name not in ("loadings", "correlation"):
             return np.stack([self._limits(name, c, level) for c in range(self.n_clusters)], axis=1)
-        return _intervals.of_cluster(self, self._posterior, name, k, level)
+        if name != "means":
+            return _intervals.of_cluster(self, self._posterior, name, k, level)
+        self._check_cluster(k)
+        if (k, level) not in self._mean_limits:
+            limits = _intervals.of_cluster(self, self._posterior, name, k, level)
+            self._mean_limits[k, level] = limits
+        return self._mean_limits[k, level].copy()
+
+    @functools.cached_property
+    def _mean_limits(self) -> dict[tuple[int, float], Array]:
+        """By cluster and level. They are slow for a wide table, and several views want them."""
+        return {}
 
     def _score_limits(self, k: int | None, tails: Array) -> Array:
         from scipy.special import ndtri

@@ -8,6 +8,7 @@ import numpy as np
 from factormix._choice import Splits
 from factormix.core import Array, FactormixError
 from factormix.core.consensus import Branches, Consensus
+from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, group_sums, kmeans, spaced
 from factormix.core.spectrum import embed
 from factormix.plugins.post import canonical
@@ -85,9 +86,8 @@ class Tree:
         for s in range(min(len(self), self.chosen + 4)):
             sides = "{:,} | {:,}".format(*self.sizes[s])
             mark = "  <- chosen" * (s + 2 == self.chosen)
-            lines.append(
-                f"{s + 2:>8}  {sides:<16}{self.support[s]:>9.0%}{self.separation[s]:>12.1f}{mark}"
-            )
+            support = percent(self.support[s])
+            lines.append(f"{s + 2:>8}  {sides:<16}{support:>9}{self.separation[s]:>12.1f}{mark}")
         return "\n".join([*lines, f"It can be cut into 1 to {self.most} clusters."])
 
 

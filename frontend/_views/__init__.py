@@ -4,7 +4,7 @@ from . import _beside as beside
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit, load
 from ._markers import markers
-from ._page import write_report
+from ._page import page
 from ._selection_plot import selection_plot
 from ._summary import model_line
 from ._tables import assignments, imputed, profiles
@@ -18,11 +18,11 @@ __all__ = [
     "load",
     "markers",
     "model_line",
+    "page",
     "profiles",
     "selection_plot",
     "text_table",
     "write_csv",
     "write_frame",
-    "write_report",
     "write_rows",
 ]

@@ -7,9 +7,9 @@ from collections.abc import Mapping
 from typing import Any
 
 from factormix._prepare import TYPES_NOTE
-from factormix.core.engine import listed
+from factormix.core.engine import listed, percent
 
-from ._numbers import counted, percent
+from ._numbers import counted
 
 SURE = 0.9
 MOST_CLASSES = 50  # That a table against the clusters lists.
@@ -33,8 +33,8 @@ def chance(summary: Mapping[str, Any], count: int) -> str:
     if summary["counted"] == "splits":
         return f"probability {percent(min(share, 0.99))}"
     if summary["counted"] == "refits":
-        return f"in {share:.0%} of the refits"
-    return f"in {share:.0%} of the draws{_COUNTED[summary['counted']]}"
+        return f"in {percent(share)} of the refits"
+    return f"in {percent(share)} of the draws{_COUNTED[summary['counted']]}"
 
 
 def evidence(summary: Mapping[str, Any]) -> str:

@@ -11,13 +11,6 @@ def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
 
 
-def percent(share: float) -> str:
-    """Nearly all is not rounded to all, nor nearly none to none."""
-    if 0 < share < 0.005:
-        return "under 1%"
-    return f"{min(share, 0.99) if share < 1 - 1e-9 else 1:.0%}"
-
-
 def decimals_for(spread: float) -> int:
     """Enough to show a tenth of this spread."""
     if not 0 < spread < _LARGEST_SPREAD:

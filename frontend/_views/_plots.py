@@ -4,6 +4,7 @@ import numpy as np
 
 from factormix._input import dense
 from factormix.core.consensus import Branches
+from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, spaced
 
 from ._canvas import (
@@ -190,7 +191,7 @@ class Plots(ClusterPlots):
             ends[stay] = at
             heights[stay] = (heights[stay] + heights[leaf]) / 2
             axes.annotate(
-                f"{tree.support[leaf - 1]:.0%}",
+                percent(tree.support[leaf - 1]),
                 (at, heights[stay]),
                 (-2, 2),
                 textcoords="offset points",

@@ -4,11 +4,10 @@ import textwrap
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from factormix.core.engine import printable
+from factormix.core.engine import percent, printable
 
 from . import _beside, _headline
 from ._headline import MOST_CLASSES, SURE
-from ._numbers import percent
 
 _WIDTH = 100
 _GLUE = "\N{NO-BREAK SPACE}"

@@ -21,7 +21,7 @@ def slowly(value, then=lambda: None):
 
 
 def test_results_come_in_order_from_several_processes():
-    with forked([functools.partial(slowly, i) for i in range(12)], 3) as results:
+    with forked([functools.partial(slowly, i) for i in range(12)], 2) as results:
         values, processes = zip(*results, strict=True)
     assert values == tuple(range(12))
     assert len(set(processes)) > 1
@@ -34,13 +34,13 @@ def test_the_work_of_a_killed_helper_is_done_again():
         if os.getpid() != caller:
             os.kill(os.getpid(), signal.SIGKILL)
 
-    with forked([functools.partial(slowly, i, die) for i in range(6)], 2) as results:
+    with forked([functools.partial(slowly, i, die) for i in range(6)], 1) as results:
         assert list(results) == [(i, caller) for i in range(6)]
 
 
 def test_an_error_reaches_the_caller():
     tasks = [functools.partial(slowly, 0), lambda: 1 / 0, functools.partial(slowly, 2)]
-    with pytest.raises(ZeroDivisionError), forked(tasks, 2) as results:
+    with pytest.raises(ZeroDivisionError), forked(tasks, 1) as results:
         list(results)
 
 

@@ -8,11 +8,11 @@ import numpy as np
 
 from factormix._results import Answer, Lines, Workings
 from factormix.core import Array
-from factormix.core.engine import printable
+from factormix.core.engine import percent, printable
 
 from .._headline import SURE
 from .._marks import correlations
-from .._numbers import decimals_for, number, percent
+from .._numbers import decimals_for, number
 from ._columns import Column, clustered_columns, other_columns, shown_places, telling_pair
 from ._levels import Level, Levels
 
@@ -30,7 +30,7 @@ def _range(limits: Array, spell: Any) -> str:
 def _share_spelling(share: float) -> Any:
     """A small share gets decimals, or its range would read 0% to 0%."""
     decimals = 0 if share >= 0.05 else 1 if share >= 0.005 else 2
-    return f"{{:.{decimals}%}}".format
+    return functools.partial(percent, decimals=decimals)
 
 
 class Content:

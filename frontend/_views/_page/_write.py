@@ -16,7 +16,7 @@ import numpy as np
 from factormix._results import Answer, Workings
 from factormix._work import crew
 from factormix.core import FactormixError
-from factormix.core.engine import one_blas_thread, printable, whole_file
+from factormix.core.engine import one_blas_thread, percent, printable, whole_file
 
 from .. import _beside, _headline, _numbers
 from .._summary import Summary, without_criteria
@@ -61,7 +61,7 @@ def _template() -> Any:
     )
     environment.filters |= {
         "number": _numbers.number,
-        "percent": _numbers.percent,
+        "percent": percent,
         "counted": _numbers.counted,
         "text": printable,
     }
@@ -122,11 +122,9 @@ def page(fit: Answer, summary: Summary | None = None) -> str:
     )
 
 
-def write_report(
-    fit: Answer, path: str | os.PathLike[str], overwrite: bool, summary: Summary | None = None
-) -> None:
+def write_report(fit: Answer, path: str | os.PathLike[str], overwrite: bool) -> None:
     with whole_file(path, overwrite=overwrite) as partial:
-        partial.write_bytes(page(fit, summary).encode())
+        partial.write_bytes(page(fit).encode())
 
 
 def in_notebook(fit: Answer) -> str:
