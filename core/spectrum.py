@@ -9,6 +9,13 @@ __all__ = ["count_factors", "embed", "noise_levels", "principal_axes"]
 _MOST_FACTORS = 50
 _MOST_ROWS = 5000
 _SPARE_AXES, _ITERATIONS = 10, 5
+_TALL = 2  # Rows to a column.
+
+
+def _singular_of_tall(matrix: Array) -> tuple[Array, Array]:
+    """Singular values and right vectors. Those under 1e-7 of the largest are lost in rounding."""
+    squares, vectors = np.linalg.eigh(matrix.T @ matrix)
+    return np.sqrt(np.maximum(squares[::-1], 0)), vectors.T[::-1]
 
 
 def _leading_singular(matrix: Array, rank: int) -> tuple[Array, Array]:
@@ -40,10 +47,12 @@ def principal_axes(centred: Array, count: int) -> tuple[Array, Array]:
     variances = np.zeros(count)
     axes = np.zeros((count, n_columns))
     if rank:
-        if min(n_rows, n_columns) <= max(2 * rank + 40, 100):
-            _, singular, vectors = np.linalg.svd(centred, full_matrices=False)
-        else:
+        if min(n_rows, n_columns) > max(2 * rank + 40, 100):
             singular, vectors = _leading_singular(centred, rank)
+        elif n_rows >= _TALL * n_columns:
+            singular, vectors = _singular_of_tall(centred)
+        else:
+            _, singular, vectors = np.linalg.svd(centred, full_matrices=False)
         variances[:rank] = singular[:rank] ** 2 / n_rows
         axes[:rank] = vectors[:rank]
     return variances, axes

@@ -125,10 +125,14 @@ def normal_scores(cells: Array) -> Array:
     """Each column made normal by its ranks, with the spread that it had."""
     from scipy.special import ndtri
 
-    ranks = np.empty(cells.shape)
-    for j, (column, ranked) in enumerate(zip(cells.T, np.sort(cells.T), strict=True)):
-        ranks[:, j] = np.searchsorted(ranked, column) + np.searchsorted(ranked, column, "right")
-    return ndtri(ranks / (2 * len(cells))) * cells.std(axis=0)
+    n = len(cells)
+    columns = np.ascontiguousarray(cells.T)
+    halves = np.empty(columns.shape, int)  # Twice the rank, less 1; ties get their middle one.
+    for j, order in enumerate(np.argsort(columns)):
+        ranked = columns[j, order]
+        halves[j, order] = ranked.searchsorted(ranked) + ranked.searchsorted(ranked, "right")
+    scores = ndtri(np.arange(2 * n) / (2 * n))
+    return scores[halves.T] * cells.std(axis=0)
 
 
 def _long_tailed(cells: Array) -> Array:

@@ -55,15 +55,17 @@ def update_clusters(
             for g in range(h):
                 factor[h, g] = rng.standard_normal()
             shift[h, 0] = rng.standard_normal() / math.sqrt(head[1])
+        # With S = R R' and Bartlett's factor A, Omega^-1 has the root R A'^-1.
+        solve_upper(factor, shift, q)
         solve_upper(root, factor, q)
         product_nt(factor, factor, precision)
         for h in range(q):
             for g in range(q):
                 latent_precisions[k, h, g] = precision[h, g]
-        cholesky(precision, q)
-        solve_upper(precision, shift, q)
-        for h in range(q):
-            latent_means[k, h] = centre[h] + shift[h, 0]
+            mean = centre[h]
+            for g in range(h + 1):
+                mean += root[h, g] * shift[g, 0]
+            latent_means[k, h] = mean
 
 
 @kernel

@@ -61,16 +61,20 @@ def _fill_terms(centre: Array, inverse: Array, terms: Array) -> None:
 
 
 @kernel
-def _fill_seat(c: int, heads: Array, q: int, degrees: float, discount: float, seats: Array) -> None:
-    size = heads[c, 0]
-    nu = degrees + size
+def _fill_seat(
+    c: int, heads: Array, q: int, degrees: float, discount: float, by_size: Array, seats: Array
+) -> None:
+    """``by_size`` keeps what the odds owe to a size alone, since lgamma is slow; 0 until needed."""
+    size = int(heads[c, 0])
+    for others in range(max(size - 1, 0), size + 1):
+        if by_size[others] == 0.0:
+            seating = math.log(others - discount) if others else 0.0
+            by_size[others] = seating + log_gamma_ratio(degrees + others, q)
     height = -0.5 * heads[c, 2]
     seats[_KAPPA, c] = heads[c, 1]
-    seats[_POWER, c] = 0.5 * (nu + 1.0)
-    seats[_JOINING, c] = height + log_gamma_ratio(nu, q) + (math.log(size - discount) if c else 0.0)
-    seats[_STAYING, c] = -math.inf
-    if size > 1.0:
-        seats[_STAYING, c] = height + log_gamma_ratio(nu - 1.0, q) + math.log(size - 1.0 - discount)
+    seats[_POWER, c] = 0.5 * (degrees + size + 1.0)
+    seats[_JOINING, c] = height + by_size[size]
+    seats[_STAYING, c] = height + by_size[size - 1] if size > 1 else -math.inf
 
 
 @kernel
@@ -157,13 +161,14 @@ def reseat_rows(
     n_places = _whole_strides(room + 1)
     places = _empty_places(n_places, q)
     heads, centres, inverses, terms, seats = places
+    by_size = np.zeros(len(labels) + 1)
     used = start = 0
     for c in range(room + 1):
         size = sizes[c - 1] if c else 0
         if size or c == 0:
             _fill_place(c, order[start : start + size], scores, row_weights, prior, places)
             _fill_terms(centres[c], inverses[c], terms[c])
-            _fill_seat(c, heads, q, prior[1], discount, seats)
+            _fill_seat(c, heads, q, prior[1], discount, by_size, seats)
             start += size
             used = _whole_strides(c + 1)
     monomials = np.zeros((terms.shape[1], _BLOCK))
@@ -210,6 +215,6 @@ def reseat_rows(
                 distance = direction(point, centres[c], inverses[c], toward)
                 absorb(point, change, toward, distance, heads[c], centres[c], inverses[c])
                 _fill_terms(centres[c], inverses[c], terms[c])
-                _fill_seat(c, heads, q, prior[1], discount, seats)
+                _fill_seat(c, heads, q, prior[1], discount, by_size, seats)
                 _measure_again(c, terms, monomials, distances)
     return len(labels)

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, kernel
-from factormix.core.linalg import cholesky, product_nt, solve_lower, solve_upper
+from factormix.core.linalg import cholesky, product_nt, solve_upper
 
 Prior = tuple[float, float, float]
 
@@ -50,11 +50,11 @@ def summarise(
 
 @kernel
 def invert(root: Array, inverse: Array) -> None:
-    inverse.fill(0.0)
+    half = np.zeros(root.shape)
     for h in range(len(root)):
-        inverse[h, h] = 1.0
-    solve_lower(root, inverse, len(root))
-    solve_upper(root, inverse, len(root))
+        half[h, h] = 1.0
+    solve_upper(root, half, len(root))
+    product_nt(half, half, inverse)
 
 
 @kernel

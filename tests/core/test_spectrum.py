@@ -6,8 +6,8 @@ import pytest
 from factormix.core.spectrum import principal_axes
 
 
-@pytest.mark.parametrize("shape", [(150, 400), (400, 150)])
-def test_the_leading_axes_of_a_large_matrix(shape):
+@pytest.mark.parametrize("shape", [(150, 400), (400, 150), (400, 20), (20, 400)])
+def test_the_leading_axes_of_any_shape(shape):
     rng = np.random.default_rng(0)
     signal = rng.normal(size=(shape[0], 3)) * [3, 2, 1] @ rng.normal(size=(3, shape[1]))
     cells = signal + rng.normal(size=shape)
