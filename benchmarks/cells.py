@@ -24,6 +24,7 @@ from sklearn.metrics import adjusted_rand_score
 
 GENES, CLUSTERS, BLOCK, DEPTH = 2000, 20, 20_000, 220
 CAP = 2_500_000_000
+TURNS = 3
 
 SCANPY = """
 import sys, numpy, scanpy
@@ -96,26 +97,52 @@ def tell(name, cost, labels, found):
     )
 
 
-def compare(n, *, peer=False, cap=None):
+def our_words(folder):
+    command = [sys.executable, "-m", "factormix", "fit", folder / "cells.h5ad"]
+    return [*command, "--out", folder / "out", "--overwrite", "--quiet"]
+
+
+def our_labels(folder):
+    return pd.read_csv(folder / "out" / "clusters.csv", usecols=["cluster"]).cluster.to_numpy()
+
+
+def alone(n, cap=None):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
-        labels, path = write_cells(folder / "cells.h5ad", n), str(folder / "cells.h5ad")
-        words = [sys.executable, "-m", "factormix", "fit", path, "--out", folder / "out", "--quiet"]
-        if not (cost := run(words, cap)):
+        labels = write_cells(folder / "cells.h5ad", n)
+        cost = run(our_words(folder), cap)
+        if not cost:
             raise SystemExit("The fit failed.")
-        found = pd.read_csv(folder / "out" / "clusters.csv", usecols=["cluster"]).cluster
-        tell(f"factormix{f' under {cap / 1e9} GB' if cap else ''}", cost, labels, found.to_numpy())
+        title = f"factormix under {cap / 1e9} GB" if cap else "factormix"
+        tell(title, cost, labels, our_labels(folder))
+    return cost[0]
+
+
+def beside_scanpy(n):
+    """Medians of several turns. Both programs compile at first, so one turn is not counted."""
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        labels = write_cells(folder / "cells.h5ad", n)
         python = os.environ.get("FACTORMIX_SCANPY", sys.executable)
-        if peer and (theirs := run([python, "-c", SCANPY, path, folder / "leiden.npy"])):
-            tell("scanpy", theirs, labels, np.load(folder / "leiden.npy"))
+        ours = our_words(folder)
+        theirs = [python, "-c", SCANPY, folder / "cells.h5ad", folder / "leiden.npy"]
+        if not run(ours):
+            raise SystemExit("The fit failed.")
+        commands = [ours, theirs] if run(theirs) else [ours]
+        turns = [[run(words) for words in commands] for _ in range(TURNS)]
+        cost, *peer = np.median(turns, axis=0)
+        tell("factormix", cost, labels, our_labels(folder))
+        if peer:
+            tell("scanpy", peer[0], labels, np.load(folder / "leiden.npy"))
+            print(f"  factormix takes {cost[0] / peer[0][0]:.2f} of scanpy's time")
     return cost[0]
 
 
 if __name__ == "__main__":
     runs = {
-        "small": lambda: compare(100_000, peer=True),
-        "million": lambda: compare(1_000_000),
-        "capped": lambda: compare(3_200_000, cap=CAP),
+        "small": lambda: beside_scanpy(100_000),
+        "million": lambda: alone(1_000_000),
+        "capped": lambda: alone(3_200_000, cap=CAP),
     }
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=runs, default=list(runs))
