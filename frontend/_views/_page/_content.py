@@ -28,8 +28,9 @@ def _range(limits: Array, spell: Any) -> str:
 
 
 def _share_spelling(share: float) -> Any:
-    """A small share gets decimals, or its range would read 0% to 0%."""
-    decimals = 0 if share >= 0.05 else 1 if share >= 0.005 else 2
+    """A share near none or all gets decimals, or both ends of its range would read alike."""
+    margin = min(share, 1 - share)
+    decimals = 0 if margin >= 0.05 or share == 1 else 1 if margin >= 0.005 else 2
     return functools.partial(percent, decimals=decimals)
 
 

@@ -14,6 +14,7 @@ SIDE = 1000
 _MARGIN = 0.04
 _MOST_DOTS, _BINS, _MOST_TICKS = 5000, 30, 8
 _JITTER = 0.3
+_SMALL_SHARE, _LIFT = 0.05, 30  # A small cluster's number goes above it, or it could hide it.
 
 
 def _scaled(values: Array, low: float, high: float) -> Array:
@@ -59,7 +60,9 @@ def scatter(across: Column, up: Column, labels: Array, with_axes: bool) -> dict[
     for k in np.unique(labels[shown]).tolist():
         dots = points[shown[labels[shown] == k]].astype(int)
         paths.append((k, "".join(f"M{x} {y}h0" for x, y in dots.tolist())))
-        tags.append((k, *np.median(dots, axis=0).astype(int).tolist()))
+        x, y = np.median(dots, axis=0).astype(int).tolist()
+        is_small = len(dots) < _SMALL_SHARE * len(shown)
+        tags.append((k, x, y - _LIFT if is_small else y))
     return {
         "paths": paths,
         "tags": tags if labels.max() else [],

@@ -3,6 +3,10 @@
 const INK = "#23527c";
 const MOST_TICKS = 12;
 
+// A cluster with under this share of the points has its tag lifted, or the tag could hide it.
+const SMALL_SHARE = 0.05;
+const LIFT_PIXELS = 16;
+
 // Bokeh would read a string between dollar signs as TeX.
 const plain = (words, most) => new Bokeh.PlainText({ text: shortened(words, most) });
 
@@ -61,12 +65,12 @@ class Scatter {
     const size = Math.min(Math.max(200 / Math.sqrt(x.length), 3), 9);
     const colours = { fill_color: [], line_color: [] };
     this.dots = new Bokeh.ColumnDataSource({ data: { x: [], y: [], ...colours } });
-    this.tags = new Bokeh.ColumnDataSource({ data: { x: [], y: [], text: [] } });
+    this.tags = new Bokeh.ColumnDataSource({ data: { x: [], y: [], y_offset: [], text: [] } });
     this.ring = new Bokeh.ColumnDataSource({ data: { x: [], y: [] } });
     const look = { size, alpha: 0.8, source: this.dots };
     this.figure.scatter({ ...fields("x", "y", "fill_color", "line_color"), ...look });
     this.figure.text({
-      ...fields("x", "y", "text"),
+      ...fields("x", "y", "y_offset", "text"),
       source: this.tags,
       text_align: "center",
       text_baseline: "middle",
@@ -100,9 +104,11 @@ class Scatter {
     for (const point of points) members[state.clusterOf(point)].push(point);
     const tagged = [...members.keys()].filter((k) => members.length > 1 && members[k].length);
     const middles = tagged.map((k) => middleOf(members[k], x, y));
+    const isSmall = (k) => members[k].length < SMALL_SHARE * points.length;
     this.tags.data = {
       x: middles.map((point) => x[point]),
       y: middles.map((point) => y[point]),
+      y_offset: tagged.map((k) => (isSmall(k) ? -LIFT_PIXELS : 0)),
       text: tagged.map((k) => shortened(state.title(k), 20)),
     };
     const found = state.foundPoint < 0 ? [] : [state.foundPoint];

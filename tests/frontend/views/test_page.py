@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import io
+import re
 import shutil
 import uuid
 
@@ -33,6 +34,7 @@ DRAWN = """(box) => {
     ];
     return {
         x: [...dots.x], colours: [...new Set(dots.line_color)], tags: [...tags.text],
+        lifts: [...tags.y_offset],
         ring: pixel(ring), bars: bars?.top.length, title: view.model.below[0].axis_label?.text,
     };
 }"""
@@ -167,6 +169,20 @@ def test_every_control(browser, hostile, width):
         expect(page.locator("#traces canvas").first).to_be_visible()
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert not page.locator("img, i, body b b").count()
+
+
+def test_a_rare_cluster_is_not_lost_in_rounding_or_under_its_tag(browser, tmp_path):
+    rows = np.random.default_rng(0).normal(size=(1500, 3))
+    rows[:6] += 12
+    fit = fm.fit(rows, "lpa", set={"mixing.components": 2}, sweeps=200, chains=1, progress=False)
+    assert list(fit.sizes) == [1494, 6]
+    fit.report(tmp_path / "report.html")
+    with opened(browser, tmp_path / "report.html") as page:
+        shares = re.search(r"1,494\s+([\d.]+)%\s+([\d.]+)% to ([\d.]+)%", page.inner_text("body"))
+        share, low, high = map(float, shares.groups())
+        assert share == pytest.approx(100 * fit.weights[0], abs=0.05)
+        assert low < share < high
+        assert page.evaluate(DRAWN, "map")["lifts"] == [0, -16]
 
 
 def test_without_scripts_and_in_print(browser, hostile):
