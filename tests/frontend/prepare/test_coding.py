@@ -63,8 +63,11 @@ def test_ties_among_measurements_make_no_clusters():
 
 
 def test_repeated_rows_are_not_new_evidence():
-    fit = auto(np.repeat(np.random.default_rng(0).normal(size=(40, 5)), 3, axis=0))
-    assert (fit.n_clusters, len(fit.labels)) == (1, 120)
+    rows = np.random.default_rng(0).normal(size=(40, 5))
+    once = auto(rows)
+    fit = auto(np.repeat(rows, 3, axis=0))
+    assert fit.n_clusters_posterior == pytest.approx(once.n_clusters_posterior)
+    np.testing.assert_array_equal(fit.labels, np.repeat(once.labels, 3))
     assert "40 distinct rows" in " ".join(fit.notes)
 
 

@@ -63,17 +63,19 @@ def test_the_headline_agrees_with_the_draws(model):
 
 @pytest.mark.slow
 def test_overlapping_clusters_keep_their_doubt():
-    """Over several data sets, since one's share of right rows varies by 0.02 by chance."""
+    """Over many tables, since one table's gap varies by 0.035 by chance."""
     gaps = []
-    for seed in range(4):
+    taken_for_one = []
+    for seed in range(30):
         values, labels = simulations.overlapping(np.random.default_rng(seed), 2.87)
         # Rows' probabilities are given the clusters; the doubt about those is the headline's.
         fit = fm.fit(values, sweeps=300, chains=2, jobs=1, progress=False)
-        assert fit.n_clusters_posterior[1] < 0.7
+        taken_for_one.append(fit.n_clusters_posterior[1] >= 0.7)
         fit = fit.cut(3)
         right = cross_tabulate(fit.labels, labels).max(axis=1).sum() / len(labels)
         gaps.append(np.mean(1 - fit.uncertainty) - right)
-    assert abs(np.mean(gaps)) < 0.05
+    assert abs(np.mean(gaps)) < 0.04
+    assert np.mean(taken_for_one) <= 0.2
 
 
 def test_components_that_hold_no_rows_are_named(blobs, quick):

@@ -51,7 +51,7 @@ PLANTED = {
         "max(p - h, 0) if triangular else p", "p", "update_column_precision.*'column_precision'"),
     "scores given a plugged-in latent mean": (
         "lamb", "placements._lamb_scores", "update_clusters",
-        "centre[h] + shift[h, 0]", "centre[h]", "latent|scores|data"),
+        "root[h, g] * shift[g, 0]", "0.0", "latent|scores|data"),
     "the concentration's shape is alpha + K": (
         "dp", "mixing.dp", "update_concentration",
         "alpha_shape + count", "concentration[0] + count", "concentration|labels"),
