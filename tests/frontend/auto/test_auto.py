@@ -85,8 +85,11 @@ def test_few_rows_are_not_said_to_shade_into_each_other():
 
 
 def test_clusters_too_close_to_tell_are_not_ruled_out():
-    fit = auto(simulations.overlapping(np.random.default_rng(0), 2.2)[0])
-    assert max(fit.n_clusters_posterior.values()) < 0.9
+    """On average. Single tables get anything from 0.3 to 0.97."""
+    tables = [simulations.overlapping(np.random.default_rng(seed), 2.2)[0] for seed in range(20)]
+    likeliest = [max(auto(table).n_clusters_posterior.values()) for table in tables]
+    assert np.mean(likeliest) < 0.9
+    assert max(likeliest) < 0.99
 
 
 def test_another_seed_or_order_of_columns_is_no_surprise(iris):
