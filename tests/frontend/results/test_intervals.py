@@ -81,13 +81,13 @@ def test_a_subset_of_the_rows_has_the_tables_variances_and_correlations(quick):
     covariance = np.outer(loadings, loadings) + 0.5 * np.eye(5)
     correlation = covariance / np.sqrt(np.outer(np.diag(covariance), np.diag(covariance)))
     ratios, held = [], []
-    for seed in range(12):
+    for seed in range(400):  # A table's intervals miss together, so its coverage varies by .11.
         values = np.random.default_rng(seed).multivariate_normal(np.zeros(5), covariance, 20_000)
         fit = quick(values, "fa", set={"rows": 1000}, chains=1, seed=seed)
         ratios.append(np.diag(fit.covariance(0)) / np.diag(covariance))
         held.append(holds(fit.interval("correlation", 0), correlation)[np.triu_indices(5, 1)])
     assert np.mean(ratios) == pytest.approx(1, abs=0.02)
-    assert np.mean(held) > 0.88
+    assert np.mean(held) > 0.9
 
 
 def test_principal_components_do_not_shrink_effects(quick):
