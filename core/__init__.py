@@ -4,7 +4,7 @@
 maths, and `labels` the steps that placements share.
 """
 
-from ._choices import Criterion, Evidence, Preset, Start
+from ._choices import Criterion, Evidence, Preset, RowCriterion, RowEvidence, Start
 from ._density import log_densities
 from ._draws import Draws, Snapshot
 from ._errors import FactormixError, FactormixWarning
@@ -50,6 +50,8 @@ __all__ = [
     "Preset",
     "Problem",
     "Rngs",
+    "RowCriterion",
+    "RowEvidence",
     "Shrinkage",
     "Snapshot",
     "Start",

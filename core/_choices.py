@@ -1,8 +1,9 @@
 """What a plugin can add beside the parts of a model: starts, presets and criteria."""
 
 import abc
+import math
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
@@ -37,6 +38,28 @@ class Preset(BasePart):
         """A `factormix.ModelSpec`."""
 
 
+class RowEvidence(Protocol):
+    """How well the draws fit each sampled row, in the data's own units.
+
+    Each array is worked out when it is first read, and cannot be written to.
+    """
+
+    @property
+    def log_likelihood(self) -> Array:
+        """(draws, rows), with clusters, scores and missing cells integrated out.
+
+        The draws are some of the trace's, evenly spaced, one chain after another.
+        """
+
+    @property
+    def loo(self) -> Array:
+        """(rows,): each one's log density given the other rows, by importance sampling."""
+
+    @property
+    def pareto_k(self) -> Array:
+        """(rows,): above about 0.7, a row's `loo` is unreliable."""
+
+
 @attrs.frozen(eq=False)
 class Evidence:
     """What a criterion is worked out from.
@@ -50,11 +73,14 @@ class Evidence:
         The rows that were sampled.
     central_log_likelihood
         Of the rows' posterior predictive densities, which no relabelling or rotation changes.
+    rows
+        Each row's own figures. A fit always gives them.
     """
 
     trace: Mapping[str, Array]
     n_rows: int
     central_log_likelihood: float
+    rows: RowEvidence | None = None
 
 
 class Criterion(BasePart):
@@ -66,3 +92,20 @@ class Criterion(BasePart):
     @abc.abstractmethod
     def value(self, evidence: Evidence) -> float:
         """The score of one fit."""
+
+
+class RowCriterion(Criterion):
+    """A sum over rows, in the data's own units.
+
+    `factormix.select` gives its standard errors, and compares scalings by it. It takes longer than
+    other criteria, so a summary leaves it out.
+    """
+
+    __slots__ = ()
+
+    @abc.abstractmethod
+    def row_values(self, rows: RowEvidence) -> Array:
+        """(rows,): each one's part of the score."""
+
+    def value(self, evidence: Evidence) -> float:
+        return math.nan if evidence.rows is None else float(self.row_values(evidence.rows).sum())

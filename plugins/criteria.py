@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from factormix.core import Array, Criterion, Evidence
+from factormix.core import Array, Criterion, Evidence, RowCriterion, RowEvidence
 
 
 def _best(evidence: Evidence, penalty: float, among: Array | bool = True) -> float:
@@ -70,3 +70,23 @@ class Dic(Criterion):
     def value(self, evidence: Evidence) -> float:
         mean = evidence.trace["log_likelihood"].mean()
         return float(4 * mean - 2 * evidence.central_log_likelihood)
+
+
+class Loo(RowCriterion):
+    """Each row's log density given the others, of Vehtari, Gelman and Gabry (2017)."""
+
+    name = "loo"
+
+    def row_values(self, rows: RowEvidence) -> Array:
+        return rows.loo
+
+
+class Waic(RowCriterion):
+    """Each row's ln(predictive density) - var l, of Watanabe (2010)."""
+
+    name = "waic"
+
+    def row_values(self, rows: RowEvidence) -> Array:
+        fits = rows.log_likelihood
+        predictive = np.logaddexp.reduce(fits, axis=0) - math.log(len(fits))
+        return predictive - fits.var(axis=0)

@@ -146,10 +146,13 @@ class Reduction:
         total = -0.5 * (free * np.log(2 * np.pi * self.left) + (free > 0) * rest / self.left)
         return total - seen @ np.log(self.scale) - len(self.axes) * np.log(self.unit)
 
-    def held_out(self, block: Array, folds: int) -> tuple[Array, Array]:
+    def held_out(
+        self, block: Array, folds: int, *, keeps_scales: bool = False
+    ) -> tuple[Array, Array]:
         """The points of a `filled` block's rows, and what the axes leave of them, as if new.
 
         Each fold is projected on the axes of the others, which are turned to match the true ones.
+        It takes the others' centres and scales too, unless for its points it ``keeps_scales``.
         """
         points = np.zeros((len(block), len(self.axes)))
         rests = np.empty_like(block)
@@ -168,7 +171,8 @@ class Reduction:
             reach = _REACH * self.spread / self.scale
             standard = np.clip((block[held] - centre) * factors, -reach, reach)
             left, _, right = np.linalg.svd(axes @ self.axes.T, full_matrices=False)
-            points[held] = standard @ axes.T @ left @ right / self.unit
+            projected = block[held] if keeps_scales else standard
+            points[held] = projected @ axes.T @ left @ right / self.unit
             rests[held] = standard - standard @ axes.T @ axes
         return points, rests
 

@@ -30,6 +30,7 @@ from .rows._replicate import Simulation
 from .rows._tsne import tsne
 from .rows._typicality import NOVEL
 from .run._convergence import convergence
+from .run._criteria import is_by_rows
 from .run._diagnostics import diagnose
 from .run._partitions import estimate_partition
 from .run._run import Chains, Doubt, Run, frequencies, of_kind
@@ -67,6 +68,7 @@ __all__ = [
     "from_draws",
     "has_log_odds",
     "has_relevance",
+    "is_by_rows",
     "measured",
     "moved_warnings",
     "of_kind",

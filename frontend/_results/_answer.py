@@ -29,6 +29,7 @@ from .rows._predict import NewRows
 from .rows._typicality import Typicality
 from .run import _criteria, _expand
 from .run._partitions import check_loss
+from .run._pointwise import Pointwise
 from .run._run import Doubt, Run, frequencies
 
 _Value = TypeVar("_Value")
@@ -92,6 +93,14 @@ class Answer:
     def _histograms(self) -> _replicate.Histograms:
         return _replicate.histograms(self._clustering)
 
+    @functools.cached_property
+    def _pointwise(self) -> Pointwise:
+        return Pointwise(self._run)
+
+    @functools.cached_property
+    def _quick_criteria(self) -> dict[str, float]:
+        return _criteria.values(self._pointwise, by_rows=False)
+
     # The run
 
     @property
@@ -135,8 +144,13 @@ class Answer:
 
     @_Result
     def criteria(self) -> dict[str, float]:
-        """Information criteria; higher is better."""
-        return _criteria.criteria(self._run)
+        """Information criteria; higher is better.
+
+        ``loo`` and ``waic`` are the expected log density of as many new rows as were sampled, in
+        the data's own units. Looking one up warns if it is unreliable. For its standard error and
+        each row's Pareto k, use ``arviz.loo(fit.to_arviz())``.
+        """
+        return _criteria.criteria(self._pointwise, self._quick_criteria)
 
     # The data
 

@@ -17,6 +17,7 @@ from .estimates._posterior import Posterior
 from .rows import _predict
 from .rows._embedding import Embedding
 from .rows._replicate import Histograms
+from .run._pointwise import Pointwise
 from .run._run import Doubt
 
 
@@ -96,6 +97,18 @@ class Workings:
     @property
     def posterior(self) -> Posterior:
         return self._fit._posterior
+
+    @property
+    def pointwise(self) -> Pointwise:
+        """Under the `draws`, which for a maximum are those of its Bayesian fit."""
+        if self.run.chains:
+            return Pointwise(self.clustering.by_chains.run)
+        return self._fit._pointwise
+
+    @property
+    def quick_criteria(self) -> dict[str, float]:
+        """`Fit.criteria` without those that are sums over rows."""
+        return dict(self._fit._quick_criteria)
 
     @property
     def histograms(self) -> Histograms:

@@ -54,7 +54,7 @@ class Summary(dict[str, Any]):
 
     @classmethod
     def of(cls, fit: Answer) -> "Summary":
-        return cls(without_criteria(fit), criteria=_json_safe(fit.criteria))
+        return cls(without_criteria(fit), criteria=_json_safe(Workings(fit).quick_criteria))
 
     def to_json(self) -> str:
         return json.dumps(self, indent=2, allow_nan=False) + "\n"

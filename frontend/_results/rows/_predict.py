@@ -1,7 +1,6 @@
 """New rows: how they are read, their clusters and their densities."""
 
 import functools
-import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -18,7 +17,7 @@ from factormix.core.partitions import spaced
 from ..clusters._clustering import Clustering
 from ..clusters._parameters import n_averaged
 from ..run._batches import Batches
-from ..run._criteria import rough_fits, shortfall
+from ..run._pointwise import log_likelihoods, predictive
 from ..run._run import Run
 from ._scale import scale_doubts
 
@@ -66,13 +65,7 @@ def probabilities(clustering: Clustering, new: NewRows) -> Array:
 
 
 def _score_block(prepared: Prepared, snapshots: Sequence[Snapshot], rows: Rows) -> Array:
-    from scipy.special import logsumexp
-
-    cells = Cells.of(prepared, rows)
-    with np.errstate(over="ignore", invalid="ignore"):
-        rough = logsumexp(rough_fits(snapshots, cells), axis=0) - math.log(len(snapshots))
-    jacobian = prepared.log_jacobian(rows, (cells.low, cells.high))
-    return rough + shortfall(snapshots, cells) + jacobian
+    return predictive(log_likelihoods(prepared, snapshots, rows))
 
 
 def log_densities(clustering: Clustering, new: NewRows) -> Array:

@@ -1,46 +1,20 @@
 """What information criteria are worked out from."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from factormix._components import Cells
-from factormix.core import Array, Evidence, Snapshot, log_densities
-from factormix.core.engine import log_priors
+from factormix.core import Array, Evidence, RowCriterion, Snapshot
+from factormix.core.engine import warn
 from factormix.core.partitions import spaced
 from factormix.registry.engine import registry
 
+from ._pointwise import Pointwise, predictive, rough_fits, shortfall
 from ._run import Run
 
-_SNAPSHOTS, _ROWS = 24, 1000
-_EXACT_SNAPSHOTS, _EXACT_ROWS = 3, 300
-
-
-def shortfall(snapshots: Sequence[Snapshot], cells: Cells) -> Array:
-    """(rows,): what rough log densities lack. It varies little between draws, so few will do."""
-    from scipy.special import logsumexp
-
-    if cells.high is None or not snapshots[0].loadings.size:
-        return np.zeros(len(cells))
-
-    def mixed(snapshot: Snapshot, rough: bool) -> Array:
-        each = log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=rough)
-        return logsumexp(each, 1, snapshot.weights)
-
-    some = [snapshots[s] for s in spaced(len(snapshots), _EXACT_SNAPSHOTS)]
-    return np.mean([mixed(snapshot, False) - mixed(snapshot, True) for snapshot in some], axis=0)
-
-
-def rough_fits(snapshots: Sequence[Snapshot], cells: Cells) -> Array:
-    """(snapshots, rows): log densities of the working cells, less their `shortfall`."""
-    from scipy.special import logsumexp
-
-    fits = []
-    for snapshot in snapshots:
-        densities = log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=True)
-        fits.append(logsumexp(densities + log_priors(snapshot, cells.predictors), axis=1))
-    return np.array(fits)
+_SNAPSHOTS, _ROWS, _EXACT_ROWS = 24, 1000, 300
+_LEAVING_OUT = ("loo", "waic")
 
 
 def _fits(run: Run, snapshots: list[Snapshot], count: int) -> Array:
@@ -55,10 +29,9 @@ def _unidentified(snapshot: Snapshot, scale_free: Array) -> int:
     return len(np.setdiff1d(snapshot.noise[:, scale_free], snapshot.noise[:, ~scale_free]))
 
 
-def _evidence(run: Run) -> Evidence:
+def _evidence(rows: Pointwise) -> Evidence:
     """Where cells are latent, the trace is of the working cells, so the records' is worked out."""
-    from scipy.special import logsumexp
-
+    run = rows.run
     draws = run.draws
     n = len(run.prepared.rows)
     latent = draws.imputed.size > 0
@@ -73,17 +46,65 @@ def _evidence(run: Run) -> Evidence:
         trace["n_parameters"] += run.prepared.coding.n_free_cuts
         trace["n_parameters"] -= [_unidentified(snapshot, scale_free) for snapshot in snapshots]
     trace["n_parameters"] = trace["n_parameters"] + run.effects[0].size
-    gain = np.mean(logsumexp(fits, axis=0) - math.log(len(fits)) - fits.mean(axis=0))
-    return Evidence(trace, n, float(trace["log_likelihood"].mean() + n * gain))
+    gain = np.mean(predictive(fits) - fits.mean(axis=0))
+    return Evidence(trace, n, float(trace["log_likelihood"].mean() + n * gain), rows)
 
 
-def criteria(run: Run) -> dict[str, float]:
-    """A maximum has only the BIC of its table, since the others are of a posterior."""
-    known = registry().parts["criterion"].items()
+def is_by_rows(name: str) -> bool:
+    """Whether a criterion is a sum over rows."""
+    return issubclass(registry().find("criterion", name), RowCriterion)
+
+
+def values(rows: Pointwise, *, by_rows: bool) -> dict[str, float]:
+    """The criteria that are sums over rows, or else the others, which are quicker.
+
+    A maximum has only the BIC of its table, since the others are of a posterior.
+    """
+    run = rows.run
+    known = registry().parts["criterion"]
+    names = [name for name in known if is_by_rows(name) == by_rows]
     if run.is_maximum:
         trace = run.draws.trace
         penalty = trace["n_parameters"][0] * math.log(len(run.prepared.rows))
         bic = float(2 * trace["log_likelihood"][0] - penalty)
-        return {name: math.nan for name, _ in known} | {"bic": bic}
-    evidence = _evidence(run)
-    return {name: float(criterion().value(evidence)) for name, criterion in known}
+        return {name: bic if name == "bic" else math.nan for name in names}
+    evidence = _evidence(rows)
+    return {name: float(known[name]().value(evidence)) for name in names}
+
+
+class Criteria(dict[str, float]):
+    """Looking up ``loo`` or ``waic`` warns of any doubt about them. The others are not in doubt."""
+
+    def __init__(self, scores: Mapping[str, float], doubts: Sequence[str] = ()) -> None:
+        super().__init__(scores)
+        self._doubts = doubts
+
+    def __getitem__(self, name: str) -> float:
+        if name in _LEAVING_OUT:
+            for doubt in self._doubts:
+                warn(doubt)
+        return super().__getitem__(name)
+
+
+def _doubts(rows: Pointwise) -> list[str]:
+    prepared = rows.run.prepared
+    doubts = []
+    if rows.n_unreliable:
+        doubts.append(
+            f"Pareto k is too high for {rows.n_unreliable:,} of the {len(prepared.rows):,} rows, "
+            "so loo may be too high, and waic is unreliable too. If those are more than a few, "
+            "hold some rows out of the fit and use score_samples."
+        )
+    has_other_cells = not prepared.coding.all_measurements or prepared.sample.sides
+    if prepared.reduction and (has_other_cells or rows.run.table.n_missing):
+        doubts.append(
+            "Under reduce, loo and waic are of the table with its gaps filled, and with counts and "
+            "answers taken for measurements. Compare them only between fits with the same reduce."
+        )
+    return doubts
+
+
+def criteria(rows: Pointwise, quick: Mapping[str, float]) -> Criteria:
+    """The ``quick`` ones, and those that are sums over rows."""
+    doubts = [] if rows.run.is_maximum else _doubts(rows)
+    return Criteria({**quick, **values(rows, by_rows=True)}, doubts)
