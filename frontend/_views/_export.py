@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,6 +12,9 @@ from factormix.core import Array, FactormixError
 from factormix.core.engine import listed, unknown
 
 from ._summary import Summary
+
+if TYPE_CHECKING:
+    import xarray as xr
 
 _MOST_NUMBERS = 10_000_000
 _DIMS = {
@@ -43,6 +46,24 @@ def _relabelled(fit: Answer, name: str) -> Array:
     return np.stack(by_cluster, axis=1)
 
 
+def _log_likelihood(fit: Answer, posterior: "xr.Dataset") -> "xr.Dataset":
+    """Only of draws whose parameters were stored, under the numbers that the posterior gives them.
+
+    To repeat those, as the posterior does, would spoil the tails that `arviz.loo` fits.
+    """
+    import xarray as xr
+
+    workings = Workings(fit)
+    pointwise = workings.pointwise
+    values = workings.draws.by_chain(pointwise.log_likelihood).copy()
+    coords = {
+        "chain": posterior["chain"].values,
+        "draw": posterior["draw"].values[pointwise.places],
+        "row": fit.ids[workings.rows],
+    }
+    return xr.Dataset({"rows": (list(coords), values)}, coords)
+
+
 def to_arviz(fit: Answer, parameters: Sequence[str] | None) -> Any:
     from ._canvas import mpl  # noqa: F401  # ArviZ imports matplotlib too, and less carefully.
 
@@ -70,8 +91,12 @@ def to_arviz(fit: Answer, parameters: Sequence[str] | None) -> Any:
     posterior |= {name: draws.by_chain(_relabelled(fit, name)) for name in parameters}
     names = {"dims": {name: _DIMS[name] for name in parameters}, "coords": {"column": fit.columns}}
     if arviz.__version__.startswith("0."):
-        return arviz.from_dict(posterior=posterior, **names)
-    return arviz.from_dict({"posterior": posterior}, **names)
+        data = arviz.from_dict(posterior=posterior, **names)
+        data.add_groups(log_likelihood=_log_likelihood(fit, data.posterior))
+    else:
+        data = arviz.from_dict({"posterior": posterior}, **names)
+        data["log_likelihood"] = _log_likelihood(fit, data.posterior)
+    return data
 
 
 def _rows_of(fit: Answer, adata: Any) -> Array:

@@ -143,6 +143,10 @@ class Fit(Answer):
         """The traces, and relabelled ``weights``, ``means`` and ``loadings``, in ArviZ's container.
 
         By default, those of the three that have at most ten million numbers.
+
+        The group ``log_likelihood`` is for ``arviz.loo`` and ``arviz.compare``. It has each sampled
+        row's, in the data's own units, for evenly spaced draws. Under ``reduce``, counts, answers
+        and gaps have no such units, so compare those fits only at the same ``reduce``.
         """
         return _export.to_arviz(self, parameters)
 
