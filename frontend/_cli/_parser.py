@@ -172,7 +172,7 @@ def parser() -> argparse.ArgumentParser:
         "--criterion",
         default="bic",
         type=str.lower,
-        help="bic, bic-mcmc, aic-mcmc, bicm, aicm or dic",
+        help="bic, bic-mcmc, aic-mcmc, bicm, aicm, dic, loo or waic",
     )
     select.add_argument(
         "--bootstraps",

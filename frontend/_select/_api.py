@@ -24,7 +24,7 @@ from factormix.registry.engine import registry
 
 from ._classes import COMPONENTS, select_classes
 from ._grid import as_list, expand, select_by_draws
-from ._selection import Selection
+from ._selection import UNRELIABLE, Selection
 
 _OF_CLASSES = ("lca", "lpa")
 
@@ -113,7 +113,8 @@ def select(
         range(1, 6)}``.
     criterion
         ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm``,
-        ``aicm``, ``dic`` or a plugin's. Higher is better.
+        ``aicm``, ``dic``, ``loo``, ``waic`` or a plugin's. Higher is better. ``loo`` and ``waic``
+        have standard errors, and also compare models that differ in ``scaling`` or ``reduce``.
     bootstraps
         For ``lca`` and ``lpa``: test each number of classes against one fewer, on so many
         simulated tables. 99 is usual.
@@ -132,6 +133,7 @@ def select(
     ]
     of_best = {*result.best.warnings} - {*result.best.notes}
     departures = [note for note in result.notes if note in of_best]
-    for note in (*table.notes, *failures, *departures):
+    unreliable = [note for note in result.notes if UNRELIABLE in note]
+    for note in (*table.notes, *failures, *departures, *unreliable):
         warnings.warn(note, FactormixWarning, stacklevel=2)
     return result

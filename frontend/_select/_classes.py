@@ -17,7 +17,7 @@ from factormix.registry import ModelSpec
 
 from ._grid import comparable, select_by_draws
 from ._maxima import Family, Solution, bootstrap_p
-from ._selection import Selection
+from ._selection import DIFFERENCE_SE, SE, UNRELIABLE, Selection
 from ._winner import departure, fit_at_maximum
 
 COMPONENTS = "mixing.components"
@@ -118,17 +118,18 @@ def _doubts(named: dict[str, Solution]) -> list[str]:
 
 def _sampled(
     table: Table, named: dict[str, Solution], criterion: str, asked: Settings
-) -> tuple[str, Fit, dict[str, dict[str, Any]]]:
-    """The winner, its fit, and any criteria that needed every model's draws."""
+) -> tuple[str, Fit, dict[str, dict[str, Any]], list[str]]:
+    """The winner, its fit, and any criteria that needed every model's draws, with their notes."""
     specs = {name: solution.family.spec_for(solution.count) for name, solution in named.items()}
     if criterion == "bic":
         name = min(
             named, key=lambda candidate: (named[candidate].maximum.collapsed, named[candidate].bic)
         )
-        return name, fit_table(table, Request(specs[name]), asked, Runner()), {}
+        return name, fit_table(table, Request(specs[name]), asked, Runner()), {}, []
     selection = select_by_draws(table, list(specs.items()), criterion, asked)
-    values = selection.table.set_index("model")[[criterion, "error"]].to_dict("index")
-    return selection.table.model[0], selection.best, values
+    by_model = selection.table.set_index("model")
+    values = by_model.filter([criterion, SE, DIFFERENCE_SE, UNRELIABLE, "error"]).to_dict("index")
+    return selection.table.model[0], selection.best, values, selection.notes
 
 
 def select_classes(
@@ -153,7 +154,7 @@ def select_classes(
     for label, (solutions, _) in zip(families, results, strict=True):
         named |= {_name(label, solution, len(families) == 1): solution for solution in solutions}
         p_values |= _p_values(solutions, bootstraps, seed) if bootstraps else {}
-    winner, best, more = _sampled(table, named, criterion, asked)
+    winner, best, more, of_criterion = _sampled(table, named, criterion, asked)
     lines = [
         {
             "model": name,
@@ -170,7 +171,7 @@ def select_classes(
     reason = reason if len(named) > 1 else f"Only the model with {winner} was fitted."
     notes = [f"{reason} At its maximum likelihood the shares are {shares}."]
     departures = departure(named[winner], best)
-    notes += departures
+    notes += departures + of_criterion
     if not any((solution.count, solution.factors) == (1, 1) for solution in named.values()):
         trait = _trait(named[winner].family, seed)
         lines.append({"model": _TRAIT, **trait.line(), "error": ""})

@@ -3,7 +3,7 @@
 import functools
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -18,16 +18,21 @@ from factormix._fit import (
     understand,
 )
 from factormix._input import Table
+from factormix._prepare import types_for
+from factormix._results import Workings, is_by_rows
 from factormix._settings import Settings
 from factormix._views import Fit
 from factormix._work import Crew, Work, crew
-from factormix.core import FactormixError
+from factormix.core import Array, FactormixError
+from factormix.core.engine import listed
 from factormix.registry import ModelSpec, presets, register
 from factormix.registry.engine import registry
 
-from ._selection import Selection
+from ._selection import DIFFERENCE_SE, SE, UNRELIABLE, Selection
 
 _MOST_MODELS = 10_000
+_OF_THE_SCALE = ("scaling", "reduce")
+_OF_THE_RECORDS = ("types", "rows", "repeats")
 
 
 def _check_count(count: int) -> None:
@@ -76,20 +81,83 @@ def expand(
     return cells
 
 
-def _fit_cell(table: Table, spec: ModelSpec, settings: Settings, classes: Any) -> Fit | str:
+@attrs.frozen(eq=False)
+class _Scored:
+    """A fit and its line of the table. ``row_values`` are a criterion's, if it sums over rows."""
+
+    fit: Fit
+    line: dict[str, float | str]
+    score: float
+    row_values: Array | None
+
+
+def _standard_error(row_values: Array) -> float:
+    """Of their sum."""
+    return math.sqrt(len(row_values) * row_values.var())
+
+
+def _scored(fit: Fit, criterion: str, on_one_scale: bool) -> _Scored:
+    """Criteria on the sampler's scale are left out unless all models share that."""
+    workings = Workings(fit)
+    low = min(fit.n_factors)
+    high = max(fit.n_factors)
+    factors = f"{low}-{high}" if low < high else str(low)
+    figures = workings.quick_criteria if on_one_scale else {}
+    row_values = None
+    if is_by_rows(criterion):
+        rows = workings.pointwise
+        row_values = registry().find("criterion", criterion)().row_values(rows)
+        figures[criterion] = float(row_values.sum())
+        figures[SE] = _standard_error(row_values)
+        figures[DIFFERENCE_SE] = math.nan  # It waits for the best model.
+        figures[UNRELIABLE] = rows.n_unreliable
+    if fit.ari is not None:
+        figures["ari"] = fit.ari
+    line: dict[str, float | str] = {"clusters": fit.n_clusters, "factors": factors, **figures}
+    without_its_results = attrs.evolve(fit)
+    return _Scored(without_its_results, line, figures[criterion], row_values)
+
+
+def _fit_cell(
+    table: Table, spec: ModelSpec, settings: Settings, classes: Any, score: Callable[[Fit], _Scored]
+) -> _Scored | str:
     try:
         for part in classes:  # A worker has not run the script that registered them.
             register(part)
         with Crew(jobs=1).at_work():
-            fit = fit_table(table, Request(spec), settings, Runner())
-            _ = fit.criteria  # Worked out here, beside the other models'.
-        return fit
+            return score(fit_table(table, Request(spec), settings, Runner()))
     except Exception as error:
         known = isinstance(error, FactormixError)
         return str(error) if known else f"{type(error).__name__}: {error}"
 
 
-def comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec]]:
+def _differences(cells: list[tuple[str, ModelSpec]], names: Iterable[str]) -> list[str]:
+    return [name for name in names if len({getattr(spec, name) for _, spec in cells}) > 1]
+
+
+def _require_alike(cells: list[tuple[str, ModelSpec]], names: Iterable[str], advice: str) -> None:
+    for name in _differences(cells, names):
+        what = "scalings" if name == "scaling" else f"settings of {name}"
+        raise FactormixError(f"Likelihoods under different {what} cannot be compared. {advice}")
+
+
+def _check_same_records(table: Table, cells: list[tuple[str, ModelSpec]]) -> None:
+    """Densities in the data's own units compare if they are of the same cells of the same rows."""
+    _require_alike(cells, _OF_THE_RECORDS, "Use one.")
+    reduced = [spec for _, spec in cells if spec.reduce]
+    if not reduced:
+        return
+    if 0 < reduced[0].rows < len(table.ids):
+        _require_alike(cells, _OF_THE_SCALE, "They would sample other rows. Use one, or rows=0.")
+    types = {part.name for part in types_for(table, reduced[0]).values()}
+    if types - {"continuous"} or table.n_missing or table.sides:
+        advice = "That takes exact measurements with no gaps. Use one."
+        _require_alike(cells, ["reduce"], advice)
+
+
+def comparable(
+    cells: list[tuple[str, ModelSpec]], advice: str = "Use one."
+) -> list[tuple[str, ModelSpec]]:
     """Presets that differ only in their own scalings are all given unit scaling."""
     if len({spec.scaling for _, spec in cells}) > 1:
         usual = {
@@ -101,11 +169,20 @@ def comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec]
             for _, spec in cells
         ):
             cells = [(label, attrs.evolve(spec, scaling="unit")) for label, spec in cells]
-    for name in ("scaling", "types", "reduce", "rows", "repeats"):
-        if len({getattr(spec, name) for _, spec in cells}) > 1:
-            what = "scalings" if name == "scaling" else f"settings of {name}"
-            raise FactormixError(f"Likelihoods under different {what} cannot be compared. Use one.")
+    _require_alike(cells, _OF_THE_RECORDS, "Use one.")
+    _require_alike(cells, _OF_THE_SCALE, advice)
     return cells
+
+
+def _reliability_notes(lines: list[dict[str, Any]], criterion: str) -> list[str]:
+    doubtful = [line["model"] for line in lines if line.get(UNRELIABLE)]
+    if not doubtful:
+        return []
+    return [
+        f"Pareto k is too high for some rows under {listed(doubtful)}, so {criterion} is "
+        f"unreliable there, and can favour the larger model. The table counts them as "
+        f"{UNRELIABLE}. If they are more than a few, hold some rows out and use score_samples."
+    ]
 
 
 def select_by_draws(
@@ -116,35 +193,42 @@ def select_by_draws(
 ) -> Selection:
     import pandas as pd
 
-    cells = comparable(cells)
+    if is_by_rows(criterion):
+        _check_same_records(table, cells)
+    else:
+        cells = comparable(cells, "Use one, or the criterion loo.")
+    on_one_scale = not _differences(cells, _OF_THE_SCALE)
+    score = functools.partial(_scored, criterion=criterion, on_one_scale=on_one_scale)
     settings = asked.over(Settings(chains=2)).complete(table.values.size, (3000, 2))
     tasks: list[Any] = [
-        functools.partial(_fit_cell, table, spec, settings, registry().from_script())
+        functools.partial(_fit_cell, table, spec, settings, registry().from_script(), score)
         for _, spec in cells
     ]
     lines: list[dict[str, Any]] = [{"model": label, "error": ""} for label, _ in cells]
-    best: tuple[float, int, Fit] | None = None  # Only the leader is kept, so memory stays flat.
+    best: tuple[int, _Scored] | None = None  # Only the leader is kept, so memory stays flat.
+    row_values: dict[int, Array] = {}
     results = crew().run(tasks, Work(runs_plugins=True), f"Fitting {len(tasks)} models")
     for place, result in enumerate(results):
         if isinstance(result, str):
             lines[place]["error"] = result
             continue
-        low = min(result.n_factors)
-        high = max(result.n_factors)
-        lines[place] |= {
-            "clusters": result.n_clusters,
-            "factors": f"{low}-{high}" if low < high else str(low),
-        }
-        lines[place] |= result.criteria | ({} if result.ari is None else {"ari": result.ari})
-        if best is None or result.criteria[criterion] > best[0]:
-            best = result.criteria[criterion], place, result
+        lines[place] |= result.line
+        if result.row_values is not None:
+            row_values[place] = result.row_values
+        if best is None or result.score > best[1].score:
+            best = place, result
     if best is None:
         raise FactormixError(
             f"Every model failed. The first, {lines[0]['model']}: {lines[0]['error']}"
         )
+    first, winner = best
+    for place, values in row_values.items():
+        lines[place][DIFFERENCE_SE] = _standard_error(values - row_values[first])
     frame = pd.DataFrame(lines).sort_values(
         criterion, ascending=False, kind="stable", ignore_index=True
     )
-    reason = f"Of {len(cells)} models, {cells[best[1]][0]} had the best {criterion.upper()}."
+    reason = f"Of {len(cells)} models, {cells[first][0]} had the best {criterion.upper()}."
     order = [*frame.columns.drop("error"), "error"]
-    return Selection(attrs.evolve(best[2], reasons=[reason]), frame[order], criterion)
+    notes = _reliability_notes(lines, criterion)
+    fit = attrs.evolve(winner.fit, reasons=[reason])
+    return Selection(fit, frame[order], criterion, notes=notes)

@@ -12,6 +12,8 @@ from factormix.core.engine import printable
 if TYPE_CHECKING:
     import pandas as pd
 
+SE, DIFFERENCE_SE, UNRELIABLE = "se", "difference_se", "unreliable_rows"
+
 # A column of the table, its heading, and its format.
 _OF_CLASSES = (
     ("model", "model", ""),
@@ -23,6 +25,11 @@ _OF_CLASSES = (
     ("smallest_class", "smallest class", ".1%"),
     ("p_value", "bootstrap p", ".3f"),
 )
+_OF_ROWS = (
+    (SE, "se", ".1f"),
+    (DIFFERENCE_SE, "se of difference", ".1f"),
+    (UNRELIABLE, "unreliable rows", ".0f"),
+)
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -30,6 +37,10 @@ class Selection:
     """``best`` is the winner, an ordinary fit. ``table`` has a line for each model, best first.
 
     ``notes`` say what the table should not be read without.
+
+    Under ``loo`` or ``waic``, the table has that criterion's standard error (``se``), that of its
+    difference from the best model's (``difference_se``), and the number of ``unreliable_rows``,
+    whose Pareto k is too high.
 
     A table of ``lca`` or ``lpa`` is of maximum-likelihood solutions. ``maximum`` is then the fit
     that is its winning line, and ``best`` is the Bayesian fit of the same model, with a warning if
@@ -58,9 +69,8 @@ class Selection:
             done = done.sort_values(["factors", "clusters"], kind="stable")
             columns = list(_OF_CLASSES)
             ranking *= self.criterion != "bic"
-        shown = [
-            column for column in [*columns, *ranking, ("ari", "ari", ".3f")] if column[0] in done
-        ]
+        wanted = [*columns, *ranking, *_OF_ROWS, ("ari", "ari", ".3f")]
+        shown = [column for column in wanted if column[0] in done]
         rows = [
             ["" if row[name] != row[name] else format(row[name], form) for name, _, form in shown]
             for _, row in done.iterrows()
