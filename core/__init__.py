@@ -1,7 +1,7 @@
 """The engine and the contracts of its parts: all that a plugin needs to import.
 
-`random`, `linalg`, `densities`, `spectrum`, `partitions`, `consensus` and `search` hold shared
-maths, and `labels` the steps that placements share.
+`random`, `linalg`, `densities`, `spectrum`, `partitions`, `consensus`, `search` and `evidence`
+hold shared maths, and `labels` the steps that placements share.
 """
 
 from ._choices import Criterion, Evidence, Preset, RowCriterion, RowEvidence, Start

@@ -16,6 +16,7 @@ from ._steps import Sweep
 from .random import accept
 
 SWAP_EVERY = 10
+_RESTARTED = "chain_restarted"
 
 
 @attrs.frozen
@@ -36,7 +37,10 @@ class Chain:
         self.record = Record.empty(model)
         self.swaps = np.zeros(2, np.int64)
         self.done = 0
-        self._warm_up = [Sweep(rung.steps) for rung in model.ladder]
+        self._warm_up = [
+            Sweep(step for step in rung.steps if rung is model or _RESTARTED not in step.writes)
+            for rung in model.ladder
+        ]
         self._sampling = [
             Sweep(step for step in rung.steps if not step.warm_up_only) for rung in model.ladder
         ]
@@ -44,7 +48,16 @@ class Chain:
     def start(self, labels: Array) -> None:
         for rung, state in zip(self.model.ladder, self.states, strict=True):
             state.burn_in[0] = self.schedule.burn_in
+            state.chain_origins[:] = labels.max() + 1
             rung.start(state, labels)
+
+    def _follow_restart(self) -> None:
+        """The hotter rungs start again where the first has, or swaps would undo its search."""
+        first = self.states[0]
+        first.chain_restarted[0] = False
+        for rung, state in zip(self.model.ladder[1:], self.states[1:], strict=True):
+            state.chain_origins[:] = first.chain_origins
+            rung.start(state, first.labels)
 
     def _tallies(self, state: State) -> dict[str, Array]:
         return {n: state[n] for n, v in state.variables.items() if v.role == "tally"}
@@ -65,6 +78,8 @@ class Chain:
                 state.arrays["sweep"][0] = sweep
                 state.arrays["recording"][0] = keep and rung == 0
                 run(state)
+            if sweep < burn_in and self.states[0].arrays[_RESTARTED][0]:
+                self._follow_restart()
             if keep:
                 self._keep()
             self.done = sweep + 1

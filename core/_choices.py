@@ -3,7 +3,7 @@
 import abc
 import math
 from collections.abc import Mapping
-from typing import Any, Protocol
+from typing import Any, ClassVar, Protocol
 
 import attrs
 import numpy as np
@@ -18,6 +18,8 @@ class Start(BasePart):
 
     __slots__ = ()
     kind = "start"
+    varies_count: ClassVar[bool] = False
+    """True if it has no number of its own in mind, so that each chain may be given another."""
 
     @abc.abstractmethod
     def labels(self, model: Model, rng: np.random.Generator, count: int | None) -> Array:

@@ -333,6 +333,16 @@ class Placement(BasePart):
     def count_parameters(self, state: State, partners: Partners) -> float:
         """The number of free parameters at this state, for information criteria."""
 
+    def complexity(self, state: State, partners: Partners) -> float:
+        """How far the data have moved the parameters from their prior, given labels and precisions.
+
+        That is the Kullback-Leibler divergence, in nats, as this one draw suggests it. The mean log
+        likelihood less this is the log evidence. This default is BIC's, which ignores the prior.
+        """
+        weights = state.n_clusters[0] - 1
+        price = max(math.log(len(state.labels)) - 1, 1) / 2
+        return price * (self.count_parameters(state, partners) - weights)
+
 
 class Move(BasePart):
     """Steps that join the sweep at a named ``point``, beside those of the other parts.

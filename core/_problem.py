@@ -9,7 +9,7 @@ import numpy as np
 
 from ._kernel import Array
 from ._state import Variable
-from .partitions import shared_effects
+from .partitions import factors_within, shared_effects
 from .spectrum import count_factors
 
 
@@ -154,11 +154,22 @@ class Context:
         scale; None where scores are standard normal.
     n_factors
         The columns that a loadings matrix starts with; 0 until the shrinkage prior has said.
+    learns_matrices
+        Whether the model learns its number of clusters, and each has loadings of its own.
     """
 
     problem: Problem
     score_variance: float | None = None
     n_factors: int = 0
+    learns_matrices: bool = False
+
+    @property
+    def suggested_factors(self) -> int:
+        """For one loadings matrix. Given all the table's, each cluster could take in another."""
+        problem = self.problem
+        if not self.learns_matrices or problem.signal_components:
+            return problem.spectrum_factors
+        return min(factors_within(problem.adjusted), problem.spectrum_factors)
 
     @property
     def n_rows(self) -> int:
@@ -179,6 +190,9 @@ COMMON_VARIABLES = (
     Variable("sweep", (1,), int, "derived"),
     Variable("burn_in", (1,), int, "derived"),
     Variable("recording", (1,), bool, "derived"),
+    # The fewest and the most clusters that the chain, or a search that met it, began with.
+    Variable("chain_origins", (2,), int, "derived"),
+    Variable("chain_restarted", (1,), bool, "derived"),
     Variable("log_likelihood", role="derived"),
     Variable("labels", ("rows",), int),
     Variable("n_clusters", (1,), int, "derived"),

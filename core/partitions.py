@@ -3,7 +3,7 @@
 import numpy as np
 
 from ._kernel import Array
-from .spectrum import embed
+from .spectrum import count_factors, embed
 
 __all__ = [
     "adjusted_rand",
@@ -16,6 +16,7 @@ __all__ = [
 ]
 
 _MOST_ROWS = 10_000
+_MOST_GROUPS, _ROWS_A_GROUP = 8, 40
 _FEW_CELLS = 15_000  # Up to here, building a sparse matrix takes longer than the sums.
 
 
@@ -141,3 +142,13 @@ def shared_effects(data: Array, covariates: Array) -> Array:
         labels = kmeans(embed(left), min(count, max(len(data) // 10, 1)), rng)
         effects += effects_within(left, covariates, labels)
     return effects
+
+
+def factors_within(data: Array) -> int:
+    """How many factors the median row's cluster shows, among a few k-means clusters."""
+    data = data[:: 1 + len(data) // _MOST_ROWS]
+    count = int(np.clip(len(data) // _ROWS_A_GROUP, 1, _MOST_GROUPS))
+    labels = by_size(kmeans(embed(data), count, np.random.default_rng(0)))
+    groups = [data[labels == k] for k in range(labels.max() + 1)]
+    factors = np.array([count_factors(rows)[0] if len(rows) > 2 else 1 for rows in groups])
+    return int(np.median(factors[labels]))

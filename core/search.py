@@ -78,11 +78,15 @@ class Search:
         odds = _log_odds(self.model.snapshot(self.state), self._alternate_rows[which])
         return 2 * float(logsumexp(odds, axis=1).sum())
 
+    @functools.cached_property
+    def _has_latent_cells(self) -> bool:
+        """The working cells' likelihood is then not the records', which takes longer."""
+        return self.problem.has_intervals or len(self.problem.missing) > self.problem.data.size / 50
+
     def pilot(self, labels: Array, length: int = 1) -> Trial:
         model, state, fits = self.model, self.state, []
         model.start(state, respect_known(labels, self.problem.known))
-        # The working cells' likelihood is not the records', which takes longer to work out.
-        recorded = self.problem.has_intervals or len(self.problem.missing) > state.data.size / 50
+        recorded = self._has_latent_cells
         for sweep in range(length * (_SETTLING + _MEASURED)):
             state.recording[0] = sweep >= length * _SETTLING
             self.sweep(state)

@@ -76,7 +76,7 @@ class InfiniteMixtureOfInfinite(Preset):
     name = "imifa"
 
     def spec(self) -> ModelSpec:
-        return ModelSpec(shrinkage=_MGP, mixing="pyp", moves=["regroup"])
+        return ModelSpec(shrinkage=_MGP, mixing="pyp")
 
 
 class FabMix(Preset):

@@ -139,10 +139,12 @@ def _check_fresh(model: Model) -> None:
 def assemble(spec: ModelSpec, problem: Problem) -> Model:
     placement = build_part("placement", spec.placement)
     constraint = _constraint(spec, placement)
-    context = Context(problem, placement.score_variance())
+    mixing = build_part("mixing", spec.mixing)
+    learns_matrices = mixing.learns_count() and not constraint.shared_loadings
+    context = Context(problem, placement.score_variance(), learns_matrices=learns_matrices)
     shrinkage = build_part("shrinkage", spec.shrinkage).resolve(context)
     context = attrs.evolve(context, n_factors=shrinkage.columns()[0])
-    mixing = build_part("mixing", spec.mixing).resolve(context)
+    mixing = mixing.resolve(context)
     _check_partners(placement, mixing, context)
     moves = tuple(move.resolve(context) for move in _moves(spec, placement))
     optional = _optional_parts(spec, placement, mixing)

@@ -135,11 +135,11 @@ class ModelSpec:
         nothing (``none``).
     start
         A chain's first partition: ``kmeans``, ``random``, or the best of a merge and split
-        ``search``; from ``start_clusters`` clusters, unless that is 0.
+        ``search``; from ``start_clusters`` clusters, or if that is 0, from numbers far apart.
     post
         Post-processors, in any order. Those that every fit needs are added.
     moves
-        Steps that join the sweep.
+        Steps that join the sweep. The default searches in warm-up for the number of clusters.
     types
         Columns' observation parts, by name; ``"*"`` stands for the rest. None is Gaussian.
     reduce
@@ -166,7 +166,7 @@ class ModelSpec:
     scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
     start: str = attrs.field(factory=lambda: usual("start")[0].name, validator=_known_start)
     post: tuple[Part, ...] = attrs.field(factory=lambda: usual("post"), converter=_parts)
-    moves: tuple[Part, ...] = attrs.field(default=(), converter=_parts)
+    moves: tuple[Part, ...] = attrs.field(factory=lambda: usual("move"), converter=_parts)
     types: tuple[tuple[str, Part], ...] = attrs.field(default=(), converter=_types)
     reduce: int = attrs.field(default=0, validator=_whole)
     rows: int = attrs.field(default=0, validator=_whole)

@@ -34,6 +34,7 @@ def factor_spec(
         shrinkage=Part("gaussian", factors=factors, learn_variances=True),
         mixing="dp",
         constraint=constraint,
+        moves=(),
     )
 
 

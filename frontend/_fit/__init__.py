@@ -7,8 +7,9 @@ from ._load import load
 from ._pipeline import fit_table, with_predictors
 from ._plan import Checkpoints, claim
 from ._request import ModelLike, Request, named_start, understand
-from ._sample import Runner, first_labels
+from ._sample import Runner
 from ._sizes import check_length, check_sizes, sizes_of
+from ._starts import first_labels
 
 __all__ = [
     "Call",

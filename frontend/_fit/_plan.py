@@ -61,7 +61,7 @@ def _is_same_model(
     """Whether the request is a run's own spec, or what that run was started with."""
     if request.spec == spec or _asked_for(request, stored):
         return True
-    return request.preset and request.spec is not None and legacy.was_preset(request.spec)
+    return request.spec is not None and legacy.was_requested(request.spec, request.preset)
 
 
 @attrs.frozen

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from factormix._progress import watch
-from factormix._results import diagnose
+from factormix._results import diagnose, is_explored
 from factormix._work import Work, crew
 from factormix.core import Array, Draws, FactormixError, Model, Start
 from factormix.core.engine import (
@@ -26,33 +26,25 @@ from factormix.core.engine import (
     require_memory,
     write_checkpoint,
 )
-from factormix.core.partitions import respect_known
-from factormix.registry import Part
+from factormix.registry import ModelSpec, Part
 from factormix.registry.engine import build_part, order_post, run_post
 
 from ._plan import Checkpoints, Plan
+from ._starts import first_labels, start_count
 
 _ROUND_SECONDS, _BYTES_A_SECOND = 3.0, 2e7
 _Export = Mapping[str, Array]  # All that a chain has done, as a checkpoint holds it.
 
 
-def first_labels(start: Start | Array, count: int, model: Model, rng: np.random.Generator) -> Array:
-    """A chain's first partition, from a start or as it was given."""
-    labels = np.asarray(
-        start.labels(model, rng, count or None) if isinstance(start, Start) else start
-    )
-    if labels.shape != (model.problem.n_rows,):
-        raise FactormixError(
-            f"The start gave labels of shape {labels.shape}, not one for each row."
-        )
-    labels = respect_known(labels, model.problem.known)
-    most = model.mixing.most_clusters()
-    if most and labels.max() >= most:
-        raise FactormixError(
-            f"The start has {labels.max() + 1} clusters, but the mixing prior "
-            f"{model.mixing.name!r} allows {most}. Allow more components, or start from fewer."
-        )
-    return labels
+def _explored(
+    model: Model, spec: ModelSpec, exports: Sequence[_Export], draws: Draws, results: _Export
+) -> bool:
+    """A number that was given, or that the rivals chose, leaves the chains nothing to explore."""
+    is_the_rivals = spec.choice == "splits" or len(results.get("refits", ()))
+    if is_the_rivals or not model.mixing.learns_count():
+        return True
+    origins = np.array([export.get("state0.chain_origins", [0, 0]) for export in exports])
+    return is_explored(draws, results, origins, model)
 
 
 def _is_built_in(model: Model, start: Start | Array) -> bool:
@@ -119,6 +111,8 @@ class Runner:
         schedule = Schedule(
             settings.burn_in, settings.thin, settings.memory * 2**20 // settings.chains
         )
+        asked = plan.spec.start_clusters
+        counts = [start_count(start, asked, model, chain) for chain in range(settings.chains)]
         with open_board(settings.chains) as board, self._stoppable(board):
             jobs = [
                 ChainJob(
@@ -126,7 +120,7 @@ class Runner:
                     schedule,
                     settings.seed,
                     index,
-                    functools.partial(first_labels, start, plan.spec.start_clusters),
+                    functools.partial(first_labels, start, counts[index]),
                     settings.sweeps,
                     board,
                     saved[index],
@@ -199,6 +193,7 @@ class Runner:
             draws = combine(exports)
             results = run_post(order_post(plan.spec.post), draws, model.problem)
             diagnostics = diagnose(draws, results)
+            diagnostics["explored"] = _explored(model, plan.spec, exports, draws, results)
             longer = plan.legacy.longer(plan.settings, draws, diagnostics)
             if longer is None:
                 return Sampled(plan, draws, results, diagnostics)

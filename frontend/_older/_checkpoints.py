@@ -62,7 +62,8 @@ class Legacy:
     version
         The checkpoint's format, if it is an older one.
     requested
-        In format 1, the spec that was asked for, which may be a preset as it then stood.
+        The spec that was asked for. It had no moves by default, and in format 1 it may be a preset
+        as that then stood.
     most_sweeps
         In format 1, the default model's run doubled up to this length while it looked short.
     """
@@ -77,7 +78,7 @@ class Legacy:
         version = document["format"]
         if version not in _RECIPES:
             return cls()
-        requested = document["request"]["spec"] if version == 1 else None
+        requested = document["request"]["spec"]
         return cls(
             version=version,
             requested=ModelSpec.from_dict(requested) if requested else None,
@@ -100,9 +101,13 @@ class Legacy:
     def fingerprint(self, table: Table) -> str:
         return older_fingerprint(table) if self.version in (1, 2) else table.fingerprint()
 
-    def was_preset(self, preset: ModelSpec) -> bool:
-        """Whether the run was started with this preset, before its options were revised."""
-        return self.requested is not None and _unrevised(preset) == _unrevised(self.requested)
+    def was_requested(self, spec: ModelSpec, is_preset: bool) -> bool:
+        """Whether the run was started with this spec, before its defaults were revised."""
+        if self.requested is None:
+            return False
+        if is_preset and self.version == 1:
+            return _unrevised(spec) == _unrevised(self.requested)
+        return spec.moves == ModelSpec().moves and attrs.evolve(spec, moves=()) == self.requested
 
     def longer(
         self, settings: Settings, draws: Draws, diagnostics: Mapping[str, Any]

@@ -21,6 +21,7 @@ from factormix._results import (
     Hierarchy,
     Run,
     Stored,
+    chains_agree,
     consensus,
     counts_by_chance,
     drawn_counts,
@@ -110,7 +111,17 @@ def _later_clustering(stored: Stored) -> Clustering:
     return _clustering(stored.run(table, prepared))
 
 
+def _with_exploration(clustering: Clustering) -> Clustering:
+    """Their chains all had one start, so only those that moved and agree have explored."""
+    run, counts = clustering.run, clustering.chosen.counts
+    is_the_chains = not counts.is_given and counts.source not in ("splits", "refits")
+    explored = not is_the_chains or (len(counts.chances) > 1 and chains_agree(run.draws, run.post))
+    run = attrs.evolve(run, diagnostics={**run.diagnostics, "explored": explored})
+    return attrs.evolve(clustering, chosen=attrs.evolve(clustering.chosen, run=run))
+
+
 def older_contents(stored: Stored) -> Contents:
     clustering = first_clustering(stored) if stored.version == 1 else _later_clustering(stored)
+    clustering = _with_exploration(clustering)
     doubts = [_doubt(text, clustering.run) for text in stored.document["warnings"]]
     return Contents(clustering, doubts, stored.document["reasons"])

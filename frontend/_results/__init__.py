@@ -32,6 +32,7 @@ from .rows._typicality import NOVEL
 from .run._convergence import convergence
 from .run._criteria import is_by_rows
 from .run._diagnostics import diagnose
+from .run._exploration import chains_agree, commonest_counts, is_explored
 from .run._partitions import estimate_partition
 from .run._run import Chains, Doubt, Run, frequencies, of_kind
 
@@ -56,7 +57,9 @@ __all__ = [
     "Stored",
     "Tree",
     "Workings",
+    "chains_agree",
     "clusters_of",
+    "commonest_counts",
     "consensus",
     "convergence",
     "counts_by_chance",
@@ -69,6 +72,7 @@ __all__ = [
     "has_log_odds",
     "has_relevance",
     "is_by_rows",
+    "is_explored",
     "measured",
     "moved_warnings",
     "of_kind",

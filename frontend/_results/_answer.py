@@ -126,7 +126,11 @@ class Answer:
     @_Result
     def diagnostics(self) -> Mapping[str, Any]:
         """``rhat`` and ``ess`` of label-free quantities, the chains' ``agreement`` as a mean ARI,
-        and ``acceptance`` rates."""
+        ``acceptance`` rates, and ``explored``.
+
+        That is False if the chains choose the number of clusters, and do not show that it owes
+        nothing to their start.
+        """
         return self._run.diagnostics
 
     @_Result
@@ -402,6 +406,7 @@ class Answer:
         """The probability of each number of clusters, counted as the answer counts them.
 
         For ``auto`` it is the chance that this level of the `tree` matches real classes best.
+        If ``diagnostics["explored"]`` is False, these are only the shares of the draws.
         """
         return dict(self._clustering.chosen.counts.chances)
 

@@ -15,6 +15,7 @@ from .estimates._intervals import too_few_draws
 from .estimates._odds import has_log_odds
 from .estimates._posterior import Posterior
 from .run._diagnostics import FEWEST_EFFECTIVE, LEAST_AGREEMENT, MOST_RHAT
+from .run._exploration import chains_agree, commonest_counts
 from .run._run import Doubt, Run, of_kind
 
 _MOST_INFLATION = 1000  # Of a slope's variance, by the other predictors.
@@ -46,6 +47,26 @@ def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[st
             f"probabilities and intervals are rough. {longer}."
         ]
     return []
+
+
+def _exploration_warnings(run: Run) -> list[str]:
+    if run.diagnostics["explored"]:
+        return []
+    counts = sorted(set(commonest_counts(run.draws, run.post)))
+    if len(counts) > 1:
+        cause = f"the chains settled on different numbers ({', '.join(map(str, counts))})"
+    elif not chains_agree(run.draws, run.post):
+        cause = f"the chains differ on how often it is {counts[0]}"
+    else:
+        cause = f"the chains did not reach {counts[0]} both from fewer clusters and from more"
+    if "regroup" in [move.name for move in run.spec.moves]:
+        way_out = f"Run longer (--sweeps {4 * run.settings.sweeps}) or with more --chains"
+    else:
+        way_out = "Set moves=regroup, which searches for it"
+    return [
+        f"The number of clusters was not explored: {cause}. So it has no probability, and another "
+        f"start may give another. {way_out}; or compare fixed numbers with select."
+    ]
 
 
 def fusing_warnings(results: Mapping[str, Array]) -> list[str]:
@@ -232,6 +253,7 @@ def doubts(clustering: Clustering, model: Model) -> list[Doubt]:
     texts += [*fusing_warnings(run.post), *_predictor_warnings(clustering, model)]
     if not (clustering.chosen.votes or (len(run.rivals) and "refits" in run.post)):
         unsettled = unsettled or convergence_warnings(run.diagnostics, run.settings.sweeps)
+        unsettled = [*_exploration_warnings(run), *unsettled]
         texts += bound_warnings(model, run.draws, np.array(clustering.n_factors))
         texts += [*_ledermann_warnings(clustering, model), *_pattern_warnings(clustering, model)]
     of_input = of_kind("input", _wild_warnings(run))

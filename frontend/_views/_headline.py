@@ -51,6 +51,16 @@ def _probability(summary: Mapping[str, Any], count: int) -> float:
     return summary["n_clusters_posterior"].get(str(count), 0)
 
 
+def is_unexplored(summary: Mapping[str, Any]) -> bool:
+    """Whether the chains' shares of each number of clusters are no probabilities."""
+    return summary["diagnostics"].get("explored") is False
+
+
+def is_judged(summary: Mapping[str, Any]) -> bool:
+    """Whether the numbers of clusters have probabilities."""
+    return not (summary["count_is_given"] or is_unexplored(summary))
+
+
 def chance(summary: Mapping[str, Any], count: int) -> str:
     """How likely this number of clusters is."""
     return _spelt(summary, _probability(summary, count))
@@ -64,6 +74,8 @@ def evidence(summary: Mapping[str, Any]) -> str:
         return f"cut from the tree, where the fit chose {summary['chosen_clusters']}"
     if summary["count_is_given"]:
         return "the model was told how many to look for"
+    if is_unexplored(summary):
+        return "the number was not explored, so it has no probability"
     return chance(summary, summary["n_clusters"])
 
 
@@ -118,6 +130,11 @@ def headline(summary: Mapping[str, Any]) -> tuple[str, str, list[str]]:
         first = f"{counted(summary['n_clusters'], 'cluster')} among {table}"
         unjudged = f"Whether there are groups, and how many, was not judged ({evidence(summary)})."
         return _with_kind(summary, first), "", [unjudged]
+    if is_unexplored(summary):
+        first = f"{counted(summary['n_clusters'], 'cluster')} among {table}"
+        grounds = f" ({evidence(summary)})" if summary["is_cut"] else ""
+        unexplored = "The number of clusters was not explored, so it has no probability."
+        return _with_kind(summary, first + grounds), "", [unexplored]
     first = f"Groups among {table}: {_whether(summary)}"
     grounds = _spelt(summary, summary["groups_probability"])
     return first, f"({grounds})", [*_how_many(summary), _shown(summary)]
@@ -125,7 +142,7 @@ def headline(summary: Mapping[str, Any]) -> tuple[str, str, list[str]]:
 
 def _of_one_population(summary: Mapping[str, Any]) -> list[str]:
     """Why groups were chosen, where none at all has a higher probability than their number."""
-    if summary["count_is_given"] or summary["is_cut"] or summary["groups_probability"] < 0.5:
+    if not is_judged(summary) or summary["is_cut"] or summary["groups_probability"] < 0.5:
         return []
     if _probability(summary, 1) <= _probability(summary, summary["n_clusters"]):
         return []
@@ -195,7 +212,7 @@ def _less_likely(summary: Mapping[str, Any]) -> list[int]:
 
 def other_levels(summary: Mapping[str, Any]) -> list[str]:
     """From the likeliest down. The headline has spoken of one population already."""
-    if summary["count_is_given"]:
+    if not is_judged(summary):
         named = [counted(count, "cluster") for count in _less_likely(summary)]
         return [f"Also on offer: {'; '.join(named)}."] * bool(named)
     kinds = {

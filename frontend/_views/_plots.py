@@ -3,7 +3,7 @@
 import numpy as np
 
 from factormix._input import dense
-from factormix._results import serial
+from factormix._results import commonest_counts, serial
 from factormix.core.consensus import Branches
 from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, spaced
@@ -91,7 +91,9 @@ class Plots(ClusterPlots):
         return lettered(figure)
 
     def n_clusters(self) -> Figure:
-        """The posterior of the number of clusters."""
+        """The posterior of the number of clusters; if that was not explored, each chain's."""
+        if not self._fit.diagnostics["explored"]:
+            return self._chains_counts()
         figure, axes = figure_of(5, 3)
         posterior = self._fit.n_clusters_posterior
         least = _FAINTEST_BAR * max(posterior.values())
@@ -104,6 +106,21 @@ class Plots(ClusterPlots):
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        return figure
+
+    def _chains_counts(self) -> Figure:
+        figure, axes = figure_of(5, 3)
+        run = self._workings.run
+        counts, chains = np.unique(commonest_counts(run.draws, run.post), return_counts=True)
+        axes.bar(counts, chains, color=INK)
+        axes.set(
+            title="The number of clusters was not explored",
+            xlabel="number of clusters",
+            ylabel="chains that settled on it",
+            xlim=(counts.min() - 1.4, counts.max() + 1.4),
+        )
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_locator(MaxNLocator(integer=True))
         return figure
 
     def n_factors(self) -> Figure:

@@ -79,7 +79,7 @@ def without_criteria(fit: Answer) -> Summary:
     workings = Workings(fit)
     sure = 1 - fit.uncertainty >= SURE
     posterior = fit.n_clusters_posterior
-    is_judged = not workings.count_is_given
+    is_judged = not workings.count_is_given and fit.diagnostics["explored"]
     summary = {
         "format": FORMAT,
         "warnings": fit.warnings,

@@ -1,38 +1,75 @@
-"""Restarting a chain from a better partition, a few times, early in warm-up. It is not exact.
+"""Restarting a chain from a partition with more posterior mass, in warm-up. It is not exact.
 
-With many rows for each column, partitions are judged by BIC. With few, BIC would merge them all,
-so they are judged by how well they predict rows that were held out.
+A Gibbs sampler seldom opens or closes a large cluster. So searches come in turn from many clusters
+and from one, and the chain goes on from whichever partition has the most evidence. The last search
+climbs from the chain's own.
 """
 
 import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
-from factormix.core.search import improved_labels, predictive_labels
+from factormix.core.evidence import EvidenceSearch
+from factormix.core.search import Trial
 
-_FEWEST_SWEEPS, _ROWS_A_COLUMN = 100, 10
+_FEWEST_SWEEPS = 100
+_EFFORT = 1.5  # The sweeps of all the searches, over those of warm-up.
+_LARGE = 1_000_000  # Cells. Runs on more are short, and can afford only the way down from many.
 
 
-def regroup(state: State, model: Model, rounds: int, most_cells: int) -> None:
-    (n, p), burn_in = state.data.shape, state.burn_in[0]
-    if burn_in < _FEWEST_SWEEPS or n * p > most_cells or not model.mixing.learns_count():
+def _restart(state: State, model: Model, trial: Trial) -> None:
+    model.start(state, trial.labels)
+    state.chain_restarted[0] = True
+
+
+def _challenge(state: State, model: Model, own: Trial, rival: Trial, origin: int) -> None:
+    """By a search that began with ``origin`` clusters."""
+    origins = state.chain_origins
+    if rival.count == own.count:
+        origins[:] = min(origins[0], origin), max(origins[1], origin)
+    elif rival.score > own.score:
+        origins[:] = origin
+    if rival.score > own.score:
+        _restart(state, model, rival)
+
+
+def _search(state: State, model: Model, round_: int, rounds: int) -> None:
+    burn_in = int(state.burn_in[0])
+    search = EvidenceSearch(model, state.rng, burn_in, _EFFORT * burn_in / rounds)
+    if state.data.size > _LARGE:
+        _challenge(state, model, search.pilot(state.labels), search.from_many(), search.many)
         return
-    done, beyond = divmod(state.sweep[0], max(burn_in // (2 * rounds), 1))
-    if beyond == 0 and 0 < done <= rounds:
-        if n >= _ROWS_A_COLUMN * p:
-            model.start(state, improved_labels(model, state.rng, state.labels, done == rounds))
-        elif done == 1 and not model.problem.n_classes:
-            model.start(state, predictive_labels(model, state.rng, state.labels))
+    own = search.weigh(state.labels)
+    if round_ == rounds > 2:
+        if (best := search.climb(own)) is not own:
+            _restart(state, model, best)
+        return
+    first, origin = (search.from_many(), search.many) if round_ % 2 else (search.from_one(), 1)
+    _challenge(state, model, own, search.climb(search.weigh(first.labels)), origin)
+
+
+def regroup(state: State, model: Model, rounds: int, most_cells: int | None) -> None:
+    """The searches are evenly spaced over the first two thirds of warm-up."""
+    burn_in, cells = int(state.burn_in[0]), state.data.size
+    rounds = 1 if cells > _LARGE else rounds
+    round_, beyond = divmod(int(state.sweep[0]), max(2 * burn_in // (3 * rounds), 1))
+    is_due = beyond == 0 and 0 < round_ <= rounds and burn_in >= _FEWEST_SWEEPS
+    if is_due and (most_cells is None or cells <= most_cells):
+        _search(state, model, round_, rounds)
 
 
 @attrs.frozen
 class Regroup(Move):
-    """A merge and split search in warm-up, so that chains from different starts meet."""
+    """Searches in warm-up for the number of clusters that has the most posterior mass."""
 
     name = "regroup"
+    usual = True
     point = "start"
 
-    rounds: int = option(3, "Searches in the first half of a burn-in of 100 or more", at_least=1)
-    most_cells: int = option(100_000, "Larger data get none, since it would be slow", at_least=0)
+    rounds: int = option(3, "Searches in a burn-in of 100 or more; large data get 1", at_least=1)
+    most_cells: int | None = option(None, "Larger data get none; no limit by default", at_least=0)
 
     def steps(self, partners: Partners) -> list[Step]:
-        return [Step(regroup, "labels", exact=False, warm_up_only=True)]
+        if not partners.mixing.learns_count():
+            return []
+        writes = ("labels", "chain_origins", "chain_restarted")
+        return [Step(regroup, writes, exact=False, warm_up_only=True)]

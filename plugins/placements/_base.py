@@ -22,6 +22,7 @@ from factormix.core import (
 )
 from factormix.core.densities import log_gamma_density
 
+from ._complexity import of_noise
 from ._regression import follow_columns, residual_variances, update_loadings, update_noise
 from ._rows import (
     DEGREES_RATE,
@@ -177,6 +178,15 @@ class FactorPlacement(Placement):
         if self._learns_degrees:
             total += log_gamma_density(degrees - FEWEST_DEGREES, DEGREES_SHAPE, DEGREES_RATE)
         return total
+
+    def _noise_complexity(self, state: State, partners: Partners, freedoms: Array) -> float:
+        """Given the (noises, columns) degrees of freedom that speak of each variance."""
+        prior = self._noise_prior(partners)
+        groups = prior["noise_groups"]
+        firsts = np.unique(groups, return_index=True)[1]
+        precisions = state.noise_precision[: len(freedoms), firsts]
+        pooled = np.array([np.bincount(groups, line) for line in freedoms])
+        return of_noise(precisions, pooled, prior["noise_shapes"], prior["noise_rates"])
 
     @staticmethod
     def _active(state: State) -> Array:

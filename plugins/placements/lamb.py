@@ -29,6 +29,7 @@ from factormix.core.labels import closing_step, occupied_weights
 from factormix.core.spectrum import principal_axes
 
 from ._base import FactorPlacement
+from ._complexity import of_latent_cluster, of_regressions
 from ._lamb_labels import split_merge, update_labels
 from ._lamb_scores import (
     column_squares,
@@ -236,3 +237,16 @@ class Lamb(FactorPlacement):
         q = min(int(self._active(state)[0]), p)
         clusters = state.n_clusters[0] * q * (q + 3) / 2
         return self._count_shared(state, partners) + q * (p - q) + clusters
+
+    def complexity(self, state: State, partners: Partners) -> float:
+        q, noise = state.n_factors[0], state.noise_precision[0]
+        loadings, scores = state.loadings[0, :q], state.scores[:, :q]
+        score_gram = (scores.T * state.row_weights) @ scores
+        total = of_regressions(loadings, noise, score_gram, state.precision[0, :q])
+        gram = (loadings * noise) @ loadings.T
+        prior = self.mean_precision, self.extra_degrees + q, self.scale
+        for k in range(state.n_clusters[0]):
+            mean, precision = state.latent_means[k, :q], state.latent_precisions[k, :q, :q]
+            total += of_latent_cluster(mean, precision, gram, state.sizes[k], prior)
+        freedoms = np.full((1, len(noise)), max(len(scores) - q, 0))
+        return total + self._noise_complexity(state, partners, freedoms)

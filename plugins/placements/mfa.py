@@ -26,9 +26,11 @@ from factormix.core import (
     option,
 )
 from factormix.core.labels import VARIABLES, closing_step, occupied_weights, offer_steps
+from factormix.core.partitions import group_sums
 from factormix.core.spectrum import principal_axes
 
 from ._base import FactorPlacement
+from ._complexity import Analyser, of_loadings, of_mean
 from ._mfa_labels import (
     LABEL_READS,
     fit_offered,
@@ -227,6 +229,30 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         ranks = [min(q, p) for q in self._active(state).tolist()]
         loadings = sum(p * q - q * (q - 1) / 2 for q in ranks)
         return self._count_shared(state, partners) + p * state.arrays["n_clusters"][0] + loadings
+
+    def complexity(self, state: State, partners: Partners) -> float:
+        count, constraint = state.n_clusters[0], partners.constraint
+        sizes, noises = state.sizes[:count], state.noise_precision[:count]
+        centres, precisions = self._mean_moments(state, partners)
+        averages = group_sums(state.data, state.labels) / sizes[:, None]
+        residuals = (state.data - averages[state.labels]) * np.sqrt(state.row_weights[:, None])
+        analysers = [
+            Analyser.of(_loadings(state, k), noises[k % len(noises)]) for k in range(count)
+        ]
+        total = sum(
+            of_mean(analyser, sizes[k], state.means[k] - centres, precisions)
+            for k, analyser in enumerate(analysers)
+        )
+        freedoms = np.array([a.noise_freedom(sizes[k] - 1) for k, a in enumerate(analysers)])
+        if constraint.shared_noise:
+            freedoms = freedoms.sum(axis=0, keepdims=True)
+        if constraint.shared_loadings:
+            noise = np.average(np.resize(noises, averages.shape), axis=0, weights=sizes)
+            analysers = [Analyser.of(_loadings(state, 0), noise)]
+        for m, analyser in enumerate(analysers):
+            gram = analyser.score_gram(residuals[state.labels % len(analysers) == m])
+            total += of_loadings(analyser, gram, state.precision[m, : state.n_factors[m]])
+        return total + self._noise_complexity(state, partners, freedoms)
 
 
 def _loadings(state: State, k: int) -> Array:

@@ -85,7 +85,7 @@ class DirichletLaplace(Shrinkage):
     def resolve(self, context: Context) -> Self:
         if self.factors is not None:
             return self
-        return attrs.evolve(self, factors=context.problem.spectrum_factors)
+        return attrs.evolve(self, factors=context.suggested_factors)
 
     def columns(self) -> tuple[int, int]:
         return self.factors or 0, self.factors or 0

@@ -19,6 +19,8 @@ from factormix.core.densities import log_gamma_density
 
 from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, most_factors
 
+_DROPPING_SHARE = 0.75
+
 
 @kernel
 def prior_shrinkage(
@@ -127,6 +129,8 @@ def adapt_columns(
     rngs: Rngs,
     span: Array,
     sweep: Array,
+    burn_in: Array,
+    settles: bool,
     sizes: Array,
     max_factors: int,
     cap_by_size: bool,
@@ -141,20 +145,27 @@ def adapt_columns(
     column_source: Array,
     reshaped: Array,
 ) -> None:
-    """Drop the redundant columns; if there is none, add one from the prior."""
+    """Drop the redundant columns; if there is none, add one from the prior.
+
+    A column with a few large loadings counts as redundant, and the fit takes a while to recover
+    from its loss. So where adaptation ``settles`` with warm-up, the last of that drops none.
+    """
     rng = rngs[0]
+    drops = not settles or sweep[0] < _DROPPING_SHARE * burn_in[0]
     if rng.random() >= math.exp(-0.1 - 5e-5 * sweep[0]):
         return
     for m in range(span[0], span[1]):
-        q = 0
+        q, has_spare = 0, False
         most = most_factors(m, span, sizes, max_factors, cap_by_size)
         for h in range(n_factors[m]):
-            if active[m, h] and q < most:
-                column_source[m, q], multipliers[m, q], active[m, q] = h, multipliers[m, h], True
+            has_spare |= not active[m, h]
+            if (active[m, h] or not drops) and q < most:
+                column_source[m, q], multipliers[m, q] = h, multipliers[m, h]
+                active[m, q] = active[m, h]
                 for j in range(local.shape[2]):
                     local[m, q, j] = local[m, h, j]
                 q += 1
-        if q == n_factors[m] and q < most:
+        if not has_spare and q < most:
             column_source[m, q], active[m, q] = -1, False
             multipliers[m, q] = rng.standard_gamma(later_shape if q else first_shape)
             for j in range(local.shape[2]):
@@ -191,7 +202,7 @@ class MultiplicativeGamma(Shrinkage):
 
     factors: int | None = option(None, "Factors to start with; min(3 ln p, n-1, p-1)", at_least=0)
     max_factors: int | None = option(None, "The most factors; twice the start", at_least=0)
-    adapt: Adaptation = option("always", ADAPT_DOC)
+    adapt: Adaptation = option("warm-up", ADAPT_DOC)
     small: float = option(0.1, "A loading under this is small", above=0)
     redundant: float = option(0.7, "The share of small loadings that drops a factor", above=0)
     local_shape: float = option(3.0, "Gamma shape of each loading's shrinkage", above=0)
@@ -231,11 +242,12 @@ class MultiplicativeGamma(Shrinkage):
 
     def steps(self) -> list[Step]:
         both = ("multipliers", "overall")
+        adapting = adaptation(adapt_columns, ("local", "multipliers"), self.adapt)
         return [
             Step(update_local, "local"),
             Step(update_multipliers, both, reads=both),
             Step(mark_active, "active"),
-            *adaptation(adapt_columns, ("local", "multipliers"), self.adapt),
+            *(attrs.evolve(step, bind={"settles": step.warm_up_only}) for step in adapting),
         ]
 
     def precision_step(self) -> Step:

@@ -16,6 +16,7 @@ class KMeans(Start):
 
     name = "kmeans"
     usual = True
+    varies_count = True
 
     def labels(self, model: Model, rng: np.random.Generator, count: int | None) -> Array:
         problem = model.problem
@@ -35,6 +36,7 @@ class Random(Start):
     """Rows dealt to clusters at random."""
 
     name = "random"
+    varies_count = True
 
     def labels(self, model: Model, rng: np.random.Generator, count: int | None) -> Array:
         n = model.problem.n_rows
