@@ -93,6 +93,16 @@ def gaussian_mixture(rng, covariances):
     return data, labels
 
 
+def factor_mixture(rng):
+    """300 rows of 20 columns, in two to five clusters that each have two factors of their own."""
+    count = rng.integers(2, 6)
+    labels = rng.integers(count, size=300)
+    means = rng.normal(0, 1.5, (count, 20))
+    loadings = rng.normal(0, 0.8, (count, 2, 20))
+    signal = np.einsum("nq,nqp->np", rng.standard_normal((300, 2)), loadings[labels])
+    return means[labels] + signal + rng.normal(0, 0.7, (300, 20)), labels
+
+
 def with_category(rng, levels):
     """Three clusters in six columns, beside a column of so many random levels, or none."""
     labels = np.arange(600) % 3

@@ -150,9 +150,8 @@ class EvidenceSearch(Search):
         count = 1
         while count < min(2 * best.count + 1, self.many):
             count += max(count // 4, 1)
-            best = best_of(
-                best, self.pilot(kmeans(self.points, min(count, self.many), self.rng, 2))
-            )
+            labels = kmeans(self.points, min(count, self.many), self.rng, tries=2)
+            best = best_of(best, self.pilot(labels))
         return best
 
     def climb(self, best: Trial) -> Trial:

@@ -232,13 +232,12 @@ class MixtureOfFactorAnalysers(FactorPlacement):
 
     def complexity(self, state: State, partners: Partners) -> float:
         count, constraint = state.n_clusters[0], partners.constraint
-        sizes, noises = state.sizes[:count], state.noise_precision[:count]
+        sizes = state.sizes[:count]
+        noises = np.resize(state.noise_precision[:count], state.means[:count].shape)
         centres, precisions = self._mean_moments(state, partners)
         averages = group_sums(state.data, state.labels) / sizes[:, None]
         residuals = (state.data - averages[state.labels]) * np.sqrt(state.row_weights[:, None])
-        analysers = [
-            Analyser.of(_loadings(state, k), noises[k % len(noises)]) for k in range(count)
-        ]
+        analysers = [Analyser.of(_loadings(state, k), noises[k]) for k in range(count)]
         total = sum(
             of_mean(analyser, sizes[k], state.means[k] - centres, precisions)
             for k, analyser in enumerate(analysers)
@@ -247,7 +246,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         if constraint.shared_noise:
             freedoms = freedoms.sum(axis=0, keepdims=True)
         if constraint.shared_loadings:
-            noise = np.average(np.resize(noises, averages.shape), axis=0, weights=sizes)
+            noise = np.average(noises, axis=0, weights=sizes)
             analysers = [Analyser.of(_loadings(state, 0), noise)]
         for m, analyser in enumerate(analysers):
             gram = analyser.score_gram(residuals[state.labels % len(analysers) == m])
