@@ -1,6 +1,7 @@
 """The engine: one chain's warm-up, thinning, tempering and recording. It knows no model."""
 
 import json
+import math
 from collections.abc import Mapping
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 from ._draws import prefixed, section
 from ._errors import FactormixError
 from ._kernel import Array
+from ._meeting import EVIDENCE, Finding, meeting_sweep
 from ._model import Model
 from ._record import Record
 from ._state import State
@@ -16,7 +18,6 @@ from ._steps import Sweep
 from .random import accept
 
 SWAP_EVERY = 10
-_RESTARTED = "chain_restarted"
 
 
 @attrs.frozen
@@ -29,7 +30,10 @@ class Schedule:
 
 
 class Chain:
-    """A state for each rung of the model's ladder; the first rung is the one recorded."""
+    """A state for each rung of the model's ladder; the first rung is the one recorded.
+
+    Only that rung searches. ``best_found`` is the best that any chain of the run has found.
+    """
 
     def __init__(self, model: Model, schedule: Schedule, rng: np.random.Generator) -> None:
         self.model, self.schedule, self.rng = model, schedule, rng
@@ -37,8 +41,9 @@ class Chain:
         self.record = Record.empty(model)
         self.swaps = np.zeros(2, np.int64)
         self.done = 0
+        self.found = self.best_found = Finding()
         self._warm_up = [
-            Sweep(step for step in rung.steps if rung is model or _RESTARTED not in step.writes)
+            Sweep(step for step in rung.steps if rung is model or EVIDENCE not in step.writes)
             for rung in model.ladder
         ]
         self._sampling = [
@@ -51,20 +56,35 @@ class Chain:
             state.chain_origins[:] = labels.max() + 1
             rung.start(state, labels)
 
-    def _follow_restart(self) -> None:
+    def _follow_search(self) -> None:
         """The hotter rungs start again where the first has, or swaps would undo its search."""
         first = self.states[0]
-        first.chain_restarted[0] = False
+        self.found = Finding(float(first[EVIDENCE][0]), first.labels.copy())
         for rung, state in zip(self.model.ladder[1:], self.states[1:], strict=True):
             state.chain_origins[:] = first.chain_origins
-            rung.start(state, first.labels)
+            if first.chain_restarted[0]:
+                rung.start(state, first.labels)
+        first[EVIDENCE][0], first.chain_restarted[0] = math.nan, False
+
+    def _meet(self) -> None:
+        """Go on from the best partition of all, if this chain's is clearly worse."""
+        best = self.best_found
+        if not best.beats(self.found):
+            return
+        for rung, state in zip(self.model.ladder, self.states, strict=True):
+            if best.labels.max() != self.found.labels.max():
+                state.chain_origins[:] = 0
+            rung.start(state, best.labels)
 
     def _tallies(self, state: State) -> dict[str, Array]:
         return {n: state[n] for n, v in state.variables.items() if v.role == "tally"}
 
     def advance(self, sweeps: int) -> None:
         burn_in, thin = self.schedule.burn_in, self.schedule.thin
+        meeting = meeting_sweep(burn_in)
         for sweep in range(self.done, self.done + sweeps):
+            if sweep == meeting:
+                self._meet()
             if sweep == burn_in:
                 self.swaps[:] = 0
                 for state in self.states:
@@ -78,8 +98,8 @@ class Chain:
                 state.arrays["sweep"][0] = sweep
                 state.arrays["recording"][0] = keep and rung == 0
                 run(state)
-            if sweep < burn_in and self.states[0].arrays[_RESTARTED][0]:
-                self._follow_restart()
+            if sweep < burn_in and not math.isnan(self.states[0].arrays[EVIDENCE][0]):
+                self._follow_search()
             if keep:
                 self._keep()
             self.done = sweep + 1
@@ -103,11 +123,12 @@ class Chain:
             saved |= prefixed(state.export(), f"state{rung}.")
         for name in self._tallies(self.states[0]):
             saved[f"tally.{name}"] = np.sum([state[name] for state in self.states], axis=0)
-        return saved | prefixed(self.record.export(), "record.")
+        return saved | self.found.export() | prefixed(self.record.export(), "record.")
 
     def restore(self, saved: Mapping[str, Array]) -> None:
         self.done = int(saved["done"])
         self.rng.bit_generator.state = json.loads(str(saved["rng"]))
+        self.found = Finding.restore(saved)
         self.swaps[:] = saved["tally.tempering_swap"]
         for rung, state in enumerate(self.states):
             state.restore(section(saved, f"state{rung}."))

@@ -190,8 +190,10 @@ COMMON_VARIABLES = (
     Variable("sweep", (1,), int, "derived"),
     Variable("burn_in", (1,), int, "derived"),
     Variable("recording", (1,), bool, "derived"),
-    # The fewest and the most clusters that the chain, or a search that met it, began with.
+    # The fewest and the most clusters that the chain, or a search that met it, began with; or
+    # 0 if it took another chain's number.
     Variable("chain_origins", (2,), int, "derived"),
+    Variable("chain_evidence", role="derived", fill=np.nan),
     Variable("chain_restarted", (1,), bool, "derived"),
     Variable("log_likelihood", role="derived"),
     Variable("labels", ("rows",), int),

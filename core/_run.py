@@ -22,6 +22,7 @@ from ._errors import FactormixError
 from ._files import whole_file
 from ._kernel import Array, generator
 from ._lanes import lane_threads
+from ._meeting import Finding
 from ._model import Model
 
 _BATCH_SECONDS = 0.05
@@ -84,6 +85,7 @@ class ChainJob:
     threads: int = 1
     identity: str = ""
     patience: float = math.inf
+    best_found: Finding = attrs.Factory(Finding)
     caller: int = attrs.field(factory=os.getpid)
 
     def __call__(self) -> dict[str, Array]:
@@ -107,6 +109,7 @@ class ChainJob:
     def _chain(self) -> Chain:
         rng = generator(self.seed, self.index)
         chain = Chain(self.model, self.schedule, rng)
+        chain.best_found = self.best_found
         saved = self.latest()
         if saved is None:
             chain.start(self.first_labels(self.model, rng))

@@ -15,6 +15,7 @@ from ._files import replace_together, require_replaceable, whole_file
 from ._forks import can_fork, forked
 from ._intervals import interval_means
 from ._kernel import generator
+from ._meeting import Finding, best_finding, meeting_sweep, searches
 from ._membership import COEFFICIENTS, turns
 from ._memory import available_memory, require_memory
 from ._model import mixing_states
@@ -38,8 +39,10 @@ __all__ = [
     "Board",
     "Chain",
     "ChainJob",
+    "Finding",
     "Schedule",
     "available_memory",
+    "best_finding",
     "can_fork",
     "combine",
     "compile_ahead",
@@ -49,6 +52,7 @@ __all__ = [
     "interval_means",
     "listed",
     "log_priors",
+    "meeting_sweep",
     "mixing_states",
     "nearest",
     "nearest_others",
@@ -65,6 +69,7 @@ __all__ = [
     "require_memory",
     "require_replaceable",
     "run_each",
+    "searches",
     "section",
     "swap_rungs",
     "track_stale",

@@ -19,11 +19,15 @@ from factormix.core.engine import (
     STOP,
     Board,
     ChainJob,
+    Finding,
     Schedule,
+    best_finding,
     combine,
+    meeting_sweep,
     on_interrupt,
     open_board,
     require_memory,
+    searches,
     write_checkpoint,
 )
 from factormix.registry import ModelSpec, Part
@@ -98,9 +102,16 @@ class Runner:
         )
 
     def _chains(
-        self, model: Model, plan: Plan, start: Start | Array, saved: Sequence[_Export | None]
+        self,
+        model: Model,
+        plan: Plan,
+        start: Start | Array,
+        saved: Sequence[_Export | None],
+        best_found: Finding | None,
     ) -> list[_Export]:
+        """To the end; or if what they have found is not yet known, to their meeting."""
         settings = plan.settings
+        sweeps = settings.sweeps if best_found else meeting_sweep(settings.burn_in)
         team = crew()
         work = Work(
             shape=(model.problem.n_rows, model.problem.n_columns),
@@ -121,17 +132,18 @@ class Runner:
                     settings.seed,
                     index,
                     functools.partial(first_labels, start, counts[index]),
-                    settings.sweeps,
+                    sweeps,
                     board,
                     saved[index],
                     self.checkpoints.chain(index) if self.checkpoints else None,
                     self.checkpoint_every,
                     threads=team.lane_threads(work, settings.chains),
                     identity=plan.identity,
+                    best_found=best_found or Finding(),
                 )
                 for index in range(settings.chains)
             ]
-            bar = watch(board, "Sampling", settings.sweeps, team.progress)
+            bar = watch(board, "Sampling" if best_found else "Searching", sweeps, team.progress)
             if team.remote:
                 with bar:
                     return self._in_rounds(jobs, board)
@@ -188,8 +200,12 @@ class Runner:
         """The chains start from the labels, or else as the spec says."""
         start = build_part("start", Part(plan.spec.start)) if labels is None else labels
         saved: Sequence[_Export | None] = [None] * plan.settings.chains
+        best_found = Finding()
+        if plan.settings.chains > 1 and searches(model):
+            saved = exports = self._chains(model, plan, start, saved, None)
+            best_found = best_finding(exports)
         while True:
-            saved = exports = self._chains(model, plan, start, saved)
+            saved = exports = self._chains(model, plan, start, saved, best_found)
             draws = combine(exports)
             results = run_post(order_post(plan.spec.post), draws, model.problem)
             diagnostics = diagnose(draws, results)

@@ -58,7 +58,7 @@ def _exploration_warnings(run: Run) -> list[str]:
     elif not chains_agree(run.draws, run.post):
         cause = f"the chains differ on how often it is {counts[0]}"
     else:
-        cause = f"the chains did not reach {counts[0]} both from fewer clusters and from more"
+        cause = f"the chains did not each find {counts[0]}, from fewer clusters and from more"
     if "regroup" in [move.name for move in run.spec.moves]:
         way_out = f"Run longer (--sweeps {4 * run.settings.sweeps}) or with more --chains"
     else:

@@ -16,9 +16,11 @@ _EFFORT = 1.5  # The sweeps of all the searches, over those of warm-up.
 _LARGE = 1_000_000  # Cells. Runs on more are short, and can afford only the way down from many.
 
 
-def _restart(state: State, model: Model, trial: Trial) -> None:
-    model.start(state, trial.labels)
-    state.chain_restarted[0] = True
+def _keep_better(state: State, model: Model, own: Trial, rival: Trial) -> None:
+    state.chain_evidence[0] = max(own.score, rival.score)
+    if rival.score > own.score:
+        model.start(state, rival.labels)
+        state.chain_restarted[0] = True
 
 
 def _challenge(state: State, model: Model, own: Trial, rival: Trial, origin: int) -> None:
@@ -28,8 +30,7 @@ def _challenge(state: State, model: Model, own: Trial, rival: Trial, origin: int
         origins[:] = min(origins[0], origin), max(origins[1], origin)
     elif rival.score > own.score:
         origins[:] = origin
-    if rival.score > own.score:
-        _restart(state, model, rival)
+    _keep_better(state, model, own, rival)
 
 
 def _search(state: State, model: Model, round_: int, rounds: int) -> None:
@@ -40,8 +41,7 @@ def _search(state: State, model: Model, round_: int, rounds: int) -> None:
         return
     own = search.weigh(state.labels)
     if round_ == rounds > 2:
-        if (best := search.climb(own)) is not own:
-            _restart(state, model, best)
+        _keep_better(state, model, own, search.climb(own))
         return
     first, origin = (search.from_many(), search.many) if round_ % 2 else (search.from_one(), 1)
     _challenge(state, model, own, search.climb(search.weigh(first.labels)), origin)
@@ -71,5 +71,5 @@ class Regroup(Move):
     def steps(self, partners: Partners) -> list[Step]:
         if not partners.mixing.learns_count():
             return []
-        writes = ("labels", "chain_origins", "chain_restarted")
+        writes = ("labels", "chain_origins", "chain_evidence", "chain_restarted")
         return [Step(regroup, writes, exact=False, warm_up_only=True)]

@@ -8,6 +8,7 @@ from factormix.core import Array, Draws, Model
 from factormix.plugins.post import agreeing_counts, groups_of
 
 _MOST_DISTANCE = 0.25  # In total variation, between one chain's shares and those of all.
+_FEWEST_ALONE = 0.75  # More of the chains than this must find the number by themselves.
 
 
 def _counts(draws: Draws, results: Mapping[str, Array]) -> Array:
@@ -37,7 +38,7 @@ def _came_from_both_sides(count: int, origins: Array, model: Model) -> bool:
     most = min(model.mixing.most_clusters() or model.problem.n_rows, model.problem.n_rows)
     from_fewer = origins.min() < count or origins.min() <= fewest
     from_more = origins.max() > count or origins.max() >= most
-    return bool(origins.all() and from_fewer and from_more)
+    return bool(from_fewer and from_more)
 
 
 def commonest_counts(draws: Draws, results: Mapping[str, Array]) -> list[int]:
@@ -53,9 +54,12 @@ def chains_agree(draws: Draws, results: Mapping[str, Array]) -> bool:
 def is_explored(draws: Draws, results: Mapping[str, Array], origins: Array, model: Model) -> bool:
     """Whether the chains agree, and reached their number both from fewer clusters and from more.
 
-    ``origins`` has the numbers that the chains, and any searches that met them, began with; or 0
-    where that is not known.
+    ``origins`` is (chains, 2): the fewest and the most clusters that each began with, or any search
+    that met it. It has 0 for a chain that took another's number.
     """
+    is_own = origins.all(axis=1)
+    if is_own.mean() <= _FEWEST_ALONE:
+        return False
     counts = _counts(draws, results)
     commonest = int(np.bincount(counts.ravel()).argmax())
-    return _agree(counts) and _came_from_both_sides(commonest, origins, model)
+    return _agree(counts) and _came_from_both_sides(commonest, origins[is_own], model)
