@@ -27,6 +27,7 @@ class Variable:
         scalar, held in an array of one element.
     role
         ``parameter``: a random variable of the model. A scalar one is traced in the result.
+        ``fixed``: keeps the value that its ``fill``, a prior step or warm-up gave it.
         ``derived``: worked out from others, or auxiliary. ``scratch``: means nothing between
         sweeps. ``tally``: accepted and tried moves, for `accept`.
     follows
@@ -39,7 +40,7 @@ class Variable:
     name: str
     dims: tuple[str | int, ...] = (1,)
     dtype: type = float
-    role: Literal["parameter", "derived", "scratch", "tally"] = "parameter"
+    role: Literal["parameter", "fixed", "derived", "scratch", "tally"] = "parameter"
     fill: float = 0
     follows: str | None = None
     keep: bool = False

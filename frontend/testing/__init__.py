@@ -19,6 +19,7 @@ from ._errors import CheckError
 from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
 from ._odds import check_odds
 from ._records import check_records
+from ._redraws import check_redraws
 from ._suite import check_part
 from ._whole import check_fit
 
@@ -37,6 +38,7 @@ __all__ = [
     "check_partitions",
     "check_post",
     "check_records",
+    "check_redraws",
     "compare_joint",
     "scramble",
     "strategies",

@@ -19,6 +19,7 @@ from ._errors import CheckError
 from ._joint import check_joint, check_partitions
 from ._odds import check_odds
 from ._records import Recorder, check_records
+from ._redraws import check_redraws
 from ._whole import check_fit
 
 _PARTNERS: tuple[dict[str, Any], ...] = (
@@ -91,6 +92,15 @@ def _check_post_processor(part: Part, seed: int, report: Callable[[str], Any]) -
     report("ok  contract: repeatable, finite, and blind to labels and rotations")
 
 
+def _require_steps(move: Part, specs: list[ModelSpec]) -> None:
+    steps = [step for spec in specs for step in Case(spec).model().steps]
+    if not any(step.owner == move.name for step in steps):
+        raise CheckError(
+            f"The move {move.name!r} adds no step to any sweep. Return one from its steps.\n"
+            f"To repeat it: check_part({move!r})"
+        )
+
+
 def _check_sampled(
     kind: str, part: Part, seed: int, examples: int, chains: int, report: Callable[[str], Any]
 ) -> None:
@@ -102,6 +112,11 @@ def _check_sampled(
         for case in _edge_cases(spec, seed):
             check_contract(case)
     report("ok  contract: declared writes, finite at edge sizes, repeatable, resumable")
+    if kind == "move":
+        _require_steps(part, specs)
+    for spec in specs:
+        check_redraws(Case(spec, seed=seed), owner=part.name)
+    report("ok  redraws: the sweep changes every variable that is not declared fixed")
     for step, verdict in _property_test(kind, part, seed, examples).items():
         left = f"--  {step}: left to the joint-distribution test, since {verdict}"
         report(f"ok  {step}: matches the joint density" if verdict == "exact" else left)
