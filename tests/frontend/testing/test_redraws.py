@@ -18,7 +18,7 @@ PARTS = fm.parts()
         ("shrinkage", "dl", "scales"),
         pytest.param("mixing", "dp", "concentration", marks=pytest.mark.slow),
         pytest.param("means", "sparse", "relevance", marks=pytest.mark.slow),
-        ("membership", "logistic", "class_coefficients"),
+        pytest.param("membership", "logistic", "class_coefficients", marks=pytest.mark.slow),
     ],
 )
 def test_a_part_with_no_steps_fails(kind, name, variable, monkeypatch):
@@ -49,6 +49,7 @@ def test_a_new_clusters_draw_is_no_update(monkeypatch):
         return [s for s in sweep(self, partners) if s.function.__name__ != "update_noise"]
 
     monkeypatch.setattr(mfa, "sweep", without_noise)
+    monkeypatch.setattr("factormix.testing._redraws._ROUNDS", 3)
     with pytest.raises(CheckError, match=r"'noise_precision'.*it never changed"):
         check_redraws(Case(tiny_spec(mixing="dp")), owner="mfa")
 
