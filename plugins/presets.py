@@ -103,7 +103,7 @@ class Cusp(Preset):
     def spec(self) -> ModelSpec:
         return ModelSpec(
             placement=Part("mfa", noise_shape=1.0, noise_rate=0.3),
-            shrinkage="cusp",
+            shrinkage=Part("cusp", spike=0.05),
             mixing="single",
             scaling="noise",
         )

@@ -17,7 +17,8 @@ from ._fingerprint import older_fingerprint
 
 _ENOUGH = 40  # Sampled rows of a rare group.
 _LEAST_AGREEMENT, _FEWEST_EFFECTIVE = 0.9, 50
-_REVISED = ("mean_precision", "mean_spread", "cap_by_size")  # Presets' options since format 1.
+# Presets' options since format 1.
+_REVISED = ("mean_precision", "mean_spread", "cap_by_size", "spike")
 
 
 def _rows_by_chance(points: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -51,6 +52,13 @@ def _unrevised(spec: ModelSpec) -> tuple[object, ...]:
     parts = spec.placement, spec.shrinkage, spec.mixing
     options = [{k: v for k, v in part.options.items() if k not in _REVISED} for part in parts]
     return [part.name for part in parts], options, spec.constraint, spec.post
+
+
+def with_its_spike(requested: ModelSpec | None, resolved: ModelSpec) -> ModelSpec | None:
+    """The request, stating the spike that its run got. Earlier, the preset ``cusp`` stated none."""
+    if requested is None or requested.shrinkage.name != "cusp":
+        return requested
+    return requested.set({"shrinkage.spike": resolved.shrinkage.options["spike"]})
 
 
 @attrs.frozen

@@ -17,6 +17,9 @@ from factormix.core.densities import log_beta_density, log_inverse_gamma_density
 from factormix.core.random import categorical
 
 from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, most_factors
+from ._noise import noise_within_clusters
+
+_SPIKE, _SLAB_SCALE = 0.05, 2.0  # The paper's, for noise of variance 1.
 
 
 @kernel
@@ -179,12 +182,12 @@ class CumulativeShrinkage(Shrinkage):
     adapt_from: int = option(500, "The first sweep that may adapt", at_least=0)
     alpha: float = option(5.0, "The prior mean of the number of active factors", above=0)
     slab_shape: float = option(2.0, "Inverse gamma shape of an active factor's variance", above=0)
-    slab_scale: float = option(2.0, "Its scale", above=0)
+    slab_scale: float = option(None, "Its scale; by default from the noise", above=0)
     spike: float | None = option(None, "An inactive factor's variance; see docs", above=0)
     cap_by_size: bool = option(False, CAP_DOC)
 
     def resolve(self, context: Context) -> Self:
-        problem, start, most, spike = context.problem, self.factors, self.max_factors, self.spike
+        problem, start, most = context.problem, self.factors, self.max_factors
         if start is None:
             spare = 5 if context.score_variance is None else 0  # Idle scores would hold labels.
             start = min(problem.n_columns, problem.spectrum_factors + spare)
@@ -193,14 +196,26 @@ class CumulativeShrinkage(Shrinkage):
             most = (
                 start if self.adapt == "off" else max(start, min(2 * start + 1, problem.n_columns))
             )
-        if spike is None and context.score_variance is not None:
-            # Well under the variance of the strongest factor that noise alone shows (the
-            # Marchenko-Pastur edge), at the scale at which the prior holds the scores: a factor
-            # that only the clusters' means span has small loadings, and must stay in the slab.
-            edge = (problem.n_rows**-0.5 + problem.n_columns**-0.5) ** 2
-            spike = problem.spectrum_noise * edge / context.score_variance
-            spike /= max(100, problem.n_columns)  # Among many columns, noise would grow factors.
-        return attrs.evolve(self, factors=start, max_factors=most, spike=spike or 0.05)
+        spike, slab_scale = self._scales(context)
+        return attrs.evolve(
+            self, factors=start, max_factors=most, spike=spike, slab_scale=slab_scale
+        )
+
+    def _scales(self, context: Context) -> tuple[float, float]:
+        """The spike and the slab's scale. A spike that is given has the paper's slab beside it."""
+        if self.spike is not None:
+            return self.spike, self.slab_scale or _SLAB_SCALE
+        problem = context.problem
+        if context.score_variance is None:
+            noise = noise_within_clusters(problem)
+            return _SPIKE * noise, self.slab_scale or _SLAB_SCALE * noise
+        # Well under the variance of the strongest factor that noise alone shows (the
+        # Marchenko-Pastur edge), at the scale at which the prior holds the scores: a factor
+        # that only the clusters' means span has small loadings, and must stay in the slab.
+        edge = (problem.n_rows**-0.5 + problem.n_columns**-0.5) ** 2
+        spike = problem.spectrum_noise * edge / context.score_variance
+        spike /= max(100, problem.n_columns)  # Among many columns, noise would grow factors.
+        return spike or _SPIKE, self.slab_scale or _SLAB_SCALE
 
     def __attrs_post_init__(self) -> None:
         if self.max_factors is not None and (self.factors or 0) > self.max_factors:
