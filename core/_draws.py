@@ -37,6 +37,12 @@ class Snapshot:
     cluster_kept, kept
         The variables that asked to be kept: those whose first axis is K (or 1, if the clusters
         share them), and the rest.
+    factor_axes
+        For each of those that has any, its axes that run over factors, counted from the end.
+    signed
+        The names of those that change sign with their factor.
+    is_sparse
+        Whether the prior singles out some loadings, so that a rotation would lose what it found.
     """
 
     weights: Array
@@ -48,6 +54,9 @@ class Snapshot:
     degrees: float = attrs.field(default=math.inf, converter=float)
     cluster_kept: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
     kept: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
+    factor_axes: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
+    signed: frozenset[str] = attrs.field(default=frozenset(), kw_only=True)
+    is_sparse: bool = attrs.field(default=False, kw_only=True)
 
     def cluster_loadings(self, k: int) -> Array:
         """(factors, columns) L, where the cluster's scale matrix is L'L + diag(noise)."""
@@ -90,8 +99,8 @@ class Snapshot:
         )
 
 
-_KEPT = ("cluster_kept", "kept")
-_FIELDS = [field.name for field in attrs.fields(Snapshot) if field.name not in _KEPT]
+_KEPT = ("cluster_kept", "kept", "factor_axes")
+_FIELDS = [field.name for field in attrs.fields(Snapshot) if not field.kw_only]
 
 
 def section(arrays: Mapping[str, Array], prefix: str) -> dict[str, Array]:
@@ -108,14 +117,20 @@ def flat_fields(snapshot: Snapshot) -> dict[str, Array]:
     fields = {name: np.atleast_1d(getattr(snapshot, name)) for name in _FIELDS}
     for group in _KEPT:
         fields |= prefixed(getattr(snapshot, group), f"{group}.")
-    return fields
+    fields |= {f"signed.{name}": np.ones(1, np.int8) for name in sorted(snapshot.signed)}
+    return fields | {"is_sparse": np.array([snapshot.is_sparse], np.int8)}
 
 
 def pack_snapshots(snapshots: Sequence[Snapshot]) -> dict[str, Array]:
-    """Ragged snapshots as flat arrays: each field's values end to end, and their shapes."""
+    """Ragged snapshots as flat arrays: each field's values end to end, and their shapes.
+
+    A field that some lack, as those from an earlier release's checkpoint may, is left out.
+    """
     packed = {}
     fields = [flat_fields(snapshot) for snapshot in snapshots]
     for name in fields[0] if fields else ():
+        if not all(name in flat for flat in fields):
+            continue
         packed[name] = np.concatenate([flat[name].ravel() for flat in fields])
         packed[f"{name}_shape"] = np.array([flat[name].shape for flat in fields])
     return packed
@@ -131,7 +146,10 @@ def unpack_snapshots(packed: Mapping[str, Array]) -> list[Snapshot]:
     for values in zip(*columns.values(), strict=True):
         fields: dict[str, Any] = dict(zip(columns, values, strict=True))
         fields |= {"degrees": fields["degrees"][0]} | {g: section(fields, f"{g}.") for g in _KEPT}
-        snapshots.append(Snapshot(**{name: fields[name] for name in (*_FIELDS, *_KEPT)}))
+        signed = frozenset(section(fields, "signed."))
+        sparse = bool(np.any(fields.get("is_sparse", 0)))
+        arrays = {name: fields[name] for name in (*_FIELDS, *_KEPT)}
+        snapshots.append(Snapshot(**arrays, signed=signed, is_sparse=sparse))
     return snapshots
 
 

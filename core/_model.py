@@ -26,6 +26,7 @@ from ._parts import (
     owned,
 )
 from ._problem import COMMON_VARIABLES, FRESH, LIVE, Context, Problem
+from ._sparsity import is_sparse
 from ._state import State, Variable
 from ._steps import Step, Sweep, check_sweep
 
@@ -49,6 +50,16 @@ def _place(move: Move, steps: list[Step], partners: Partners) -> int:
     if move.point not in points:
         raise unknown(f"point of this sweep for the move {move.name!r}:", move.point, points)
     return points[move.point]
+
+
+def _clear_padding(state: State, values: Array, axes: list[int], by_cluster: bool) -> None:
+    """Zero a variable's entries for factors that are not in use, as the loadings' are."""
+    n_factors = state.n_factors[: state.live[1]]
+    is_own = by_cluster and len(values) == len(n_factors)
+    blocks = zip(values, n_factors, strict=True) if is_own else [(values, n_factors.max())]
+    for block, q in blocks:
+        for axis in axes:
+            np.moveaxis(block, axis, 0)[q:] = 0
 
 
 @kernel
@@ -276,21 +287,32 @@ class Model:
             _effects.draw_prior(state, self.problem)
 
     def snapshot(self, state: State) -> Snapshot:
-        """The placement's snapshot, with the variables that asked to be kept."""
+        """The placement's snapshot, with the kept variables and what it takes to align factors."""
         snapshot = self.placement.snapshot(state)
+        if self.has_loadings:
+            n_factors = state.n_factors[: state.live[1]]
+            sparse = is_sparse(state.loadings, state.precision, n_factors)
+            snapshot = attrs.evolve(snapshot, is_sparse=sparse)
         if not self._kept:
             return snapshot
         by_cluster = dict(snapshot.cluster_kept)
         others = dict(snapshot.kept)
+        factor_axes = dict(snapshot.factor_axes)
         for name in self._kept:
-            axis = self.variables[name].dims[0]
-            if axis in ("components", "matrices", "noises"):
-                by_cluster[name] = state[name][: state.n_clusters[0]].copy()
-            elif axis == "classes":
-                by_cluster[name] = state[name][state.class_of[: state.n_clusters[0]]]
+            dims = self.variables[name].dims
+            if dims[0] in ("components", "matrices", "noises"):
+                values = by_cluster[name] = state[name][: state.n_clusters[0]].copy()
+            elif dims[0] == "classes":
+                values = by_cluster[name] = state[name][state.class_of[: state.n_clusters[0]]]
             else:
-                others[name] = state[name].copy()
-        return attrs.evolve(snapshot, cluster_kept=by_cluster, kept=others)
+                values = others[name] = state[name].copy()
+            if axes := [axis - len(dims) for axis, dim in enumerate(dims) if dim == "factors"]:
+                factor_axes[name] = np.array(axes)
+                _clear_padding(state, values, axes, name in by_cluster)
+        signed = snapshot.signed | {name for name in self._kept if self.variables[name].signed}
+        return attrs.evolve(
+            snapshot, cluster_kept=by_cluster, kept=others, factor_axes=factor_axes, signed=signed
+        )
 
     @functools.cached_property
     def _kept(self) -> list[str]:

@@ -34,7 +34,11 @@ class Variable:
         A variable that this one is worked out from; integrating that out makes this stale too.
     keep
         Store it with each stored draw, so that it reaches the fit's ``kept``. One whose first
-        dimension runs over clusters is relabelled with them.
+        dimension runs over clusters is relabelled with them, and a ``factors`` dimension is put in
+        the order of the fit's loadings.
+    signed
+        True if a kept variable changes sign with its factor, as scores do. It is then flipped or
+        rotated with the loadings, and not only reordered.
     """
 
     name: str
@@ -44,6 +48,7 @@ class Variable:
     fill: float = 0
     follows: str | None = None
     keep: bool = False
+    signed: bool = False
 
 
 def tally(name: str) -> Variable:

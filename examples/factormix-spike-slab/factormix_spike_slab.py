@@ -4,7 +4,7 @@
     included          ~ Bernoulli(share)
 
 ``included`` asks to be kept, so ``fit.kept["included"]`` has the inclusion probabilities, as
-(clusters, factors, columns).
+(clusters, factors, columns), with cluster k's factors in the order of ``fit.loadings(k)``.
 """
 
 import math

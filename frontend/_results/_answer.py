@@ -289,7 +289,10 @@ class Answer:
         return list(self._clustering.n_factors)
 
     def loadings(self, k: int) -> Array:
-        """(columns, factors) of cluster k: principal axes, or varimax if the spec asks for it."""
+        """(columns, factors) of cluster k: principal axes, or varimax if the spec asks for it.
+
+        A sparse prior's factors keep their own axes.
+        """
         return self._posterior.loadings(k, self._clustering.working_loadings(k)).T
 
     def covariance(self, k: int) -> Array:
@@ -323,7 +326,8 @@ class Answer:
     def kept_draws(self, name: str, k: int | None = None) -> Array:
         """Draws of a variable that a part asked to keep.
 
-        One that clusters own needs a cluster k.
+        One that clusters own needs a cluster k. Factors are in the order of ``loadings(k)``, and
+        by default of cluster 0's.
         """
         return _kept.draws(self._clustering.by_chains, name, k)
 

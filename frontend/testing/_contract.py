@@ -147,7 +147,10 @@ def example_draws(
 
 
 def scramble(draws: Draws, seed: int) -> Draws:
-    """The same posterior draws, each with its clusters renumbered and its loadings rotated."""
+    """The same posterior draws, each with its clusters renumbered and its loadings rotated.
+
+    Sparse loadings are not rotated, since that would make another draw of them.
+    """
     rng = np.random.default_rng(seed)
     orders = [rng.permutation(count) for count in draws.n_clusters]
     labels = [np.argsort(order)[line] for order, line in zip(orders, draws.labels, strict=True)]
@@ -162,6 +165,8 @@ def scramble(draws: Draws, seed: int) -> Draws:
 
     def changed(snapshot: Snapshot, order: Array) -> Snapshot:
         shuffled = snapshot.reordered(order)
+        if snapshot.is_sparse and not len(snapshot.roots):
+            return shuffled
         rotated = "roots" if len(snapshot.roots) else "loadings"
         changes: dict[str, Any] = {rotated: turned(getattr(shuffled, rotated))}
         return attrs.evolve(shuffled, **changes)

@@ -1,14 +1,17 @@
 """Summaries of the stored draws, and the tools that a fit shares with them."""
 
+from ._axes import Axes, axes_of, mean_axes
 from ._clusters import ClusterDraw, align, cluster_draws, groups_of, mean_loadings, varimax_rotation
 from ._partition import PartitionEstimate, best_partition, canonical, describe
 from ._relabel import agreeing_counts, favour, largest_first, numbers_by_size
 
 __all__ = [
+    "Axes",
     "ClusterDraw",
     "PartitionEstimate",
     "agreeing_counts",
     "align",
+    "axes_of",
     "best_partition",
     "canonical",
     "cluster_draws",
@@ -16,6 +19,7 @@ __all__ = [
     "favour",
     "groups_of",
     "largest_first",
+    "mean_axes",
     "mean_loadings",
     "numbers_by_size",
     "varimax_rotation",

@@ -28,24 +28,29 @@ class ClusterDraw:
     members: Array
 
     @property
-    def _shares(self) -> Array:
+    def shares(self) -> Array:
         weights = self.snapshot.weights[self.members]
         return weights / weights.sum()
 
     @property
+    def components(self) -> list["ClusterDraw"]:
+        """Each member by itself."""
+        return [ClusterDraw(self.snapshot, member) for member in self.members[:, None]]
+
+    @property
     def mean(self) -> Array:
-        return self._shares @ self.snapshot.means[self.members]
+        return self.shares @ self.snapshot.means[self.members]
 
     @property
     def noise(self) -> Array:
         noise = self.snapshot.noise
-        return _inflation(self.snapshot) * self._shares @ noise[self.members % len(noise)]
+        return _inflation(self.snapshot) * self.shares @ noise[self.members % len(noise)]
 
     @property
     def loadings(self) -> Array:
         """(any, columns) L, with covariance L'L + diag(noise)."""
         snapshot = self.snapshot
-        roots = np.sqrt(self._shares)
+        roots = np.sqrt(self.shares)
         blocks = [
             root * math.sqrt(_inflation(snapshot)) * snapshot.cluster_loadings(k)
             for root, k in zip(roots, self.members, strict=True)
@@ -56,7 +61,7 @@ class ClusterDraw:
 
     def kept(self, name: str) -> Array:
         values = self.snapshot.cluster_kept[name]
-        return np.tensordot(self._shares, values[self.members % len(values)], 1)
+        return np.tensordot(self.shares, values[self.members % len(values)], 1)
 
     @property
     def n_factors(self) -> int:

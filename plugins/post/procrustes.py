@@ -1,4 +1,7 @@
-"""Loadings are known only up to rotation, so each draw is first rotated to a template."""
+"""Loadings are known only up to rotation, so each draw is first rotated to a template.
+
+Under a sparse prior the rotation may only reorder and flip the factors.
+"""
 
 from collections.abc import Mapping
 
@@ -6,7 +9,8 @@ import numpy as np
 
 from factormix.core import Array, Draws, PostProcessor, Problem
 
-from ._clusters import cluster_draws, groups_of, mean_loadings
+from ._axes import mean_axes
+from ._clusters import cluster_draws, groups_of
 
 
 class Procrustes(PostProcessor):
@@ -25,6 +29,5 @@ class Procrustes(PostProcessor):
         )
         loadings = np.zeros((len(clusters), counts.max(), problem.n_columns))
         for k, q in enumerate(counts):
-            if q:
-                loadings[k, :q] = mean_loadings(clusters[k], q)
+            loadings[k, :q] = mean_axes(clusters[k], q).template
         return {"n_factors": counts, "loadings": loadings}

@@ -9,7 +9,14 @@ import numpy as np
 from factormix._components import Classifier, Division, group_as_labelled
 from factormix.core import Array, FactormixError
 from factormix.core.partitions import spaced
-from factormix.plugins.post import ClusterDraw, mean_loadings, varimax_rotation
+from factormix.plugins.post import (
+    Axes,
+    ClusterDraw,
+    axes_of,
+    mean_axes,
+    mean_loadings,
+    varimax_rotation,
+)
 
 from ..run._run import Run
 from ._chosen import Chosen
@@ -112,7 +119,7 @@ class Clustering:
             drawn = chosen.for_all_rows(summed(chains.post))
             chosen = attrs.evolve(chosen, probabilities=drawn)
         other = Clustering(chosen, self.cut)
-        other._templates.update({k: self.working_loadings(k) for k in range(self.n_clusters)})
+        other._axes.update({k: self.axes(k) for k in range(self.n_clusters)})
         return other
 
     @property
@@ -135,20 +142,42 @@ class Clustering:
         return [int(np.bincount(drawn).argmax()) for drawn in counts]
 
     @functools.cached_property
-    def _templates(self) -> dict[int, Array]:
+    def _axes(self) -> dict[int, Axes]:
         return {}
+
+    def axes(self, k: int) -> Axes:
+        """Cluster k's factors, to which its draws of loadings, scores and kept variables turn."""
+        if self.check_cluster(k) not in self._axes:
+            is_posted = self.follows_components and "loadings" in self.run.post
+            self._axes[k] = self._posted_axes(k) if is_posted else self._own_axes(k)
+        return self._axes[k]
+
+    def _posted_axes(self, k: int) -> Axes:
+        """Draws are rotated to loadings that any other post-processor has given or turned."""
+        post = self.run.post
+        template = post.get("rotated_loadings", post["loadings"])[k, : self.n_factors[k]]
+        is_ours = any(part.name == "procrustes" for part in self.run.spec.post)
+        if is_ours and "rotated_loadings" not in post:
+            return axes_of(self.draws_of(k), template)
+        return Axes(template)
+
+    def _own_axes(self, k: int) -> Axes:
+        q = self.n_factors[k]
+        axes = mean_axes(self._template_draws(k), q)
+        rotates = q > 1 and "rotated_loadings" in self.run.post
+        return Axes(varimax_rotation(axes.template)) if rotates else axes
+
+    def _template_draws(self, k: int) -> list[ClusterDraw]:
+        cluster = self.draws_of(k)
+        some = [cluster[s] for s in spaced(len(cluster), _TEMPLATE_DRAWS)]
+        return [*some, next(draw for draw in cluster if draw.n_factors == self.n_factors[k])]
 
     def working_loadings(self, k: int) -> Array:
         """(factors, working columns), on the sampler's scale."""
-        cluster = self.draws_of(k)
-        q = self.n_factors[k]
-        post = self.run.post
-        if self.follows_components and "loadings" in post:
-            return post.get("rotated_loadings", post["loadings"])[k, :q]
-        if k not in self._templates:
-            some = [cluster[s] for s in spaced(len(cluster), _TEMPLATE_DRAWS)]
-            some += [next(draw for draw in cluster if draw.n_factors == q)]
-            template = mean_loadings(some, q) if q else np.empty((0, len(cluster[0].mean)))
-            rotates = q > 1 and "rotated_loadings" in post
-            self._templates[k] = varimax_rotation(template) if rotates else template
-        return self._templates[k]
+        return self.axes(k).template
+
+    def covariance_loadings(self, k: int) -> Array:
+        """As `working_loadings`, for a covariance. Matched means shrink where axes are in doubt."""
+        if self.axes(k).is_matched:
+            return mean_loadings(self._template_draws(k), self.n_factors[k])
+        return self.working_loadings(k)

@@ -67,7 +67,7 @@ def _by_regression(
     depths = coding.depths(clustering.run.table.around(slice(None), filled))
     counted = coding.each("uses_depth")
     for k in np.unique(clustering.labels[gaps.any(axis=1)]).tolist():
-        loadings = np.nan_to_num(posterior.loadings(k, clustering.working_loadings(k)))
+        loadings = np.nan_to_num(posterior.loadings(k, clustering.covariance_loadings(k)))
         mean = np.nan_to_num(posterior.means(k))
         noise = np.nan_to_num(posterior.variances(k), nan=1)
         noise = np.maximum(noise - np.sum(loadings**2, axis=0), 0.02 * noise)

@@ -13,7 +13,7 @@ import numpy as np
 from factormix.core import Array
 from factormix.core.engine import require_memory
 from factormix.core.partitions import spaced
-from factormix.plugins.post import ClusterDraw, align
+from factormix.plugins.post import ClusterDraw
 
 from ..clusters._clustering import Clustering
 from ._completed import Completed
@@ -140,10 +140,10 @@ class Posterior:
             return np.array([noise for _, noise in self._factor_models(k)])
         if name == "correlation":
             return self.correlation_draws(k, np.arange(len(self._clustering.run.table.columns)))
-        template = self._clustering.working_loadings(k)
+        axes = self._clustering.axes(k)
         return np.array(
             [
-                self._carried(align(draw.loadings, template)[1], working, variances).T
+                self._carried(axes.aligned(draw), working, variances).T
                 for draw, working, variances in self._with_variances(k)
             ]
         )
@@ -205,15 +205,15 @@ class Posterior:
 
     def scores(self, k: int, points: Array, *, spread: bool = False) -> Array:
         """(rows, factors) mean scores of working rows, or their posterior standard deviations."""
-        template = self._clustering.working_loadings(k)
+        axes = self._clustering.axes(k)
         used = _some(self._clustering.draws_of(k), 50)
         slopes = []
         offsets = []
-        within = np.zeros(len(template))
+        within = np.zeros(len(axes.template))
         for draw in used:
             loadings = draw.loadings
             weighted = loadings / draw.noise
-            rotation = align(loadings, template)[0]
+            rotation = axes.rotation(draw)
             rotated = np.linalg.solve(np.eye(len(loadings)) + weighted @ loadings.T, rotation.T).T
             slopes.append(rotated @ weighted)
             offsets.append(slopes[-1] @ draw.mean)
