@@ -22,7 +22,7 @@ __all__ = ["EvidenceSearch"]
 
 _SETTLING, _MEASURED, _MEASURES = 12, 8, 2
 _STARTING = 16  # What a pilot's start and measures cost, in sweeps.
-_LONGER = 4
+_LONGER, _LONGEST = 4, 12
 _PRIOR_DRAWS = 100
 _CLEAR_GAIN = 30.0  # In nats. A short pilot's score is seldom out by so much.
 _ROWS_A_CLUSTER = 6
@@ -51,13 +51,12 @@ class _ScalePrior:
         self.centre = np.mean(scales, axis=0)
         self.covariance = np.atleast_2d(np.cov(np.transpose(scales)))
 
-    def complexity(self, precision: Array) -> float:
-        """Of one matrix. A scale that does not vary between matrices costs nothing."""
-        q, p = precision.shape
-        variances, axes = np.linalg.eigh(self.covariance[:q, :q])
+    def complexity(self, precision: Array, active: Array) -> float:
+        """Of a matrix's ``active`` factors. A scale that all matrices share costs nothing."""
+        variances, axes = np.linalg.eigh(self.covariance[np.ix_(active, active)])
         varies = variances > 1e-9
-        offsets = (_scales(precision) - self.centre[:q]) @ axes[:, varies]
-        narrowing = np.log1p(variances[varies] * p / 2)
+        offsets = (_scales(precision[active]) - self.centre[active]) @ axes[:, varies]
+        narrowing = np.log1p(variances[varies] * precision.shape[1] / 2)
         return float(np.sum(narrowing + offsets**2 / variances[varies] - 1)) / 2
 
 
@@ -81,9 +80,10 @@ class EvidenceSearch(Search):
         """With the mixing prior's probability of the partition, in place of the weights'."""
         model, state = self.model, self.state
         total = model.placement.complexity(state, model.partners)
-        for m in range(state.live[1]):
-            if self._scale_prior:
-                total += self._scale_prior.complexity(state.precision[m, : state.n_factors[m]])
+        if scale_prior := self._scale_prior:
+            for m, q in enumerate(state.n_factors[: state.live[1]]):
+                active = np.flatnonzero(state.active[m, :q])
+                total += scale_prior.complexity(state.precision[m], active)
         sizes = state.sizes[: state.n_clusters[0]]
         by_weights = sizes @ np.log(sizes / sizes.sum()) - (len(sizes) - 1) / 2
         return total + by_weights - model.mixing.log_partition(state, sizes)
@@ -115,6 +115,10 @@ class EvidenceSearch(Search):
     def weigh(self, labels: Array) -> Trial:
         """A pilot that is long enough to decide by."""
         return self.pilot(labels, _LONGER)
+
+    def settle(self, labels: Array) -> Trial:
+        """A pilot that is long enough for a close call."""
+        return self.pilot(labels, _LONGEST)
 
     @functools.cached_property
     def many(self) -> int:

@@ -12,7 +12,7 @@ from typing import Any
 import attrs
 
 from factormix._input import Table
-from factormix._older import Legacy, with_its_spike
+from factormix._older import Legacy
 from factormix._settings import Settings
 from factormix.core import FactormixError
 from factormix.core.engine import whole_file
@@ -48,20 +48,20 @@ def _plain(value: Any) -> Any:
     return value.item() if hasattr(value, "item") else repr(value)
 
 
-def _asked_for(request: Request, resolved: ModelSpec, stored: dict[str, Any]) -> bool:
+def _asked_for(request: Request, stored: dict[str, Any]) -> bool:
     """Specs are compared as specs, since a later format writes more entries."""
     spec = stored["spec"] and ModelSpec.from_dict(stored["spec"])
     changes = json.loads(json.dumps(request.identity()["changes"], default=_plain))
-    return request.spec in (spec, with_its_spike(spec, resolved)) and changes == stored["changes"]
+    return request.spec == spec and changes == stored["changes"]
 
 
 def _is_same_model(
     request: Request, spec: ModelSpec, stored: dict[str, Any], legacy: Legacy
 ) -> bool:
     """Whether the request is a run's own spec, or what that run was started with."""
-    if request.spec == spec or _asked_for(request, spec, stored):
+    if request.spec == spec or _asked_for(request, stored):
         return True
-    return request.spec is not None and legacy.was_requested(request.spec, request.preset)
+    return request.spec is not None and legacy.was_requested(request.spec, request.preset, spec)
 
 
 @attrs.frozen

@@ -1,6 +1,6 @@
 """All that serves only what earlier releases stored. No other folder knows the older formats."""
 
-from ._checkpoints import Legacy, with_its_spike
+from ._checkpoints import Legacy
 from ._fits import older_contents
 
-__all__ = ["Legacy", "older_contents", "with_its_spike"]
+__all__ = ["Legacy", "older_contents"]

@@ -54,11 +54,16 @@ def _unrevised(spec: ModelSpec) -> tuple[object, ...]:
     return [part.name for part in parts], options, spec.constraint, spec.post
 
 
-def with_its_spike(requested: ModelSpec | None, resolved: ModelSpec) -> ModelSpec | None:
-    """The request, stating the spike that its run got. Earlier, the preset ``cusp`` stated none."""
-    if requested is None or requested.shrinkage.name != "cusp":
-        return requested
-    return requested.set({"shrinkage.spike": resolved.shrinkage.options["spike"]})
+def _restated(requested: ModelSpec, resolved: ModelSpec) -> list[ModelSpec]:
+    """The ways to make an earlier request today. Moves have gained a default since, and the preset
+    ``cusp`` now states its spike."""
+    specs = [requested]
+    if not requested.moves:
+        specs.append(attrs.evolve(requested, moves=ModelSpec().moves))
+    if requested.shrinkage.name == "cusp":
+        spike = resolved.shrinkage.options["spike"]
+        specs += [spec.set({"shrinkage.spike": spike}) for spec in specs]
+    return specs
 
 
 @attrs.frozen
@@ -70,8 +75,7 @@ class Legacy:
     version
         The checkpoint's format, if it is an older one.
     requested
-        The spec that was asked for. It had no moves by default, and in format 1 it may be a preset
-        as that then stood.
+        The spec that was asked for, which may be a preset as it then stood.
     most_sweeps
         In format 1, the default model's run doubled up to this length while it looked short.
     """
@@ -109,13 +113,13 @@ class Legacy:
     def fingerprint(self, table: Table) -> str:
         return older_fingerprint(table) if self.version in (1, 2) else table.fingerprint()
 
-    def was_requested(self, spec: ModelSpec, is_preset: bool) -> bool:
+    def was_requested(self, spec: ModelSpec, is_preset: bool, resolved: ModelSpec) -> bool:
         """Whether the run was started with this spec, before its defaults were revised."""
         if self.requested is None:
             return False
         if is_preset and self.version == 1:
             return _unrevised(spec) == _unrevised(self.requested)
-        return spec.moves == ModelSpec().moves and attrs.evolve(spec, moves=()) == self.requested
+        return spec in _restated(self.requested, resolved)
 
     def longer(
         self, settings: Settings, draws: Draws, diagnostics: Mapping[str, Any]

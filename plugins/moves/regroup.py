@@ -41,7 +41,9 @@ def _search(state: State, model: Model, round_: int, rounds: int) -> None:
         return
     own = search.weigh(state.labels)
     if round_ == rounds > 2:
-        _keep_better(state, model, own, search.climb(own))
+        best = search.climb(own)
+        settled = search.settle(state.labels)  # Afresh, since a winner's score owes much to luck.
+        _keep_better(state, model, settled, settled if best is own else search.settle(best.labels))
         return
     first, origin = (search.from_many(), search.many) if round_ % 2 else (search.from_one(), 1)
     _challenge(state, model, own, search.climb(search.weigh(first.labels)), origin)

@@ -89,13 +89,20 @@ def _along_axes(analyser: Analyser, gram: Array, variances: Array) -> float:
     return float(np.log1p(np.triu(information + information.T)).sum())
 
 
-def _of_turning(loadings: Array, precision: Array) -> float:
-    """The entropy that a normal lacks, since factors can turn into each other and change sign."""
-    costs = precision.mean(axis=1)[:, None] * np.sum(loadings**2, axis=1)
+def _of_turning(loadings: Array, precision: Array, learned: Array) -> float:
+    """The entropy that a normal lacks, since factors can turn into each other and change sign.
+
+    A prior has all its turns already, so each factor counts as far as it is ``learned``. Those
+    shares fall, and go to the factors by size.
+    """
+    squares = np.sum(loadings**2, axis=1)
+    largest = np.argsort(-squares)[: len(learned)]
+    learned = learned[: len(largest)]
+    costs = precision[largest].mean(axis=1)[:, None] * squares[largest]
     straight = costs + costs.T
     curved = np.abs(straight - np.diag(costs) - np.diag(costs)[:, None]) + _HALF_TURN
     gains = np.log(np.maximum(straight / curved, 1))
-    return float(np.triu(gains, 1).sum()) / 2 + len(loadings) * math.log(2)
+    return float(learned @ np.triu(gains, 1) @ learned / 2 + learned.sum() * math.log(2))
 
 
 def of_loadings(analyser: Analyser, gram: Array, precision: Array) -> float:
@@ -115,9 +122,9 @@ def of_loadings(analyser: Analyser, gram: Array, precision: Array) -> float:
     narrowing += _along_axes(analyser, gram, variances)
     distance = precision[is_free] @ loadings[is_free] ** 2
     is_whole = is_free.all(axis=1)
-    learned = np.diag(gram) * variances.mean()
-    turning = _of_turning(loadings[is_whole], precision[is_whole])
-    turning *= np.mean(learned / (1 + learned)) ** 2  # A prior has all its turns already.
+    priors = analyser.turn.T**2 @ variances.mean(axis=1)
+    information = np.sort(np.linalg.eigvalsh(gram * np.sqrt(np.outer(priors, priors))))[::-1]
+    turning = _of_turning(loadings[is_whole], precision[is_whole], information / (1 + information))
     return float(narrowing + distance - free) / 2 - turning
 
 

@@ -61,7 +61,9 @@ def test_the_preset_resumes_a_run_that_it_began_with_no_spike_stated(quick, tmp_
     usual = {"checkpoint": tmp_path, "chains": 1, "burn_in": 10}
     quick(analysers(1), "cusp", sweeps=20, **usual)
     document = json.loads((tmp_path / "run.json").read_text())
-    document["request"]["spec"] = fm.presets()["cusp"].set({"shrinkage": fm.Part("cusp")}).to_dict()
+    earlier = fm.presets()["cusp"].set({"shrinkage": fm.Part("cusp"), "moves": []})
+    document["request"]["spec"] = earlier.to_dict()
+    document |= {"format": 3, "most_sweeps": 0}
     assert "spike" not in json.dumps(document["request"])
     (tmp_path / "run.json").write_text(json.dumps(document))
     assert quick(analysers(1), "cusp", sweeps=30, resume=True, **usual).settings["sweeps"] == 30
