@@ -44,7 +44,7 @@ def farthest(posteriors):
     return max((total_variation(*pair) for pair in pairs), default=0.0)
 
 
-def _finds(preset, start, table, chains):
+def finds(preset, start, table, chains):
     data, labels = factor_mixture(np.random.default_rng(200 + table))
     return from_start(data, preset, start, 100 * table + start, chains)[0] == labels.max() + 1
 
@@ -52,7 +52,7 @@ def _finds(preset, start, table, chains):
 def simulated(chains, jobs):
     """Of ten tables, those in which the true number is found."""
     cases = list(itertools.product(LEARNERS, STARTS, range(TABLES)))
-    found = Parallel(jobs)(delayed(_finds)(*case, chains) for case in cases)
+    found = Parallel(jobs)(delayed(finds)(*case, chains) for case in cases)
     counts = np.reshape(found, (len(LEARNERS), len(STARTS), TABLES)).sum(axis=2)
     return pd.DataFrame(counts, LEARNERS, [f"from {start}" for start in STARTS])
 
