@@ -90,13 +90,17 @@ class Grouping:
             shares[:, division.leaves] = shares[:, division.leaves[:1]] * divided
         return shares
 
+    def sums(self, own: Array, within: Array) -> Array:
+        """(rows, clusters): over each cluster's leaves."""
+        return own[:, self.homes] * within @ np.eye(self.groups.max() + 1)[self.groups]
+
     def probabilities(self, own: Array, within: Array, leaves: Array, blank: Array) -> Array:
         """(rows, clusters), from the rows' probabilities of the fit's ``own`` clusters.
 
         Where the sums would take a row out of its leaf, the two clusters tie. A ``blank`` row has
         no leaf to keep to.
         """
-        sums = own[:, self.homes] * within @ np.eye(self.groups.max() + 1)[self.groups]
+        sums = self.sums(own, within)
         labels = np.where(blank, sums.argmax(axis=1), self.groups[leaves])
         return favour(sums, labels)
 

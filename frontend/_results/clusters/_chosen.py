@@ -21,7 +21,7 @@ from factormix.core.partitions import cross_tabulate
 
 from ..run._run import Run
 from ._hierarchy import Hierarchy, grow
-from ._parameters import Parameters, by_components, by_rows, drawn_components
+from ._parameters import Parameters, by_components, by_rows, drawn_components, summed
 from ._tree import Tree
 
 
@@ -94,6 +94,17 @@ class Chosen:
     @functools.cached_property
     def sampled_labels(self) -> Array:
         return self.sampled_probabilities.argmax(axis=1)
+
+    def frequencies(self, reported: Array, grouping: Grouping | None = None) -> Array:
+        """(sampled rows, clusters): how often estimates of the population count a row in each.
+
+        If the chains chose the clusters, that is as often as all their draws do. The ``reported``
+        probabilities then average only a few draws, whose luck moves all doubtful rows one way.
+        """
+        if not self.are_drawn or self.run.is_maximum:
+            return reported.astype(float)
+        own = summed(self.run.post)
+        return grouping.sums(own, grouping.within(self.run.cells)) if grouping else own
 
     def for_all_rows(self, of_sampled: Array) -> Array:
         """Each row gets its stand-in's."""

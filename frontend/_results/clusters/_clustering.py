@@ -70,6 +70,16 @@ class Clustering:
         return self.labels[self.run.prepared.rows]
 
     @functools.cached_property
+    def frequencies(self) -> Array:
+        """As `Chosen.frequencies`. A cut that has only its probabilities keeps to those."""
+        reported = self.probabilities[self.run.prepared.rows]
+        if not self.cut:
+            return self.chosen.frequencies(reported)
+        if self.cut.groups is None:
+            return reported.astype(float)
+        return self.chosen.frequencies(reported, self.chosen.grouping(*self.grouped))
+
+    @functools.cached_property
     def names(self) -> list[str]:
         """Each cluster's known class, or else its number."""
         known = self.run.table.known
@@ -102,7 +112,7 @@ class Clustering:
     def classifier(self) -> Classifier:
         if not self.cut:
             return Classifier(self.chosen.components)
-        shares = blank_shares(self.run, self.probabilities[self.run.prepared.rows])
+        shares = blank_shares(self.run, self.frequencies)
         return Classifier(self.chosen.components, self.chosen.grouping(*self.grouped), shares)
 
     # The chains' draws, by these clusters

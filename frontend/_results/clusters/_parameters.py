@@ -167,7 +167,10 @@ def drawn_components(run: Run) -> Components:
     used = spaced(len(snapshots), n_averaged(run))
     some = [snapshots[s] for s in used], [owners[s] for s in used]
     components = Components(*some, shares / len(weights), rough=not run.is_maximum)
-    of_rows = blank_shares(run, components.of_fitted_rows(run.cells)) if run.is_subset else None
+    if not run.is_subset:
+        return components
+    sampled = components.of_fitted_rows(run.cells) if run.is_maximum else summed(run.post)
+    of_rows = blank_shares(run, sampled)
     return components if of_rows is None else attrs.evolve(components, shares=of_rows)
 
 

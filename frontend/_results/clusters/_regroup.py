@@ -35,7 +35,8 @@ def _probabilities(chosen: Chosen, groups: Array, below: Sequence[Division]) -> 
         leaves = descended(chosen.leaves[rows], cells, below) if cells else chosen.leaves[rows]
         within = grouping.within(cells)
         probabilities[rows] = grouping.probabilities(own[rows], within, leaves, blank[rows])
-    if (shares := blank_shares(chosen.run, probabilities[chosen.run.prepared.rows])) is not None:
+    frequencies = chosen.frequencies(probabilities[chosen.run.prepared.rows], grouping)
+    if (shares := blank_shares(chosen.run, frequencies)) is not None:
         probabilities[blank] = shares
     return probabilities
 
@@ -55,7 +56,8 @@ def sampled_cut(chosen: Chosen, k: int) -> Array:
     grouping = chosen.grouping(chosen.tree.groups(k))
     leaves = chosen.hierarchy.branches.leaves
     probabilities = grouping.probabilities(own, grouping.within(cells), leaves, cells.blank)
-    if (shares := blank_shares(chosen.run, probabilities)) is not None:
+    frequencies = chosen.frequencies(probabilities, grouping)
+    if (shares := blank_shares(chosen.run, frequencies)) is not None:
         probabilities[cells.blank] = shares
     return probabilities
 

@@ -90,7 +90,7 @@ class Completed:
         rows = run.prepared.rows
         count = _NUMBERS // max(len(rows), len(self._missing[0]))
         count = min(max(count, _FEWEST_DRAWS), _MOST_DRAWS)
-        probabilities = clustering.probabilities[rows]
+        probabilities = clustering.frequencies.copy()
         wild = run.prepared.wild_rows  # Any share of one would rule another cluster's means.
         probabilities[wild] = np.eye(clustering.n_clusters)[clustering.sampled_labels[wild]]
         return memberships(run.draws, probabilities, count, clustering.chosen.votes)
@@ -134,8 +134,7 @@ class Completed:
         """(K,): the clusters' shares of the population."""
         if self.is_weighted:
             return self._in_population[1].mean(axis=0)
-        sampled = self.clustering.probabilities[self.clustering.run.prepared.rows]
-        totals = self.case_weights @ sampled.astype(float)
+        totals = self.case_weights @ self.clustering.frequencies
         return totals / totals.sum()
 
     def _weighted_draws(self) -> Array:

@@ -16,12 +16,11 @@ def drawn_probabilities(clustering: Clustering, places: Array) -> Array:
     """(draws, rows, K) for the sampled rows at these places.
 
     They are the chains' own, if those describe the reported clusters. Otherwise each draw moves the
-    reported probabilities as it moves its own from their average.
+    clusters' `frequencies` as it moves its own from their average.
     """
     from scipy.special import softmax
 
-    prepared = clustering.run.prepared
-    reported = clustering.probabilities[prepared.rows[places]].astype(float)
+    reported = clustering.frequencies[places]
     cells = clustering.run.cells.some(places)
     count = _DRAWS if cells.low.size <= _CHEAP_CELLS else _FEWER_DRAWS
     by_draw = []

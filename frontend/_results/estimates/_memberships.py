@@ -1,8 +1,8 @@
 """Draws of which reported cluster each sampled row is in.
 
 A draw of the chains gives each row a component, and each component goes to the cluster that it
-overlaps. Where the reported probabilities are not the chains' own, as in a cut, the fewest rows are
-then redrawn that make the two agree (a maximal coupling). So the draws average to `probabilities`,
+overlaps. Where the clusters' `frequencies` are not the chains' own, as in a cut, the fewest rows
+are then redrawn that make the two agree (a maximal coupling). So the draws average to those,
 and rows still move together as they do in the chains.
 
 Where rivals chose the clusters, the doubt is mostly about whole groups of rows, which one model

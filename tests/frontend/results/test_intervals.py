@@ -90,6 +90,25 @@ def test_a_subset_of_the_rows_has_the_tables_variances_and_correlations(quick):
     assert np.mean(held) > 0.9
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_a_subsets_weights_are_those_of_all_the_draws(quick, seed):
+    """The few draws that classify its rows would shift the weights, and narrow their intervals."""
+    rng = np.random.default_rng(seed)
+    labels = rng.choice(3, 1200, p=[0.5, 0.3, 0.2])
+    values = rng.normal(size=(1200, 2)) + np.array([[0, 0], [3, 0], [12, 9]])[labels]
+    changes = {"rows": 400, "mixing.components": 3, "shrinkage.factors": 0}
+    fit = quick(values, set=changes, start=labels, sweeps=1200, chains=1)
+    drawn = np.array([s.weights[np.argsort(s.means[:, 0])] for s in fit.draws.snapshots])
+    order = np.argsort(fit.means[:, 0])
+    np.testing.assert_allclose(fit.weights[order], drawn.mean(axis=0), atol=0.005)
+    low, high = fit.interval("weights")[:, order]
+    np.testing.assert_allclose(high - low, 2 * 1.96 * drawn.std(axis=0), rtol=0.2)
+    merged = fit.cut(2)
+    assert merged.weights[1] == pytest.approx(fit.weights[order[2]])
+    for level in (fit, merged, fit.split(0)):
+        np.testing.assert_allclose(level.predict_proba([[np.nan, np.nan]])[0], level.weights)
+
+
 def test_principal_components_do_not_shrink_effects(quick):
     rng = np.random.default_rng(0)
     dose, effects = rng.normal(size=600), 0.15 * rng.normal(size=60)
