@@ -46,6 +46,7 @@ nav:
       - Results: results.md
       - What goes with the clusters: after.md
       - Models: models.md
+      - How many clusters: how-many.md
       - Long runs: runs.md
   - Evidence:
       - How it scores: scores.md
