@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tempfile
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -36,21 +37,37 @@ _CALLS = {
             axes, eta, x, start, 1); length(unique(z[nrow(z), ])) }""",
 }
 _PATIENCE = 600
+_PREAMBLE = """
+    x <- as.matrix(read.csv("x.csv", header = FALSE))
+    cpu_seconds <- function(job) sum(system.time(job)[c("user.self", "sys.self")])
+"""
 _TIMING = """
-    spent <- function(n) system.time(k <<- go(n))[["elapsed"]]
+    spent <- function(n) cpu_seconds(k <<- go(n))
     short <- spent({0}); long <- spent({1})
     cat("\\nRESULT", (long - short) / ({1} - {0}), k, "\\n")
 """
+_IMIFA_CHAIN = """library(IMIFA)
+    seconds <- cpu_seconds(run <- mcmc_IMIFA(x, "IMIFA", n.iters = {sweeps}, verbose = FALSE))
+    chain <- run[[1]][[1]]
+    cat("\\nRESULT", seconds, chain$ll.store, chain$G.store, "\\n")
+"""
 
 
-def time_peer(name, data, lengths):
-    """Seconds a sweep and clusters in use, or None. Two run lengths cancel the start-up time."""
+class Traces(NamedTuple):
+    """Two (chains, draws) traces, and the CPU seconds of all the chains with their warm-up."""
+
+    log_likelihood: np.ndarray
+    n_clusters: np.ndarray
+    seconds: float
+
+
+def _run(name, script, data, seed):
+    """The words that the script prints after RESULT, on one thread. None if it gets no result."""
     if not shutil.which("Rscript"):
         return None
     with tempfile.TemporaryDirectory() as folder:
         np.savetxt(Path(folder) / "x.csv", data, delimiter=",", fmt="%.7g")
-        script = 'set.seed(1); x <- as.matrix(read.csv("x.csv", header = FALSE))\n'
-        (Path(folder) / "time.R").write_text(script + _CALLS[name] + _TIMING.format(*lengths))
+        (Path(folder) / "time.R").write_text(f"set.seed({seed})" + _PREAMBLE + script)
         single = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
         try:
             done = subprocess.run(
@@ -67,8 +84,30 @@ def time_peer(name, data, lengths):
             return None
     if "RESULT" not in done.stdout:
         return None
-    seconds, clusters = done.stdout.split("RESULT")[1].split()
+    return done.stdout.split("RESULT")[1].split()
+
+
+def time_peer(name, data, lengths):
+    """CPU seconds a sweep and clusters in use, or None. Two run lengths cancel the start-up."""
+    words = _run(name, _CALLS[name] + _TIMING.format(*lengths), data, seed=1)
+    if words is None:
+        return None
+    seconds, clusters = words
     return float(seconds), clusters
+
+
+def imifa_traces(data, chains, sweeps):
+    """Chains of R's IMIFA, with its defaults but for their length, or None."""
+    script = _IMIFA_CHAIN.format(sweeps=sweeps)
+    results = []
+    for seed in range(1, chains + 1):
+        words = _run("imifa", script, data, seed)
+        if words is None:
+            return None
+        results.append(words)
+    numbers = np.array(results, float)
+    log_likelihood, n_clusters = np.hsplit(numbers[:, 1:], 2)
+    return Traces(log_likelihood, n_clusters, seconds=numbers[:, 0].sum())
 
 
 def mclust_labels(data):

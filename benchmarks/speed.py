@@ -1,7 +1,8 @@
-"""Time for a sweep of one chain on one thread, with recording on, beside the R peers.
+"""Time for a sweep, and `imifa`'s effective draws a second, beside the R peers.
 
-A peer that is not installed is stood in for by its recorded time, in a unit that is measured in
-this run: an interpreter loop plus a one-thread matrix product.
+All times are CPU seconds on one thread. A sweep is one chain's, with recording on. For a peer that
+is not installed, its recorded time for a sweep stands in, in a unit that is measured in this run:
+an interpreter loop plus a one-thread matrix product.
 """
 
 import argparse
@@ -14,8 +15,8 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from peers import time_peer
-from simulations import answers
+from peers import Traces, imifa_traces, time_peer
+from simulations import answers, overlapping
 
 import factormix as fm
 from factormix._fit import Request, first_labels
@@ -44,10 +45,11 @@ WORKLOADS = {
     "lamb": ("lamb-dl", {"shrinkage.factors": 20}, 250, (20, 80), 10.2, 11, 15),
 }
 PUBLIC = {"imifa": "olive", "mfa": "usps", "fabmix": "wave1500"}
+R_SWEEPS = 5000  # As many as ours. Its default of 25,000 would take 20 minutes on olive.
 
 
 def best_time(job):
-    return min(timeit.repeat(job, number=1, repeat=7))
+    return min(timeit.repeat(job, timer=time.process_time, number=1, repeat=7))
 
 
 def unit_seconds():
@@ -81,9 +83,9 @@ def sweep_seconds(chain, sweeps):
     """The median over five stretches, which resists a busy neighbour."""
     times = []
     for _ in range(5):
-        began = time.perf_counter()
+        began = time.process_time()
         chain.advance(sweeps // 5)
-        times.append((time.perf_counter() - began) / (sweeps // 5))
+        times.append((time.process_time() - began) / (sweeps // 5))
     return float(np.median(times))
 
 
@@ -106,7 +108,6 @@ def measure(name, folder):
             "seconds": seconds,
             "unit": unit_seconds(),
             "products": product_seconds(chain),
-            "ess": convergence(trace[None, :, 0])[1] / (seconds * sweeps),
             "clusters": np.median(trace[:, 1]),
             "factors": trace[:, 2].mean(),
             "megabytes": resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -133,6 +134,67 @@ def ordinal_cost():
         )
 
 
+def our_traces(data):
+    """A whole fit of `imifa` with its defaults, after a short one that compiles."""
+    fm.fit(data, "imifa", sweeps=200, jobs=1, progress=False)
+    began = time.process_time()
+    draws = fm.fit(data, "imifa", jobs=1, progress=False).draws
+    seconds = time.process_time() - began
+    log_likelihood = draws.by_chain(draws.trace["log_likelihood"])
+    n_clusters = draws.by_chain(draws.trace["n_clusters"])
+    return Traces(log_likelihood, n_clusters, seconds)
+
+
+def effective_rate(chains, seconds):
+    """Effective draws a second, and in all. Chains stuck at different values get about one each."""
+    if np.ptp(chains) == 0:  # `convergence` would count every draw of a constant.
+        return "never moved"
+    effective = convergence(chains)[1]
+    rate = f"{effective / seconds:.3g} ({effective:,.0f})"
+    has_moved = np.ptp(chains, axis=1).any()
+    return rate if has_moved else f"{rate}, never moved within a chain"
+
+
+def clusters_held(chain):
+    fewest, most = int(chain.min()), int(chain.max())
+    return f"{fewest}" if fewest == most else f"{fewest} to {most}"
+
+
+def print_draws_row(title, program, traces):
+    if traces is None:
+        print(f"| {title} | {program} | not run | - | - | - | - |", flush=True)
+        return
+    chains, draws = traces.n_clusters.shape
+    of_likelihood = effective_rate(traces.log_likelihood, traces.seconds)
+    of_clusters = effective_rate(traces.n_clusters, traces.seconds)
+    held = ", ".join(clusters_held(chain) for chain in traces.n_clusters)
+    print(
+        f"| {title} | {program} | {chains} x {draws:,} | {traces.seconds:.1f} | "
+        f"{of_likelihood} | {of_clusters} | {held} |",
+        flush=True,
+    )
+
+
+def effective_draws(folder, run_peer):
+    """On olive, and on clusters that overlap enough for their number to move in both programs."""
+    tables = {}
+    if (folder / "olive.csv.gz").exists():
+        tables["olive"] = workload_data("imifa", folder)
+    tables["overlapping"] = overlapping(np.random.default_rng(0), gap=3, n=300, p=3)[0]
+    print(f"\nEffective draws a CPU second (and in all). R's chains have {R_SWEEPS:,} sweeps.\n")
+    print(
+        "| data | program | draws kept | CPU seconds | log likelihood | number of clusters "
+        "| clusters in each chain |"
+    )
+    print("|---" * 7 + "|")
+    for title, data in tables.items():
+        ours = our_traces(data)
+        print_draws_row(title, "factormix", ours)
+        chains = len(ours.n_clusters)
+        theirs = imifa_traces(data, chains, R_SWEEPS) if run_peer else None
+        print_draws_row(title, "R IMIFA", theirs)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
@@ -140,10 +202,10 @@ def main():
     parser.add_argument("--recorded", action="store_true", help="run no peer")
     arguments = parser.parse_args()
     print(
-        "| workload | clusters | factors | ms a sweep | / its products | ESS a second | peak MB "
+        "| workload | clusters | factors | ms a sweep | / its products | peak MB "
         "| peer, ms (clusters) | ratio | ratio to recorded | must | goal |"
     )
-    print("|---" * 12 + "|")
+    print("|---" * 11 + "|")
     for name in arguments.only:
         if name in PUBLIC and not (arguments.data / f"{PUBLIC[name]}.csv.gz").exists():
             print(f"| {name} | skipped: no {PUBLIC[name]} data |")
@@ -164,12 +226,13 @@ def main():
         print(
             f"| {name} on {PUBLIC.get(name, 'a simulation')} | {ours['clusters']:.0f} | "
             f"{ours['factors']:.1f} | {1e3 * ours['seconds']:.3g} | "
-            f"{ours['seconds'] / ours['products']:.1f} | {ours['ess']:.3g} | "
-            f"{ours['megabytes']:.0f} | "
+            f"{ours['seconds'] / ours['products']:.1f} | {ours['megabytes']:.0f} | "
             f"{beside} | {units * ours['unit'] / ours['seconds']:,.1f} | {must} | {goal} |",
             flush=True,
         )
     ordinal_cost()
+    if "imifa" in arguments.only:
+        effective_draws(arguments.data, run_peer=not arguments.recorded)
 
 
 if __name__ == "__main__":
