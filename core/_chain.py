@@ -1,7 +1,6 @@
 """The engine: one chain's warm-up, thinning, tempering and recording. It knows no model."""
 
 import json
-import math
 from collections.abc import Mapping
 
 import attrs
@@ -10,7 +9,7 @@ import numpy as np
 from ._draws import prefixed, section
 from ._errors import FactormixError
 from ._kernel import Array
-from ._meeting import EVIDENCE, Finding, meeting_sweep
+from ._meeting import SEARCHED, Finding, meeting_sweep
 from ._model import Model
 from ._record import Record
 from ._state import State
@@ -43,7 +42,7 @@ class Chain:
         self.done = 0
         self.found = self.best_found = Finding()
         self._warm_up = [
-            Sweep(step for step in rung.steps if rung is model or EVIDENCE not in step.writes)
+            Sweep(step for step in rung.steps if rung is model or SEARCHED not in step.writes)
             for rung in model.ladder
         ]
         self._sampling = [
@@ -59,12 +58,12 @@ class Chain:
     def _follow_search(self) -> None:
         """The hotter rungs start again where the first has, or swaps would undo its search."""
         first = self.states[0]
-        self.found = Finding(float(first[EVIDENCE][0]), first.labels.copy())
+        self.found = Finding(float(first.chain_evidence[0]), first.labels.copy())
         for rung, state in zip(self.model.ladder[1:], self.states[1:], strict=True):
             state.chain_origins[:] = first.chain_origins
             if first.chain_restarted[0]:
                 rung.start(state, first.labels)
-        first[EVIDENCE][0], first.chain_restarted[0] = math.nan, False
+        first.chain_searched[0] = first.chain_restarted[0] = False
 
     def _meet(self) -> None:
         """Go on from the best partition of all, if this chain's is clearly worse."""
@@ -98,7 +97,7 @@ class Chain:
                 state.arrays["sweep"][0] = sweep
                 state.arrays["recording"][0] = keep and rung == 0
                 run(state)
-            if sweep < burn_in and not math.isnan(self.states[0].arrays[EVIDENCE][0]):
+            if sweep < burn_in and self.states[0].arrays[SEARCHED][0]:
                 self._follow_search()
             if keep:
                 self._keep()

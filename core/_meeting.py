@@ -13,9 +13,7 @@ import numpy as np
 from ._kernel import Array
 from ._model import Model
 
-EVIDENCE = "chain_evidence"
-"""A step that searches for a better partition writes the log evidence of the one that it leaves."""
-
+SEARCHED = "chain_searched"
 _CLEAR_LEAD = 10.0  # In nats: about the error of an estimate of the evidence.
 
 
@@ -45,7 +43,7 @@ def meeting_sweep(burn_in: int) -> int:
 
 
 def searches(model: Model) -> bool:
-    return any(EVIDENCE in step.writes for step in model.steps)
+    return any(SEARCHED in step.writes for step in model.steps)
 
 
 def best_finding(exports: Sequence[Mapping[str, Array]]) -> Finding:

@@ -193,7 +193,10 @@ COMMON_VARIABLES = (
     # The fewest and the most clusters that the chain, or a search that met it, began with; or
     # 0 if it took another chain's number.
     Variable("chain_origins", (2,), int, "derived"),
-    Variable("chain_evidence", role="derived", fill=np.nan),
+    # A step that searches for a better partition says that it has, whether it started the chain
+    # again, and the log evidence of the partition that it leaves.
+    Variable("chain_searched", (1,), bool, "derived"),
+    Variable("chain_evidence", role="derived"),
     Variable("chain_restarted", (1,), bool, "derived"),
     Variable("log_likelihood", role="derived"),
     Variable("labels", ("rows",), int),

@@ -9,7 +9,7 @@ import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
 from factormix.core.evidence import EvidenceSearch
-from factormix.core.search import Trial
+from factormix.core.search import Trial, best_of
 
 _FEWEST_SWEEPS = 100
 _EFFORT = 1.5  # The sweeps of all the searches, over those of warm-up.
@@ -17,9 +17,12 @@ _LARGE = 1_000_000  # Cells. Runs on more are short, and can afford only the way
 
 
 def _keep_better(state: State, model: Model, own: Trial, rival: Trial) -> None:
-    state.chain_evidence[0] = max(own.score, rival.score)
-    if rival.score > own.score:
-        model.start(state, rival.labels)
+    """The ``own`` pilot may have lost a small cluster that the chain itself is stuck with."""
+    best = best_of(own, rival)
+    state.chain_searched[0] = True
+    state.chain_evidence[0] = best.score
+    if best is not own or own.count < state.n_clusters[0]:
+        model.start(state, best.labels)
         state.chain_restarted[0] = True
 
 
@@ -73,5 +76,5 @@ class Regroup(Move):
     def steps(self, partners: Partners) -> list[Step]:
         if not partners.mixing.learns_count():
             return []
-        writes = ("labels", "chain_origins", "chain_evidence", "chain_restarted")
+        writes = ("labels", "chain_origins", "chain_searched", "chain_evidence", "chain_restarted")
         return [Step(regroup, writes, exact=False, warm_up_only=True)]

@@ -99,7 +99,7 @@ def test_parts_and_explain(cli):
     assert all(name in cli("parts")[1] for name in ("cusp", "CUC", "varimax", "lamb-dl"))
     assert "zero_discount" in cli("parts", "pyp")[1]
     sweep = cli("explain", "--model", "imifa")[1]
-    assert "mgp.adapt_columns  (not exact)" in sweep
+    assert "mgp.adapt_columns  (not exact, warm-up only)" in sweep
     assert "integrates out scores" in sweep
 
 
