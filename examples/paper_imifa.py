@@ -9,14 +9,17 @@ import factormix as fm
 NOISY = {"columns": {10: 0.94, 50: 0.74, 100: 0.73}, "rows": {10: 0.86, 50: 0.56, 100: 0.62}}
 
 
-def run(data, classes, seed, options):
+def run(data, classes, seed, cut, options):
     fit = fm.fit(data, "imifa", truth=classes, seed=seed, jobs=1, progress=False, **options)
-    return fit.ari, f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
+    line = f"{fit.n_clusters} clusters, ARI {fit.ari:.2f}, factors {fit.n_factors}"
+    if fit.n_clusters > cut > 0:
+        line += f"; cut to {cut}, ARI {fit.cut(cut).ari:.2f}"
+    return fit.ari, line
 
 
-def middle(sets, **options):
-    """The run with the median ARI. Each data set gets its own seed."""
-    found = Parallel(-1)(delayed(run)(*pair, seed, options) for seed, pair in enumerate(sets))
+def middle(sets, cut=0, **options):
+    """The run with the median ARI, and any coarser ``cut`` of it. Each set has its own seed."""
+    found = Parallel(-1)(delayed(run)(*pair, seed, cut, options) for seed, pair in enumerate(sets))
     return sorted(found)[len(found) // 2][1]
 
 
@@ -32,18 +35,20 @@ def main(folder):
     for n in (25, 50, 300):
         sets = [imifa_simulation(np.random.default_rng(100 + seed), n) for seed in range(5)]
         compare(f"simulation, n = {n}", middle(sets), "3 clusters, no error, 3 to 5 factors")
-    ours = middle([read(folder, "olive", "region")] * 5)
+    ours = middle([read(folder, "olive", "region")] * 5, cut=4)
     compare("olive", ours, "4 clusters, ARI 0.94, factors [6, 3, 6, 2]")
+    compare("olive, against the nine areas", middle([read(folder, "olive")] * 5), "not compared")
     ours = middle([read(folder, "urine")] * 3, set={"scaling": "pareto"})
     compare("urine, Pareto scaling", ours, "2 clusters, ARI 0.89")
 
     olive = read(folder, "olive", "region4")
     for where, figures in NOISY.items():
         for count, published in figures.items():
-            ours = middle([with_noise(*olive, where, count, seed) for seed in range(3)], chains=1)
+            noisy = [with_noise(*olive, where, count, seed) for seed in range(3)]
+            ours = middle(noisy, cut=4 + (where == "rows"), chains=1)
             compare(f"olive, {count} noise {where} (one chain)", ours, f"ARI {published}")
     noisy = [with_noise(*olive, "columns", 10, seed) for seed in range(3)]
-    ours = middle(noisy, chains=1, set={"means": "sparse"})
+    ours = middle(noisy, cut=4, chains=1, set={"means": "sparse"})
     compare("olive, 10 noise columns, sparse means (one chain)", ours, "ARI 0.94")
 
     data, digits = read(folder, "usps")

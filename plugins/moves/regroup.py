@@ -9,10 +9,12 @@ import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
 from factormix.core.evidence import EvidenceSearch
+from factormix.core.partitions import adjusted_rand
 from factormix.core.search import Trial, best_of
 
 _FEWEST_SWEEPS = 100
 _EFFORT = 1.5  # The sweeps of all the searches, over those of warm-up.
+_SAME = 0.9  # An ARI: two such partitions differ only in their doubtful rows.
 _LARGE = 1_000_000  # Cells. Runs on more are short, and can afford only the way down from many.
 
 
@@ -49,7 +51,9 @@ def _search(state: State, model: Model, round_: int, rounds: int) -> None:
         _keep_better(state, model, settled, settled if best is own else search.settle(best.labels))
         return
     first, origin = (search.from_many(), search.many) if round_ % 2 else (search.from_one(), 1)
-    _challenge(state, model, own, search.climb(search.weigh(first.labels)), origin)
+    is_own = first.count == own.count and adjusted_rand(first.labels, own.labels) > _SAME
+    rival = own if is_own else search.climb(search.weigh(first.labels))
+    _challenge(state, model, own, rival, origin)
 
 
 def regroup(state: State, model: Model, rounds: int, most_cells: int | None) -> None:
