@@ -18,7 +18,7 @@ from ._steps import Sweep
 from .partitions import kmeans, respect_known
 from .search import Search, Trial, best_of
 
-__all__ = ["EvidenceSearch"]
+__all__ = ["EvidenceSearch", "has_few_rows"]
 
 _SETTLING, _MEASURED, _MEASURES = 12, 8, 2
 _STARTING = 16  # What a pilot's start and measures cost, in sweeps.
@@ -26,6 +26,17 @@ _LONGER, _LONGEST = 4, 12
 _PRIOR_DRAWS = 100
 _CLEAR_GAIN = 30.0  # In nats. A short pilot's score is seldom out by so much.
 _ROWS_A_CLUSTER = 6
+
+
+def has_few_rows(model: Model) -> bool:
+    """Whether even two clusters would have fewer rows than their means have entries.
+
+    A vague prior on those means then costs so much that the evidence merges real clusters. Known
+    classes hold them apart, and means in the space of the scores are short.
+    """
+    problem = model.problem
+    has_long_means = model.placement.score_variance() is None
+    return has_long_means and problem.n_rows < 2 * problem.n_columns and not problem.n_classes
 
 
 def _scales(precision: Array) -> Array:

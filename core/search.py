@@ -261,8 +261,11 @@ def improved_labels(model: Model, rng: np.random.Generator, labels: Array, grow:
     return _of_all_rows(best, problem)
 
 
-def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> Array:
-    """Of k-means with ever more clusters, and the rival, the one that best predicts other rows."""
+def predictive_labels(model: Model, rng: np.random.Generator, rival: Array, most: int = 0) -> Array:
+    """Of k-means with ever more clusters, and the rival, the one that best predicts other rows.
+
+    It tries up to ``most`` clusters, or by default as many as the rival has.
+    """
     from scipy.special import logsumexp
 
     problem, n = model.problem, model.problem.n_rows
@@ -287,7 +290,7 @@ def predictive_labels(model: Model, rng: np.random.Generator, rival: Array) -> A
         return total
 
     scored: list[tuple[float, Array]] = []
-    for count in range(1, rival.max() + 2):
+    for count in range(1, (most or rival.max() + 1) + 1):
         scored.append((score(labels := kmeans(points, count, rng, tries=10)), labels))
         if count > 3 + np.argmax([gain for gain, _ in scored]):
             break

@@ -8,6 +8,7 @@ import numpy as np
 
 from factormix.core import Array, Draws, Model
 from factormix.core.engine import listed
+from factormix.core.evidence import has_few_rows
 from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 
 from .clusters._clustering import Clustering
@@ -49,7 +50,7 @@ def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[st
     return []
 
 
-def _exploration_warnings(run: Run) -> list[str]:
+def _exploration_warnings(run: Run, model: Model) -> list[str]:
     if run.diagnostics["explored"]:
         return []
     counts = sorted(set(commonest_counts(run.draws, run.post)))
@@ -59,10 +60,12 @@ def _exploration_warnings(run: Run) -> list[str]:
         cause = f"the chains differ on how often it is {counts[0]}"
     else:
         cause = f"the chains did not each find {counts[0]}, from fewer clusters and from more"
-    if "regroup" in [move.name for move in run.spec.moves]:
-        way_out = f"Run longer (--sweeps {4 * run.settings.sweeps}) or with more --chains"
-    else:
+    if "regroup" not in [move.name for move in run.spec.moves]:
         way_out = "Set moves=regroup, which searches for it"
+    elif has_few_rows(model):
+        way_out = "With so few rows for the columns, try reduce=10 or the model lamb-dl"
+    else:
+        way_out = f"Run longer (--sweeps {4 * run.settings.sweeps}) or with more --chains"
     return [
         f"The number of clusters was not explored: {cause}. So it has no probability, and another "
         f"start may give another. {way_out}; or compare fixed numbers with select."
@@ -253,7 +256,7 @@ def doubts(clustering: Clustering, model: Model) -> list[Doubt]:
     texts += [*fusing_warnings(run.post), *_predictor_warnings(clustering, model)]
     if not (clustering.chosen.votes or (len(run.rivals) and "refits" in run.post)):
         unsettled = unsettled or convergence_warnings(run.diagnostics, run.settings.sweeps)
-        unsettled = [*_exploration_warnings(run), *unsettled]
+        unsettled = [*_exploration_warnings(run, model), *unsettled]
         texts += bound_warnings(model, run.draws, np.array(clustering.n_factors))
         texts += [*_ledermann_warnings(clustering, model), *_pattern_warnings(clustering, model)]
     of_input = of_kind("input", _wild_warnings(run))

@@ -2,15 +2,17 @@
 
 A Gibbs sampler seldom opens or closes a large cluster. So searches come in turn from many clusters
 and from one, and the chain goes on from whichever partition has the most evidence. The last search
-climbs from the chain's own.
+climbs from the chain's own; or with few rows, checks it against held-out prediction.
 """
+
+import math
 
 import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
-from factormix.core.evidence import EvidenceSearch
+from factormix.core.evidence import EvidenceSearch, has_few_rows
 from factormix.core.partitions import adjusted_rand
-from factormix.core.search import Trial, best_of
+from factormix.core.search import Trial, best_of, predictive_labels
 
 _FEWEST_SWEEPS = 100
 _EFFORT = 1.5  # The sweeps of all the searches, over those of warm-up.
@@ -38,14 +40,32 @@ def _challenge(state: State, model: Model, own: Trial, rival: Trial, origin: int
     _keep_better(state, model, own, rival)
 
 
+def _check_by_prediction(state: State, model: Model, search: EvidenceSearch) -> None:
+    """Take more clusters if they predict better.
+
+    The chain then lies away from its posterior's mode, so it has no evidence to compare with other
+    chains', and has not explored.
+    """
+    labels = predictive_labels(model, state.rng, state.labels, search.many)
+    if labels.max() + 1 > state.n_clusters[0]:
+        model.start(state, labels)
+        state.chain_searched[0] = state.chain_restarted[0] = True
+        state.chain_evidence[0] = math.nan
+        state.chain_origins[:] = 0
+
+
 def _search(state: State, model: Model, round_: int, rounds: int) -> None:
     burn_in = int(state.burn_in[0])
     search = EvidenceSearch(model, state.rng, burn_in, _EFFORT * burn_in / rounds)
     if state.data.size > _LARGE:
         _challenge(state, model, search.pilot(state.labels), search.from_many(), search.many)
         return
+    is_last = round_ == rounds > 2
+    if is_last and has_few_rows(model):
+        _check_by_prediction(state, model, search)
+        return
     own = search.weigh(state.labels)
-    if round_ == rounds > 2:
+    if is_last:
         best = search.climb(own)
         settled = search.settle(state.labels)  # Afresh, since a winner's score owes much to luck.
         _keep_better(state, model, settled, settled if best is own else search.settle(best.labels))
