@@ -18,7 +18,10 @@ from ._steps import Sweep
 from .partitions import kmeans, respect_known
 from .search import Search, Trial, best_of
 
-__all__ = ["EvidenceSearch", "has_few_rows"]
+__all__ = ["FEWEST_SEARCHED", "EvidenceSearch", "has_few_rows"]
+
+FEWEST_SEARCHED = 100
+"""The shortest burn-in that is worth a search."""
 
 _SETTLING, _MEASURED, _MEASURES = 12, 8, 2
 _STARTING = 16  # What a pilot's start and measures cost, in sweeps.

@@ -8,7 +8,7 @@ import numpy as np
 
 from factormix.core import Array, Draws, Model
 from factormix.core.engine import listed
-from factormix.core.evidence import has_few_rows
+from factormix.core.evidence import FEWEST_SEARCHED, has_few_rows
 from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 
 from .clusters._clustering import Clustering
@@ -21,6 +21,7 @@ from .run._run import Doubt, Run, of_kind
 
 _MOST_INFLATION = 1000  # Of a slope's variance, by the other predictors.
 _MOVED = 0.6  # An ARI. Good predictors alone move many doubtful rows.
+_FOR_FEW_ROWS = "try the model lamb-dl, or reduce to a few principal components"
 _WATCHED = {"log_likelihood": "log likelihood", "n_clusters": "number of clusters"}
 
 
@@ -50,6 +51,19 @@ def convergence_warnings(diagnostics: Mapping[str, Any], sweeps: int) -> list[st
     return []
 
 
+def _way_to_explore(run: Run, model: Model) -> str:
+    spec, settings = run.spec, run.settings
+    if "regroup" not in [move.name for move in spec.moves]:
+        return "Set moves=regroup, which searches for it"
+    if settings.burn_in < FEWEST_SEARCHED:
+        return f"Give it a burn-in of at least {FEWEST_SEARCHED} sweeps, or there is no search"
+    if has_few_rows(model):
+        return f"With so few rows for the columns, {_FOR_FEW_ROWS}"
+    if spec.start_clusters and settings.chains > 1:
+        return "Leave out start_clusters, so that the chains start far apart"
+    return f"Run longer (--sweeps {4 * settings.sweeps}) or with more --chains"
+
+
 def _exploration_warnings(run: Run, model: Model) -> list[str]:
     if run.diagnostics["explored"]:
         return []
@@ -60,15 +74,19 @@ def _exploration_warnings(run: Run, model: Model) -> list[str]:
         cause = f"the chains differ on how often it is {counts[0]}"
     else:
         cause = f"the chains did not each find {counts[0]}, from fewer clusters and from more"
-    if "regroup" not in [move.name for move in run.spec.moves]:
-        way_out = "Set moves=regroup, which searches for it"
-    elif has_few_rows(model):
-        way_out = "With so few rows for the columns, try reduce=10 or the model lamb-dl"
-    else:
-        way_out = f"Run longer (--sweeps {4 * run.settings.sweeps}) or with more --chains"
     return [
         f"The number of clusters was not explored: {cause}. So it has no probability, and another "
-        f"start may give another. {way_out}; or compare fixed numbers with select."
+        f"start may give another. {_way_to_explore(run, model)}; or compare fixed numbers, by "
+        "select with mixing=dirichlet and a grid of mixing.components."
+    ]
+
+
+def _few_rows_warnings(run: Run, model: Model) -> list[str]:
+    if not (run.diagnostics["explored"] and model.mixing.learns_count() and has_few_rows(model)):
+        return []
+    return [
+        "With under two rows for each column, this model's prior can merge clusters that are far "
+        f"apart. To check that it has not, {_FOR_FEW_ROWS}."
     ]
 
 
@@ -257,6 +275,7 @@ def doubts(clustering: Clustering, model: Model) -> list[Doubt]:
     if not (clustering.chosen.votes or (len(run.rivals) and "refits" in run.post)):
         unsettled = unsettled or convergence_warnings(run.diagnostics, run.settings.sweeps)
         unsettled = [*_exploration_warnings(run, model), *unsettled]
+        texts += _few_rows_warnings(run, model)
         texts += bound_warnings(model, run.draws, np.array(clustering.n_factors))
         texts += [*_ledermann_warnings(clustering, model), *_pattern_warnings(clustering, model)]
     of_input = of_kind("input", _wild_warnings(run))

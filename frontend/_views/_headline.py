@@ -168,9 +168,10 @@ def _of_gaps(summary: Mapping[str, Any]) -> list[str]:
 def _of_best_split(summary: Mapping[str, Any]) -> list[str]:
     if not (split := summary["best_split"]):
         return []
+    support = f", and the chance that it is real is {percent(split['support'])}"
     return [
-        f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}, and the "
-        f"chance that it is real is {percent(split['support'])}. Its sides are "
+        f"The best split would part {split['sizes'][0]:,} rows from {split['sizes'][1]:,}"
+        f"{'' if is_unexplored(summary) else support}. Its sides are "
         f"{split['separation']:.1f} standard deviations apart, where the halves of one bell curve "
         f"are 2.7. To see it, look at {split['clusters']} clusters."
     ]

@@ -79,7 +79,9 @@ def without_criteria(fit: Answer) -> Summary:
     workings = Workings(fit)
     sure = 1 - fit.uncertainty >= SURE
     posterior = fit.n_clusters_posterior
-    is_judged = not workings.count_is_given and fit.diagnostics["explored"]
+    is_explored = fit.diagnostics["explored"]
+    is_judged = is_explored and not workings.count_is_given
+    by_level = {k: posterior.get(k, 0.0) if is_explored else None for k in fit.levels}
     summary = {
         "format": FORMAT,
         "warnings": fit.warnings,
@@ -98,7 +100,7 @@ def without_criteria(fit: Answer) -> Summary:
         "groups_probability": _chances.of_groups(posterior) if is_judged else None,
         "likely_range": _chances.likely_range(posterior) if is_judged else None,
         "likely_others": _chances.likely_others(posterior, fit.n_clusters) if is_judged else [],
-        "levels": [{"clusters": k, "probability": posterior.get(k, 0.0)} for k in fit.levels],
+        "levels": [{"clusters": k, "probability": chance} for k, chance in by_level.items()],
         "structure": fit.structure,
         "n_gaps": workings.n_gaps,
         "traits_suffice": workings.traits_suffice,

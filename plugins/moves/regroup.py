@@ -10,11 +10,10 @@ import math
 import attrs
 
 from factormix.core import Model, Move, Partners, State, Step, option
-from factormix.core.evidence import EvidenceSearch, has_few_rows
+from factormix.core.evidence import FEWEST_SEARCHED, EvidenceSearch, has_few_rows
 from factormix.core.partitions import adjusted_rand
 from factormix.core.search import Trial, best_of, predictive_labels
 
-_FEWEST_SWEEPS = 100
 _EFFORT = 1.5  # The sweeps of all the searches, over those of warm-up.
 _SAME = 0.9  # An ARI: two such partitions differ only in their doubtful rows.
 _LARGE = 1_000_000  # Cells. Runs on more are short, and can afford only the way down from many.
@@ -81,7 +80,7 @@ def regroup(state: State, model: Model, rounds: int, most_cells: int | None) -> 
     burn_in, cells = int(state.burn_in[0]), state.data.size
     rounds = 1 if cells > _LARGE else rounds
     round_, beyond = divmod(int(state.sweep[0]), max(2 * burn_in // (3 * rounds), 1))
-    is_due = beyond == 0 and 0 < round_ <= rounds and burn_in >= _FEWEST_SWEEPS
+    is_due = beyond == 0 and 0 < round_ <= rounds and burn_in >= FEWEST_SEARCHED
     if is_due and (most_cells is None or cells <= most_cells):
         _search(state, model, round_, rounds)
 

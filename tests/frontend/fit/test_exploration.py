@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import starts
-from papers_data import read
+from papers_data import imifa_simulation, read
 from simulations import factor_mixture
 from sklearn.datasets import load_wine
 
@@ -82,8 +82,24 @@ def test_no_probability_is_printed_for_it(stuck, tmp_path):
         for text in (str(summary), page):
             assert "was not explored, so it has no probability" in text
             assert "of the draws" not in text
+            assert "chance that it is real" not in text
+        assert {level["probability"] for level in summary["levels"]} == {None}
         assert "<th>Probability</th>" not in page
         assert fit.plot.n_clusters().axes[0].get_ylabel() == "chains that settled on it"
+
+
+def test_a_short_burn_in_is_named_as_the_cause(blobs, quick):
+    fit = quick(blobs[0], "omfa", burn_in=20, sweeps=300)
+    assert any("a burn-in of at least 100" in text for text in fit.warnings)
+
+
+def test_few_rows_keep_the_clusters_that_predict_best(quick):
+    """The posterior has one cluster with all their factors."""
+    data, labels = imifa_simulation(np.random.default_rng(0), 30)
+    fit = quick(data, "imifa", truth=labels, sweeps=200, chains=1)
+    assert fit.ari > 0.5
+    assert fit.diagnostics["explored"] is False
+    assert any("so few rows" in text for text in fit.warnings)
 
 
 def test_a_given_number_leaves_nothing_to_explore(blobs, quick):
