@@ -25,6 +25,8 @@ class Finding:
     labels: Array = attrs.field(factory=lambda: np.empty(0, int))
 
     def export(self) -> dict[str, Array]:
+        if not len(self.labels):
+            return {}
         return {"found.evidence": np.array(self.evidence), "found.labels": self.labels}
 
     @classmethod
