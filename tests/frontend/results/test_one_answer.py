@@ -78,7 +78,7 @@ def check_every_level(model, options, seed):
         levels[-1].split(0).save(Path(folder) / "fit.nc")
         loaded = fm.load(Path(folder) / "fit.nc")
     assert_one_answer(loaded, frame, rows)
-    np.testing.assert_allclose(loaded.cut(2).probabilities, levels[0].probabilities, atol=1e-9)
+    np.testing.assert_allclose(loaded.cut(2).probabilities, fit.cut(2).probabilities, atol=1e-9)
 
 
 CASES = {
