@@ -13,7 +13,8 @@ RUN = {"sweeps": 15_000, "burn_in": 5000, "thin": 5, "chains": 1, "progress": Fa
 
 def run(data):
     """The mean number of factors, and draws of the covariance. It starts from p factors."""
-    fit = fm.fit(data, "cusp", set={"scaling": "none", "shrinkage.factors": data.shape[1]}, **RUN)
+    changes = {"scaling": "none", "shrinkage.factors": data.shape[1], "shrinkage.adapt": "always"}
+    fit = fm.fit(data, "cusp", set=changes, **RUN)
     drawn = [s.loadings[0].T @ s.loadings[0] + np.diag(s.noise[0]) for s in fit.draws.snapshots]
     return fit.draws.trace["n_factors"].mean(), np.array(drawn)
 

@@ -150,7 +150,7 @@ class ClusterPlots:
             ha="right",
             fontsize=8,
         )
-        unit = ", in standard deviations" * (not alike)
+        unit = ",\nin standard deviations" * (not alike)
         axes.set_ylabel(f"population mean{unit},\nwith {level:.0%} band")
         figure.legend(
             title="cluster",

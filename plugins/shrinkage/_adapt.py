@@ -8,6 +8,7 @@ from factormix.core import Array, Step, kernel
 Adaptation = Literal["always", "warm-up", "off"]
 ADAPT_DOC = "When to drop and add factors; while it does, the chain is not exact"
 CAP_DOC = "Let adaptation leave a cluster of n rows at most n - 1 factors"
+_DROPPING_SHARE = 0.75
 
 
 def adaptation(
@@ -17,7 +18,18 @@ def adaptation(
     if when == "off":
         return []
     writes = (*variables, "n_factors", "active", "column_source", "reshaped")
-    return [Step(function, writes, reads=variables, exact=False, warm_up_only=when == "warm-up")]
+    settles = when == "warm-up"
+    bind = {"settles": settles}
+    return [Step(function, writes, reads=variables, bind=bind, exact=False, warm_up_only=settles)]
+
+
+@kernel
+def may_drop(sweep: Array, burn_in: Array, settles: bool) -> bool:
+    """Where adaptation ``settles`` with warm-up, the last of that only adds columns.
+
+    The fit then has time to recover from the last drop, and keeps room for another factor.
+    """
+    return not settles or sweep[0] < _DROPPING_SHARE * burn_in[0]
 
 
 @kernel

@@ -16,7 +16,7 @@ from factormix.core import Array, Context, Rngs, Shrinkage, State, Step, Variabl
 from factormix.core.densities import log_beta_density, log_inverse_gamma_density
 from factormix.core.random import categorical
 
-from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, most_factors
+from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, may_drop, most_factors
 from ._noise import noise_within_clusters
 
 _SPIKE, _SLAB_SCALE = 0.05, 2.0  # The paper's, for noise of variance 1.
@@ -114,6 +114,8 @@ def adapt_columns(
     rngs: Rngs,
     span: Array,
     sweep: Array,
+    burn_in: Array,
+    settles: bool,
     adapt_from: int,
     sizes: Array,
     max_factors: int,
@@ -140,6 +142,8 @@ def adapt_columns(
         grow = count == old - 1 <= most
         count = min(count, most)
         if grow and old > most:
+            continue
+        if not (grow or may_drop(sweep, burn_in, settles)):
             continue
         q = 0
         for h in range(old):
@@ -178,7 +182,7 @@ class CumulativeShrinkage(Shrinkage):
 
     factors: int | None = option(None, "Factors to start with, beside a spike column", at_least=0)
     max_factors: int | None = option(None, "The most factors; twice the start", at_least=0)
-    adapt: Adaptation = option("always", ADAPT_DOC)
+    adapt: Adaptation | None = option(None, f"{ADAPT_DOC}; warm-up, or under lamb always")
     adapt_from: int = option(500, "The first sweep that may adapt", at_least=0)
     alpha: float = option(5.0, "The prior mean of the number of active factors", above=0)
     slab_shape: float = option(2.0, "Inverse gamma shape of an active factor's variance", above=0)
@@ -197,8 +201,9 @@ class CumulativeShrinkage(Shrinkage):
                 start if self.adapt == "off" else max(start, min(2 * start + 1, problem.n_columns))
             )
         spike, slab_scale = self._scales(context)
+        adapt = self.adapt or ("warm-up" if context.score_variance is None else "always")
         return attrs.evolve(
-            self, factors=start, max_factors=most, spike=spike, slab_scale=slab_scale
+            self, factors=start, max_factors=most, adapt=adapt, spike=spike, slab_scale=slab_scale
         )
 
     def _scales(self, context: Context) -> tuple[float, float]:
@@ -238,7 +243,7 @@ class CumulativeShrinkage(Shrinkage):
         return [
             Step(update_ranks, ("ranks", "variances")),
             Step(update_sticks, "sticks"),
-            *adaptation(adapt_columns, ("sticks", "ranks", "variances"), self.adapt),
+            *adaptation(adapt_columns, ("sticks", "ranks", "variances"), self.adapt or "warm-up"),
         ]
 
     def precision_step(self) -> Step:

@@ -17,9 +17,7 @@ import numpy as np
 from factormix.core import Array, Context, Rngs, Shrinkage, State, Step, Variable, kernel, option
 from factormix.core.densities import log_gamma_density
 
-from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, most_factors
-
-_DROPPING_SHARE = 0.75
+from ._adapt import ADAPT_DOC, CAP_DOC, Adaptation, adaptation, may_drop, most_factors
 
 
 @kernel
@@ -145,13 +143,9 @@ def adapt_columns(
     column_source: Array,
     reshaped: Array,
 ) -> None:
-    """Drop the redundant columns; if there is none, add one from the prior.
-
-    A column with a few large loadings counts as redundant, and the fit takes a while to recover
-    from its loss. So where adaptation ``settles`` with warm-up, the last of that drops none.
-    """
+    """Drop the redundant columns; if there is none, add one from the prior."""
     rng = rngs[0]
-    drops = not settles or sweep[0] < _DROPPING_SHARE * burn_in[0]
+    drops = may_drop(sweep, burn_in, settles)
     if rng.random() >= math.exp(-0.1 - 5e-5 * sweep[0]):
         return
     for m in range(span[0], span[1]):
@@ -242,12 +236,11 @@ class MultiplicativeGamma(Shrinkage):
 
     def steps(self) -> list[Step]:
         both = ("multipliers", "overall")
-        adapting = adaptation(adapt_columns, ("local", "multipliers"), self.adapt)
         return [
             Step(update_local, "local"),
             Step(update_multipliers, both, reads=both),
             Step(mark_active, "active"),
-            *(attrs.evolve(step, bind={"settles": step.warm_up_only}) for step in adapting),
+            *adaptation(adapt_columns, ("local", "multipliers"), self.adapt),
         ]
 
     def precision_step(self) -> Step:

@@ -140,9 +140,10 @@ def test_a_fixed_number_of_factors_is_a_clusters_and_not_the_tables(quick):
     assert own == 2 < whole
 
 
-def test_adaptation_leaves_the_kept_log_likelihoods_alone(quick):
+@pytest.mark.parametrize("preset", ["ifa", "cusp"])
+def test_adaptation_leaves_the_kept_log_likelihoods_alone(quick, preset):
     """Half a chi-square, with a degree of freedom for each parameter, has the right spread."""
-    trace = quick(load_wine().data, "ifa", sweeps=2000, chains=1).draws.trace
+    trace = quick(load_wine().data, preset, sweeps=2000, chains=1).draws.trace
     assert trace["log_likelihood"].std() < 1.3 * np.sqrt(trace["n_parameters"].max() / 2)
 
 
