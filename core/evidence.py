@@ -23,7 +23,7 @@ __all__ = ["FEWEST_SEARCHED", "EvidenceSearch", "has_few_rows"]
 FEWEST_SEARCHED = 100
 """The shortest burn-in that is worth a search."""
 
-_SETTLING, _MEASURED, _MEASURES = 12, 8, 2
+_SETTLING, _MEASURED = 12, 8
 _STARTING = 16  # What a pilot's start and measures cost, in sweeps.
 _LONGER, _LONGEST = 4, 12
 _PRIOR_DRAWS = 100
@@ -102,10 +102,10 @@ class EvidenceSearch(Search):
         by_weights = sizes @ np.log(sizes / sizes.sum()) - (len(sizes) - 1) / 2
         return total + by_weights - model.mixing.log_partition(state, sizes)
 
-    def _measure(self, sweeps: int) -> float:
-        """The log evidence, from so many more sweeps."""
+    def _measure(self) -> float:
+        """The log evidence, from a few more sweeps."""
         state, fits = self.state, []
-        for _ in range(sweeps):
+        for _ in range(_MEASURED):
             self._exact(state)
             fits.append(state.log_likelihood[0])
         if self._has_latent_cells:
@@ -120,8 +120,7 @@ class EvidenceSearch(Search):
         for _ in range(length * _SETTLING):
             self.sweep(state)
         state.recording[0] = True
-        count = max(length, _MEASURES - 1)
-        scores = [self._measure(length * _MEASURED // count) for _ in range(count)]
+        scores = [self._measure() for _ in range(length)]
         score = np.nan_to_num(np.mean(scores), nan=-np.inf)
         free = model.count_parameters(state)
         return Trial(float(score), state.labels.copy(), model.snapshot(state), free)

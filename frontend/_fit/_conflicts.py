@@ -76,6 +76,12 @@ def switched_on(spec: ModelSpec, changes: Changes) -> ModelSpec:
 
 def check_options(spec: ModelSpec, changes: Changes) -> None:
     """An idle option that only repeats its default asks for nothing, and passes."""
+    searching = [key for key in changes if key.startswith("moves.regroup.")]
+    if searching and not build_part("mixing", spec.mixing).learns_count():
+        raise FactormixError(
+            f"{searching[0]} does nothing, since {spec.mixing.name!r} is given its number of "
+            "clusters. Leave it out, or set mixing=pyp."
+        )
     for switch in _SWITCHES:
         for name in switch.left_idle(spec, changes):
             key = f"{switch.kind}.{name}"

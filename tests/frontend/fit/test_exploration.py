@@ -102,6 +102,18 @@ def test_few_rows_keep_the_clusters_that_predict_best(quick):
     assert any("so few rows" in text for text in fit.warnings)
 
 
+def test_an_option_of_the_search_is_refused_where_the_number_is_given(blobs, quick):
+    with pytest.raises(fm.FactormixError, match="is given its number of clusters"):
+        quick(blobs[0], "mfa", set={"moves.regroup.rounds": 5})
+
+
+def test_known_classes_stay_whole_through_the_search(blobs, quick):
+    frame, labels = blobs
+    known = [str(label) if row % 4 == 0 and label else None for row, label in enumerate(labels)]
+    fit = quick(frame, "omfa", known=known, truth=labels, set={"start_clusters": 1})
+    assert fit.ari > 0.95
+
+
 def test_a_given_number_leaves_nothing_to_explore(blobs, quick):
     assert quick(blobs[0], "mfa", sweeps=20).diagnostics["explored"] is True
 
