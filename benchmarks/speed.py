@@ -176,7 +176,7 @@ def print_draws_row(title, program, traces):
 
 
 def effective_draws(folder, run_peer):
-    """On olive, and on clusters that overlap enough for their number to move in both programs."""
+    """On olive, and on clusters that overlap enough for their number to move."""
     tables = {}
     if (folder / "olive.csv.gz").exists():
         tables["olive"] = workload_data("imifa", folder)
