@@ -31,6 +31,7 @@ from ._state import State, Variable
 from ._steps import Step, Sweep, check_sweep
 
 _SETTLING_SWEEPS = 10
+_ROWS_A_CLUSTER = 6  # A cluster of a row or two fits them too well to let them go.
 _MEAN_MOMENTS = (
     Variable("mean_centres", ("columns",), role="derived"),
     Variable("mean_precisions", ("columns",), role="derived", fill=1),
@@ -105,6 +106,12 @@ class Model:
     def with_problem(self, problem: Problem) -> "Model":
         """The same parts, with the defaults that they have now, for other rows."""
         return attrs.evolve(self, context=attrs.evolve(self.context, problem=problem))
+
+    @property
+    def many_clusters(self) -> int:
+        """More clusters than the data are likely to have, for a start or a search to come from."""
+        n = self.problem.n_rows
+        return min(self.mixing.start_clusters(n), max(n // _ROWS_A_CLUSTER, 2))
 
     @property
     def _n_classes(self) -> int:

@@ -7,7 +7,6 @@ A partition is judged by its log evidence under the model's own priors, from a p
 The placement estimates that divergence for its parameters, and `_ScalePrior` for the shrinkage's.
 """
 
-import functools
 import math
 
 import numpy as np
@@ -28,7 +27,6 @@ _STARTING = 16  # What a pilot's start and measures cost, in sweeps.
 _LONGER, _LONGEST = 4, 12
 _PRIOR_DRAWS = 100
 _CLEAR_GAIN = 30.0  # In nats. A short pilot's score is seldom out by so much.
-_ROWS_A_CLUSTER = 6
 
 
 def has_few_rows(model: Model) -> bool:
@@ -133,12 +131,6 @@ class EvidenceSearch(Search):
         """A pilot that is long enough for a close call."""
         return self.pilot(labels, _LONGEST)
 
-    @functools.cached_property
-    def many(self) -> int:
-        """More clusters than the data are likely to have."""
-        n = self.problem.n_rows
-        return min(self.model.mixing.start_clusters(n), max(n // _ROWS_A_CLUSTER, 2))
-
     def _fewer(self, trial: Trial) -> Array | None:
         """Without a quarter of the clusters, the least missed first."""
         labels = None
@@ -150,10 +142,11 @@ class EvidenceSearch(Search):
         return labels
 
     def from_many(self) -> Trial:
-        """The best on the way down from k-means with `many` clusters, until two steps are worse."""
-        best = trial = self.pilot(kmeans(self.points, self.many, self.rng, tries=1))
+        """The best on the way down from k-means with many clusters, until two steps are worse."""
+        many = self.model.many_clusters
+        best = trial = self.pilot(kmeans(self.points, many, self.rng, tries=1))
         worse = 0
-        for _ in range(self.many):
+        for _ in range(many):
             if worse == 2 or (labels := self._fewer(trial)) is None:
                 break
             trial = self.pilot(labels)
@@ -164,10 +157,10 @@ class EvidenceSearch(Search):
     def from_one(self) -> Trial:
         """The best on the way up through k-means with ever more clusters."""
         best = self.pilot(np.zeros(self.problem.n_rows, int))
-        count = 1
-        while count < min(2 * best.count + 1, self.many):
+        count, many = 1, self.model.many_clusters
+        while count < min(2 * best.count + 1, many):
             count += max(count // 4, 1)
-            labels = kmeans(self.points, min(count, self.many), self.rng, tries=2)
+            labels = kmeans(self.points, min(count, many), self.rng, tries=2)
             best = best_of(best, self.pilot(labels))
         return best
 

@@ -160,7 +160,7 @@ class Search:
     def descend(self, most: int = 16) -> Trial:
         """The best on the way down from many clusters, or of k-means at about its count."""
         n = self.problem.n_rows
-        count = min(self.model.mixing.start_clusters(n), most, max(n // 6, 2), n)
+        count = min(self.model.many_clusters, most, n)
         best = trial = self.pilot(kmeans(self.points, count, self.rng, tries=1))
         for _ in range(2 * count):
             fewer = self._removals(trial, 1) if trial.count > max(best.count - 3, 1) else []

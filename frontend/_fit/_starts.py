@@ -6,7 +6,6 @@ from factormix.core import Array, FactormixError, Model, Start
 from factormix.core.partitions import respect_known
 
 _START_SHARES = (1, 0, 0.4, 0.12)  # Of many clusters, by chain: of 25, they are 25, 1, 10 and 3.
-_ROWS_A_CLUSTER = 6
 
 
 def first_labels(start: Start | Array, count: int, model: Model, rng: np.random.Generator) -> Array:
@@ -37,6 +36,4 @@ def start_count(start: Start | Array, asked: int, model: Model, chain: int) -> i
         return asked
     if not model.mixing.learns_count() or chain % len(_START_SHARES) == 0:
         return 0
-    n = model.problem.n_rows
-    many = min(model.mixing.start_clusters(n), n // _ROWS_A_CLUSTER)
-    return max(round(_START_SHARES[chain % len(_START_SHARES)] * many), 1)
+    return max(round(_START_SHARES[chain % len(_START_SHARES)] * model.many_clusters), 1)

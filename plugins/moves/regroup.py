@@ -39,13 +39,13 @@ def _challenge(state: State, model: Model, own: Trial, rival: Trial, origin: int
     _keep_better(state, model, own, rival)
 
 
-def _check_by_prediction(state: State, model: Model, search: EvidenceSearch) -> None:
+def _check_by_prediction(state: State, model: Model) -> None:
     """Take more clusters if they predict better.
 
     The chain then lies away from its posterior's mode, so it has no evidence to compare with other
     chains', and has not explored.
     """
-    labels = predictive_labels(model, state.rng, state.labels, search.many)
+    labels = predictive_labels(model, state.rng, state.labels, model.many_clusters)
     if labels.max() + 1 > state.n_clusters[0]:
         model.start(state, labels)
         state.chain_searched[0] = state.chain_restarted[0] = True
@@ -56,12 +56,13 @@ def _check_by_prediction(state: State, model: Model, search: EvidenceSearch) -> 
 def _search(state: State, model: Model, round_: int, rounds: int) -> None:
     burn_in = int(state.burn_in[0])
     search = EvidenceSearch(model, state.rng, burn_in, _EFFORT * burn_in / rounds)
+    many = model.many_clusters
     if state.data.size > _LARGE:
-        _challenge(state, model, search.pilot(state.labels), search.from_many(), search.many)
+        _challenge(state, model, search.pilot(state.labels), search.from_many(), many)
         return
     is_last = round_ == rounds > 2
     if is_last and has_few_rows(model):
-        _check_by_prediction(state, model, search)
+        _check_by_prediction(state, model)
         return
     own = search.weigh(state.labels)
     if is_last:
@@ -69,7 +70,7 @@ def _search(state: State, model: Model, round_: int, rounds: int) -> None:
         settled = search.settle(state.labels)  # Afresh, since a winner's score owes much to luck.
         _keep_better(state, model, settled, settled if best is own else search.settle(best.labels))
         return
-    first, origin = (search.from_many(), search.many) if round_ % 2 else (search.from_one(), 1)
+    first, origin = (search.from_many(), many) if round_ % 2 else (search.from_one(), 1)
     is_own = first.count == own.count and adjusted_rand(first.labels, own.labels) > _SAME
     rival = own if is_own else search.climb(search.weigh(first.labels))
     _challenge(state, model, own, rival, origin)
