@@ -17,7 +17,7 @@ from factormix.registry import ModelSpec
 
 from ._limits import Limits
 from ._serial import serial
-from .clusters import _regroup
+from .clusters import _naming, _regroup
 from .clusters._choosers import of_components
 from .clusters._clustering import Clustering
 from .clusters._tree import Tree
@@ -33,6 +33,8 @@ from .run._pointwise import Pointwise
 from .run._run import Doubt, Run, frequencies
 
 _Value = TypeVar("_Value")
+Cluster = int | str
+"""A cluster's number, or its name."""
 
 
 class _Result(Generic[_Value]):
@@ -67,6 +69,9 @@ class Answer:
     @property
     def _run(self) -> Run:
         return self._clustering.run
+
+    def _number(self, k: Cluster) -> int:
+        return self._clustering.number_of(k)
 
     @functools.cached_property
     def _posterior(self) -> Posterior:
@@ -264,7 +269,7 @@ class Answer:
 
     @property
     def names(self) -> list[str]:
-        """Each cluster's known class, or else its number."""
+        """Each cluster's name or class, or else its number. Any ``k`` may be one of these."""
         return list(self._clustering.names)
 
     @_Result
@@ -288,24 +293,25 @@ class Answer:
         """Each cluster's likeliest number of factors."""
         return list(self._clustering.n_factors)
 
-    def loadings(self, k: int) -> Array:
+    def loadings(self, k: Cluster) -> Array:
         """(columns, factors) of cluster k: principal axes, or varimax if the spec asks for it.
 
         A sparse prior's factors keep their own axes.
         """
+        k = self._number(k)
         return self._posterior.loadings(k, self._clustering.working_loadings(k)).T
 
-    def covariance(self, k: int) -> Array:
+    def covariance(self, k: Cluster) -> Array:
         """(columns, columns): the posterior mean for cluster k."""
-        return self._posterior.covariance(k)
+        return self._posterior.covariance(self._number(k))
 
-    def correlation(self, k: int) -> Array:
+    def correlation(self, k: Cluster) -> Array:
         """(columns, columns): the posterior mean for cluster k."""
-        return self._posterior.covariance(k, correlation=True)
+        return self._posterior.covariance(self._number(k), correlation=True)
 
-    def variance_explained(self, k: int) -> Array:
+    def variance_explained(self, k: Cluster) -> Array:
         """(factors,): each factor's share of cluster k's variance, on the scale of the fit."""
-        return self._posterior.variance_explained(k)
+        return self._posterior.variance_explained(self._number(k))
 
     @_Result
     def effects(self) -> Array:
@@ -323,12 +329,13 @@ class Answer:
         """(columns,): the probability that each separates the clusters, under sparse means."""
         return _odds.relevance(self._clustering)
 
-    def kept_draws(self, name: str, k: int | None = None) -> Array:
+    def kept_draws(self, name: str, k: Cluster | None = None) -> Array:
         """Draws of a variable that a part asked to keep.
 
         One that clusters own needs a cluster k. Factors are in the order of ``loadings(k)``, and
         by default of cluster 0's.
         """
+        k = self._number(k) if isinstance(k, str) else k
         return _kept.draws(self._clustering.by_chains, name, k)
 
     @_Result
@@ -370,27 +377,38 @@ class Answer:
             vars(other)["_embedding"] = self._embedding
         return other
 
+    def _with_names(self, clustering: Clustering) -> Self:
+        return self._regrouped(_naming.with_names_of(self._clustering, clustering))
+
     def cut(self, k: int) -> Self:
         """This fit with k clusters, a level of its `tree`. Nothing is sampled again."""
-        return self._regrouped(_regroup.cut(self._clustering.chosen, k))
+        return self._with_names(_regroup.cut(self._clustering.chosen, k))
 
-    def split(self, k: int) -> Self:
+    def split(self, k: Cluster) -> Self:
         """This fit with cluster k divided in two, by its likeliest split in the `tree`.
 
         The other clusters keep their rows, and all are numbered afresh by size. Nothing is sampled
         again.
         """
-        return self._regrouped(_regroup.split(self._clustering, k))
+        return self._with_names(_regroup.split(self._clustering, self._number(k)))
+
+    def rename(self, names: Mapping[Any, Any] | Sequence[str]) -> Self:
+        """This fit with names, given by cluster: ``{0: "T", 1: "B", 3: "T"}``.
+
+        Clusters that get one name become one, and all are then numbered afresh by size. A cluster
+        that is not mentioned keeps its name, and the empty text takes a name away.
+        """
+        return self._regrouped(_naming.rename(self._clustering, names))
 
     @functools.cached_property
     def components(self) -> Self:
         """This fit with the chains' own components as its clusters; itself if they are."""
         clustering = of_components(self._clustering)
-        return self if clustering is self._clustering else self._regrouped(clustering)
+        return self if clustering is self._clustering else self._with_names(clustering)
 
     # Uncertainty
 
-    def interval(self, name: str, k: int | None = None, *, level: float = 0.95) -> Array:
+    def interval(self, name: str, k: Cluster | None = None, *, level: float = 0.95) -> Array:
         """Lower and upper credible limits, stacked on a new first axis.
 
         They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores``, ``effects`` or
@@ -398,6 +416,7 @@ class Answer:
         number of clusters as given. A cluster that `cut` or `split` took out of one of the fit's
         own has NaN.
         """
+        k = self._number(k) if isinstance(k, str) else k
         limits = self._limits.of(name, k, level)
         clusters = list(range(self.n_clusters)) if k is None else [k]
         if name in ("scores", "effects"):
@@ -414,9 +433,10 @@ class Answer:
         """
         return dict(self._clustering.chosen.counts.chances)
 
-    def n_factors_posterior(self, k: int) -> dict[int, float]:
+    def n_factors_posterior(self, k: Cluster) -> dict[int, float]:
         """The probability of each number of factors in cluster k."""
-        return frequencies(np.array([draw.n_factors for draw in self._clustering.draws_of(k)]))
+        draws = self._clustering.draws_of(self._number(k))
+        return frequencies(np.array([draw.n_factors for draw in draws]))
 
     def credible_ball(self, *, loss: str = "vi", level: float = 0.95) -> PartitionEstimate:
         """How far the draws lie from the labels of the `components`."""

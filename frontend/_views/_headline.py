@@ -68,6 +68,8 @@ def chance(summary: Mapping[str, Any], count: int) -> str:
 
 def evidence(summary: Mapping[str, Any]) -> str:
     """What stands behind the number of clusters that is reported."""
+    if summary["is_merged"]:
+        return f"merged on request, where the fit chose {summary['chosen_clusters']}"
     if summary["is_split"]:
         return f"divided on request, where the fit chose {summary['chosen_clusters']}"
     if summary["is_cut"]:
@@ -118,7 +120,7 @@ def _how_many(summary: Mapping[str, Any]) -> list[str]:
 
 def _shown(summary: Mapping[str, Any]) -> str:
     grounds = evidence(summary)
-    if summary["is_cut"] and not summary["is_split"]:
+    if summary["is_cut"] and not (summary["is_split"] or summary["is_merged"]):
         grounds = f"{chance(summary, summary['n_clusters'])}; {grounds}"
     return _with_kind(summary, f"Shown: {counted(summary['n_clusters'], 'cluster')} ({grounds})")
 

@@ -95,6 +95,7 @@ def without_criteria(fit: Answer) -> Summary:
         "best_split": _best_split(fit),
         "is_cut": workings.is_cut,
         "is_split": workings.is_split,
+        "is_merged": workings.clustering.is_merged,
         "count_is_given": workings.count_is_given,
         "n_clusters_posterior": posterior,
         "groups_probability": _chances.of_groups(posterior) if is_judged else None,

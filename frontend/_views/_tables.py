@@ -27,7 +27,7 @@ def assignments(
     """The columns of clusters.csv, with ``every`` cluster's probability or only the likeliest's."""
     labels = probabilities.argmax(axis=1)
     table = {"id": ids, "cluster": labels, "probability": probabilities.max(axis=1)}
-    if Workings(fit).table.known is not None:
+    if Workings(fit).clustering.is_named:
         table["class"] = np.array(fit.names, object)[labels]
     if every:
         table |= {f"probability_{k}": chances for k, chances in enumerate(probabilities.T)}

@@ -3,8 +3,6 @@
 A guided fit's clusters are those of its draws; the tree only started them.
 """
 
-from collections.abc import Mapping
-
 import attrs
 import numpy as np
 
@@ -12,12 +10,12 @@ from factormix import _choice
 from factormix.core import Array, Model
 from factormix.core.engine import COEFFICIENTS
 from factormix.plugins.post import agreeing_counts, numbers_by_size
-from factormix.registry.engine import registry
 
 from ..run._run import Run, frequencies
 from ._chosen import Chosen, Counts
 from ._clustering import Clustering
 from ._hierarchy import Hierarchy
+from ._numbering import OF_CLUSTERS, has_fixed_numbers, plugin_results, renumbered_own
 from ._parameters import drawn_components, summed
 from ._placing import with_all_rows
 
@@ -25,7 +23,6 @@ GIVEN = "cluster_probabilities"
 """The result by which a post-processor overrules the components."""
 
 _LEAST_CHANCE = 0.05  # Of a number of clusters that is worth a look.
-_OF_CLUSTERS = ("n_factors", "loadings", "rotated_loadings")  # Results with a line for each.
 _OF_GROUPS = (GIVEN, "refits", "groups")
 
 
@@ -45,15 +42,6 @@ def drawn_counts(run: Run, labels: Array, is_given: bool) -> Counts:
     return counts_by_chance(frequencies(counts), source, int(labels.max()) + 1, is_given)
 
 
-def _plugin_results(run: Run) -> set[str]:
-    """The names of the results that are not from built-in post-processors."""
-    parts, origins = registry().parts["post"], registry().origins
-    built_in = [name for name in parts if origins["post", name] == "factormix"]
-    used = [parts[part.name] for part in run.spec.post if part.name in parts.keys() - built_in]
-    ours = {result for name in built_in for result in parts[name].gives}
-    return (run.post.keys() - ours) | {result for part in used for result in part.gives}
-
-
 def _drawn_probabilities(run: Run) -> Array:
     """The components', except where the draws know more of a sampled row than its values say.
 
@@ -62,7 +50,7 @@ def _drawn_probabilities(run: Run) -> Array:
     """
     of_draws = summed(run.post)
     has_own_priors = run.spec.membership and COEFFICIENTS not in run.draws.snapshots[0].cluster_kept
-    is_a_plugins = _plugin_results(run) & {"probabilities", "groups"}
+    is_a_plugins = plugin_results(run) & {"probabilities", "groups"}
     if of_draws.shape[1] == 1 or has_own_priors or is_a_plugins:
         return of_draws
     probabilities = drawn_components(run).of_fitted_rows(run.cells)
@@ -76,33 +64,12 @@ def _drawn_probabilities(run: Run) -> Array:
         held |= np.isin(labels, lost)
 
 
-def _renumbered_post(post: Mapping[str, Array], numbers: Array) -> dict[str, Array]:
-    order = np.argsort(numbers)
-    renumbered = {name: post[name][order] for name in post.keys() & _OF_CLUSTERS}
-    if "groups" in post:
-        return {**post, **renumbered, "groups": numbers[post["groups"]]}
-    renumbered |= {name: post[name][:, order] for name in ("probabilities", "matching")}
-    owners = post["owners"]
-    return {**post, **renumbered, "owners": np.where(owners >= 0, numbers[owners], -1)}
-
-
 def _largest_first(chosen: Chosen) -> Chosen:
     """A plugin's results may go by the numbers of the draws' clusters, which then stay."""
     numbers = numbers_by_size(chosen.probabilities.argmax(axis=1), chosen.n_clusters)
-    run = chosen.run
-    if np.all(numbers == np.arange(len(numbers))):
+    if np.all(numbers == np.arange(len(numbers))) or has_fixed_numbers(chosen):
         return chosen
-    if chosen.are_drawn:
-        lines = (np.shape(run.post[name]) for name in _plugin_results(run))
-        if chosen.follows_components and any(len(numbers) in shape for shape in lines):
-            return chosen
-        run = attrs.evolve(run, post=_renumbered_post(run.post, numbers))
-    return attrs.evolve(
-        chosen,
-        run=run,
-        probabilities=chosen.probabilities[:, np.argsort(numbers)],
-        fitted=chosen.fitted and chosen.fitted.renumbered(numbers),
-    )
+    return renumbered_own(chosen, numbers)
 
 
 def _finished(chosen: Chosen, stand_ins: Array | None) -> Clustering:
@@ -161,6 +128,6 @@ def of_components(clustering: Clustering) -> Clustering:
         same_rows = np.array_equal(by_component.argmax(axis=1), clustering.sampled_labels)
         if same_rows or not (chosen.votes or len(post.get("refits", ()))):
             return clustering
-    stale = {*_OF_GROUPS, *(_OF_CLUSTERS if "groups" in post else ())}
+    stale = {*_OF_GROUPS, *(OF_CLUSTERS if "groups" in post else ())}
     run = attrs.evolve(chosen.run, post={k: v for k, v in post.items() if k not in stale})
     return from_draws(run, chosen.stand_ins, is_given=chosen.counts.is_given)

@@ -2,12 +2,14 @@
 
 import functools
 from collections.abc import Sequence
+from typing import Literal
 
 import attrs
 import numpy as np
 
 from factormix._components import Classifier, Division, group_as_labelled
 from factormix.core import Array, FactormixError
+from factormix.core.engine import unknown
 from factormix.core.partitions import spaced
 from factormix.plugins.post import (
     Axes,
@@ -37,17 +39,33 @@ class Cut:
         (leaves,): the cluster of each. If None, it is found from the labels, as is ``below``.
     below
         The divisions of leaves that were split. Each adds a leaf.
+    is_merged
+        Whether a user has joined clusters.
     """
 
     probabilities: Array
     groups: Array | None = None
     below: Sequence[Division] = ()
+    is_merged: bool = False
+
+
+@attrs.frozen
+class Change:
+    """How some clusters of an earlier fit relate to some of this one's. Both go by their names."""
+
+    kind: Literal["same", "new", "gone", "split", "joined"]
+    earlier: list[str]
+    now: list[str]
 
 
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Clustering:
+    """``given_names`` are a user's, one for each cluster; ``changes`` are since a matched fit."""
+
     chosen: Chosen
     cut: Cut | None = None
+    given_names: Sequence[str] = ()
+    changes: Sequence[Change] = ()
 
     @property
     def run(self) -> Run:
@@ -80,14 +98,40 @@ class Clustering:
         return self.chosen.frequencies(reported, self.chosen.grouping(*self.grouped))
 
     @functools.cached_property
-    def names(self) -> list[str]:
-        """Each cluster's known class, or else its number."""
+    def own_names(self) -> list[str]:
+        """The name that each was given, or else its rows' known classes; or the empty text."""
         known = self.run.table.known
-        clusters = range(self.n_clusters)
-        if known is None or not np.any(known != ""):
-            return [str(k) for k in clusters]
-        classes = [sorted({*known[self.labels == k]} - {""}) for k in clusters]
-        return [" + ".join(held) or f"new {k}" for k, held in enumerate(classes)]
+        if self.given_names or known is None:
+            return list(self.given_names) or [""] * self.n_clusters
+        held = ({*known[self.labels == k]} - {""} for k in range(self.n_clusters))
+        return [" + ".join(sorted(classes)) for classes in held]
+
+    @property
+    def is_merged(self) -> bool:
+        return bool(self.cut and self.cut.is_merged)
+
+    @property
+    def is_named(self) -> bool:
+        return any(self.own_names) or self.run.table.known is not None
+
+    @functools.cached_property
+    def names(self) -> list[str]:
+        """No two are alike. One that has none goes by its number, and among classes is new."""
+        has_classes = self.run.table.known_codes.max() >= 0
+        names = list(self.own_names)
+        for k in (k for k, name in enumerate(self.own_names) if not name):
+            names[k] = f"new {k}" if has_classes else str(k)
+            while names[k] in self.own_names:
+                names[k] = f"new {names[k]}"
+        return names
+
+    def number_of(self, cluster: object) -> int:
+        """A cluster is given by its number, or as text by its name."""
+        if not isinstance(cluster, str):
+            return self.check_cluster(cluster)
+        if cluster not in self.names:
+            raise unknown("cluster", cluster, self.names)
+        return self.names.index(cluster)
 
     def check_cluster(self, k: object) -> int:
         if not (isinstance(k, int | np.integer) and 0 <= k < self.n_clusters):

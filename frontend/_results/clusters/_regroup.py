@@ -112,4 +112,17 @@ def split(clustering: Clustering, k: int) -> Clustering:
         raise FactormixError(f"Cluster {k} has no two rows that differ enough. Split another.")
     probabilities = _with_rows_kept(clustering, k, _probabilities(chosen, groups, below))
     numbers = numbers_by_size(probabilities.argmax(axis=1), new + 1)
-    return Clustering(chosen, Cut(probabilities[:, np.argsort(numbers)], numbers[groups], below))
+    ordered = probabilities[:, np.argsort(numbers)]
+    return Clustering(chosen, Cut(ordered, numbers[groups], below, clustering.is_merged))
+
+
+def merged(clustering: Clustering, unions: Array) -> tuple[Clustering, Array]:
+    """With cluster k in union ``unions[k]``, largest first; and the number that each union gets."""
+    chosen = clustering.chosen
+    groups, below = clustering.grouped
+    probabilities = _probabilities(chosen, unions[groups], below)
+    labels = unions[clustering.labels]
+    labels[chosen.blank] = probabilities[chosen.blank].argmax(axis=1)
+    numbers = numbers_by_size(labels, unions.max() + 1)
+    ordered = favour(probabilities, labels)[:, np.argsort(numbers)]
+    return Clustering(chosen, Cut(ordered, numbers[unions[groups]], below, True)), numbers

@@ -14,7 +14,7 @@ from factormix.core.consensus import Branches
 from factormix.core.engine import EFFECTS, pack_snapshots, prefixed, section, unpack_snapshots
 
 from ..clusters._chosen import Chosen, Counts
-from ..clusters._clustering import Clustering, Cut
+from ..clusters._clustering import Change, Clustering, Cut
 from ..clusters._hierarchy import Hierarchy
 from ..run._run import Run
 
@@ -104,7 +104,20 @@ def arrays_of(clustering: Clustering) -> dict[str, Array]:
 def document_of(clustering: Clustering) -> dict[str, Any]:
     counts = clustering.chosen.counts
     entries = attrs.asdict(counts) | {"chances": list(counts.chances.items())}
-    return {"counts": entries, "are_drawn": clustering.chosen.are_drawn}
+    return {
+        "counts": entries,
+        "are_drawn": clustering.chosen.are_drawn,
+        "is_merged": clustering.is_merged,
+        "names": list(clustering.given_names),
+        "changes": [attrs.asdict(change) for change in clustering.changes],
+    }
+
+
+def _cut(arrays: Mapping[str, Array], is_merged: bool) -> Cut | None:
+    if not arrays:
+        return None
+    below = _divisions(section(arrays, "below.")) or ()
+    return Cut(arrays["probabilities"], arrays.get("groups"), below, is_merged)
 
 
 def stored(run: Run, arrays: Mapping[str, Array], document: Mapping[str, Any]) -> Clustering:
@@ -122,7 +135,6 @@ def stored(run: Run, arrays: Mapping[str, Array], document: Mapping[str, Any]) -
         stand_ins=arrays.get("stand_ins"),
         blank=arrays["blank"],
     )
-    if not (cut := section(arrays, "cut.")):
-        return Clustering(chosen)
-    below = _divisions(section(cut, "below.")) or ()
-    return Clustering(chosen, Cut(cut["probabilities"], cut.get("groups"), below))
+    changes = [Change(**change) for change in document.get("changes", ())]
+    cut = _cut(section(arrays, "cut."), document.get("is_merged", False))
+    return Clustering(chosen, cut, document.get("names", ()), changes)

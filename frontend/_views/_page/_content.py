@@ -96,7 +96,7 @@ class Content:
         is_own = place == self.levels.own
         estimates = self._population_shares() if is_own else [("", "")] * len(level)
         weights = level.profile.weights
-        named = is_own and self._workings.table.known is not None
+        named = is_own and self._workings.clustering.is_named
         return [
             {
                 "colour": self.colours[place][k],
