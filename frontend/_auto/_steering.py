@@ -26,7 +26,6 @@ def named_parts(changes: Changes, field: str) -> set[str]:
 def _beyond_the_tree(table: Table, changes: Changes) -> list[str]:
     """What was asked for that only the chains' own clusters can follow."""
     asked = {
-        "known classes": table.known_codes.max() >= 0,
         "predictors": table.predictors.names,
         "a membership part": changes.get("membership"),
     }

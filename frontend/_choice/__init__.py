@@ -7,16 +7,19 @@
 | Is there a gap at it? | `_gaps` |
 
 `gather` takes those measures, `judge` applies the fitted `Rule` to them, and `modelled` fits the
-components that then answer for the clusters.
+components that then answer for the clusters. A `Learner` spreads a user's answers over the rows
+that the rivals find alike.
 """
 
 from ._evidence import POPULATION_MEASURES, SPLIT_MEASURES, Evidence, gather
 from ._gaps import CLEAR_DIP, dips
 from ._judgement import Judgement, judge
+from ._learner import TEACHING, Learner, Teaching
 from ._levels import at_grains, level_chances, level_scores, ranked
 from ._modelled import modelled
-from ._models import answers_spec, factor_spec, mostly_answers
+from ._models import answers_spec, factor_spec, mostly_answers, short_run
 from ._one_view import leading_view, one_view_rivals
+from ._resemblance import Resemblance
 from ._rivals import RIVALS
 from ._rule import RULE_FILE, Rule, fitted_rule
 from ._splits import Splits
@@ -28,10 +31,14 @@ __all__ = [
     "RIVALS",
     "RULE_FILE",
     "SPLIT_MEASURES",
+    "TEACHING",
     "Evidence",
     "Judgement",
+    "Learner",
+    "Resemblance",
     "Rule",
     "Splits",
+    "Teaching",
     "Votes",
     "answers_spec",
     "at_grains",
@@ -47,4 +54,5 @@ __all__ = [
     "mostly_answers",
     "one_view_rivals",
     "ranked",
+    "short_run",
 ]

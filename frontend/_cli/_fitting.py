@@ -11,11 +11,10 @@ from factormix._fit import Runner, fit_table, load, named_start, understand
 from factormix._input import Reading, read_data
 from factormix._select import Question
 from factormix._settings import Settings
-from factormix._views import Fit
 from factormix._work import Crew
 from factormix.core import FactormixError
 
-from ._output import Columns, Output, open_output
+from ._output import finish, open_output
 from ._values import changes_of, given_flags, grid_of
 
 
@@ -40,25 +39,6 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
-def _finish(
-    result: Fit,
-    output: Output | None,
-    all_probabilities: bool = False,
-    models: Columns | None = None,
-) -> None:
-    """The answer is printed even if it cannot be written."""
-    summarise = functools.cache(result.summary)
-    try:
-        if output:
-            output.write(result, summarise, all_probabilities, models)
-    finally:
-        print(summarise())
-    if output:
-        print(f"\nResults are in {output.folder}. The report is {output.folder / 'report.html'}")
-    else:
-        print("\nNothing was written. Add --out DIR for each row's cluster and a report.")
-
-
 def fit(arguments: Namespace) -> None:
     reading = given_flags(arguments, Reading)
     changes = named_start(changes_of(arguments.set), reading)
@@ -80,7 +60,7 @@ def fit(arguments: Namespace) -> None:
         result = fit_table(
             table, named, asked, runner, resume=resume, overwrite=arguments.overwrite
         )
-        _finish(result, output, arguments.probabilities)
+        finish(result, output, arguments.probabilities)
 
 
 def select(arguments: Namespace) -> None:
@@ -103,7 +83,7 @@ def select(arguments: Namespace) -> None:
         if selection.maximum:
             print("What follows is the table's winning line, at its maximum likelihood.\n")
         winner = selection.maximum or selection.best
-        _finish(winner, output, arguments.probabilities, dict(selection.table.items()))
+        finish(winner, output, arguments.probabilities, dict(selection.table.items()))
         if output:
             output.checkpoints.clear()
 
@@ -124,7 +104,7 @@ def demo(arguments: Namespace) -> None:
         )
         runner = Runner(output.checkpoints if output else None)
         with Crew(progress=True).at_work():
-            _finish(
+            finish(
                 fit_table(read_data(wines, {"truth": "cultivar"}), None, Settings(), runner), output
             )
 
@@ -132,21 +112,3 @@ def demo(arguments: Namespace) -> None:
 def report(arguments: Namespace) -> None:
     load(arguments.fit).report(arguments.out, overwrite=arguments.overwrite)
     print(f"The report is {arguments.out}")
-
-
-def cut(arguments: Namespace) -> None:
-    stored = Path(arguments.fit) / "fit.nc" if Path(arguments.fit).is_dir() else Path(arguments.fit)
-    result = load(arguments.fit)
-    if arguments.k is None and arguments.split is None:
-        print(result.tree)
-        return
-    level, steps = result, []
-    if arguments.k is not None:
-        level = level.cut(arguments.k)
-        steps.append(f"cut-{arguments.k}")
-    if arguments.split is not None:
-        level = level.split(arguments.split)
-        steps.append(f"split-{arguments.split}")
-    out = arguments.out or str(stored.parent / "-".join(steps))
-    with open_output(out, str(stored), overwrite=arguments.overwrite) as output:
-        _finish(level, output, arguments.probabilities)

@@ -1,6 +1,7 @@
 """The folder of results."""
 
 import contextlib
+import functools
 import itertools
 import os
 import shutil
@@ -209,3 +210,22 @@ def open_output(
             (folder / "checkpoint").rmdir()
             if made:
                 folder.rmdir()
+
+
+def finish(
+    result: Fit,
+    output: Output | None,
+    all_probabilities: bool = False,
+    models: Columns | None = None,
+) -> None:
+    """The answer is printed even if it cannot be written."""
+    summarise = functools.cache(result.summary)
+    try:
+        if output:
+            output.write(result, summarise, all_probabilities, models)
+    finally:
+        print(summarise())
+    if output:
+        print(f"\nResults are in {output.folder}. The report is {output.folder / 'report.html'}")
+    else:
+        print("\nNothing was written. Add --out DIR for each row's cluster and a report.")

@@ -4,6 +4,7 @@ argparse, because ``--ignore a b`` takes several words and ``--help`` must answe
 """
 
 import argparse
+from collections.abc import Callable
 from typing import Any, NoReturn
 
 _SAMPLES = "each row's sample, such as a donor; related columns' intervals count those"
@@ -129,6 +130,34 @@ def _run(command: argparse.ArgumentParser) -> Any:
     return group
 
 
+def _editing(
+    of_a_fit: Callable[[str, str], argparse.ArgumentParser],
+) -> list[argparse.ArgumentParser]:
+    """Adds the commands that make the clusters one's own, and gives those that write results."""
+    rename = of_a_fit("rename", "name a fit's clusters; those that get one name become one")
+    rename.add_argument("names", nargs="+", metavar="CLUSTER=NAME", help="as in 0=T 1=B 3=T")
+
+    ask = of_a_fit("ask", "list the rows whose class would teach a fit most")
+    ask.add_argument("n", nargs="?", type=int, default=10, metavar="N", help="how many (10)")
+    _output(ask, "FILE", "a CSV file to fill in; by default standard output")
+
+    teach = of_a_fit("teach", "give the class of some rows, and so of all")
+    teach.add_argument(
+        "answers",
+        nargs="+",
+        metavar="FILE|ID=CLASS",
+        help="a table with the columns id and class, or the answers themselves",
+    )
+
+    apply = of_a_fit("apply", "apply the names and answers that were typed in a fit's report")
+    apply.add_argument("edits", metavar="EDITS", help="the edits.json that the report gave")
+
+    folders = {rename: "named", teach: "taught", apply: "edited"}
+    for command, folder in folders.items():
+        _output(command, "DIR", f"the folder for the results ({folder}, beside the fit)")
+    return list(folders)
+
+
 def parser() -> argparse.ArgumentParser:
     top = _Parser(
         prog="factormix", description="Cluster the rows of a table, and say how sure that is."
@@ -138,6 +167,11 @@ def parser() -> argparse.ArgumentParser:
 
     def add(name: str, text: str) -> argparse.ArgumentParser:
         return commands.add_parser(name, help=text, description=text[0].upper() + text[1:] + ".")
+
+    def of_a_fit(name: str, text: str) -> argparse.ArgumentParser:
+        command = add(name, text)
+        command.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+        return command
 
     fit = add("fit", "cluster a table")
     _output(fit, "DIR", "the folder for the results; without it they are only printed")
@@ -185,13 +219,11 @@ def parser() -> argparse.ArgumentParser:
     _reading(select)
     _run(select)
 
-    predict = add("predict", "assign new rows to a fit's clusters")
-    predict.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    predict = of_a_fit("predict", "assign new rows to a fit's clusters")
     _output(predict, "FILE", "the CSV file to write; by default standard output")
     _reading(predict, fitting=False)
 
-    relate = add("relate", "describe a fit's clusters by columns that were not clustered")
-    relate.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    relate = of_a_fit("relate", "describe a fit's clusters by columns that were not clustered")
     relate.add_argument("data", metavar="DATA", help="a table with the fit's rows, or its samples")
     relate.add_argument(
         "--relate",
@@ -207,12 +239,10 @@ def parser() -> argparse.ArgumentParser:
     _output(relate, "FILE", "a CSV file to write as well")
     _form(relate)
 
-    report = add("report", "write a fit's HTML report")
-    report.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    report = of_a_fit("report", "write a fit's HTML report")
     _output(report, "FILE", "the page to write (report.html)", default="report.html")
 
-    cut = add("cut", "give a fit's coarser or finer clusters, without sampling again")
-    cut.add_argument("fit", metavar="FIT", help="a fit.nc, or the folder that holds it")
+    cut = of_a_fit("cut", "give a fit's coarser or finer clusters, without sampling again")
     cut.add_argument(
         "k",
         nargs="?",
@@ -220,10 +250,10 @@ def parser() -> argparse.ArgumentParser:
         metavar="K",
         help="the number of clusters; without it, list the splits",
     )
-    cut.add_argument("--split", type=int, metavar="CLUSTER", help="then divide this cluster in two")
+    cut.add_argument("--split", metavar="CLUSTER", help="then divide this cluster in two")
     _output(cut, "DIR", "the folder for the results (cut-K, beside the fit)")
 
-    for command in (fit, select, predict, cut):
+    for command in (fit, select, predict, cut, *_editing(of_a_fit)):
         command.add_argument(
             "--probabilities", action="store_true", help="write each row's chance of every cluster"
         )

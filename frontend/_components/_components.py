@@ -59,17 +59,20 @@ class Components:
     def _log_densities(self, snapshot: Snapshot, cells: Cells) -> Array:
         return log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=self.rough)
 
+    def _by_cluster(self, shares: Array, owners: Array, cells: Cells) -> Array:
+        return shares @ np.eye(self.n_clusters)[owners]
+
     def calibrated(self, probabilities: Array, cells: Cells) -> Array:
         return probabilities
 
     def probabilities(self, cells: Cells) -> Array:
         """(rows, clusters), averaged over the snapshots."""
         total = np.zeros((len(cells), self.n_clusters))
-        marks = np.eye(self.n_clusters)
         for snapshot, owners in zip(self.snapshots, self.owners, strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
                 densities = self._log_densities(snapshot, cells)
-            total += shares_of(densities + log_priors(snapshot, cells.predictors)) @ marks[owners]
+            shares = shares_of(densities + log_priors(snapshot, cells.predictors))
+            total += self._by_cluster(shares, owners, cells)
         probabilities = self.calibrated(total / len(self.snapshots), cells)
         if not cells.predictors.size:
             probabilities[cells.blank] = self.shares
@@ -95,11 +98,15 @@ class FittedComponents(Components):
         (axes, working columns), if the cells are so many that it models their principal components.
     parents
         If the clusters are the leaves of a tree, the one that each was split from.
+    portions
+        (components, clusters), if a component's rows may be of several clusters, as when a few
+        answers leave its class in doubt. Its own probability is then the one that is softened.
     """
 
     sharpness: float = attrs.field(default=1.0, converter=float)
     axes: Array | None = None
     parents: Array | None = None
+    portions: Array | None = None
 
     def _log_densities(self, snapshot: Snapshot, cells: Cells) -> Array:
         points = cells.points
@@ -107,15 +114,31 @@ class FittedComponents(Components):
             points = points - cells.covariates @ snapshot.kept[EFFECTS]
         return log_densities(snapshot, projected(points, self.axes))
 
+    def _by_cluster(self, shares: Array, owners: Array, cells: Cells) -> Array:
+        if self.portions is None:
+            return super()._by_cluster(shares, owners, cells)
+        return softened(shares, self.sharpness, cells.seen) @ self.portions
+
     def calibrated(self, probabilities: Array, cells: Cells) -> Array:
+        if self.portions is not None:
+            return probabilities
         if self.parents is None:
             return softened(probabilities, self.sharpness, cells.seen)
         return softened_splits(probabilities, self.parents, self.sharpness, cells.seen)
 
     def renumbered(self, numbers: Array) -> "FittedComponents":
         """With cluster k as cluster ``numbers[k]``."""
-        shares = self.shares[np.argsort(numbers)]
-        return attrs.evolve(self, shares=shares, owners=[numbers[self.owners[0]]])
+        order = np.argsort(numbers)
+        if self.portions is not None:
+            return self.of_clusters(order)
+        return attrs.evolve(self, shares=self.shares[order], owners=[numbers[self.owners[0]]])
+
+    def of_clusters(self, clusters: Array) -> "FittedComponents":
+        """With its `portions` shared out among only these, in this order."""
+        assert self.portions is not None
+        portions = self.portions[:, clusters] / self.portions[:, clusters].sum(1, keepdims=True)
+        shares = self.shares[clusters] / self.shares[clusters].sum()
+        return attrs.evolve(self, shares=shares, owners=[portions.argmax(1)], portions=portions)
 
     def shifted(self, shift: Shift) -> Self:
         snapshots = shift(list(self.snapshots) * _SHIFTED_COPIES)

@@ -27,6 +27,8 @@ _WIDEST_TIE, _TIE_BLUR = 1.5, 0.4  # In standard deviations, and of a tie's widt
 _LEAF_FACTORS, _LEAF_POOLING = 10, 1.0  # The pooling is in rows for each column.
 _SHARPNESSES = np.geomspace(0.05, 1.5, 14)
 _COMPARED_ROWS, _LEAST_PROBABILITY = 500, 1e-4
+_FEWEST_ROWS = 3
+_IMITATING_SHARPNESS, _IMITATING_ROUNDS = 0.5, 5
 _FACTORS = (0, 1, 2, 3, 5, 8)
 _ROUNDS, _CHOOSING_ROUNDS, _SETTLED = 20, (0, 4), 1e-3
 
@@ -59,6 +61,14 @@ class Fitter:
     cells: Cells
     counts: Array
     leaves: Array
+
+    @classmethod
+    def within(cls, cells: Cells, counts: Array, leaves: Array, labels: Array) -> "Fitter":
+        """With a leaf for each cluster's part of each of these. A cluster's scraps make one."""
+        pairs = (1 + leaves) * (labels.max() + 1) + labels
+        is_scrap = np.bincount(pairs)[pairs] < _FEWEST_ROWS
+        parts = np.unique(np.where(is_scrap, labels, pairs), return_inverse=True)[1]
+        return cls(cells, counts, parts)
 
     @functools.cached_property
     def _axes(self) -> Array | None:
@@ -148,6 +158,26 @@ class Fitter:
         leaves = np.flatnonzero(np.isin(homes, clusters))
         owners = np.searchsorted(clusters, homes[leaves])
         return self._of_leaves(leaves, owners, self.informed, sharpness, None)
+
+    def imitating(self, wanted: Array) -> tuple[FittedComponents, Array]:
+        """Components that give the rows about these (rows, clusters) probabilities; and what they
+        do give. Each one's portions are fitted by EM."""
+        rows, leaves = self.informed, np.arange(self.leaves.max() + 1)
+        shares = self._summed(leaves, leaves, rows)
+        shares = softened(shares, _IMITATING_SHARPNESS, self.cells.seen[rows])
+        portions = group_sums(wanted, self.leaves) + _LEAST_PROBABILITY
+        for _ in range(_IMITATING_ROUNDS):
+            portions /= portions.sum(axis=1, keepdims=True)
+            portions *= shares.T @ (wanted[rows] / (shares @ portions))
+            portions += _LEAST_PROBABILITY**2
+        portions /= portions.sum(axis=1, keepdims=True)
+        given = shares @ portions
+        mean_shares = np.average(given, axis=0, weights=self.counts[rows])
+        probabilities = np.tile(mean_shares, (len(wanted), 1))
+        probabilities[rows] = given
+        plain = self._components(self._leaf_model, portions.argmax(axis=1), mean_shares)
+        components = attrs.evolve(plain, sharpness=_IMITATING_SHARPNESS, portions=portions)
+        return components, probabilities
 
     def skew(self, labels: Array) -> float:
         """The columns' mean squared skewness within the clusters.

@@ -29,6 +29,7 @@ from factormix._results import (
     Run,
     clusters_of,
     doubts,
+    from_known,
     moved_warnings,
     of_kind,
     weights_note,
@@ -63,6 +64,8 @@ def _groundwork(
 ) -> _Groundwork:
     prepared = prepare(table, spec, seed, recipe)
     problem = prepared.problem(table)
+    if spec.rivals and spec.choice == "splits":  # Known classes are taught to what is found.
+        problem = attrs.evolve(problem, known=np.full(problem.n_rows, -1))
     if not spec.rivals:
         return _Groundwork(prepared, problem)
     if spec.choice == "draws":
@@ -224,6 +227,8 @@ def _summarised(
     found = [*of_kind("input", [*table.doubts, *plan.warnings]), *doubts(clustering, model)]
     if ground.judgement and table.predictors.names and plan.spec.start == "consensus":
         found += of_kind("model", moved_warnings(clustering, start))
+    if clustering.chosen.votes and table.known_codes.max() >= 0:
+        clustering = from_known(clustering)
     return Fit(clustering, found, plan.reasons)
 
 

@@ -1,5 +1,6 @@
 """Reading data: files as people save them, arrays, frames, sparse matrices and AnnData."""
 
+from ._answers import read_answers
 from ._blocks import NARROW, Blocks, dense, is_sparse
 from ._inspect import inspect_data
 from ._keys import Key
@@ -30,6 +31,7 @@ __all__ = [
     "inspect_data",
     "is_sparse",
     "like_counts",
+    "read_answers",
     "read_bytes",
     "read_data",
     "read_new_rows",

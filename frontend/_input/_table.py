@@ -265,6 +265,13 @@ class Table:
         return centre, np.concatenate([np.nanstd(block, axis=0, ddof=1) for block in blocks])
 
     @functools.cached_property
+    def places_by_id(self) -> dict[str, list[int]]:
+        places: dict[str, list[int]] = {}
+        for place, name in enumerate(self.ids):
+            places.setdefault(name, []).append(place)
+        return places
+
+    @functools.cached_property
     def known_codes(self) -> Array:
         if self.known is None:
             return np.full(len(self.ids), -1)

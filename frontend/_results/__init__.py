@@ -20,6 +20,7 @@ from .clusters._chosen import Chosen, Counts
 from .clusters._clustering import Clustering, Cut
 from .clusters._hierarchy import Hierarchy, consensus, measured
 from .clusters._parameters import summed
+from .clusters._teaching import from_known
 from .clusters._tree import Tree
 from .estimates._intervals import NO_CHAINS
 from .estimates._odds import has_log_odds, has_relevance
@@ -69,6 +70,7 @@ __all__ = [
     "estimate_partition",
     "frequencies",
     "from_draws",
+    "from_known",
     "has_log_odds",
     "has_relevance",
     "is_by_rows",

@@ -8,6 +8,7 @@ from typing import Any, Generic, Self, TypeVar
 import attrs
 import numpy as np
 
+from factormix._input import read_answers
 from factormix._settings import whole_number
 from factormix.core import Array, Draws
 from factormix.core.engine import one_blas_thread, require_memory
@@ -17,7 +18,7 @@ from factormix.registry import ModelSpec
 
 from ._limits import Limits
 from ._serial import serial
-from .clusters import _naming, _regroup
+from .clusters import _naming, _regroup, _teaching
 from .clusters._choosers import of_components
 from .clusters._clustering import Clustering
 from .clusters._tree import Tree
@@ -399,6 +400,37 @@ class Answer:
         that is not mentioned keeps its name, and the empty text takes a name away.
         """
         return self._regrouped(_naming.rename(self._clustering, names))
+
+    def ask(self, n: int = 5) -> Array:
+        """The ids of up to n rows whose class would `teach` this fit most, the best first."""
+        lesson = _teaching.lesson_so_far(self._clustering)
+        rows = _teaching.questions(self._clustering.chosen, lesson, whole_number("n", n, 1))
+        return self._run.table.ids[rows]
+
+    def teach(self, answers: object) -> Self:
+        """A fit whose clusters are the classes taught so far, as by ``{"id7": "T"}``.
+
+        Teaching adds up, and a row that is answered again has the later class. ``"?"`` says that
+        you cannot tell, so that `ask` passes over that row. A cluster that has a name is a class
+        already. One that resembles no class stays as it is, and is called new.
+
+        Parameters
+        ----------
+        answers
+            Classes by the rows' `ids`; a Series; or a table or file with the columns ``id`` and
+            ``class``. In those, a row with no class is left as it was.
+        """
+        by_place = read_answers(answers, self._run.table)
+        return self._regrouped(_teaching.teach(self._clustering, by_place))
+
+    @_Result
+    def teaching(self) -> dict[str, float] | None:
+        """How far teaching has come, or None if there was none.
+
+        It has the number of ``answers``; ``expected_right``, the share of the other rows whose
+        class is expected to be right; and the number of ``untaught_rows``, which resemble no class.
+        """
+        return _teaching.progress(self._clustering)
 
     @functools.cached_property
     def components(self) -> Self:

@@ -11,6 +11,7 @@ from factormix.core.engine import listed
 from factormix.core.evidence import FEWEST_SEARCHED, has_few_rows
 from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 
+from ._left_out import left_out_warnings
 from .clusters._clustering import Clustering
 from .estimates._intervals import too_few_draws
 from .estimates._odds import has_log_odds
@@ -272,6 +273,7 @@ def doubts(clustering: Clustering, model: Model) -> list[Doubt]:
     unsettled = too_few_draws(clustering)
     texts = [*_covariate_warnings(clustering), *_count_warnings(clustering, model)]
     texts += [*fusing_warnings(run.post), *_predictor_warnings(clustering, model)]
+    texts += left_out_warnings(clustering, model)
     if not (clustering.chosen.votes or (len(run.rivals) and "refits" in run.post)):
         unsettled = unsettled or convergence_warnings(run.diagnostics, run.settings.sweeps)
         unsettled = [*_exploration_warnings(run, model), *unsettled]

@@ -1,5 +1,6 @@
 """What views need of a fit, beyond what its users are promised."""
 
+import hashlib
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -137,6 +138,12 @@ class Workings:
     @property
     def doubts(self) -> Sequence[Doubt]:
         return self._fit._doubts
+
+    @property
+    def fingerprint(self) -> str:
+        """Of the rows and their clusters, so that edits go to the fit that they were made on."""
+        ids = "\n".join(self.table.ids).encode(errors="replace")
+        return hashlib.sha256(ids + self.clustering.labels.astype("<i4").tobytes()).hexdigest()[:16]
 
     @property
     def chosen_count(self) -> int:

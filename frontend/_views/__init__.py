@@ -5,6 +5,7 @@ from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
 from ._markers import markers
 from ._page import page
+from ._questions import questions
 from ._selection_plot import selection_plot
 from ._summary import model_line
 from ._tables import assignments, imputed, profiles
@@ -19,6 +20,7 @@ __all__ = [
     "model_line",
     "page",
     "profiles",
+    "questions",
     "selection_plot",
     "text_table",
     "write_csv",

@@ -11,8 +11,8 @@ from factormix._results import NOVEL, Answer, Workings, has_log_odds, has_releva
 from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed, warn
 
-from ._numbers import counted, share
-from ._tables import Columns, by_cluster, data_frame, records
+from ._numbers import counted, share, title
+from ._tables import Columns, by_cluster, data_frame, records, with_classes
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -53,7 +53,7 @@ def related(
     table = by_cluster(relation.columns, relation.levels, relation.numbers)
     lines = zip(relation.columns, relation.levels, strict=True)
     table["of_rows"] = np.ravel([_of_rows(fit, outcomes.columns, *line) for line in lines])
-    return table, relation.notes
+    return with_classes(fit, table), relation.notes
 
 
 def related_with_warnings(
@@ -73,7 +73,7 @@ def log_odds(fit: Answer) -> Columns:
     table = by_cluster(fit.predictors, [""] * len(fit.predictors), numbers)
     del table["level"]
     table = {"predictor": table.pop("column"), **table}
-    return {name: column[table["cluster"] > 0] for name, column in table.items()}
+    return with_classes(fit, {name: line[table["cluster"] > 0] for name, line in table.items()})
 
 
 def summary_entries(fit: Answer) -> dict[str, Any]:
@@ -115,8 +115,8 @@ def _spelt(line: Mapping[str, Any], *names: str) -> str:
 
 def wide(lines: list[dict[str, Any]]) -> list[list[str]]:
     """A heading, and then each quantity: among the rows if it has such a figure, and estimated."""
-    clusters = list(dict.fromkeys(line["cluster"] for line in lines))
-    rows = [["", *(f"cluster {k}" for k in clusters)]]
+    clusters = {line["cluster"]: line.get("class") for line in lines}
+    rows = [["", *(f"cluster {title(k, name)}" for k, name in clusters.items())]]
     for first in range(0, len(lines), len(clusters)):
         of_quantity = lines[first : first + len(clusters)]
         name = of_quantity[0].get("predictor") or of_quantity[0]["column"]
@@ -136,8 +136,8 @@ def tables(summary: Mapping[str, Any]) -> list[tuple[str, list[list[str]]]]:
         "population, allowing for doubtful rows",
     }
     return [
-        (f"{title} (95% range)", wide(summary[name]))
-        for name, title in titles.items()
+        (f"{heading} (95% range)", wide(summary[name]))
+        for name, heading in titles.items()
         if summary[name]
     ]
 

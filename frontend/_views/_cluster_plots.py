@@ -1,5 +1,7 @@
 """Plots of what the clusters are like, column by column."""
 
+from typing import Any
+
 import numpy as np
 
 from factormix._results import Answer, Lines, Profile, Workings, own_profile, serial
@@ -17,7 +19,7 @@ from ._canvas import (
     shown_of,
 )
 from ._colours import OF_CATEGORIES, colours
-from ._tables import contrasts
+from ._tables import telling_columns
 
 _MOST_COLUMNS, _MOST_QUESTIONS, _MOST_SCORES = 30, 24, 150
 
@@ -26,7 +28,7 @@ def _saying(text: str) -> Figure:
     figure, axes = figure_of(5, 1)
     axes.text(0.5, 0.5, text, ha="center")
     axes.set_axis_off()
-    return figure
+    return lettered(figure)
 
 
 def _of_rows(figures: str, profile: Profile, shown: str) -> str:
@@ -40,11 +42,18 @@ class ClusterPlots:
         self._fit = fit
         self._workings = Workings(fit)
 
-    def _telling(self, among: Array, most: int) -> Array:
-        """Each cluster's most telling column, then each one's next, and so on."""
-        effects = np.abs(contrasts(self._fit).effects[:, among])
-        ranked = np.argsort(-effects, axis=1, kind="stable")[:, :most]
-        return among[list(dict.fromkeys(ranked.T.ravel()))[:most]]
+    @property
+    def _names(self) -> list[str]:
+        return list(map(plain, self._fit.names))
+
+    def _number(self, k: int | str) -> int:
+        return self._workings.clustering.number_of(k)
+
+    def _name_ticks(self, axis: Any) -> None:
+        """Of an axis that runs over the clusters."""
+        if self._workings.clustering.is_named:
+            tilt = {"rotation": 40, "ha": "right"} if axis.axis_name == "x" else {}
+            axis.set_ticks(range(self._fit.n_clusters), self._names, **tilt)
 
     def _numeric(self) -> Array:
         return np.flatnonzero(self._workings.coding.each("ordered"))
@@ -71,14 +80,21 @@ class ClusterPlots:
 
     def _title(self, k: int, shown: Array) -> str:
         return ", ".join(
-            filter(None, [f"Cluster {k}", shown_of(len(shown), len(self._fit.columns), "columns")])
+            filter(
+                None,
+                [
+                    f"Cluster {self._names[k]}",
+                    shown_of(len(shown), len(self._fit.columns), "columns"),
+                ],
+            )
         )
 
-    def loadings(self, k: int = 0) -> Figure:
+    def loadings(self, k: int | str = 0) -> Figure:
         """Cluster k's loadings on the scale of the fit, for the columns that load most."""
+        k = self._number(k)
         shown = self._loading_most(k)
         if not (loadings := self._scaled_loadings(k)[shown]).size:
-            return _saying(f"Cluster {k} has no factors to show.")
+            return _saying(f"Cluster {self._names[k]} has no factors to show.")
         return heatmap(
             loadings,
             [self._fit.columns[j] for j in shown],
@@ -87,10 +103,11 @@ class ClusterPlots:
             self._title(k, shown),
         )
 
-    def correlation(self, k: int = 0) -> Figure:
+    def correlation(self, k: int | str = 0) -> Figure:
         """Cluster k's correlations, for the columns that load most. A dot marks one whose 95%
         interval holds 0."""
         fit = self._fit
+        k = self._number(k)
         shown = self._loading_most(k)
         if not len(shown):
             return _saying("Categories have no correlations.")
@@ -113,7 +130,7 @@ class ClusterPlots:
     def means(self) -> Figure:
         """The means of each cluster's rows, for the columns that tell the clusters apart best."""
         fit = self._fit
-        if not len(shown := self._telling(self._numeric(), _MOST_COLUMNS)):
+        if not len(shown := telling_columns(fit, self._numeric(), _MOST_COLUMNS)):
             return _saying("Categories have no means: see their shares.")
         profile = own_profile(fit, Lines.of_means(shown))
         means = ((profile.values - profile.overall) / profile.total_spreads).T
@@ -121,7 +138,9 @@ class ClusterPlots:
         names = [fit.columns[j] for j in shown[order]]
         unit = "standard deviations\nfrom the overall mean"
         title = _of_rows("Means", profile, shown_of(len(shown), len(fit.columns), "columns"))
-        return heatmap(means[order], names, "cluster", unit, title)
+        figure = heatmap(means[order], names, "cluster", unit, title)
+        self._name_ticks(figure.axes[0].xaxis)
+        return lettered(figure)
 
     def profiles(self, level: float = 0.95) -> Figure:
         """Each cluster's estimated population mean along the columns, with its credible band."""
@@ -139,9 +158,7 @@ class ClusterPlots:
             low, high = ((self._workings.limits("means", k, level) - centre) / spread)[:, shown]
             axes.fill_between(range(len(shown)), low, high, color=colour, alpha=0.25, linewidth=0)
             mark = "." * (len(shown) <= _MOST_COLUMNS)
-            axes.plot(
-                ((fit.means[k] - centre) / spread)[shown], color=colour, marker=mark, label=str(k)
-            )
+            axes.plot(((fit.means[k] - centre) / spread)[shown], color=colour, marker=mark)
         ticks = spaced(len(shown), _MOST_COLUMNS)
         axes.set_xticks(
             ticks,
@@ -153,6 +170,8 @@ class ClusterPlots:
         unit = ",\nin standard deviations" * (not alike)
         axes.set_ylabel(f"population mean{unit},\nwith {level:.0%} band")
         figure.legend(
+            axes.lines,
+            self._names,
             title="cluster",
             loc="outside right upper",
             frameon=False,
@@ -160,11 +179,12 @@ class ClusterPlots:
         )
         return lettered(figure)
 
-    def scores(self, k: int = 0, level: float = 0.95) -> Figure:
+    def scores(self, k: int | str = 0, level: float = 0.95) -> Figure:
         """Cluster k's rows on its first two factors, with credible intervals."""
         fit = self._fit
+        k = self._number(k)
         if not len(self._workings.working_loadings(k)):
-            return _saying(f"Cluster {k} has no factors to show.")
+            return _saying(f"Cluster {self._names[k]} has no factors to show.")
         from scipy.special import ndtri
 
         members = np.flatnonzero(fit.labels[self._workings.rows] == k)
@@ -188,12 +208,12 @@ class ClusterPlots:
             axes.errorbar(*means.T, reach[:, 1], reach[:, 0], **look)
             axes.set(xlabel="factor 0", ylabel="factor 1")
         title = [
-            f"Cluster {k}",
+            f"Cluster {self._names[k]}",
             shown_of(len(points), fit.sizes[k], "rows"),
             f"{level:.0%} intervals",
         ]
         axes.set_title(", ".join(filter(None, title)))
-        return figure
+        return lettered(figure)
 
     def shares(self) -> Figure:
         """Each answer's share of each cluster's rows, for the most telling questions."""
@@ -202,7 +222,7 @@ class ClusterPlots:
             raise FactormixError(
                 "No column is ordinal or categorical. Use plot.means, or give types."
             )
-        shown = self._telling(np.array(asked), _MOST_QUESTIONS)
+        shown = telling_columns(fit, np.array(asked), _MOST_QUESTIONS)
         profile = own_profile(fit)
         places = profile.lines.answered()
         across = min(2, len(shown))
@@ -241,6 +261,7 @@ class ClusterPlots:
                 xlim=(0, 1),
                 ylabel="cluster",
             )
+            self._name_ticks(axes.yaxis)
             axes.set_title(plain(fit.columns[j]), size=10)
             axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         for axes in panels.ravel()[len(shown) :]:

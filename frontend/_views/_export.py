@@ -12,6 +12,7 @@ from factormix.core import Array, FactormixError
 from factormix.core.engine import listed, unknown
 
 from ._summary import Summary
+from ._tables import cluster_index
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -89,7 +90,8 @@ def to_arviz(fit: Answer, parameters: Sequence[str] | None) -> Any:
     # A constant has no R-hat and no density to plot.
     posterior |= {n: v for n, v in traces.items() if np.ptp(v) and n != "n_parameters"}
     posterior |= {name: draws.by_chain(_relabelled(fit, name)) for name in parameters}
-    names = {"dims": {name: _DIMS[name] for name in parameters}, "coords": {"column": fit.columns}}
+    coords = {"column": fit.columns, "cluster": cluster_index(fit).tolist()}
+    names = {"dims": {name: _DIMS[name] for name in parameters}, "coords": coords}
     if arviz.__version__.startswith("0."):
         data = arviz.from_dict(posterior=posterior, **names)
         data.add_groups(log_likelihood=_log_likelihood(fit, data.posterior))

@@ -74,6 +74,8 @@ def evidence(summary: Mapping[str, Any]) -> str:
         return f"divided on request, where the fit chose {summary['chosen_clusters']}"
     if summary["is_cut"]:
         return f"cut from the tree, where the fit chose {summary['chosen_clusters']}"
+    if summary["teaching"]:
+        return "the classes were taught"
     if summary["count_is_given"]:
         return "the model was told how many to look for"
     if is_unexplored(summary):
@@ -89,7 +91,7 @@ def _too_few(summary: Mapping[str, Any]) -> bool:
 def kind(summary: Mapping[str, Any]) -> str:
     """The structure in words. A cut has none of its own, and a model of one cluster found none."""
     told_one = summary["count_is_given"] and summary["structure"] == "none"
-    if summary["is_cut"] or told_one:
+    if summary["is_cut"] or told_one or summary["teaching"]:
         return ""
     return "too few rows to show a gap" if _too_few(summary) else _KINDS[summary["structure"]]
 
@@ -125,9 +127,29 @@ def _shown(summary: Mapping[str, Any]) -> str:
     return _with_kind(summary, f"Shown: {counted(summary['n_clusters'], 'cluster')} ({grounds})")
 
 
+def _taught(summary: Mapping[str, Any]) -> list[str]:
+    teaching = summary["teaching"]
+    n_others = summary["n_rows"] - teaching["answers"]
+    lines = [f"Taught the class of {counted(teaching['answers'], 'row')}."]
+    if n_others:
+        right = min(teaching["expected_right"], _SUREST)
+        lines[0] += (
+            f" Of the other {n_others:,}, about {round(right * n_others):,} ({percent(right)}) are "
+            "expected to be in the right class."
+        )
+    if count := teaching["untaught_rows"]:
+        lines.append(
+            f"{counted(count, 'row')} resemble{'s' * (count == 1)} no taught class, and are shown "
+            "as new. Teach or name those next."
+        )
+    return lines
+
+
 def headline(summary: Mapping[str, Any]) -> tuple[str, str, list[str]]:
     """Its first line, the grounds for that, and its other lines."""
     table = f"{counted(summary['n_rows'], 'row')} of {counted(summary['n_columns'], 'column')}"
+    if summary["teaching"]:
+        return f"{counted(summary['n_clusters'], 'cluster')} among {table}", "", _taught(summary)
     if summary["count_is_given"]:
         first = f"{counted(summary['n_clusters'], 'cluster')} among {table}"
         unjudged = f"Whether there are groups, and how many, was not judged ({evidence(summary)})."
@@ -202,6 +224,8 @@ def _of_sure_rows(summary: Mapping[str, Any]) -> list[str]:
 
 def remarks(summary: Mapping[str, Any]) -> list[str]:
     """What the headline should not be read without."""
+    if summary["teaching"]:
+        return []
     parts = (_of_one_population, _of_gaps, _of_best_split, _of_traits, _of_sure_rows)
     return [remark for part in parts for remark in part(summary)]
 

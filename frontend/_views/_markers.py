@@ -11,7 +11,7 @@ from factormix._results import Answer, Workings, own_profile
 from factormix._settings import whole_number
 from factormix.core import Array
 
-from ._tables import Columns, contrasts, typical_of_rows
+from ._tables import Columns, contrasts, typical_of_rows, with_classes
 
 
 def _of_counts(fit: Answer) -> dict[str, Array]:
@@ -66,4 +66,5 @@ def markers(fit: Answer, top: int | None = 25) -> Columns:
         "rank": ranks + 1,
         "column": np.array(fit.columns, object)[places],
     }
-    return heads | {name: values[clusters, places] for name, values in figures.items()}
+    lines = {name: values[clusters, places] for name, values in figures.items()}
+    return with_classes(fit, heads | lines)

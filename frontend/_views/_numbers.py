@@ -27,3 +27,8 @@ def number(value: float | None, decimals: int = 0) -> str:
     if value is None or not math.isfinite(value):
         return NONE
     return f"{value:.4g}" if decimals == SIGNIFICANT else f"{value:z,.{decimals}f}"
+
+
+def title(k: int, name: str | None) -> str:
+    """A cluster's number, and its name if that is any other."""
+    return str(k) if name in (None, str(k)) else f"{k} {name}"

@@ -43,9 +43,8 @@ class Plots(ClusterPlots):
             _BINS,
             stacked=True,
             color=colours(fit.n_clusters),
-            label=list(map(str, clusters)),
         )
-        axes.legend(title="cluster", frameon=False)
+        axes.legend(axes.containers, self._names, title="cluster", frameon=False)
         shown = shown_of(len(values), len(fit.ids), "rows")
         axes.set(xlabel=plain(fit.columns[0]), ylabel="rows", title=shown)
         return lettered(figure)
@@ -81,7 +80,7 @@ class Plots(ClusterPlots):
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": palette[k], "alpha": 1}
             axes.text(
                 *np.median(points[seen & (labels == k)], axis=0),
-                str(k),
+                self._names[k],
                 ha="center",
                 va="center",
                 bbox=box,
@@ -144,7 +143,8 @@ class Plots(ClusterPlots):
         )
         for axis in (axes.xaxis, axes.yaxis):
             axis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        return figure
+        self._name_ticks(axes.xaxis)
+        return lettered(figure)
 
     def trace(self) -> Figure:
         """Label-free quantities after burn-in, a line for each chain."""
@@ -178,12 +178,12 @@ class Plots(ClusterPlots):
         image = axes.imshow(together, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
         clusters, starts, sizes = np.unique(fit.labels[rows], return_index=True, return_counts=True)
         large = sizes >= len(rows) / 30
-        ticks = (starts + sizes / 2 - 0.5)[large], list(map(str, clusters[large]))
-        axes.set_xticks(*ticks)
+        ticks = (starts + sizes / 2 - 0.5)[large], [self._names[k] for k in clusters[large]]
+        axes.set_xticks(*ticks, rotation=90 * self._workings.clustering.is_named)
         axes.set_yticks(*ticks)
         axes.set(xlabel="rows, by cluster", title=shown_of(len(rows), len(order), "rows"))
         figure.colorbar(image, label="chance of being together")
-        return figure
+        return lettered(figure)
 
     def tree(self) -> Figure:
         """The clusters joined up to one, and the next few splits in grey, each with its support."""
@@ -223,7 +223,7 @@ class Plots(ClusterPlots):
             axes.axvline(fit.n_clusters, color="#c98a00", linestyle=":", zorder=0)
         axes.set_yticks(
             range(count),
-            [f"cluster {clusters[leaf]}: {sizes[leaf]:,} rows" for leaf in order],
+            [f"cluster {self._names[clusters[leaf]]}: {sizes[leaf]:,} rows" for leaf in order],
             fontsize=9,
         )
         axes.yaxis.tick_right()
@@ -235,7 +235,7 @@ class Plots(ClusterPlots):
             xlim=(0.5, count + 0.5),
         )
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
-        return figure
+        return lettered(figure)
 
     def uncertainty(self) -> Figure:
         """Each row's chance of being in the wrong cluster, from the surest row on."""

@@ -34,11 +34,28 @@ def assignments(
     return table
 
 
+def with_classes(fit: Answer, table: Columns) -> Columns:
+    """If the clusters have names, a last column has that of each line's ``cluster``."""
+    if not Workings(fit).clustering.is_named:
+        return table
+    return table | {"class": np.array(fit.names, object)[table["cluster"]]}
+
+
+def cluster_index(fit: Answer) -> "pd.Index":
+    """Their names if a user gave some. A fit that was given ``known`` classes keeps to numbers."""
+    import pandas as pd
+
+    clustering = Workings(fit).clustering
+    if clustering.is_named and clustering.run.table.known is None:
+        return pd.Index(fit.names, name="cluster")
+    return pd.RangeIndex(fit.n_clusters, name="cluster")
+
+
 def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     import pandas as pd
 
     rows = pd.Index(fit.ids, name="id")
-    clusters = pd.RangeIndex(fit.n_clusters, name="cluster")
+    clusters = cluster_index(fit)
     columns = pd.Index(fit.columns, name="column")
     makers = {
         "labels": lambda: _labels(fit),
@@ -108,7 +125,7 @@ def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
         spelt if labelled else levels if np.any(levels % 1) else levels.astype(int), name="answer"
     )
     estimates = workings.posterior.shares.mean(places[column])
-    return pd.DataFrame(estimates, pd.RangeIndex(fit.n_clusters, name="cluster"), answers)
+    return pd.DataFrame(estimates, cluster_index(fit), answers)
 
 
 @attrs.frozen(eq=False)
@@ -150,6 +167,13 @@ def contrasts(fit: Answer) -> Contrasts:
     return _contrasts[fit]
 
 
+def telling_columns(fit: Answer, among: Array, most: int) -> Array:
+    """Each cluster's most telling column, then each one's next, and so on."""
+    effects = np.abs(contrasts(fit).effects[:, among])
+    ranked = np.argsort(-effects, axis=1, kind="stable")[:, :most]
+    return among[list(dict.fromkeys(ranked.T.ravel()))[:most]]
+
+
 def typical_of_rows(fit: Answer) -> Array:
     """(K, columns): among a cluster's rows, the mean, or the share of its most typical answer."""
     profile = own_profile(fit)
@@ -163,9 +187,10 @@ def warn_if_from_sample(fit: Answer) -> None:
         warn(note)
 
 
-def distinguishing(fit: Answer, k: int, top: int | None) -> "pd.DataFrame":
+def distinguishing(fit: Answer, cluster: int | str, top: int | None) -> "pd.DataFrame":
     import pandas as pd
 
+    k = Workings(fit).clustering.number_of(cluster)
     low, high = fit.interval("means", k)
     contrast = contrasts(fit)
     workings = Workings(fit)
@@ -235,7 +260,7 @@ def profiles(fit: Answer, level: float = 0.95) -> Columns:
         names += [name] * len(spelt)
         answers += spelt
     estimates = by_cluster(names, answers, np.transpose(numbers, (2, 0, 1)))
-    return estimates | {"of_rows": own_profile(fit).values.T.flatten()}
+    return with_classes(fit, estimates | {"of_rows": own_profile(fit).values.T.flatten()})
 
 
 def cross_table(fit: Answer) -> dict[str, list[int]]:

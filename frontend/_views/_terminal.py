@@ -2,12 +2,14 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
+from itertools import starmap
 from typing import Any
 
 from factormix.core.engine import percent, printable
 
 from . import _beside, _headline
 from ._headline import MOST_CLASSES, SURE
+from ._numbers import title
 
 _WIDTH = 100
 _GLUE = "\N{NO-BREAK SPACE}"
@@ -67,7 +69,9 @@ def _against_classes(summary: Mapping[str, Any]) -> list[list[str]]:
     blocks = [[f"Against the given classes: ARI {summary['ari']:.3f} (1 is a match, 0 is chance)"]]
     if len(summary["cross_table"]) <= MOST_CLASSES:
         crossed = [[name, *counts] for name, counts in summary["cross_table"].items()]
-        blocks.append(text_table([["cluster", *range(summary["n_clusters"])], *crossed]))
+        blocks.append(
+            text_table([["cluster", *starmap(title, enumerate(summary["names"]))], *crossed])
+        )
     return blocks
 
 
@@ -95,8 +99,8 @@ def text(summary: Mapping[str, Any]) -> str:
         _answer(summary),
         _clusters(summary),
     ]
-    for title, rows in _beside.tables(summary):
-        blocks += [_wrapped([f"{title}:"]), text_table(rows)]
+    for heading, rows in _beside.tables(summary):
+        blocks += [_wrapped([f"{heading}:"]), text_table(rows)]
     blocks += [
         _wrapped([remark]) for remark in _beside.remarks(summary) + _beside.outliers(summary)
     ]

@@ -109,13 +109,11 @@ def from_splits(run: Run, stand_ins: Array | None, judgement: _choice.Judgement)
 
 
 def clusters_of(run: Run, model: Model, judgement: _choice.Judgement | None) -> Clustering:
-    """The tree knows nothing of predictors or of classes that must stay whole, so with those the
-    chains choose."""
+    """The tree knows nothing of predictors, so with those the chains choose."""
     copies = run.prepared.originals
     if judgement and model.membership and model.mixing.most_clusters() == judgement.count:
         return from_draws(run, copies, is_given=False, level_chances=judgement.level_chances)
-    is_steered = model.problem.n_classes or model.membership
-    if judgement and run.spec.choice == "splits" and not is_steered:
+    if judgement and run.spec.choice == "splits" and not model.membership:
         return from_splits(run, copies, judgement)
     return from_draws(run, copies, is_given=not model.mixing.learns_count())
 

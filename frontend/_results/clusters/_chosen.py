@@ -21,6 +21,7 @@ from factormix.core.partitions import cross_tabulate
 
 from ..run._run import Run
 from ._hierarchy import Hierarchy, grow
+from ._lesson import Lesson
 from ._parameters import Parameters, by_components, by_rows, drawn_components, summed
 from ._tree import Tree
 
@@ -32,8 +33,8 @@ class Counts:
     Attributes
     ----------
     chances, source
-        Each number's probability, and where those come from: ``splits``, ``refits``, or one of the
-        ways in which `agreeing_counts` counts a draw's clusters.
+        Each number's probability, and where those come from: ``splits``, ``refits``, a user's
+        ``answers``, or one of the ways in which `agreeing_counts` counts a draw's clusters.
     offered
         The numbers that are worth a look, the fit's own first.
     is_given
@@ -69,6 +70,8 @@ class Chosen:
         (rows,): the place of the sampled row that stands for each; None if all were sampled.
     blank
         The rows that have no value at all.
+    lesson
+        What a user has taught it.
     """
 
     run: Run
@@ -80,6 +83,7 @@ class Chosen:
     votes: Votes | None = None
     stand_ins: Array | None = None
     blank: Array = attrs.field(factory=lambda: np.empty(0, int))
+    lesson: Lesson | None = None
 
     @property
     def n_clusters(self) -> int:

@@ -111,13 +111,17 @@ class Clustering:
         return bool(self.cut and self.cut.is_merged)
 
     @property
+    def is_taught(self) -> bool:
+        return bool(self.chosen.lesson and self.chosen.lesson.classed)
+
+    @property
     def is_named(self) -> bool:
         return any(self.own_names) or self.run.table.known is not None
 
     @functools.cached_property
     def names(self) -> list[str]:
         """No two are alike. One that has none goes by its number, and among classes is new."""
-        has_classes = self.run.table.known_codes.max() >= 0
+        has_classes = self.is_taught or self.run.table.known_codes.max() >= 0
         names = list(self.own_names)
         for k in (k for k, name in enumerate(self.own_names) if not name):
             names[k] = f"new {k}" if has_classes else str(k)

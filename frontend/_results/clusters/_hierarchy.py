@@ -38,9 +38,9 @@ class Hierarchy:
     divisions: Sequence[Division] | None = None
 
 
-def embedded(run: Run) -> Array:
+def embedded(run: Run, most_axes: int = 30) -> Array:
     working = run.working()
-    return embed(working - working.mean(axis=0))
+    return embed(working - working.mean(axis=0), most_axes)
 
 
 def _by_kmeans(points: Array, count: int) -> list[Array]:
@@ -58,6 +58,11 @@ def _by_kmeans(points: Array, count: int) -> list[Array]:
         )[1]
         partitions.append(vq(points, group_sums(some, labels) / np.bincount(labels)[:, None])[0])
     return partitions
+
+
+def rivals_of(run: Run, points: Array, count: int) -> list[Array]:
+    """Their partitions, or those of k-means on the `embedded` points in their place."""
+    return list(run.rivals) or _by_kmeans(points, count)
 
 
 def _support(run: Run, branches: Branches) -> Array:
@@ -82,10 +87,10 @@ def _valleys(run: Run, branches: Branches, count: int) -> Array:
 
 
 def consensus(run: Run, labels: Array) -> Branches:
-    """Of the rivals, or of k-means in their place, and of a few draws."""
+    """Of the rivals, and of a few draws."""
     points = embedded(run)
     draws = run.draws.labels
-    others = list(run.rivals) or _by_kmeans(points, int(labels.max()) + 1)
+    others = rivals_of(run, points, int(labels.max()) + 1)
     partitions = np.array([*others, *canonical(draws[spaced(len(draws), _DRAWS)])], np.int16)
     return Consensus(partitions, points, labels).branches
 

@@ -18,6 +18,9 @@ _BLOCK_ROWS = 100_000
 _HUGE = 2_000_000  # So many rows get float32, and 0 for what that cannot add to 1.
 _COMPARED_PAIRS = 4_000_000
 
+Held = tuple[Array, Array]
+"""Rows whose class is given, and the cluster of each."""
+
 
 def row_blocks(count: int) -> Iterator[slice]:
     return (slice(first, first + _BLOCK_ROWS) for first in range(0, count, _BLOCK_ROWS))
@@ -94,19 +97,26 @@ def _classified(chosen: Chosen) -> tuple[Array, Array, Array]:
     return probabilities, stand_ins, blank
 
 
-def _hold_known_rows(chosen: Chosen, probabilities: Array, stand_ins: Array) -> None:
-    """A row of a known class is in that class's cluster, whatever its values."""
+def _hold(chosen: Chosen, probabilities: Array, stand_ins: Array, held: Held) -> None:
+    """Rows that were not sampled go to their class's cluster, whatever their values."""
+    rows, homes = held
+    labels = chosen.sampled_labels
+    is_astray = labels[stand_ins[rows]] != homes
+    examples = np.unique(labels, return_index=True)[1]
+    stand_ins[rows[is_astray]] = examples[homes[is_astray]]
+    probabilities[rows] = np.eye(chosen.n_clusters)[homes]
+
+
+def _known_rows(chosen: Chosen) -> Held:
+    """Where the chains held them. The rivals' choice comes before any class is taught."""
     known = chosen.run.table.known_codes
     sampled = chosen.run.prepared.rows
-    for code in range(known.max() + 1):
-        example = np.argmax(known[sampled] == code)
-        home = chosen.sampled_labels[example]
-        rows = np.setdiff1d(np.flatnonzero(known == code), sampled)
-        stand_ins[rows[probabilities[rows].argmax(axis=1) != home]] = example
-        probabilities[rows] = np.eye(chosen.n_clusters)[home]
+    rows = np.setdiff1d(np.flatnonzero((known >= 0) & (chosen.votes is None)), sampled)
+    examples = [np.argmax(known[sampled] == code) for code in range(known.max() + 1)]
+    return rows, chosen.sampled_labels[examples][known[rows]]
 
 
-def with_all_rows(chosen: Chosen, stand_ins: Array | None) -> Chosen:
+def with_all_rows(chosen: Chosen, stand_ins: Array | None, held: Held | None = None) -> Chosen:
     """From clusters whose probabilities are the sampled rows' only.
 
     The other rows are classified, unless they are copies or the data are gone. Then ``stand_ins``
@@ -118,12 +128,14 @@ def with_all_rows(chosen: Chosen, stand_ins: Array | None) -> Chosen:
         probabilities, stand_ins, blank = _classified(chosen)
         probabilities[run.prepared.rows] = sampled
         stand_ins[run.prepared.rows] = np.arange(len(sampled))
-        _hold_known_rows(chosen, probabilities, stand_ins)
         chosen = attrs.evolve(chosen, grown=chosen.hierarchy)
     elif stand_ins is not None:
         probabilities, blank = sampled[stand_ins], blank[stand_ins]
     else:
         probabilities = sampled
+    if stand_ins is not None:
+        stand_ins = stand_ins.copy()
+        _hold(chosen, probabilities, stand_ins, held or _known_rows(chosen))
     return attrs.evolve(
         chosen, probabilities=probabilities, stand_ins=stand_ins, blank=np.flatnonzero(blank)
     )

@@ -16,10 +16,11 @@ from factormix.core.engine import EFFECTS, pack_snapshots, prefixed, section, un
 from ..clusters._chosen import Chosen, Counts
 from ..clusters._clustering import Change, Clustering, Cut
 from ..clusters._hierarchy import Hierarchy
+from ..clusters._lesson import Lesson
 from ..run._run import Run
 
-_OF_ALL_ROWS = ("probabilities", "stand_ins", "cut.probabilities")
-_BESIDE = ("shares", "sharpness", "axes", "parents")
+_OF_ALL_ROWS = ("probabilities", "stand_ins", "lesson.stand_ins", "cut.probabilities")
+_BESIDE = ("shares", "sharpness", "axes", "parents", "portions")
 
 
 def _as_snapshot(components: FittedComponents, **more: Array) -> Snapshot:
@@ -33,7 +34,7 @@ def _as_snapshot(components: FittedComponents, **more: Array) -> Snapshot:
 def _components(snapshot: Snapshot) -> FittedComponents:
     kept = snapshot.kept
     mixture = [attrs.evolve(snapshot, kept={EFFECTS: kept[EFFECTS]})], [kept["owners"]]
-    optional = kept.get("axes"), kept.get("parents")
+    optional = kept.get("axes"), kept.get("parents"), kept.get("portions")
     return FittedComponents(*mixture, kept["shares"], kept["sharpness"][0], *optional)
 
 
@@ -93,6 +94,10 @@ def arrays_of(clustering: Clustering) -> dict[str, Array]:
         arrays |= {"votes.weights": chosen.votes.weights, "votes.records": chosen.votes.records}
     if chosen.grown or (cut and cut.groups is not None):
         arrays |= prefixed(_tree_arrays(chosen.hierarchy), "tree.")
+    if chosen.lesson:
+        arrays |= {"lesson.first": chosen.lesson.first, "lesson.leaves": chosen.lesson.leaves}
+    if chosen.lesson and chosen.lesson.stand_ins is not None:
+        arrays["lesson.stand_ins"] = chosen.lesson.stand_ins
     if cut:
         arrays["cut.probabilities"] = cut.probabilities
     if cut and cut.groups is not None:
@@ -101,12 +106,33 @@ def arrays_of(clustering: Clustering) -> dict[str, Array]:
     return _zipped(arrays)
 
 
+def _lesson_document(lesson: Lesson | None) -> dict[str, Any] | None:
+    if not lesson:
+        return None
+    names = {"first_names": list(lesson.first_names), "names": list(lesson.names)}
+    return {"answers": list(lesson.answers.items()), **names}
+
+
+def _lesson(arrays: Mapping[str, Array], document: Mapping[str, Any] | None) -> Lesson | None:
+    if not document:
+        return None
+    return Lesson(
+        dict(document["answers"]),
+        arrays["first"],
+        document["first_names"],
+        arrays["leaves"],
+        arrays.get("stand_ins"),
+        document["names"],
+    )
+
+
 def document_of(clustering: Clustering) -> dict[str, Any]:
     counts = clustering.chosen.counts
     entries = attrs.asdict(counts) | {"chances": list(counts.chances.items())}
     return {
         "counts": entries,
         "are_drawn": clustering.chosen.are_drawn,
+        "lesson": _lesson_document(clustering.chosen.lesson),
         "is_merged": clustering.is_merged,
         "names": list(clustering.given_names),
         "changes": [attrs.asdict(change) for change in clustering.changes],
@@ -134,6 +160,7 @@ def stored(run: Run, arrays: Mapping[str, Array], document: Mapping[str, Any]) -
         votes=Votes(run.rivals, **votes) if votes else None,
         stand_ins=arrays.get("stand_ins"),
         blank=arrays["blank"],
+        lesson=_lesson(section(arrays, "lesson."), document.get("lesson")),
     )
     changes = [Change(**change) for change in document.get("changes", ())]
     cut = _cut(section(arrays, "cut."), document.get("is_merged", False))

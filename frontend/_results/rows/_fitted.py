@@ -76,7 +76,9 @@ def _by_draws(chosen: Chosen, rows: Array) -> Array:
 def similarity(clustering: Clustering, rows: Array) -> Array:
     """(rows, rows), for the rows at these places."""
     require_memory(12 * len(rows) ** 2, "A similarity matrix", "Ask for fewer rows.")
-    if clustering.chosen.votes:
+    if clustering.is_taught:
+        together = clustering.probabilities[rows] @ clustering.probabilities[rows].T
+    elif clustering.chosen.votes:
         together = _by_splits(clustering.chosen, rows)
     elif len(clustering.run.rivals) or clustering.cut or clustering.run.is_maximum:
         together = clustering.probabilities[rows] @ clustering.probabilities[rows].T
