@@ -61,6 +61,14 @@ def fitted(request, blobs, quick):
     return quick(blobs[0], request.param, set=changes, truth=blobs[1], sweeps=800)
 
 
+@pytest.fixture(scope="session")
+def default_fit(blobs):
+    """The default's three clusters of the `blobs`, which it numbers as they are."""
+    fit = fm.fit(blobs[0], jobs=1, progress=False)
+    assert (fit.labels == blobs[1]).all()
+    return fit
+
+
 @pytest.fixture
 def own_parts(monkeypatch):
     """What a test registers is forgotten after it."""

@@ -1,7 +1,6 @@
 """How alike two rows are, as a kernel: by the rivals' votes, and by their distance."""
 
 import functools
-from collections.abc import Sequence
 from typing import Self
 
 import attrs
@@ -44,8 +43,8 @@ class Resemblance:
     points: Array
 
     @classmethod
-    def of(cls, partitions: Sequence[Array], weights: Array, points: Array, leaves: Array) -> Self:
-        labels = np.array(partitions, int)
+    def of(cls, partitions: Array, weights: Array, points: Array, leaves: Array) -> Self:
+        labels = partitions.astype(int)
         counts = labels.max(axis=1) + 1
         points = _whitened(points, leaves)
         some = points[spaced(len(points), _COMPARED_ROWS)]

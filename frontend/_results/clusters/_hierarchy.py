@@ -60,9 +60,11 @@ def _by_kmeans(points: Array, count: int) -> list[Array]:
     return partitions
 
 
-def rivals_of(run: Run, points: Array, count: int) -> list[Array]:
-    """Their partitions, or those of k-means on the `embedded` points in their place."""
-    return list(run.rivals) or _by_kmeans(points, count)
+def partitions_of(run: Run, points: Array, count: int) -> Array:
+    """The rivals', or those of k-means on the `embedded` points in their place, and a few draws."""
+    draws = run.draws.labels
+    others = list(run.rivals) or _by_kmeans(points, count)
+    return np.array([*others, *canonical(draws[spaced(len(draws), _DRAWS)])], np.int16)
 
 
 def _support(run: Run, branches: Branches) -> Array:
@@ -87,11 +89,8 @@ def _valleys(run: Run, branches: Branches, count: int) -> Array:
 
 
 def consensus(run: Run, labels: Array) -> Branches:
-    """Of the rivals, and of a few draws."""
     points = embedded(run)
-    draws = run.draws.labels
-    others = rivals_of(run, points, int(labels.max()) + 1)
-    partitions = np.array([*others, *canonical(draws[spaced(len(draws), _DRAWS)])], np.int16)
+    partitions = partitions_of(run, points, int(labels.max()) + 1)
     return Consensus(partitions, points, labels).branches
 
 

@@ -18,7 +18,7 @@ from factormix.plugins.post import numbers_by_size
 from ..run._run import Run
 from ._chosen import Chosen, Counts
 from ._clustering import Clustering
-from ._hierarchy import embedded, rivals_of
+from ._hierarchy import embedded, partitions_of
 from ._lesson import Lesson
 from ._numbering import renumbered_own
 from ._placing import with_all_rows
@@ -40,7 +40,7 @@ def _resemblance(chosen: Chosen, leaves: Array) -> Resemblance:
     run = chosen.run
     if run not in _resemblances:
         points = embedded(run, _AXES)
-        partitions = rivals_of(run, points, 1)
+        partitions = chosen.votes.labels if chosen.votes else partitions_of(run, points, 1)
         weights = chosen.votes.weights**_EVENING if chosen.votes else np.ones(len(partitions))
         _resemblances[run] = Resemblance.of(partitions, weights, points, leaves)
     return _resemblances[run]

@@ -57,6 +57,20 @@ def assert_one_answer(fit, frame, rows=slice(None)):
     assert fit.sizes.min() > 0
 
 
+def check_teaching(fit, frame):
+    """The classes cut across the clusters. Only a row that was answered knows more than it says."""
+    answered = np.isin(fit.ids, [*fit.ask(8), fit.ids[0], fit.ids[-1]])
+    classes = np.where(frame.x5[answered] > 0.5, "high", "low")
+    taught = fit.teach(dict(zip(fit.ids[answered], classes, strict=True)))
+    assert np.array(taught.names)[taught.labels[answered]].tolist() == classes.tolist()
+    with tempfile.TemporaryDirectory() as folder:
+        taught.save(Path(folder) / "fit.nc")
+        loaded = fm.load(Path(folder) / "fit.nc")
+    for level in (taught, loaded, loaded.cut(loaded.n_clusters + 1)):
+        assert_one_answer(level, frame, ~answered)
+    assert loaded.ask(3).tolist() == taught.ask(3).tolist()
+
+
 def check_every_level(model, options, seed):
     warnings.simplefilter("ignore", fm.FactormixWarning)
     frame, reading = table_for(options, seed)
@@ -70,6 +84,8 @@ def check_every_level(model, options, seed):
     levels = [fit.cut(k) for k in sorted({2, fit.n_clusters, min(6, fit.tree.most)})]
     for level in (*levels, fit.split(0), finest.split(0)):
         assert_one_answer(level, frame, rows)
+    assert_one_answer(finest.rename({0: "a", 2: "a"}), frame, rows)
+    check_teaching(fit, frame)
     has_values = frame[fit.columns].notna().any(axis=1)
     for coarse, fine in itertools.pairwise([*levels, finest]):
         pairs = set(zip(coarse.labels[has_values], fine.labels[has_values], strict=True))

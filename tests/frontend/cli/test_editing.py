@@ -1,0 +1,79 @@
+"""The commands that change a stored fit's clusters."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import factormix as fm
+from factormix._results import Workings
+
+
+@pytest.fixture
+def stored(default_fit, tmp_path):
+    (tmp_path / "result").mkdir()
+    default_fit.save(tmp_path / "result" / "fit.nc")
+    return default_fit
+
+
+def test_names_last_through_the_files_and_predict(cli, stored, csv, blobs):
+    assert cli("rename", "result", "0=big one", "1==1+1", "2==1+1")[0] == 0
+    expected = np.array(["big one", "'=1+1", "'=1+1"])[blobs[1]].tolist()
+    assert pd.read_csv("result/named/clusters.csv")["class"].tolist() == expected
+    assert {*pd.read_csv("result/named/profiles.csv")["class"]} == {*expected}
+    assert cli("predict", "result/named", csv, "--out", "new.csv")[0] == 0
+    assert pd.read_csv("new.csv")["class"].tolist() == expected
+
+
+def test_the_questions_are_filled_in_and_taught(cli, stored, blobs):
+    assert cli("ask", "result", 6, "--out", "questions.csv")[0] == 0
+    sheet = pd.read_csv("questions.csv")
+    assert sheet.id.tolist() == stored.ask(6).tolist()
+    np.testing.assert_allclose(sheet[stored.columns], blobs[0].loc[sheet.id])
+    sheet["class"] = np.array(["café", "007", "-x"])[sheet["now in"]]
+    sheet.loc[5, "class"] = ""
+    sheet.to_csv("questions.csv", sep=";", decimal=",", encoding="cp1252", index=False)
+    status, printed, _ = cli("teach", "result", "questions.csv", "--out", "result", "--overwrite")
+    assert (status, "Taught the class of 5 rows" in printed) == (0, True)
+    assert fm.load("result").names == ["café", "007", "-x"]
+
+
+def edits(fit, /, **changes):
+    fingerprint = Workings(fit).fingerprint
+    usual = {"format": 1, "kind": "factormix edits", "fit": fingerprint, "level": None}
+    Path("edits.json").write_text(json.dumps(usual | {"names": {}, "answers": {}} | changes))
+    return "apply", "result", "edits.json"
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"fit": "another"}, "another fit"),
+        ({"format": 2}, "Upgrade"),
+        ({"kind": "notes"}, "holds no edits"),
+        ({"names": ["a"]}, "damaged"),
+        ({"level": "two"}, "can be cut into"),
+        ({"answers": {"nobody": "x"}}, "no row 'nobody'"),
+    ],
+)
+def test_edits_that_do_not_apply_are_refused(cli, stored, changes, message):
+    status, _, errors = cli(*edits(stored, **changes))
+    assert (status, message in errors) == (2, True)
+    assert not Path("result/edited").exists()
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["rename", "result", "T"], "CLUSTER=NAME"),
+        (["rename", "result", "0=a", "0=b"], "both"),
+        (["teach", "result", "absent.csv"], "absent.csv"),
+        (["teach", "result", "row1=a", "row2"], "ID=CLASS"),
+        (["ask", "result", "0"], "whole number"),
+    ],
+)
+def test_bad_words_get_one_message(cli, stored, words, message):
+    status, _, errors = cli(*words)
+    assert (status, message in errors) == (2, True)
