@@ -9,146 +9,27 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix._input import (
-    Blocks,
-    Covariates,
-    Dummies,
-    Key,
-    Reading,
-    Rows,
-    Table,
-    dense,
-    is_sparse,
-)
-from factormix._prepare import Code, Coding, Design, Fences, Prepared, Reduction
+from factormix._input import Table
+from factormix._prepare import Prepared
 from factormix._settings import Settings
 from factormix.core import Array, Draws, FactormixError
 from factormix.core.engine import pack_snapshots, prefixed, section, unpack_snapshots, whole_file
-from factormix.registry import ModelSpec, Part
+from factormix.registry import ModelSpec
 
 from ..clusters._clustering import Clustering
 from ..run._run import Chains, Doubt, Run
-from . import _clusterings, _netcdf
+from . import _clusterings, _netcdf, _tables
 
-FORMAT = 4
-_MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only its sampled rows.
+# Fits with and without rows take their versions from one series, so the next of either is 6.
+FORMAT, ROWLESS_FORMAT = 4, 5
+_NEWEST = max(FORMAT, ROWLESS_FORMAT)
 _PACKED = 30_000_000
 _DEFLATED_IF_LARGE = ("document", "clusters.probabilities", "clusters.cut.probabilities")
-_REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
-_OF_REDUCTION = ("unit", "left", "blank_at_origin")
-_TEXT_FIELDS = ("ids", "truth", "known", "start", "samples")
-_BESIDE = ("covariates", "predictors", "outcomes")
-_TABLE_FIELDS = ("columns", "offered", "notes", "worded", "n_missing", "units", "blanks", "ticked")
 _DIMS = {
     "data": ("row", "column"),
     "labels": ("draw", "sampled_row"),
     "post.probabilities": ("sampled_row", "component"),
 }
-
-
-def _prepared_document(prepared: Prepared) -> dict[str, Any]:
-    def code(entry: Code) -> dict[str, Any]:
-        part = {"name": entry.part.name, "options": dict(entry.part.options)}
-        return attrs.asdict(entry, recurse=False) | {
-            "part": part,
-            "constants": entry.constants.tolist(),
-        }
-
-    design, reduction = prepared.design, prepared.reduction
-    return {
-        "codes": list(map(code, prepared.coding.codes)),
-        "depth": prepared.coding.depth,
-        "design": attrs.asdict(design)
-        | {"centre": design.centre.tolist(), "scale": design.scale.tolist()},
-        "reduction": reduction and {name: getattr(reduction, name) for name in _OF_REDUCTION},
-    }
-
-
-def _matrix_arrays(name: str, values: Any) -> dict[str, Array]:
-    if not is_sparse(values):
-        return {name: values}
-    return prefixed(
-        {field: getattr(values, field) for field in ("data", "indices", "indptr")}, f"{name}."
-    )
-
-
-def _matrix(arrays: dict[str, Array], name: str, width: int) -> Any:
-    if not (pieces := section(arrays, f"{name}.")):
-        return arrays.get(name)
-    import scipy.sparse
-
-    shape = len(pieces["indptr"]) - 1, width
-    matrix = scipy.sparse.csr_array((pieces["data"], pieces["indices"], pieces["indptr"]), shape)
-    matrix.check_format()
-    return matrix
-
-
-def _table_arrays(table: Table, prepared: Prepared) -> dict[str, Array]:
-    values, sample = table.values, prepared.sample.values
-    if isinstance(values, Blocks):
-        cells = sample.nnz * len(table.ids) / sample.shape[0] if is_sparse(sample) else values.size
-        values = None if values.on_disk or cells > _MOST_STORED else values.held()
-    arrays = {
-        **{name: getattr(table, name).values for name in _BESIDE},
-        "row_weights": table.row_weights,
-        "totals": table.totals,
-        **{f"sides.{j}": marks for j, marks in table.sides.items()},
-        **prefixed({"which": prepared.coding.which}, "prepared."),
-        **{f"prepared.{name}": getattr(prepared, name) for name in ("centre", "scale", "rows")},
-        "prepared.multiples": prepared.sampling_weights,
-        **{f"fences.{name}": getattr(prepared.fences, name, None) for name in ("low", "high")},
-        **{f"reduction.{name}": getattr(prepared.reduction, name, None) for name in _REDUCTION},
-        **(_matrix_arrays("sample", sample) if values is None else _matrix_arrays("data", values)),
-    }
-    return {name: array for name, array in arrays.items() if array is not None}
-
-
-def _table(arrays: dict[str, Array], document: dict[str, Any]) -> Table:
-    fields = document["table"]
-    for name in _TEXT_FIELDS:
-        fields[name] = None if fields.get(name) is None else np.array(fields[name], object)
-    values = _matrix(arrays, "data", len(fields["columns"]))
-    fields["labels"] = {name: dict(pairs) for name, pairs in document["labels"].items()}
-    for name in document.keys() & _BESIDE:
-        fields[name] = Covariates(arrays[name], **document[name])
-    fields["keys"] = [Key.from_document(key, fields["ids"]) for key in document.get("keys", ())]
-    fields["dummies"] = [Dummies(**dummies) for dummies in document.get("dummies", ())]
-    fields["row_weights"] = arrays.get("row_weights")
-    fields["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
-    values = Blocks.of(values) if is_sparse(values) else values
-    return Table(
-        values, reading=Reading.of(document["reading"]), totals=arrays.get("totals"), **fields
-    )
-
-
-def _prepared(arrays: dict[str, Array], document: dict[str, Any], table: Table) -> Prepared:
-    about = document["prepared"]
-    stored_arrays = section(arrays, "prepared.")
-    codes = [
-        Code(**code | {"part": Part(code["part"]["name"], **code["part"]["options"])})
-        for code in about["codes"]
-    ]
-    coding = Coding(table.columns, codes, stored_arrays["which"], about["depth"])
-    rows = stored_arrays["rows"]
-    reduction = about["reduction"] and Reduction(
-        coding, **about["reduction"] | section(arrays, "reduction.")
-    )
-    stored = _matrix(arrays, "sample", len(table.columns))
-    sample: Rows = table.take(rows) if stored is None else table.around(rows, stored)
-    if not reduction:
-        sample = attrs.evolve(sample, values=dense(sample.values).astype(float, copy=False))
-    designs = Design(**about["design"]), Design.learn(table.predictors)
-    return Prepared(
-        coding,
-        *designs,
-        stored_arrays["centre"],
-        stored_arrays["scale"],
-        reduction,
-        rows,
-        sample,
-        stored_arrays.get("multiples"),
-        fences=Fences(**fences) if (fences := section(arrays, "fences.")) else None,
-    )
 
 
 def _draws_arrays(draws: Draws) -> dict[str, Array]:
@@ -184,20 +65,10 @@ class Contents:
 
 def _document(contents: Contents, post_names: list[str]) -> dict[str, Any]:
     run = contents.clustering.run
-    table = run.table
-    texts = {name: getattr(table, name) for name in _TEXT_FIELDS}
-    beside = {name: getattr(table, name) for name in _BESIDE}
     return {
         "spec": run.spec.to_dict(),
         "settings": run.settings.given(),
-        "reading": table.reading.given(),
-        "table": {name: None if v is None else v.tolist() for name, v in texts.items()}
-        | {name: getattr(table, name) for name in _TABLE_FIELDS},
-        "keys": [key.document(table.ids) for key in table.keys],
-        "dummies": [attrs.asdict(dummies) for dummies in table.dummies],
-        "labels": {name: list(spellings.items()) for name, spellings in table.labels.items()},
-        **{name: {"names": side.names, "levels": side.levels} for name, side in beside.items()},
-        "prepared": _prepared_document(run.prepared),
+        **_tables.document_of(run.table, run.prepared),
         "acceptance": dict((run.chains or run).draws.acceptance),
         "is_maximum": run.is_maximum,
         "extra_results": post_names,
@@ -208,6 +79,16 @@ def _document(contents: Contents, post_names: list[str]) -> dict[str, Any]:
     }
 
 
+def as_array(document: dict[str, Any]) -> Array:
+    return np.frombuffer(json.dumps(document).encode(), np.uint8)
+
+
+def write(content: memoryview, path: str | os.PathLike[str], overwrite: bool) -> None:
+    """HDF5 cannot recover from a failed write, so the disk sees only finished bytes."""
+    with whole_file(path, overwrite=overwrite) as partial:
+        partial.write_bytes(content)
+
+
 def save(contents: Contents, path: str | os.PathLike[str], overwrite: bool) -> None:
     run = contents.clustering.run
     draws = run.draws
@@ -215,8 +96,8 @@ def save(contents: Contents, path: str | os.PathLike[str], overwrite: bool) -> N
     extra = [name for name in run.post if not (name.isascii() and name.isidentifier())]
     post = {str(extra.index(n)) if n in extra else n: value for n, value in run.post.items()}
     arrays: dict[str, Array] = {
-        "document": np.frombuffer(json.dumps(_document(contents, extra)).encode(), np.uint8),
-        **_table_arrays(run.table, run.prepared),
+        "document": as_array(_document(contents, extra)),
+        **_tables.arrays_of(run.table, run.prepared),
         "rivals": run.rivals,
         **_draws_arrays(draws),
         **prefixed(post, "post."),
@@ -228,9 +109,7 @@ def save(contents: Contents, path: str | os.PathLike[str], overwrite: bool) -> N
     dims = _DIMS | {f"trace.{name}": ("draw",) for name in draws.trace}
     large = {name for name in _DEFLATED_IF_LARGE if name in arrays and arrays[name].size > _PACKED}
     deflated = {"labels", "chains.labels", *large}
-    with whole_file(path, overwrite=overwrite) as partial:
-        # HDF5 cannot recover from a failed write, so the disk sees only finished bytes.
-        partial.write_bytes(_netcdf.as_bytes(arrays, dims, deflated, FORMAT))
+    write(_netcdf.as_bytes(arrays, dims, deflated, FORMAT), path, overwrite)
 
 
 def _version(path: str | os.PathLike[str]) -> int:
@@ -242,9 +121,9 @@ def _version(path: str | os.PathLike[str]) -> int:
     version = _netcdf.version_of(path)
     if version is None:
         raise FactormixError(f"{path} is not a factormix fit. Give a file that fit.save wrote.")
-    if version not in range(1, FORMAT + 1):
+    if version not in range(1, _NEWEST + 1):
         raise FactormixError(
-            f"{path} has format {version}, newer than the {FORMAT} that this factormix reads. "
+            f"{path} has format {version}, newer than the {_NEWEST} that this factormix reads. "
             "Upgrade factormix."
         )
     return version
@@ -252,7 +131,7 @@ def _version(path: str | os.PathLike[str]) -> int:
 
 @attrs.frozen(eq=False)
 class Stored:
-    """A file's arrays and its document. Every format has its `run` in the same form."""
+    """A file's arrays and its document. Every format with rows has its `run` in the same form."""
 
     arrays: dict[str, Array]
     document: dict[str, Any]
@@ -262,14 +141,18 @@ class Stored:
     def is_older(self) -> bool:
         return self.version < FORMAT
 
+    @property
+    def has_rows(self) -> bool:
+        return self.version != ROWLESS_FORMAT
+
     def spec(self) -> ModelSpec:
         return ModelSpec.from_dict(self.document["spec"])
 
     def table(self) -> Table:
-        return _table(self.arrays, self.document)
+        return _tables.stored_table(self.arrays, self.document)
 
     def prepared(self, table: Table) -> Prepared:
-        return _prepared(self.arrays, self.document, table)
+        return _tables.stored_prepared(self.arrays, self.document, table)
 
     def run(self, table: Table, prepared: Prepared) -> Run:
         arrays, document = self.arrays, self.document

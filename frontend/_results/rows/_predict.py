@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from factormix._components import Cells, Classifier
-from factormix._input import Rows, Table, dense, read_new_rows
+from factormix._input import Rows, Table, read_new_rows
 from factormix._prepare import Prepared
 from factormix.core import Array, FactormixError, Snapshot
 from factormix.core.engine import warn
@@ -19,9 +19,8 @@ from ..clusters._parameters import n_averaged
 from ..run._batches import Batches
 from ..run._pointwise import log_likelihoods, predictive
 from ..run._run import Run
+from ._baseline import baseline_of
 from ._scale import scale_doubts
-
-_COMPARED_CELLS = 200_000  # Of the fitted rows, beside which new ones are checked.
 
 
 @attrs.frozen(eq=False)
@@ -33,10 +32,9 @@ class NewRows:
 
     @classmethod
     def read(cls, run: Run, data: object, reading: Mapping[str, Any]) -> "NewRows":
-        sample = run.prepared.sample.values
-        some = spaced(sample.shape[0], max(_COMPARED_CELLS // sample.shape[1], 50))
-        table = read_new_rows(data, run.table, dense(sample[some]), reading)
-        batches = Batches.of(run, table)
+        intake = run.intake
+        table = read_new_rows(data, intake.like, intake.values, reading)
+        batches = Batches.of(intake, table)
         for doubt in (*table.doubts, *batches.doubts):
             warn(doubt)
         return cls(table, batches)
@@ -59,7 +57,8 @@ def probabilities(clustering: Clustering, new: NewRows) -> Array:
         classifier = classifier.shifted(new.batches.shifted)
     job = functools.partial(_classify_block, new.batches.prepared, classifier)
     found = _require_finite(np.concatenate(list(new.table.map(job, "Classifying rows"))))
-    for doubt in scale_doubts(clustering, new.table, found.argmax(axis=1)):
+    coding = new.batches.prepared.coding
+    for doubt in scale_doubts(baseline_of(clustering), coding, new.table, found.argmax(axis=1)):
         warn(doubt)
     return found
 
@@ -68,9 +67,19 @@ def _score_block(prepared: Prepared, snapshots: Sequence[Snapshot], rows: Rows) 
     return predictive(log_likelihoods(prepared, snapshots, rows))
 
 
+def averaged_places(clustering: Clustering) -> Array:
+    """Of the `averaged_draws`, among the parameters of the fit's own clusters."""
+    return spaced(len(clustering.chosen.parameters.snapshots), n_averaged(clustering.run))
+
+
+@functools.singledispatch
+def averaged_draws(clustering: Clustering) -> Sequence[Snapshot]:
+    """Those that give a new row its density. A fit without rows has them stored."""
+    return [clustering.chosen.parameters.snapshots[s] for s in averaged_places(clustering)]
+
+
 def log_densities(clustering: Clustering, new: NewRows) -> Array:
     """(rows,), averaged over the chains' draws. They are the same at every level of the tree."""
-    drawn = clustering.chosen.parameters.snapshots
-    some = [drawn[s] for s in spaced(len(drawn), n_averaged(clustering.run))]
-    job = functools.partial(_score_block, new.batches.prepared, new.batches.shifted(some))
+    snapshots = new.batches.shifted(averaged_draws(clustering))
+    job = functools.partial(_score_block, new.batches.prepared, snapshots)
     return _require_finite(np.concatenate(list(new.table.map(job, "Scoring rows"))))

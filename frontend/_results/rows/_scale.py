@@ -7,13 +7,13 @@ batch may rightly come from only some of the clusters, so its means alone say no
 import numpy as np
 
 from factormix._input import NARROW, Table, dense
+from factormix._prepare import Coding
 from factormix.core import Array
 from factormix.core.engine import listed
-from factormix.core.partitions import group_sums, spaced
+from factormix.core.partitions import group_sums
 
-from ..clusters._clustering import Clustering
+from ._baseline import COMPARED_CELLS, Baseline, compared_rows
 
-_COMPARED_CELLS, _FEWEST_COMPARED, _MOST_COMPARED = 400_000, 100, 2000
 _FEWEST_ROWS = 10
 _EXACTLY = 0.05  # Of a standard error: nearer than chance would bring several columns.
 _PLAINLY = 0.2  # Of the fitted spread.
@@ -22,23 +22,18 @@ _RANGES_AWAY = 3
 _UNSEEN, _FEWEST_UNSEEN = 0.1, 4  # Of a column's answers.
 
 
-def _some(n_rows: int, n_columns: int) -> Array:
-    count = np.clip(_COMPARED_CELLS // n_columns, _FEWEST_COMPARED, _MOST_COMPARED)
-    return spaced(n_rows, int(count))
-
-
 def _seen(column: Array) -> Array:
     return column[~np.isnan(column)]
 
 
-def _is_standardised(new: Array, fitted: Array) -> bool:
+def _is_standardised(new: Array, fitted: Array, limits: Array) -> bool:
     """Whether it has just the mean or the range that a scaler gives, and the fit's has not."""
     if len(new) < _FEWEST_ROWS or not new.std():
         return False
     plainly = _PLAINLY * fitted.std()
     has_unit_range = (new.min(), new.max()) == (0, 1) and bool(np.any(new % 1))
     if has_unit_range:
-        return max(abs(fitted.min()), abs(fitted.max() - 1)) > 5 * plainly
+        return bool(np.abs(limits - [0, 1]).max() > 5 * plainly)
     is_centred = abs(new.mean()) < _EXACTLY * new.std() / np.sqrt(len(new))
     has_unit_spread = abs(new.std() - 1) < 1 / len(new) + _EXACTLY / np.sqrt(len(new))
     is_moved = abs(fitted.mean()) > plainly
@@ -46,10 +41,10 @@ def _is_standardised(new: Array, fitted: Array) -> bool:
     return is_centred and (is_moved or is_stretched)
 
 
-def _is_far(new: Array, fitted: Array) -> bool:
+def _is_far(new: Array, limits: Array) -> bool:
     """Even a few rows show this."""
-    reach = _RANGES_AWAY * np.ptp(fitted)
-    return bool(np.mean((new < fitted.min() - reach) | (new > fitted.max() + reach)) > 0.5)
+    reach = _RANGES_AWAY * np.ptp(limits)
+    return bool(np.mean((new < limits[0] - reach) | (new > limits[1] + reach)) > 0.5)
 
 
 def _have_other_codes(answers: Array, levels: list[float]) -> bool:
@@ -106,25 +101,22 @@ def _changed(names: list[str], how: str, advice: str) -> list[str]:
     return [f"In the new rows, {listed(names)} {how}. {advice}"] if names else []
 
 
-def scale_doubts(clustering: Clustering, table: Table, new_labels: Array) -> list[str]:
+def scale_doubts(baseline: Baseline, coding: Coding, table: Table, new_labels: Array) -> list[str]:
     """Of a ``table`` of new rows, with their likeliest clusters."""
-    prepared = clustering.run.prepared
-    coding, width = prepared.coding, len(table.columns)
-    fitted_rows = _some(len(prepared.rows), width)
-    fitted = dense(prepared.sample.values[fitted_rows]).astype(float)
-    labels = clustering.sampled_labels[fitted_rows]
-    is_whole_batch = len(table.ids) * width <= _COMPARED_CELLS
-    new_rows = np.arange(len(table.ids)) if is_whole_batch else _some(len(table.ids), width)
+    fitted, labels, width = baseline.values, baseline.labels, len(table.columns)
+    n_rows = len(table.ids)
+    is_whole_batch = n_rows * width <= COMPARED_CELLS
+    new_rows = np.arange(n_rows) if is_whole_batch else compared_rows(n_rows, width)
     new = dense(table.take(new_rows).values).astype(float)
     counted = coding.each("uses_depth")
     has_own_effects = bool(table.covariates.names)  # They may move a whole batch.
     standardised, moved = [], []
     for j in np.flatnonzero(~counted & ~np.isin(table.columns, table.worded)).tolist():
         theirs, ours = _seen(new[:, j]), _seen(fitted[:, j])
-        levels = coding.code(j).levels
+        levels, limits = coding.code(j).levels, baseline.limits[:, j]
         if not (len(theirs) and len(ours) > 1 and ours.std()):
             continue
-        if _is_standardised(theirs, ours):
+        if _is_standardised(theirs, ours, limits):
             standardised.append(table.columns[j])
         if levels:
             has_moved = _have_other_codes(theirs, levels)
@@ -132,7 +124,7 @@ def scale_doubts(clustering: Clustering, table: Table, new_labels: Array) -> lis
             has_moved = not has_own_effects and _has_moved(
                 new[:, j], new_labels[new_rows], fitted[:, j], labels, width
             )
-        if has_moved or (_is_far(theirs, ours) and (width <= NARROW or len(theirs) > 2)):
+        if has_moved or (_is_far(theirs, limits) and (width <= NARROW or len(theirs) > 2)):
             moved.append(table.columns[j])
     if len(standardised) < max(min(2, width), width / 4):  # So few may be chance.
         standardised = []

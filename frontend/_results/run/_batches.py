@@ -18,7 +18,7 @@ from factormix.core import Array, Snapshot
 from factormix.core.engine import EFFECTS, listed, require_memory
 from factormix.core.partitions import spaced
 
-from ._run import Run
+from ._run import Intake
 
 _MOST_ROWS, _ROUNDS = 1000, 25
 _SAME = 0.5  # Two maxima are one within this many nats of the shift's posterior.
@@ -89,11 +89,11 @@ class _Mixture:
         return modes
 
 
-def _prior_precision(run: Run, source: int) -> Array:
+def _prior_precision(intake: Intake, source: int) -> Array:
     """Half from the fitted batches' own directions, and half spread over all directions."""
-    design = run.prepared.design
+    design = intake.prepared.design
     of_source = np.array(design.sources, int) == source
-    effects = run.effects.mean(axis=0)[of_source] / design.scale[of_source, None]
+    effects = intake.effects[of_source] / design.scale[of_source, None]
     levels = np.vstack([np.zeros(effects.shape[1]), effects])
     deviations = levels - levels.mean(axis=0)
     if len(levels) < 2:
@@ -136,14 +136,14 @@ class Batches:
     doubts: list[str]
 
     @classmethod
-    def of(cls, run: Run, table: Table) -> "Batches":
-        prepared = run.prepared.without_rows()
-        old = run.table.covariates
+    def of(cls, intake: Intake, table: Table) -> "Batches":
+        prepared = intake.prepared
+        old = intake.like.covariates
         new, names = [], []
         for name, levels in table.covariates.levels.items():
             source = old.names.index(name)
             for level in range(len(old.levels[name]), len(levels)):
-                new.append(_estimated(run, table, source, level))
+                new.append(_estimated(intake, table, source, level))
                 names.append(f"{name}={levels[level]}")
         if not new:
             return cls(prepared, [], [])
@@ -173,19 +173,18 @@ class Batches:
         return widened
 
 
-def _estimated(run: Run, table: Table, source: int, level: int) -> _Batch:
-    prepared, values = run.prepared, table.covariates.values
+def _estimated(intake: Intake, table: Table, source: int, level: int) -> _Batch:
+    prepared, values = intake.prepared, table.covariates.values
     inside = np.flatnonzero(values[:, source] == level)
     rows = table.take(inside[spaced(len(inside), _MOST_ROWS)])
     others = rows.covariates.copy()
     others[:, source] = np.nan
     points = prepared.points(prepared.limits(rows))
-    points = points - prepared.design.matrix(others) @ run.effects.mean(axis=0)
+    points = points - prepared.design.matrix(others) @ intake.effects
     seen = np.maximum(np.count_nonzero(~np.isnan(points), axis=0), 1)
     points = np.where(np.isnan(points), np.nansum(points, axis=0) / seen, points)
-    snapshots = run.draws.snapshots
-    mixture = _Mixture(snapshots[len(snapshots) // 2])
-    return _Batch(source, level, rows, mixture.modes(points, _prior_precision(run, source)))
+    mixture = _Mixture(intake.snapshot)
+    return _Batch(source, level, rows, mixture.modes(points, _prior_precision(intake, source)))
 
 
 def _with_indicators(design: Design, new: list[_Batch], names: list[str]) -> Design:

@@ -2,20 +2,23 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, ClassVar, Literal
 
 import attrs
 import numpy as np
 
 from factormix._components import Cells
-from factormix._input import Table
+from factormix._input import Table, dense
 from factormix._prepare import Prepared
 from factormix._settings import Settings
-from factormix.core import Array, Draws, FactormixError, Problem
+from factormix.core import Array, Draws, FactormixError, Problem, Snapshot
 from factormix.core.engine import EFFECTS
+from factormix.core.partitions import spaced
 from factormix.registry import ModelSpec
 
 Kind = Literal["input", "convergence", "model"]
+
+_COMPARED_CELLS = 200_000  # Of the fitted rows, beside which new ones are read.
 
 
 @attrs.frozen
@@ -34,6 +37,27 @@ class Chains:
     post: Mapping[str, Array]
 
 
+@attrs.frozen(eq=False)
+class Intake:
+    """All that it takes to read new rows, and to put them on the sampler's scale.
+
+    Attributes
+    ----------
+    like, prepared
+        The fit's table and how it was prepared. The rows of neither are used.
+    values
+        (some, columns): like the fitted rows', beside which a code for missing stands out.
+    effects, snapshot
+        The covariates' mean effects, and one draw. A new batch's effect is estimated from those.
+    """
+
+    like: Table
+    prepared: Prepared
+    values: Array
+    effects: Array
+    snapshot: Snapshot
+
+
 @attrs.frozen(eq=False, slots=False, repr=False, kw_only=True)
 class Run:
     """``draws``, ``post`` and ``rivals`` are of the sampled rows and the working columns.
@@ -41,6 +65,8 @@ class Run:
     In a run that ``is_maximum``, every draw has the maximum-likelihood parameters, and only its
     labels vary. Its intervals come from ``chains``, if any stayed at the same solution.
     """
+
+    has_rows: ClassVar[bool] = True
 
     spec: ModelSpec
     settings: Settings
@@ -79,6 +105,18 @@ class Run:
         snapshots = self.draws.snapshots
         none = np.empty((0, snapshots[0].means.shape[1]))
         return np.array([snapshot.kept.get(EFFECTS, none) for snapshot in snapshots])
+
+    @property
+    def intake(self) -> Intake:
+        sample, snapshots = self.prepared.sample.values, self.draws.snapshots
+        some = spaced(sample.shape[0], max(_COMPARED_CELLS // sample.shape[1], 50))
+        return Intake(
+            self.table,
+            self.prepared.without_rows(),
+            dense(sample[some]),
+            self.effects.mean(axis=0),
+            snapshots[len(snapshots) // 2],
+        )
 
     def working(self) -> Array:
         """The sampled rows' mean working cells, less the covariates' effects."""
