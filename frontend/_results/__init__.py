@@ -1,7 +1,8 @@
 """A fit as data, and the numbers that follow from it. Nothing here draws or prints.
 
 Each folder has one job, and imports only those before it: `run`, `clusters`, `estimates`, `rows`
-and `files`. `Answer` names the results, and hands each over to them.
+and `files`. `Answer` names the results, and hands each over to them. Last, `rowless` keeps what
+new rows need of all those.
 """
 
 from ._answer import Answer
@@ -27,9 +28,13 @@ from .estimates._odds import has_log_odds, has_relevance
 from .estimates._relate import relate
 from .estimates._weighting import weights_note
 from .files._store import Contents, Stored, opened, save
+from .rowless._clustering import RowlessClustering, refuse
+from .rowless._file import save_rowless, stored_rowless
+from .rowless._kept import FEWEST_ROWS, Figures, Kept, kept_of
+from .rowless._traces import traces
 from .rows._replicate import Simulation
 from .rows._tsne import tsne
-from .rows._typicality import NOVEL
+from .rows._typicality import NOVEL, Typicality
 from .run._convergence import convergence
 from .run._criteria import is_by_rows
 from .run._diagnostics import diagnose
@@ -38,6 +43,7 @@ from .run._partitions import estimate_partition
 from .run._run import Chains, Doubt, Run, frequencies, of_kind
 
 __all__ = [
+    "FEWEST_ROWS",
     "GIVEN",
     "NOVEL",
     "NO_CHAINS",
@@ -49,14 +55,18 @@ __all__ = [
     "Counts",
     "Cut",
     "Doubt",
+    "Figures",
     "Hierarchy",
+    "Kept",
     "Lines",
     "Profile",
     "Profiler",
+    "RowlessClustering",
     "Run",
     "Simulation",
     "Stored",
     "Tree",
+    "Typicality",
     "Workings",
     "chains_agree",
     "clusters_of",
@@ -75,15 +85,20 @@ __all__ = [
     "has_relevance",
     "is_by_rows",
     "is_explored",
+    "kept_of",
     "measured",
     "moved_warnings",
     "of_kind",
     "opened",
     "own_profile",
+    "refuse",
     "relate",
     "save",
+    "save_rowless",
     "serial",
+    "stored_rowless",
     "summed",
+    "traces",
     "tsne",
     "weights_note",
 ]

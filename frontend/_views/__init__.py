@@ -6,6 +6,7 @@ from ._fit import Fit
 from ._markers import markers
 from ._page import page
 from ._questions import questions
+from ._rowless import RowlessFit
 from ._selection_plot import selection_plot
 from ._summary import model_line
 from ._tables import assignments, imputed, profiles
@@ -13,6 +14,7 @@ from ._terminal import text_table
 
 __all__ = [
     "Fit",
+    "RowlessFit",
     "assignments",
     "beside",
     "imputed",

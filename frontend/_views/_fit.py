@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from factormix import _results
 from factormix._results import Answer, serial
+from factormix.core.engine import require_replaceable, warn
 
-from . import _beside, _export, _markers, _page, _tables
+from . import _beside, _export, _figures, _markers, _page, _tables
 from ._summary import Summary
 
 if TYPE_CHECKING:
@@ -134,10 +135,25 @@ class Fit(Answer):
         """Write one HTML page to explore, which needs no network. A notebook shows the same."""
         _page.write_report(self, path, overwrite)
 
-    def save(self, path: _Path, *, overwrite: bool = False) -> None:
-        """Write a netCDF file for `load`. It holds the data too, or if they are huge, a sample."""
-        contents = _results.Contents(self._clustering, self._doubts, self._reasons)
-        _results.save(contents, path, overwrite)
+    def save(self, path: _Path, *, overwrite: bool = False, rows: bool = True) -> None:
+        """Write a netCDF file for `load`. It holds the data too, or if they are huge, a sample.
+
+        With ``rows=False`` it holds no row's name or values, and is a model to hand to others. That
+        predicts as this fit does, and has its `names`, `sizes`, `weights`, `means`, `profiles` and
+        a short `summary`. Saving warns if predictions need something that tells of single rows.
+        """
+        clustering = self._clustering
+        if rows:
+            _results.save(
+                _results.Contents(clustering, self._doubts, self._reasons), path, overwrite
+            )
+            return
+        require_replaceable(path, overwrite=overwrite)
+        kept = _results.kept_of(clustering, self._typicality, _figures.figures_of(self))
+        for trace in _results.traces(clustering, kept):
+            warn(trace)
+        rowless = _results.RowlessClustering.of(kept, clustering.own_names, clustering.changes)
+        _results.save_rowless(rowless, path, overwrite)
 
     def to_arviz(self, parameters: Sequence[str] | None = None) -> Any:
         """The traces, and relabelled ``weights``, ``means`` and ``loadings``, in ArviZ's container.

@@ -171,13 +171,13 @@ class Typicality:
         gap_costs = self._gap_costs if has_gaps and not is_reduced else None
         excesses = self._by_cluster(excess_of(like, self._middles, gap_costs), like.nearest)
         if like.rests is None:
-            return Norms(self._middles, gap_costs, excesses)
+            return Norms(self._middles, excesses, gap_costs)
         valued = ~np.isnan(like.rests)
         rests, depths = like.rests[valued], like.depths[valued]
         centred = depths - depths.mean()
         slope = centred @ rests / (centred @ centred + 1e-6)
         usual_rests = self._by_cluster(rests - slope * depths, like.nearest[valued])
-        return Norms(self._middles, gap_costs, excesses, usual_rests, slope)
+        return Norms(self._middles, excesses, gap_costs, usual_rests, slope)
 
     @functools.cached_property
     def outliers(self) -> Array:

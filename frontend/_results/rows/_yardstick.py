@@ -117,18 +117,18 @@ class Norms:
     ----------
     middles
         (K,): the surprise of the model's middling row.
-    gap_costs
-        For each of the `gap_terms`, what missing cells would have added; None if not needed.
     excesses
         (K,): the fitted rows' middling `excess_of`.
+    gap_costs
+        For each of the `gap_terms`, what missing cells would have added; None if not needed.
     rests, slope
         (K,): their middling rest at the typical depth, if they have rests; and its rise with the
         log depth, for a row of few counts has more noise.
     """
 
     middles: Array
-    gap_costs: Array | None
     excesses: Array
+    gap_costs: Array | None = None
     rests: Array | None = None
     slope: float = attrs.field(default=0.0, converter=float)
 
