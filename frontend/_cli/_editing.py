@@ -1,4 +1,4 @@
-"""The commands that change a stored fit's clusters. Each writes a new folder of results."""
+"""The commands that change a stored fit's clusters, or hand them over."""
 
 import sys
 from argparse import Namespace
@@ -83,3 +83,10 @@ def teach(arguments: Namespace) -> None:
 def apply(arguments: Namespace) -> None:
     edits = Edits.read(arguments.edits)
     _write(edits.applied(load(arguments.fit)), arguments, "edited", arguments.edits)
+
+
+def save(arguments: Namespace) -> None:
+    if Path(arguments.out).resolve() == _stored(arguments).resolve():
+        raise FactormixError(f"That would replace the fit, {arguments.out}. Choose another --out.")
+    load(arguments.fit).save(arguments.out, rows=arguments.rows, overwrite=arguments.overwrite)
+    print(f"Wrote the {'fit' if arguments.rows else 'model, with no rows,'} to {arguments.out}")

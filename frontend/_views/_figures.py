@@ -17,6 +17,7 @@ def figures_of(fit: Answer) -> Figures:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FactormixWarning)  # Of intervals, which are then NaN.
         profiles = _tables.profiles(fit)
+    profiles.pop("class", None)  # The names may yet change.
     profile = own_profile(fit)
     is_telling = (profile.seen > 0) & (profile.seen < FEWEST_ROWS)
     for name in _AVERAGES:

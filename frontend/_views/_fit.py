@@ -23,11 +23,13 @@ _Path = str | os.PathLike[str]
 class Fit(Answer):
     """Clusters, and how sure they are. Made by `fit`, `select` and `load`.
 
-    Every output numbers the clusters alike, 0 to K-1 with the largest first, and is in the data's
-    own units. Arrays follow `ids` and `columns`; `frame` gives them with those names.
+    Every output numbers the clusters alike, 0 to K-1 with the largest first unless they were
+    matched to an earlier fit's, and is in the data's own units.
+
+    Arrays follow `ids` and `columns`; `frame` gives them with those names.
     """
 
-    def frame(self, name: str = "labels", k: int | None = None) -> "pd.DataFrame":
+    def frame(self, name: str = "labels", k: int | str | None = None) -> "pd.DataFrame":
         """An output as a DataFrame with the rows' and columns' names.
 
         Rows are in the input's order, and named by `ids`: text, and counted from 1 if the input
@@ -41,7 +43,7 @@ class Fit(Answer):
             ``means``, ``noise``, ``shares`` or ``log_odds``. Or ``effects``, ``relevance`` or
             ``tree``. Or for cluster ``k``: ``loadings``, ``covariance`` or ``correlation``.
         k
-            A cluster's number.
+            A cluster's number or name.
         """
         return _tables.frame(self, name, k)
 
@@ -108,7 +110,7 @@ class Fit(Answer):
         options = {"relate": columns, "samples": samples, **reading}
         return _beside.related_with_warnings(self, frame, options, level)
 
-    def distinguishing(self, k: int, top: int | None = 10) -> "pd.DataFrame":
+    def distinguishing(self, k: int | str, top: int | None = 10) -> "pd.DataFrame":
         """The columns in which cluster k is furthest from the other clusters.
 
         ``effect`` is the difference in means over the typical spread within a cluster. A column of

@@ -37,10 +37,10 @@ class RowlessSummary(Summary):
         )
         marks = [["what marks it: plain averages and shares of its rows"], *self["marks"]]
         blocks = [
-            _terminal._wrapped(self["warnings"], "Warning: "),
-            _terminal._wrapped([headline]),
-            list(map(_terminal._with_marks, starts, marks)),
-            _terminal._wrapped([self["model"]], "Model: "),
+            _terminal.wrapped(self["warnings"], "Warning: "),
+            _terminal.wrapped([headline]),
+            list(map(_terminal.with_marks, starts, marks)),
+            _terminal.wrapped([self["model"]], "Model: "),
         ]
         return "\n\n".join("\n".join(block) for block in blocks if block)
 
@@ -100,18 +100,18 @@ class RowlessFit(Fit):
     def means(self) -> Array:  # type: ignore[override]
         return self._kept.figures.means.copy()
 
-    def frame(self, name: str = "labels", k: int | None = None) -> "pd.DataFrame":
+    def frame(self, name: str = "labels", k: int | str | None = None) -> "pd.DataFrame":
         import pandas as pd
 
         if name != "means":
             refuse()
-        clusters = pd.RangeIndex(self.n_clusters, name="cluster")
-        return pd.DataFrame(self.means, clusters, pd.Index(self.columns, name="column"))
+        columns = pd.Index(self.columns, name="column")
+        return pd.DataFrame(self.means, _tables.cluster_index(self), columns)
 
     def profiles(self, *, level: float = _LEVEL) -> "pd.DataFrame":
         if level != _LEVEL:
             refuse()
-        return _tables.data_frame(dict(self._kept.figures.profiles))
+        return _tables.data_frame(_tables.with_classes(self, dict(self._kept.figures.profiles)))
 
     def summary(self) -> Summary:
         return RowlessSummary(

@@ -46,7 +46,8 @@ def cluster_index(fit: Answer) -> "pd.Index":
     import pandas as pd
 
     clustering = Workings(fit).clustering
-    if clustering.is_named and clustering.run.table.known is None:
+    was_given_classes = clustering.run.has_rows and clustering.run.table.known is not None
+    if clustering.is_named and not was_given_classes:
         return pd.Index(fit.names, name="cluster")
     return pd.RangeIndex(fit.n_clusters, name="cluster")
 

@@ -24,14 +24,14 @@ def text_table(rows: Sequence[Sequence[object]]) -> list[str]:
     ]
 
 
-def _wrapped(texts: Sequence[str], label: str = "") -> list[str]:
+def wrapped(texts: Sequence[str], label: str = "") -> list[str]:
     indent = "  " * bool(label)
     return [
         textwrap.fill(label + printable(text), _WIDTH, subsequent_indent=indent) for text in texts
     ]
 
 
-def _with_marks(start: str, marks: Sequence[str]) -> str:
+def with_marks(start: str, marks: Sequence[str]) -> str:
     """A mark is never broken across lines."""
     whole = ", ".join(printable(mark).replace(" ", _GLUE) for mark in marks)
     lines = textwrap.wrap(
@@ -48,7 +48,7 @@ def _clusters(summary: Mapping[str, Any]) -> list[str]:
         heading = ["The rows differ by degree. These columns move together:"] * bool(
             summary["patterns"]
         )
-        return heading + _wrapped(summary["patterns"], "- ")
+        return heading + wrapped(summary["patterns"], "- ")
     numbers = list(map(str, range(summary["n_clusters"])))
     sizes = summary["sizes"]
     sure = [count / max(size, 1) for count, size in zip(summary["sure_rows"], sizes, strict=True)]
@@ -60,7 +60,7 @@ def _clusters(summary: Mapping[str, Any]) -> list[str]:
     ]
     starts = text_table(list(zip(*columns, strict=True)))
     heading = ["what marks it: plain averages and shares of its rows"]
-    return list(map(_with_marks, starts, [heading, *summary["marks"]]))
+    return list(map(with_marks, starts, [heading, *summary["marks"]]))
 
 
 def _against_classes(summary: Mapping[str, Any]) -> list[list[str]]:
@@ -90,21 +90,19 @@ def _answer(summary: Mapping[str, Any]) -> list[str]:
     if levels:
         count = next(k for k in _headline.offers(summary) if k not in (1, summary["n_clusters"]))
         levels.append(f"To see one, use fit.cut({count}), or factormix cut DIR {count}.")
-    return _wrapped([f"{first} {grounds}", *others, *_headline.remarks(summary), *levels])
+    return wrapped([f"{first} {grounds}", *others, *_headline.remarks(summary), *levels])
 
 
 def text(summary: Mapping[str, Any]) -> str:
     blocks = [
-        _wrapped(summary["warnings"], "Warning: "),
+        wrapped(summary["warnings"], "Warning: "),
         _answer(summary),
         _clusters(summary),
     ]
     for heading, rows in _beside.tables(summary):
-        blocks += [_wrapped([f"{heading}:"]), text_table(rows)]
-    blocks += [
-        _wrapped([remark]) for remark in _beside.remarks(summary) + _beside.outliers(summary)
-    ]
+        blocks += [wrapped([f"{heading}:"]), text_table(rows)]
+    blocks += [wrapped([remark]) for remark in _beside.remarks(summary) + _beside.outliers(summary)]
     blocks += _against_classes(summary)
-    notes = _wrapped(_headline.assumptions(summary), "Note: ")
-    blocks.append([*notes, *_wrapped([_model(summary)], "Model: ")])
+    notes = wrapped(_headline.assumptions(summary), "Note: ")
+    blocks.append([*notes, *wrapped([_model(summary)], "Model: ")])
     return "\n\n".join("\n".join(block) for block in blocks if block)

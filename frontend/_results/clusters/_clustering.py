@@ -115,16 +115,19 @@ class Clustering:
         return bool(self.chosen.lesson and self.chosen.lesson.classed)
 
     @property
+    def has_classes(self) -> bool:
+        return self.is_taught or bool(self.run.table.known_codes.max() >= 0)
+
+    @property
     def is_named(self) -> bool:
         return any(self.own_names) or self.run.table.known is not None
 
     @functools.cached_property
     def names(self) -> list[str]:
         """No two are alike. One that has none goes by its number, and among classes is new."""
-        has_classes = self.is_taught or self.run.table.known_codes.max() >= 0
         names = list(self.own_names)
         for k in (k for k, name in enumerate(self.own_names) if not name):
-            names[k] = f"new {k}" if has_classes else str(k)
+            names[k] = f"new {k}" if self.has_classes else str(k)
             while names[k] in self.own_names:
                 names[k] = f"new {names[k]}"
         return names

@@ -23,7 +23,7 @@ _OF_ALL_ROWS = ("probabilities", "stand_ins", "lesson.stand_ins", "cut.probabili
 _BESIDE = ("shares", "sharpness", "axes", "parents", "portions")
 
 
-def _as_snapshot(components: FittedComponents, **more: Array) -> Snapshot:
+def as_snapshot(components: FittedComponents, **more: Array) -> Snapshot:
     """With all its fields as kept variables, so that many pack into a few arrays."""
     (snapshot,), (owners,) = components.snapshots, components.owners
     fields = {name: getattr(components, name) for name in _BESIDE}
@@ -31,24 +31,24 @@ def _as_snapshot(components: FittedComponents, **more: Array) -> Snapshot:
     return attrs.evolve(snapshot, kept={**snapshot.kept, **arrays, **more, "owners": owners})
 
 
-def _components(snapshot: Snapshot) -> FittedComponents:
+def components_of(snapshot: Snapshot) -> FittedComponents:
     kept = snapshot.kept
     mixture = [attrs.evolve(snapshot, kept={EFFECTS: kept[EFFECTS]})], [kept["owners"]]
     optional = kept.get("axes"), kept.get("parents"), kept.get("portions")
     return FittedComponents(*mixture, kept["shares"], kept["sharpness"][0], *optional)
 
 
-def _division_arrays(divisions: Sequence[Division] | None) -> dict[str, Array]:
+def division_arrays(divisions: Sequence[Division] | None) -> dict[str, Array]:
     if divisions is None:
         return {}
-    snapshots = [_as_snapshot(one.components, leaves=one.leaves) for one in divisions]
+    snapshots = [as_snapshot(one.components, leaves=one.leaves) for one in divisions]
     return {"count": np.array(len(divisions)), **pack_snapshots(snapshots)}
 
 
-def _divisions(arrays: Mapping[str, Array]) -> list[Division] | None:
+def divisions_of(arrays: Mapping[str, Array]) -> list[Division] | None:
     if not arrays:
         return None
-    return [Division(one.kept["leaves"], _components(one)) for one in unpack_snapshots(arrays)]
+    return [Division(one.kept["leaves"], components_of(one)) for one in unpack_snapshots(arrays)]
 
 
 def _tree_arrays(hierarchy: Hierarchy) -> dict[str, Array]:
@@ -57,7 +57,7 @@ def _tree_arrays(hierarchy: Hierarchy) -> dict[str, Array]:
         "parents": hierarchy.branches.parents,
         "support": hierarchy.support,
         "valleys": hierarchy.valleys,
-        **prefixed(_division_arrays(hierarchy.divisions), "divisions."),
+        **prefixed(division_arrays(hierarchy.divisions), "divisions."),
     }
 
 
@@ -65,11 +65,11 @@ def _hierarchy(arrays: Mapping[str, Array]) -> Hierarchy | None:
     if not arrays:
         return None
     branches = Branches(arrays["leaves"], arrays["parents"])
-    divisions = _divisions(section(arrays, "divisions."))
+    divisions = divisions_of(section(arrays, "divisions."))
     return Hierarchy(branches, arrays["support"], arrays["valleys"], divisions)
 
 
-def _zipped(arrays: Mapping[str, Array]) -> dict[str, Array]:
+def zipped(arrays: Mapping[str, Array]) -> dict[str, Array]:
     """Those that have no line for each row as one .npz, since netCDF is slow for many arrays."""
     small: dict[str, Any] = {name: arrays[name] for name in arrays if name not in _OF_ALL_ROWS}
     np.savez(archive := io.BytesIO(), **small)
@@ -77,7 +77,7 @@ def _zipped(arrays: Mapping[str, Array]) -> dict[str, Array]:
     return large | {"model": np.frombuffer(archive.getvalue(), np.uint8)}
 
 
-def _unzipped(arrays: Mapping[str, Array]) -> dict[str, Array]:
+def unzipped(arrays: Mapping[str, Array]) -> dict[str, Array]:
     with np.load(io.BytesIO(arrays["model"].tobytes()), allow_pickle=False) as archive:
         return {**arrays, **archive}
 
@@ -89,7 +89,7 @@ def arrays_of(clustering: Clustering) -> dict[str, Array]:
     if chosen.stand_ins is not None:
         arrays["stand_ins"] = chosen.stand_ins
     if chosen.fitted:
-        arrays |= prefixed(pack_snapshots([_as_snapshot(chosen.fitted)]), "components.")
+        arrays |= prefixed(pack_snapshots([as_snapshot(chosen.fitted)]), "components.")
     if chosen.votes:
         arrays |= {"votes.weights": chosen.votes.weights, "votes.records": chosen.votes.records}
     if chosen.grown or (cut and cut.groups is not None):
@@ -102,8 +102,8 @@ def arrays_of(clustering: Clustering) -> dict[str, Array]:
         arrays["cut.probabilities"] = cut.probabilities
     if cut and cut.groups is not None:
         arrays["cut.groups"] = cut.groups
-        arrays |= prefixed(_division_arrays(cut.below), "cut.below.")
-    return _zipped(arrays)
+        arrays |= prefixed(division_arrays(cut.below), "cut.below.")
+    return zipped(arrays)
 
 
 def _lesson_document(lesson: Lesson | None) -> dict[str, Any] | None:
@@ -142,20 +142,20 @@ def document_of(clustering: Clustering) -> dict[str, Any]:
 def _cut(arrays: Mapping[str, Array], is_merged: bool) -> Cut | None:
     if not arrays:
         return None
-    below = _divisions(section(arrays, "below.")) or ()
+    below = divisions_of(section(arrays, "below.")) or ()
     return Cut(arrays["probabilities"], arrays.get("groups"), below, is_merged)
 
 
 def stored(run: Run, arrays: Mapping[str, Array], document: Mapping[str, Any]) -> Clustering:
     """Undo `arrays_of` and `document_of`."""
-    arrays = _unzipped(arrays)
+    arrays = unzipped(arrays)
     components, votes = section(arrays, "components."), section(arrays, "votes.")
     chosen = Chosen(
         run=run,
         probabilities=arrays["probabilities"],
         counts=Counts(**document["counts"] | {"chances": dict(document["counts"]["chances"])}),
         are_drawn=document["are_drawn"],
-        fitted=_components(unpack_snapshots(components)[0]) if components else None,
+        fitted=components_of(unpack_snapshots(components)[0]) if components else None,
         grown=_hierarchy(section(arrays, "tree.")),
         votes=Votes(run.rivals, **votes) if votes else None,
         stand_ins=arrays.get("stand_ins"),

@@ -63,14 +63,9 @@ class RowlessClustering(Clustering):
     def is_named(self) -> bool:
         return any(self.own_names) or self.kept.has_classes
 
-    @functools.cached_property
-    def names(self) -> list[str]:
-        names = list(self.own_names)
-        for k in (k for k, name in enumerate(self.own_names) if not name):
-            names[k] = f"new {k}" if self.kept.has_classes else str(k)
-            while names[k] in self.own_names:
-                names[k] = f"new {names[k]}"
-        return names
+    @property
+    def has_classes(self) -> bool:
+        return self.kept.has_classes
 
     @property
     def classifier(self) -> Classifier:

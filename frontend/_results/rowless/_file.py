@@ -14,12 +14,12 @@ from factormix.core.engine import pack_snapshots, prefixed, section, unpack_snap
 from ..clusters._clustering import Change
 from ..files import _netcdf, _tables
 from ..files._clusterings import (
-    _as_snapshot,
-    _components,
-    _division_arrays,
-    _divisions,
-    _unzipped,
-    _zipped,
+    as_snapshot,
+    components_of,
+    division_arrays,
+    divisions_of,
+    unzipped,
+    zipped,
 )
 from ..files._store import ROWLESS_FORMAT, Stored, as_array, write
 from ..rows._ranks import Reference
@@ -61,7 +61,7 @@ def _owned(arrays: _Arrays) -> Cores:
 
 def _component_arrays(components: Components) -> dict[str, Array]:
     if isinstance(components, FittedComponents):
-        return prefixed(pack_snapshots([_as_snapshot(components)]), "fitted.")
+        return prefixed(pack_snapshots([as_snapshot(components)]), "fitted.")
     drawn = _owned_arrays(zip(components.snapshots, components.owners, strict=True))
     beside = {"shares": components.shares, "rough": np.array(components.rough)}
     return prefixed(drawn, "drawn.") | beside
@@ -69,7 +69,7 @@ def _component_arrays(components: Components) -> dict[str, Array]:
 
 def _stored_components(arrays: _Arrays) -> Components:
     if fitted := section(arrays, "fitted."):
-        return _components(unpack_snapshots(fitted)[0])
+        return components_of(unpack_snapshots(fitted)[0])
     snapshots, owners = zip(*_owned(section(arrays, "drawn.")), strict=True)
     return Components(snapshots, owners, arrays["shares"], rough=bool(arrays["rough"]))
 
@@ -78,7 +78,7 @@ def _classifier_arrays(classifier: Classifier) -> dict[str, Array]:
     arrays = prefixed(_component_arrays(classifier.components), "components.")
     if grouping := classifier.grouping:
         arrays |= {"homes": grouping.homes, "groups": grouping.groups}
-        arrays |= prefixed(_division_arrays(grouping.divisions), "divisions.")
+        arrays |= prefixed(division_arrays(grouping.divisions), "divisions.")
     if classifier.shares is not None:
         arrays["shares"] = classifier.shares
     return arrays
@@ -88,7 +88,7 @@ def _classifier(arrays: _Arrays) -> Classifier:
     components = _stored_components(section(arrays, "components."))
     if "groups" not in arrays:
         return Classifier(components)
-    divisions = _divisions(section(arrays, "divisions.")) or ()
+    divisions = divisions_of(section(arrays, "divisions.")) or ()
     grouping = Grouping(arrays["homes"], arrays["groups"], divisions)
     return Classifier(components, grouping, arrays.get("shares"))
 
@@ -156,13 +156,13 @@ def _document(clustering: RowlessClustering) -> dict[str, Any]:
 def save_rowless(
     clustering: RowlessClustering, path: str | os.PathLike[str], overwrite: bool
 ) -> None:
-    arrays = {"document": as_array(_document(clustering)), **_zipped(_arrays(clustering.kept))}
+    arrays = {"document": as_array(_document(clustering)), **zipped(_arrays(clustering.kept))}
     write(_netcdf.as_bytes(arrays, {}, arrays.keys(), ROWLESS_FORMAT), path, overwrite)
 
 
 def stored_rowless(stored: Stored) -> RowlessClustering:
     """Undo `save_rowless`."""
-    arrays, document = _unzipped(stored.arrays), stored.document
+    arrays, document = unzipped(stored.arrays), stored.document
     of_table = section(arrays, "table.")
     like = _tables.stored_table(of_table, document)
     runs = [Runs(**fields) for fields in _each(section(arrays, "pooled."))]

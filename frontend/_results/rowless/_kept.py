@@ -55,7 +55,7 @@ class Kept:
     averaged
         The draws that give a row its density.
     has_classes
-        Whether some rows were of known classes, so that a cluster without a name is new.
+        Whether some rows were of known or taught classes, so that a cluster without a name is new.
     """
 
     spec: ModelSpec
@@ -153,5 +153,5 @@ def kept_of(clustering: Clustering, typicality: Typicality, figures: Figures) ->
         yardstick=attrs.evolve(yardstick, cores=cores),
         pooled=Pooled.of(baseline_of(clustering), clustering.n_clusters),
         figures=figures,
-        has_classes=bool(run.table.known_codes.max() >= 0),
+        has_classes=clustering.has_classes,
     )

@@ -77,3 +77,14 @@ def test_edits_that_do_not_apply_are_refused(cli, stored, changes, message):
 def test_bad_words_get_one_message(cli, stored, words, message):
     status, _, errors = cli(*words)
     assert (status, message in errors) == (2, True)
+
+
+def test_a_taught_fit_is_handed_over_without_its_rows(cli, stored, csv, blobs):
+    answers = [f"{name}={'xyz'[blobs[1][int(name[3:])]]}" for name in stored.ask(6)]
+    assert cli("teach", "result", *answers)[0] == 0
+    assert cli("save", "result/taught", "--no-rows", "--out", "model.nc")[0] == 0
+    assert cli("predict", "model.nc", csv)[1] == cli("predict", "result/taught", csv)[1]
+    model = fm.load("model.nc").rename({"x": "w"})
+    assert model.frame("means").index.tolist() == model.names == ["w", "y", "z"]
+    assert {*model.profiles()["class"]} == {"w", "y", "z"}
+    assert cli("save", "result", "--no-rows", "--out", "result/fit.nc", "--overwrite")[0] == 2

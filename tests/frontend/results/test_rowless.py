@@ -199,7 +199,7 @@ def test_it_is_renamed_and_saved_again(model, tmp_path):
 def test_all_else_is_refused_in_the_same_words(model, tmp_path):
     works = """columns covariates means n_clusters names plot predict predict_proba predictors
     profiles rename save score_samples sizes spec summary types typicality warnings weights"""
-    arguments = {"k": 0, "name": "means", "path": tmp_path / "out"}
+    arguments = {"k": 0, "name": "means", "path": tmp_path / "out", "answers": {"a": "b"}}
     arguments["adata"] = SimpleNamespace(obs_names=["a"])
 
     def use(owner, name):
@@ -230,6 +230,8 @@ def test_the_commands_predict_or_refuse(path, whole, cli, tmp_path):
         ["cut", 2],
         ["cut", "--split", 0],
         ["relate", "new.csv"],
+        ["ask"],
+        ["teach", "a=b"],
     ):
         status, _, errors = cli(command, path, *words)
         assert (status, "saved without its rows" in errors) == (2, True)
