@@ -30,7 +30,7 @@ KERNELS = [
 ]
 SHARPNESSES = [
     {"sharpness": sharpness, "sharpness_spread": spread}
-    for sharpness, spread in itertools.product((3, 3.8, 4.8), (0.05, 0.15, 0.4))
+    for sharpness, spread in itertools.product((2.2, 2.6, 3.1), (0.15, 0.3, 0.5))
 ]
 
 

@@ -37,8 +37,8 @@ class Teaching:
     by_distance: float = 0.5
     noise: float = 0.05
     doubt_power: float = 2.0
-    sharpness: float = 3.8
-    sharpness_spread: float = 0.15
+    sharpness: float = 2.6
+    sharpness_spread: float = 0.3
 
 
 TEACHING = Teaching()

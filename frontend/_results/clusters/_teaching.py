@@ -31,7 +31,7 @@ _AXES = 64
 _CANDIDATES, _OF_EACH_LEAF = 1000, 5
 _EVENING = 0.25  # Rivals count more evenly than they do for the tree: their differences help here.
 _LEAST_EXPLAINED = 0.5
-_OF_ANOTHER_CLASS = 0.65  # How often a row of a cluster that no answer reaches is of no taught one.
+_OF_ANOTHER_CLASS = 0.6  # How often a row of a cluster that no answer reaches is of no taught one.
 
 _resemblances: weakref.WeakKeyDictionary[Run, Resemblance] = weakref.WeakKeyDictionary()
 
