@@ -20,30 +20,41 @@ from ._components import Components, FittedComponents, Shift
 from ._softening import sides
 
 
+def _in_columns(leaves: Array) -> Array:
+    return leaves.reshape(len(leaves), -1)
+
+
 @attrs.frozen(eq=False)
 class Division:
-    """The first of some ``leaves``, divided among them all by a component for each."""
+    """Some leaves, each divided among finer ones by the same components.
 
-    leaves: Array
+    Attributes
+    ----------
+    leaves
+        (components, divided leaves): the first leaf of each column is divided among that column's.
+        A vector is taken as one column. With several, the division cuts across a cluster's leaves.
+    """
+
+    leaves: Array = attrs.field(converter=_in_columns)
     components: FittedComponents
 
-    def descend(self, cells: Cells) -> Array:
-        """(rows,): the leaf that each reaches by the likelier side of every split."""
+    def places(self, cells: Cells) -> Array:
+        """(rows,): the component that each reaches by the likelier side of every split."""
         parents = self.components.parents
         assert parents is not None
         goes = sides(self.components.of_fitted_rows(cells), parents).argmax(axis=2) == 1
         places = np.zeros(len(cells), int)
         for place, parent in list(enumerate(parents))[1:]:
             places[(places == parent) & goes[place]] = place
-        return self.leaves[places]
+        return places
 
 
 def descended(leaves: Array, cells: Cells, divisions: Sequence[Division]) -> Array:
     """(rows,): where these divisions take rows that are in these leaves."""
     leaves = leaves.copy()
     for division in divisions:
-        inside = np.flatnonzero(leaves == division.leaves[0])
-        leaves[inside] = division.descend(cells.some(inside))
+        inside, columns = np.nonzero(leaves[:, None] == division.leaves[0])
+        leaves[inside] = division.leaves[division.places(cells.some(inside)), columns]
     return leaves
 
 
@@ -69,8 +80,20 @@ class Grouping:
 
     @property
     def needed(self) -> list[Division]:
-        """The divisions that part one reported cluster from another."""
-        return [some for some in self.divisions if np.ptp(self.groups[some.leaves])]
+        """The divisions that bear on a row's reported cluster, if only through later ones.
+
+        Going up the tree, two leaves have one outcome if any row would fare alike in both.
+        """
+        outcomes = self.groups.copy()
+        needed = []
+        for division in reversed(self.divisions):
+            of_parts = outcomes[division.leaves]
+            differs = np.ptp(of_parts, axis=0) > 0
+            if differs.any():
+                needed.append(division)
+                kinds = np.unique(of_parts[:, differs], axis=1, return_inverse=True)[1]
+                outcomes[division.leaves[0, differs]] = outcomes.max() + 1 + kinds.ravel()
+        return needed[::-1]
 
     def leaves(self, labels: Array, cells: Cells) -> Array:
         """(rows,), for rows with these labels among the fit's own clusters."""
@@ -87,7 +110,7 @@ class Grouping:
         for division in needed:
             assert cells is not None
             divided = division.components.of_fitted_rows(cells)
-            shares[:, division.leaves] = shares[:, division.leaves[:1]] * divided
+            shares[:, division.leaves] = shares[:, division.leaves[:1]] * divided[..., None]
         return shares
 
     def sums(self, own: Array, within: Array) -> Array:

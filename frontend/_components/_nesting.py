@@ -93,7 +93,7 @@ def carry_as_given(fitter: Fitter, probabilities: Array) -> FittedComponents:
 
 
 def divide_leaf(cells: Cells, counts: Array, rows: Array, halves: Array, leaves: Array) -> Division:
-    """Of the first of two ``leaves``, whose rows are in these two halves."""
+    """Of the first of two ``leaves``, or of two lines of them, whose rows are in these halves."""
     fitter = Fitter(cells.some(rows), counts[rows], halves)
     every = np.arange(len(rows))
     return Division(
