@@ -4,12 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from factormix._choice import Splits
-from factormix._components import Cells, Division, descended, divide_leaf
-from factormix.core import Array, FactormixError
-from factormix.core.consensus import Branches
-from factormix.core.partitions import kmeans
-from factormix.core.spectrum import embed
+from factormix._components import Cells, Division, descended
+from factormix.core import Array
 from factormix.plugins.post import favour, numbers_by_size
 
 from ._chosen import Chosen
@@ -24,7 +20,7 @@ def _blocks(chosen: Chosen, reads_cells: bool) -> Iterator[tuple[slice, Cells | 
     return ((rows, None) for rows in row_blocks(len(chosen.probabilities)))
 
 
-def _probabilities(chosen: Chosen, groups: Array, below: Sequence[Division]) -> Array:
+def grouped_probabilities(chosen: Chosen, groups: Array, below: Sequence[Division]) -> Array:
     """(rows, clusters): the `Classifier`'s, given the rows' own probabilities and leaves."""
     grouping = chosen.grouping(groups, below)
     own = chosen.probabilities
@@ -46,7 +42,7 @@ def cut(chosen: Chosen, k: int) -> Clustering:
     groups = chosen.tree.groups(k)
     if k == chosen.n_clusters:
         return Clustering(chosen)
-    return Clustering(chosen, Cut(_probabilities(chosen, groups, ()), groups))
+    return Clustering(chosen, Cut(grouped_probabilities(chosen, groups, ()), groups))
 
 
 def sampled_cut(chosen: Chosen, k: int) -> Array:
@@ -62,65 +58,11 @@ def sampled_cut(chosen: Chosen, k: int) -> Array:
     return probabilities
 
 
-def _first_side(chosen: Chosen, below: Sequence[Division], inside: Array) -> Array | None:
-    """(leaves,): one side of the first split among these leaves, if there is one."""
-    added = [division.leaves[0] for division in below]
-    parents = np.append(chosen.hierarchy.branches.parents, added).astype(int)
-    for go in Splits.of(Branches(np.arange(len(parents)), parents)).go:
-        if 0 < np.count_nonzero(go & inside) < np.count_nonzero(inside):
-            return go & inside
-    return None
-
-
-def _halved(clustering: Clustering, k: int, leaves: Array) -> Division | None:
-    """A cluster that is a single leaf, divided by 2-means; None if its rows do not differ."""
-    run = clustering.run
-    rows = np.flatnonzero((clustering.sampled_labels == k) & ~run.cells.blank)
-    if len(rows) < 2:
-        return None
-    halves = kmeans(embed(run.working()[rows]), 2, np.random.default_rng(0))
-    if not np.ptp(halves):
-        return None
-    division = divide_leaf(run.cells, run.counts, rows, halves, leaves)
-    return division if np.ptp(division.descend(run.cells.some(rows))) else None
-
-
-def _with_rows_kept(clustering: Clustering, k: int, probabilities: Array) -> Array:
-    """Only rows of cluster k go to the last one, though a cut's labels may stray from its leaves.
-
-    They do where its divisions were fitted to them afterwards.
-    """
-    new = clustering.n_clusters
-    goes = (clustering.labels == k) & (probabilities[:, new] > probabilities[:, k])
-    labels = np.where(goes, new, clustering.labels)
-    blank = clustering.chosen.blank
-    labels[blank] = probabilities[blank].argmax(axis=1)
-    return favour(probabilities, labels)
-
-
-def split(clustering: Clustering, k: int) -> Clustering:
-    """With cluster k divided by its likeliest split, and all numbered afresh by size."""
-    clustering.check_cluster(k)
-    chosen, new = clustering.chosen, clustering.n_clusters
-    groups, below = clustering.grouped
-    side = _first_side(chosen, below, groups == k)
-    if side is not None:
-        groups = np.where(side, new, groups)
-    elif division := _halved(clustering, k, np.array([np.argmax(groups == k), len(groups)])):
-        groups, below = np.append(groups, new), [*below, division]
-    else:
-        raise FactormixError(f"Cluster {k} has no two rows that differ enough. Split another.")
-    probabilities = _with_rows_kept(clustering, k, _probabilities(chosen, groups, below))
-    numbers = numbers_by_size(probabilities.argmax(axis=1), new + 1)
-    ordered = probabilities[:, np.argsort(numbers)]
-    return Clustering(chosen, Cut(ordered, numbers[groups], below, clustering.is_merged))
-
-
 def merged(clustering: Clustering, unions: Array) -> tuple[Clustering, Array]:
     """With cluster k in union ``unions[k]``, largest first; and the number that each union gets."""
     chosen = clustering.chosen
     groups, below = clustering.grouped
-    probabilities = _probabilities(chosen, unions[groups], below)
+    probabilities = grouped_probabilities(chosen, unions[groups], below)
     labels = unions[clustering.labels]
     labels[chosen.blank] = probabilities[chosen.blank].argmax(axis=1)
     numbers = numbers_by_size(labels, unions.max() + 1)
