@@ -18,7 +18,7 @@ from factormix.registry import ModelSpec
 
 from ._limits import Limits
 from ._serial import serial
-from .clusters import _naming, _regroup, _teaching
+from .clusters import _naming, _regroup, _split, _teaching
 from .clusters._choosers import of_components
 from .clusters._clustering import Clustering
 from .clusters._tree import Tree
@@ -388,10 +388,11 @@ class Answer:
     def split(self, k: Cluster) -> Self:
         """This fit with cluster k divided in two, by its likeliest split in the `tree`.
 
-        The other clusters keep their rows, and all are numbered afresh by size. Nothing is sampled
-        again.
+        If the tree has none, or would only peel off a few rows, the cluster's own rows are divided
+        afresh. The other clusters keep their rows, and all are numbered afresh by size. Nothing is
+        sampled again.
         """
-        return self._with_names(_regroup.split(self._clustering, self._number(k)))
+        return self._with_names(_split.split(self._clustering, self._number(k)))
 
     def rename(self, names: Mapping[Any, Any] | Sequence[str]) -> Self:
         """This fit with names, given by cluster: ``{0: "T", 1: "B", 3: "T"}``.
