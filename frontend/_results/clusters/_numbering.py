@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from factormix.core import Array
+from factormix.plugins.post import favour
 from factormix.registry.engine import registry
 
 from ..run._run import Run
@@ -14,6 +15,8 @@ from ._clustering import Clustering, Cut
 
 OF_CLUSTERS = ("n_factors", "loadings", "rotated_loadings")
 """The post-processors' results that have a line for each cluster."""
+
+_GIVEN = "cluster_probabilities"
 
 
 def plugin_results(run: Run) -> set[str]:
@@ -31,6 +34,11 @@ def has_fixed_numbers(chosen: Chosen) -> bool:
     return chosen.follows_components and any(chosen.n_clusters in shape for shape in shapes)
 
 
+def _reordered(probabilities: Array, numbers: Array) -> Array:
+    """(rows, clusters). A tie goes to the first, so it is broken for the cluster that had it."""
+    return favour(probabilities[:, np.argsort(numbers)], numbers[probabilities.argmax(axis=1)])
+
+
 def _renumbered_post(post: Mapping[str, Array], numbers: Array) -> dict[str, Array]:
     order = np.argsort(numbers)
     renumbered = {name: post[name][order] for name in post.keys() & OF_CLUSTERS}
@@ -45,13 +53,15 @@ def renumbered_own(chosen: Chosen, numbers: Array) -> Chosen:
     run = chosen.run
     if chosen.are_drawn:
         run = attrs.evolve(run, post=_renumbered_post(run.post, numbers))
+    elif not chosen.votes and _GIVEN in run.post:
+        run = attrs.evolve(run, post={**run.post, _GIVEN: _reordered(run.post[_GIVEN], numbers)})
     if chosen.are_drawn and run.chains:
         chains = attrs.evolve(run.chains, post=_renumbered_post(run.chains.post, numbers))
         run = attrs.evolve(run, chains=chains)
     return attrs.evolve(
         chosen,
         run=run,
-        probabilities=chosen.probabilities[:, np.argsort(numbers)],
+        probabilities=_reordered(chosen.probabilities, numbers),
         fitted=chosen.fitted and chosen.fitted.renumbered(numbers),
     )
 
@@ -64,5 +74,5 @@ def renumbered(clustering: Clustering, numbers: Array) -> Clustering:
     if not (clustering.cut or has_fixed_numbers(chosen)):
         return Clustering(renumbered_own(chosen, numbers))
     groups, below = clustering.grouped
-    probabilities = clustering.probabilities[:, np.argsort(numbers)]
+    probabilities = _reordered(clustering.probabilities, numbers)
     return Clustering(chosen, Cut(probabilities, numbers[groups], below, clustering.is_merged))
