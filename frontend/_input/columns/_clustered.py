@@ -7,7 +7,7 @@ import numpy as np
 from factormix.core.engine import listed
 from factormix.registry.engine import EVERY_COLUMN
 
-from .._blocks import Blocks
+from .._blocks import NARROW, Blocks
 from .._description import ASIDE, CLUSTERED, Remark
 from .._numbers import numeric_codes
 from .._table import Dummies
@@ -17,14 +17,20 @@ from ._codes import erased_doubts
 from ._describe import Columns
 from ._dummies import find_dummies
 from ._given import part_of
+from ._orders import words_agree
 from ._scan import scan
 from ._squares import square_error
+from ._unordered import maybe_unordered
 from ._useless import set_aside_useless, tick_boxes
 
 NOT_TICKED = "not ticked"
 _TICKS = Remark(
     "an empty cell was taken as a box that is not ticked",
     "If it means that the answer is unknown, --ignore the column.",
+)
+_MAYBE_CODES = Remark(
+    "the numbers were taken to have an order, which the other columns do not bear out",
+    "If they are codes for categories, use --types '{column}=categorical'.",
 )
 
 
@@ -60,6 +66,7 @@ class Clustered:
             self.scan = scan(values.matrix)
         self._describe()
         self._drop_useless()
+        self._doubt_orders()
 
     @property
     def names(self) -> list[str]:
@@ -82,7 +89,11 @@ class Clustered:
             kind = self._given.for_cells(name) or self._source.types.get(name)
             if name in self._source.types and not self._given.names(name):
                 column.reason = "its codes have labels"
-                column.remarks += (BY_NUMBERS,) * (kind == "ordinal" and len(labels) > 2)
+                answers = [
+                    labels[code] for code in sorted(labels) if not is_no_answer(labels[code])
+                ]
+                if kind == "ordinal" and len(answers) > 2 and not words_agree(answers):
+                    column.remark(BY_NUMBERS)
             codes = [code for code, label in labels.items() if is_no_answer(label)]
             if codes and (kind is None or part_of(kind).ordered):
                 by_column[j] = codes
@@ -140,6 +151,22 @@ class Clustered:
         useful = set_aside_useless(described, self.scan, self._source.notes, copies=not sparse)
         self.values.keep(useful)
         self.scan = self.scan.only(np.flatnonzero(useful))
+
+    def _doubt_orders(self) -> None:
+        """Of bare numbers in a narrow table or a survey, unless their type was given."""
+        columns, places = self._columns, self.values.places
+        are_counts = columns.reading.log1p or columns.reading.total
+        are_typed = EVERY_COLUMN in {*self._given.asked, *self._source.types}
+        is_wide = len(places) > NARROW and not self._source.of_answers
+        if are_counts or are_typed or is_wide or self._given.all_categories:
+            return
+        bare = [
+            place
+            for place, j in enumerate(places)
+            if columns.is_unspoken(j) and self._names[j] not in self._source.types
+        ]
+        for place in maybe_unordered(self.scan.sample, bare):
+            columns.descriptions[places[place]].remark(_MAYBE_CODES)
 
     def _types(self, cells: dict[str, Cells]) -> dict[str, Any]:
         """What the user said, over what the cells' spelling settles."""

@@ -215,7 +215,19 @@ def strays_among(levels: Sequence[str]) -> list[str]:
     return []
 
 
+def _without_number(level: str) -> str:
+    match = _NUMBERED.fullmatch(key_of(level))
+    return match[2] if match and match[2] else level
+
+
+def words_agree(levels: Sequence[str]) -> bool:
+    """Whether the words, without any numbers before them, rise or fall in just this order."""
+    words = [_without_number(level) for level in levels]
+    return in_order(words) in (words, words[::-1])
+
+
 def are_numbered(levels: Sequence[str]) -> bool:
-    """Whether only their numbers give them an order."""
+    """Whether only their numbers give them this order."""
     keys = [key_of(level) for level in levels]
-    return _spans(keys) is None and _numbered(keys) is not None
+    is_numbered = _spans(keys) is None and _numbered(keys) is not None
+    return is_numbered and not words_agree(levels)
