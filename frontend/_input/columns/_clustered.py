@@ -20,17 +20,13 @@ from ._given import part_of
 from ._orders import words_agree
 from ._scan import scan
 from ._squares import square_error
-from ._unordered import maybe_unordered
+from ._unordered import order_remarks
 from ._useless import set_aside_useless, tick_boxes
 
 NOT_TICKED = "not ticked"
 _TICKS = Remark(
     "an empty cell was taken as a box that is not ticked",
     "If it means that the answer is unknown, --ignore the column.",
-)
-_MAYBE_CODES = Remark(
-    "the numbers were taken to have an order, which the other columns do not bear out",
-    "If they are codes for categories, use --types '{column}=categorical'.",
 )
 
 
@@ -165,8 +161,8 @@ class Clustered:
             for place, j in enumerate(places)
             if columns.is_unspoken(j) and self._names[j] not in self._source.types
         ]
-        for place in maybe_unordered(self.scan.sample, bare):
-            columns.descriptions[places[place]].remark(_MAYBE_CODES)
+        for place, remark in order_remarks(self.scan.sample, bare).items():
+            columns.descriptions[places[place]].remark(remark)
 
     def _types(self, cells: dict[str, Cells]) -> dict[str, Any]:
         """What the user said, over what the cells' spelling settles."""

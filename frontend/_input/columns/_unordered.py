@@ -12,12 +12,20 @@ import numpy as np
 from factormix.core import Array
 from factormix.core.partitions import group_sums, spaced
 
+from .._description import Remark
 from ._counts import FEW
 
 _MOST_ROWS, _ROWS_A_LEVEL = 2000, 10
 _BATTERY = 3  # So many columns with one highest answer are ratings on one scale.
 _CLEAR = 8  # A chi-square beyond its degrees of freedom.
 _SLIGHT = 0.01  # Of the variance within levels.
+_ADVICE = "If they are codes for categories, use --types '{column}=categorical'."
+_BELIED = Remark(
+    "the numbers were taken to have an order, but the other columns suggest none", _ADVICE
+)
+_UNTESTED = Remark(
+    "the numbers were taken to have an order, which the data cannot confirm", _ADVICE
+)
 
 
 def _levels(column: Array) -> Array | None:
@@ -53,8 +61,8 @@ def _is_in_order(codes: Array, others: Array) -> bool | None:
     return bool(misfit <= within * max(len(sizes) + _CLEAR, _SLIGHT * len(codes)))
 
 
-def maybe_unordered(sample: Array, among: Sequence[int]) -> list[int]:
-    """Those of these places whose order the other columns belie.
+def order_remarks(sample: Array, among: Sequence[int]) -> dict[int, Remark]:
+    """For those of these places whose order the other columns belie.
 
     Where those say nothing, a column is in doubt if it runs 1, 2, 3 and is not one of a battery.
     """
@@ -65,13 +73,14 @@ def maybe_unordered(sample: Array, among: Sequence[int]) -> list[int]:
     highest = Counter(levels[-1] for levels in few.values())
     candidates = [j for j in among if j in few]
     standardised = _standardised(sample) if candidates else sample
-    doubted = []
+    remarks = {}
     for j in candidates:
         seen = ~np.isnan(sample[:, j])
         is_in_order = _is_in_order(sample[seen, j], np.delete(standardised[seen], j, axis=1))
-        if is_in_order is None:
-            is_numbered = few[j][0] == 1 and few[j][-1] == len(few[j])
-            is_in_order = not is_numbered or highest[few[j][-1]] >= _BATTERY
-        if not is_in_order:
-            doubted.append(j)
-    return doubted
+        is_numbered = few[j][0] == 1 and few[j][-1] == len(few[j])
+        is_of_battery = highest[few[j][-1]] >= _BATTERY
+        if is_in_order is False:
+            remarks[j] = _BELIED
+        elif is_in_order is None and is_numbered and not is_of_battery:
+            remarks[j] = _UNTESTED
+    return remarks

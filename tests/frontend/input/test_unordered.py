@@ -45,6 +45,9 @@ def test_unrelated_codes_are_in_doubt_unless_they_are_a_battery(survey):
     ratings = {f"r{j}": rng.integers(1, 6, 600) for j in range(5)}
     frame = survey.assign(region=rng.integers(1, 7, 600), children=rng.poisson(1, 600), **ratings)
     assert doubted(frame) == ["vote", "region"]
+    belied, untested = (note for note in read_data(frame, {}).notes if "=categorical" in note)
+    assert "suggest none" in belied
+    assert "cannot confirm" in untested
 
 
 def test_numbered_answers_are_in_doubt_unless_their_words_agree(survey):
