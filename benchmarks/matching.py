@@ -17,7 +17,6 @@ from scipy.optimize import linear_sum_assignment
 
 import factormix as fm
 from factormix._results import Workings
-from factormix._results._match import match
 from factormix.core.partitions import cross_tabulate
 
 FEWEST_ROWS, MOST_ROWS = 60, 4000
@@ -49,12 +48,11 @@ def without_unseen(data, fit):
 
 def one_set(data, options, seed, stem):
     first, second = half_fits(data, options, seed, stem)
-    matched = match(Workings(second).clustering, Workings(first).clustering)
-    second = second._regrouped(matched)
+    second = second.match(first)
     total = options.get("total")
     earlier, now = (fit.predict(without_unseen(data, fit), total=total) for fit in (first, second))
     table = cross_tabulate(earlier, now)
-    kinds = Counter(change.kind for change in matched.changes)
+    kinds = Counter(change["kind"] for change in second.changes)
     return {
         "same name": np.mean(np.array(first.names)[earlier] == np.array(second.names)[now]),
         "best pairing": table[linear_sum_assignment(table, maximize=True)].sum() / len(data),

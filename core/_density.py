@@ -11,6 +11,7 @@ from ._kernel import Array
 from ._membership import COEFFICIENTS
 
 _BLOCK_CELLS = 2_000_000
+_CACHED_CELLS = 300_000
 
 
 def log_densities(
@@ -116,8 +117,36 @@ def _complete(snapshot: Snapshot, rows: Array) -> Array:
     return _finish(distance, log_det, rows.shape[1], snapshot.degrees)
 
 
+def _with_gaps_and_one_covariance(snapshot: Snapshot, rows: Array) -> Array:
+    """A row's system then serves all the clusters."""
+    means, (loadings,), (noise,) = snapshot.means, snapshot.loadings, snapshot.noise
+    q, width = loadings.shape
+    pairs = (loadings[:, None] * loadings).reshape(q * q, width)
+    shifts = (loadings[:, None] * means).reshape(q * len(means), width)
+    blocks = []
+    for block in np.array_split(rows, 1 + len(rows) * len(shifts) // _CACHED_CELLS):
+        seen = ~np.isnan(block)
+        values, precision = np.where(seen, block, 0), seen / noise
+        weighted = values * precision
+        distance = precision @ (means**2).T - 2 * weighted @ means.T
+        distance += np.sum(weighted * values, axis=1, keepdims=True)
+        roots = np.linalg.cholesky(np.eye(q) + (precision @ pairs.T).reshape(len(block), q, q))
+        of_means = (precision @ shifts.T).reshape(len(block), q, len(means))
+        whitened = np.linalg.inv(roots) @ ((weighted @ loadings.T)[..., None] - of_means)
+        distance -= np.einsum("ihk,ihk->ik", whitened, whitened)
+        log_det = 2 * np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1) + seen @ np.log(
+            noise
+        )
+        blocks.append(
+            _finish(distance, log_det[:, None], seen.sum(axis=1)[:, None], snapshot.degrees)
+        )
+    return np.vstack(blocks)
+
+
 def _with_gaps(snapshot: Snapshot, rows: Array) -> Array:
     """A missing cell is one with no precision, so each row has its own small system."""
+    if len(snapshot.loadings) == len(snapshot.noise) == 1 and not len(snapshot.roots):
+        return _with_gaps_and_one_covariance(snapshot, rows)
     seen = ~np.isnan(rows)
     out = np.empty((len(rows), len(snapshot.weights)))
     for k, mean in enumerate(snapshot.means):

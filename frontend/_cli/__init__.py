@@ -14,7 +14,7 @@ from ._parser import parser
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _MODULES = {
     **dict.fromkeys(["fit", "select", "demo", "report"], "_fitting"),
-    **dict.fromkeys(["cut", "rename", "ask", "teach", "apply", "save"], "_editing"),
+    **dict.fromkeys(["cut", "rename", "ask", "teach", "apply", "match", "save"], "_editing"),
     **dict.fromkeys(["predict", "relate"], "_applying"),
     **dict.fromkeys(["parts", "explain", "check"], "_parts"),
     "inspect": "_inspecting",

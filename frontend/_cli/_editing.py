@@ -14,14 +14,14 @@ from ._edits import Edits, cluster_of
 from ._output import finish, open_output
 
 
-def _stored(arguments: Namespace) -> Path:
-    path = Path(arguments.fit)
+def _stored(given: str) -> Path:
+    path = Path(given)
     return path / "fit.nc" if path.is_dir() else path
 
 
 def _write(result: Fit, arguments: Namespace, name: str, spared: str = "") -> None:
     """By default to a folder of this name beside the fit. The file ``spared`` is never replaced."""
-    out = arguments.out or str(_stored(arguments).parent / name)
+    out = arguments.out or str(_stored(arguments.fit).parent / name)
     with open_output(out, spared, overwrite=arguments.overwrite) as output:
         finish(result, output, arguments.probabilities)
 
@@ -39,7 +39,7 @@ def cut(arguments: Namespace) -> None:
         number = Workings(result).clustering.number_of(cluster_of(arguments.split))
         result = result.split(number)
         steps.append(f"split-{number}")
-    _write(result, arguments, "-".join(steps), str(_stored(arguments)))
+    _write(result, arguments, "-".join(steps), str(_stored(arguments.fit)))
 
 
 def _pairs(words: list[str], form: str) -> dict[str, str]:
@@ -85,8 +85,13 @@ def apply(arguments: Namespace) -> None:
     _write(edits.applied(load(arguments.fit)), arguments, "edited", arguments.edits)
 
 
+def match(arguments: Namespace) -> None:
+    result = load(arguments.fit).match(load(arguments.earlier))
+    _write(result, arguments, "matched", str(_stored(arguments.earlier)))
+
+
 def save(arguments: Namespace) -> None:
-    if Path(arguments.out).resolve() == _stored(arguments).resolve():
+    if Path(arguments.out).resolve() == _stored(arguments.fit).resolve():
         raise FactormixError(f"That would replace the fit, {arguments.out}. Choose another --out.")
     load(arguments.fit).save(arguments.out, rows=arguments.rows, overwrite=arguments.overwrite)
     print(f"Wrote the {'fit' if arguments.rows else 'model, with no rows,'} to {arguments.out}")

@@ -152,6 +152,9 @@ def _editing(
     apply = of_a_fit("apply", "apply the names and answers that were typed in a fit's report")
     apply.add_argument("edits", metavar="EDITS", help="the edits.json that the report gave")
 
+    match = of_a_fit("match", "give a fit the numbers and names of an earlier one")
+    match.add_argument("earlier", metavar="EARLIER", help="that fit, or its model with no rows")
+
     save = of_a_fit("save", "copy a fit to one file, such as a model to hand to a client")
     _output(save, "FILE", "the file to write", required=True)
     save.add_argument(
@@ -161,7 +164,7 @@ def _editing(
         help="with --no-rows it is enough to predict, and has no row's name or values",
     )
 
-    folders = {rename: "named", teach: "taught", apply: "edited"}
+    folders = {rename: "named", teach: "taught", apply: "edited", match: "matched"}
     for command, folder in folders.items():
         _output(command, "DIR", f"the folder for the results ({folder}, beside the fit)")
     return list(folders)

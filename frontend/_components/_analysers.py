@@ -233,12 +233,12 @@ class Estimator:
             kept={EFFECTS: effects},
         )
 
-    def fitted(self, labels: Array, form: Form) -> Snapshot:
+    def fitted(self, labels: Array, form: Form, most_steps: int = 5) -> Snapshot:
         """With every row held in its component. Missing cells and effects take longer to settle."""
         model = self.start(labels)
         shares = np.eye(len(model.weights))[labels]
         is_plain = not (self.covariates.size or np.isnan(self.points).any())
-        for _ in range(2 if is_plain else 5):
+        for _ in range(2 if is_plain else most_steps):
             model = self.step(model, shares, form)
         return model
 

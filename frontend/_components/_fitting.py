@@ -24,10 +24,10 @@ from ._softening import softened
 
 _MOST_COLUMNS, _AXES = 120, 50
 _WIDEST_TIE, _TIE_BLUR = 1.5, 0.4  # In standard deviations, and of a tie's width.
-_LEAF_FACTORS, _LEAF_POOLING = 10, 1.0  # The pooling is in rows for each column.
+_LEAF_FACTORS = 10
 _SHARPNESSES = np.geomspace(0.05, 1.5, 14)
 _COMPARED_ROWS, _LEAST_PROBABILITY = 500, 1e-4
-_FEWEST_ROWS = 3
+_FEWEST_ROWS, _FEW_WITH_GAPS = 3, 500
 _IMITATING_SHARPNESS, _IMITATING_ROUNDS = 0.5, 5
 _FACTORS = (0, 1, 2, 3, 5, 8)
 _ROUNDS, _CHOOSING_ROUNDS, _SETTLED = 20, (0, 4), 1e-3
@@ -56,19 +56,28 @@ def _blurs(points: Array) -> Array:
 
 @attrs.frozen(eq=False, slots=False)
 class Fitter:
-    """Of the sampled rows, each of which stands for ``counts`` rows, in their first ``leaves``."""
+    """Of the sampled rows, each of which stands for ``counts`` rows, in their first ``leaves``.
+
+    ``pooling`` is that of the leaves' covariances, in rows for each column.
+    """
 
     cells: Cells
     counts: Array
     leaves: Array
+    pooling: float = 1.0
 
     @classmethod
     def within(cls, cells: Cells, counts: Array, leaves: Array, labels: Array) -> "Fitter":
-        """With a leaf for each cluster's part of each of these. A cluster's scraps make one."""
+        """With a leaf for each cluster's part of each of these. A cluster's scraps make one.
+
+        A row with gaps costs a linear system for each covariance, so where those are many, the
+        leaves share one.
+        """
         pairs = (1 + leaves) * (labels.max() + 1) + labels
         is_scrap = np.bincount(pairs)[pairs] < _FEWEST_ROWS
         parts = np.unique(np.where(is_scrap, labels, pairs), return_inverse=True)[1]
-        return cls(cells, counts, parts)
+        has_many_gaps = np.count_nonzero(cells.seen < 1) > _FEW_WITH_GAPS
+        return cls(cells, counts, parts, math.inf if has_many_gaps else 1.0)
 
     @functools.cached_property
     def _axes(self) -> Array | None:
@@ -85,8 +94,9 @@ class Fitter:
 
     @functools.cached_property
     def _leaf_model(self) -> Snapshot:
-        pooling = _LEAF_POOLING * (self._estimator.points.shape[1] + 2)
-        return self._estimator.fitted(self.leaves, Form(_LEAF_FACTORS, pooling))
+        pooling = self.pooling * (self._estimator.points.shape[1] + 2)
+        form = Form(_LEAF_FACTORS, pooling)
+        return self._estimator.fitted(self.leaves, form, 3 if form.is_shared else 5)
 
     @functools.cached_property
     def _leaf_densities(self) -> Array:

@@ -10,7 +10,7 @@ from ._outcomes import Outcomes, read_outcomes
 from ._read import read_data, read_table
 from ._reading import Reading
 from ._table import Covariates, Dummies, Rows, Table, scale_of
-from .columns import CONTINUOUS, FEW, any_counted, like_counts, settled, typed
+from .columns import CONTINUOUS, FEW, any_counted, key_of, like_counts, settled, typed
 from .readers import decode, read_bytes
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "dense",
     "inspect_data",
     "is_sparse",
+    "key_of",
     "like_counts",
     "read_answers",
     "read_bytes",

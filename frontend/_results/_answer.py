@@ -10,13 +10,14 @@ import numpy as np
 
 from factormix._input import read_answers
 from factormix._settings import whole_number
-from factormix.core import Array, Draws
+from factormix.core import Array, Draws, FactormixError
 from factormix.core.engine import one_blas_thread, require_memory
 from factormix.core.partitions import adjusted_rand
 from factormix.plugins.post import PartitionEstimate, describe
 from factormix.registry import ModelSpec
 
 from ._limits import Limits
+from ._match import match
 from ._serial import serial
 from .clusters import _naming, _regroup, _split, _teaching
 from .clusters._choosers import of_components
@@ -432,6 +433,25 @@ class Answer:
         class is expected to be right; and the number of ``untaught_rows``, which resemble no class.
         """
         return _teaching.progress(self._clustering)
+
+    def match(self, earlier: "Answer") -> Self:
+        """This fit with the numbers and names of an earlier one, which may have no rows.
+
+        No row changes cluster. `changes` says which clusters are new, gone, split or joined.
+        """
+        if not isinstance(earlier, Answer):
+            raise FactormixError("Give the earlier fit itself. For a file, use fm.load(path).")
+        sides = [(fit._clustering, fit._typicality) for fit in (self, earlier)]
+        return self._regrouped(match(*sides))
+
+    @property
+    def changes(self) -> list[dict[str, Any]]:
+        """After `match`, what became of the earlier clusters: a ``kind``, and the names that it
+        concerns ``earlier`` and ``now``.
+
+        The kinds are ``same``, ``split``, ``joined``, ``new``, ``gone`` and ``renumbered``.
+        """
+        return [attrs.asdict(change) for change in self._clustering.changes]
 
     @functools.cached_property
     def components(self) -> Self:

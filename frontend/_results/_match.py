@@ -7,30 +7,40 @@ from factormix.core import FactormixError, FactormixWarning
 from .clusters._clustering import Clustering
 from .clusters._inheriting import inherited
 from .clusters._pairing import Sighting, paired
+from .rowless._clustering import refuse
 from .rows._sighting import sighting
+from .rows._typicality import Typicality
+
+_Side = tuple[Clustering, Typicality]
 
 
-def _forward(clustering: Clustering, earlier: Clustering) -> Sighting:
+def _forward(clustering: Clustering, earlier: Clustering, typicality: Typicality) -> Sighting:
     try:
-        return sighting(clustering, earlier)
+        return sighting(clustering, earlier, typicality.yardstick())
     except FactormixError as error:
         raise FactormixError(
             f"To be matched, this fit's rows must pass as new rows of the earlier fit. {error}"
         ) from None
 
 
-def _backward(clustering: Clustering, earlier: Clustering) -> Sighting | None:
-    """None if this fit cannot read the earlier rows, as where they lack many of its columns."""
+def _backward(
+    earlier: Clustering, clustering: Clustering, typicality: Typicality
+) -> Sighting | None:
+    """None if the earlier fit has no rows, or this one cannot read them."""
+    if not earlier.run.has_rows:
+        return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FactormixWarning)  # They would call the old rows new.
         try:
-            return sighting(earlier, clustering)
+            return sighting(earlier, clustering, typicality.yardstick())
         except FactormixError:
             return None
 
 
-def match(clustering: Clustering, earlier: Clustering, *, has_rows: bool = True) -> Clustering:
-    """The rows stay together as they were. ``has_rows`` is whether the earlier fit kept its own."""
-    forward = _forward(clustering, earlier)
-    backward = _backward(clustering, earlier) if has_rows else None
-    return inherited(clustering, earlier, paired(forward, backward))
+def match(now: _Side, before: _Side) -> Clustering:
+    """Each fit judges the other's rows, which stay together as they were."""
+    (clustering, _), (earlier, _) = now, before
+    if not clustering.run.has_rows:
+        refuse()
+    pairing = paired(_forward(clustering, *before), _backward(earlier, *now))
+    return inherited(clustering, earlier, pairing)

@@ -9,6 +9,7 @@ from typing import Any
 from factormix._prepare import TYPES_NOTE
 from factormix.core.engine import listed, percent
 
+from ._changes import sentences
 from ._numbers import counted
 
 SURE = 0.9
@@ -16,6 +17,7 @@ MOST_CLASSES = 50  # That a table against the clusters lists.
 _ROWS_FOR_A_GAP = 10
 _SUREST = 0.99  # The splits' probabilities are not calibrated beyond this.
 _SLIGHT = 0.05
+_COMPARING = "To compare classes with a trait by BIC, run factormix select DATA --model lca."
 
 # Each with the least probability that it stands for.
 _VERDICTS = {
@@ -85,7 +87,9 @@ def evidence(summary: Mapping[str, Any]) -> str:
 
 def _too_few(summary: Mapping[str, Any]) -> bool:
     """Whether no gap was found, and no split has the rows on both sides to show one."""
-    return summary["structure"] == "continuous" and summary["sizes"][1] < _ROWS_FOR_A_GAP
+    return (
+        summary["structure"] == "continuous" and sorted(summary["sizes"])[-2:][0] < _ROWS_FOR_A_GAP
+    )
 
 
 def kind(summary: Mapping[str, Any]) -> str:
@@ -182,7 +186,11 @@ def _of_gaps(summary: Mapping[str, Any]) -> list[str]:
     if summary["is_cut"] or gaps == splits or _too_few(summary):
         return []
     if not gaps:
-        return ["No clear gap parts them, so they may be segments of one continuum."]
+        return [
+            "No clear gap parts them, so they may be segments of one continuum. They still serve "
+            "as segments. To place each row on the continuum instead, read fit.cut(1).scores, and "
+            "fit.cut(1).loadings(0) for what those mean."
+        ]
     return [
         f"A gap shows at {gaps} of the {splits} splits between them. At the rest, the sides shade "
         "into each other, or have too few rows to tell."
@@ -207,9 +215,13 @@ def _of_traits(summary: Mapping[str, Any]) -> list[str]:
     if summary["n_clusters"] == 1:
         return [
             "Classes are on offer all the same. Answers like these cannot tell them from people "
-            "who differ by degree on one trait, or a few."
+            "who differ by degree on one trait, or a few.",
+            _COMPARING,
         ]
-    return ["One continuous trait, or a few, would explain the answers as well as these classes."]
+    return [
+        "One continuous trait, or a few, would explain the answers as well as these classes.",
+        _COMPARING,
+    ]
 
 
 def _of_sure_rows(summary: Mapping[str, Any]) -> list[str]:
@@ -224,10 +236,11 @@ def _of_sure_rows(summary: Mapping[str, Any]) -> list[str]:
 
 def remarks(summary: Mapping[str, Any]) -> list[str]:
     """What the headline should not be read without."""
+    changes = [" ".join(sentences(summary["changes"]))] * bool(summary["changes"])
     if summary["teaching"]:
-        return []
+        return changes
     parts = (_of_one_population, _of_gaps, _of_best_split, _of_traits, _of_sure_rows)
-    return [remark for part in parts for remark in part(summary)]
+    return changes + [remark for part in parts for remark in part(summary)]
 
 
 def _less_likely(summary: Mapping[str, Any]) -> list[int]:
@@ -246,11 +259,11 @@ def other_levels(summary: Mapping[str, Any]) -> list[str]:
         "Other likely numbers": summary["likely_others"],
         "A different view": _less_likely(summary),
     }
-    sentences = []
+    said = []
     for title, counts in kinds.items():
         named = [f"{counted(count, 'cluster')} ({chance(summary, count)})" for count in counts]
-        sentences += [f"{title}: {'; '.join(named)}."] * bool(named)
-    return sentences
+        said += [f"{title}: {'; '.join(named)}."] * bool(named)
+    return said
 
 
 def offers(summary: Mapping[str, Any]) -> dict[int, str]:

@@ -106,6 +106,7 @@ def without_criteria(fit: Answer) -> Summary:
         "n_gaps": workings.n_gaps,
         "traits_suffice": workings.traits_suffice,
         "names": fit.names,
+        "changes": fit.changes,
         "teaching": fit.teaching,
         "sizes": fit.sizes.tolist(),
         "weights": fit.weights.tolist(),

@@ -1,6 +1,7 @@
 """What each column is: its role, type, levels and gaps, by one set of rules for every reader."""
 
 from . import _checks as checks
+from ._answers import key_of
 from ._cells import NUMBERS, STRAYS, Cells, coded, read_cells
 from ._clustered import NOT_TICKED, Clustered
 from ._codes import code_doubts
@@ -39,6 +40,7 @@ __all__ = [
     "empty_row_doubts",
     "first_names",
     "gathered",
+    "key_of",
     "like_counts",
     "misfits",
     "names_rows",

@@ -156,7 +156,7 @@ class Chosen:
 
     @functools.cached_property
     def tree(self) -> Tree:
-        return Tree.of(self.run, self.hierarchy, self.leaves, self.n_clusters, self.blank)
+        return Tree.of(self.run, self.hierarchy, self.leaves, self.homes, self.blank)
 
     @property
     def levels(self) -> list[int]:

@@ -53,7 +53,7 @@ class Cut:
 class Change:
     """How some clusters of an earlier fit relate to some of this one's. Both go by their names."""
 
-    kind: Literal["same", "new", "gone", "split", "joined"]
+    kind: Literal["same", "new", "gone", "split", "joined", "renumbered"]
     earlier: list[str]
     now: list[str]
 

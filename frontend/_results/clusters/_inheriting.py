@@ -78,7 +78,7 @@ def _changes(
         if not (pieces or joiners):
             changes.append(Change("same", [name], [name]))
         if numbers[heir] != source:
-            changes.append(Change("renumbered", [name], [name]))  # type: ignore[arg-type]
+            changes.append(Change("renumbered", [name], [name]))
     new = [names[k] for k in np.argsort(numbers) if pairing.sources[k] == NONE]
     return [*changes, *(Change("new", [], [name]) for name in new)]
 
@@ -91,7 +91,7 @@ def inherited(clustering: Clustering, earlier: Clustering, pairing: Pairing) -> 
     names = _names(clustering, earlier, pairing, numbers, order)
     changes = _changes(earlier.names, names, pairing, numbers, order)
     given = [names[k] for k in np.argsort(numbers)]
-    if clustering.run.table.known is None:  # Among classes, one without a name is called new.
+    if not clustering.has_classes:  # Among classes, one without a name is called new.
         for k in numbers[numbers == pairing.partners]:
             given[k] = given[k] if given[k] != str(k) else earlier.own_names[k]
     return attrs.evolve(renumbered(clustering, numbers), given_names=given, changes=changes)

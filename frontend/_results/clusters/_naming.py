@@ -30,6 +30,12 @@ def _asked_for(clustering: Clustering, names: Mapping[object, object]) -> dict[i
     return asked
 
 
+def _with_changes_of(old: Clustering, new: Clustering) -> Clustering:
+    called = dict(zip(old.names, new.names, strict=True))
+    changes = [attrs.evolve(one, now=[called[name] for name in one.now]) for one in old.changes]
+    return attrs.evolve(new, changes=changes)
+
+
 def rename(clustering: Clustering, names: object) -> Clustering:
     """Clusters that then have one name become one. The empty text takes a name away."""
     if isinstance(names, list | tuple) and len(names) == clustering.n_clusters:
@@ -47,7 +53,7 @@ def rename(clustering: Clustering, names: object) -> Clustering:
         return_inverse=True,
     )
     if len(firsts) == clustering.n_clusters:
-        return attrs.evolve(clustering, given_names=own)
+        return _with_changes_of(clustering, attrs.evolve(clustering, given_names=own))
     joined, numbers = merged(clustering, unions)
     return attrs.evolve(joined, given_names=[own[k] for k in firsts[np.argsort(numbers)]])
 

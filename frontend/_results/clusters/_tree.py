@@ -49,10 +49,16 @@ class Tree:
     separation: Array = attrs.field(converter=read_only)
     chosen: int
     _blank: Array
+    _homes: Array
 
     @classmethod
-    def of(cls, run: Run, hierarchy: Hierarchy, leaves: Array, chosen: int, blank: Array) -> "Tree":
-        """``leaves`` are those of all rows, sampled or not, and ``blank`` rows have no values."""
+    def of(
+        cls, run: Run, hierarchy: Hierarchy, leaves: Array, homes: Array, blank: Array
+    ) -> "Tree":
+        """``leaves`` are those of all rows, sampled or not, and ``blank`` rows have no values.
+
+        ``homes`` has the fit's own cluster of each leaf.
+        """
         points = embedded(run)
         branches = hierarchy.branches
         splits = Splits.of(branches)
@@ -63,7 +69,8 @@ class Tree:
         ]
         sides = np.column_stack([splits.stay @ sizes, splits.go @ sizes])
         parents = branches.parents[1:]
-        return cls(leaves, parents, sides, hierarchy.support, np.array(separation), chosen, blank)
+        measures = hierarchy.support, np.array(separation)
+        return cls(leaves, parents, sides, *measures, int(homes.max()) + 1, blank, homes)
 
     @property
     def most(self) -> int:
@@ -79,9 +86,14 @@ class Tree:
         return sizes, firsts
 
     def groups(self, k: int) -> Array:
-        """(most,): the cluster of each leaf when the tree is cut into k, largest first."""
+        """(most,): the cluster of each leaf when the tree is cut into k.
+
+        The fit's own clusters have its numbers, and any others go from the largest down.
+        """
         if isinstance(k, bool) or not (isinstance(k, int | np.integer) and 1 <= k <= self.most):
             raise FactormixError(f"This tree can be cut into 1 to {self.most} clusters, not {k!r}.")
+        if k == self.chosen:
+            return self._homes.copy()
         groups = Branches(self.leaves, np.append(0, self.parents)).groups(k)
         leaf_sizes, leaf_firsts = self._leaf_rows
         sizes = np.bincount(groups, leaf_sizes)

@@ -21,8 +21,7 @@ from ..run._run import Chains, Doubt, Run
 from . import _clusterings, _netcdf, _tables
 
 # Fits with and without rows take their versions from one series, so the next of either is 6.
-FORMAT, ROWLESS_FORMAT = 4, 5
-_NEWEST = max(FORMAT, ROWLESS_FORMAT)
+FORMAT = 4
 _PACKED = 30_000_000
 _DEFLATED_IF_LARGE = ("document", "clusters.probabilities", "clusters.cut.probabilities")
 _DIMS = {
@@ -121,9 +120,9 @@ def _version(path: str | os.PathLike[str]) -> int:
     version = _netcdf.version_of(path)
     if version is None:
         raise FactormixError(f"{path} is not a factormix fit. Give a file that fit.save wrote.")
-    if version not in range(1, _NEWEST + 1):
+    if version not in range(1, FORMAT + 1):
         raise FactormixError(
-            f"{path} has format {version}, newer than the {_NEWEST} that this factormix reads. "
+            f"{path} has format {version}, newer than the {FORMAT} that this factormix reads. "
             "Upgrade factormix."
         )
     return version
@@ -143,7 +142,7 @@ class Stored:
 
     @property
     def has_rows(self) -> bool:
-        return self.version != ROWLESS_FORMAT
+        return bool(self.document.get("has_rows", True))
 
     def spec(self) -> ModelSpec:
         return ModelSpec.from_dict(self.document["spec"])

@@ -73,7 +73,8 @@ class RowlessClustering(Clustering):
 
     @property
     def typicality(self) -> Typicality:
-        return cast(Typicality, _Remnant(of=self.kept.yardstick.of))
+        yardstick = self.kept.yardstick
+        return cast(Typicality, _Remnant(of=yardstick.of, yardstick=lambda: yardstick))
 
 
 @baseline_of.register

@@ -21,7 +21,7 @@ from ..files._clusterings import (
     unzipped,
     zipped,
 )
-from ..files._store import ROWLESS_FORMAT, Stored, as_array, write
+from ..files._store import FORMAT, Stored, as_array, write
 from ..rows._ranks import Reference
 from ..rows._yardstick import Cores, Norms, Yardstick
 from ._clustering import RowlessClustering
@@ -143,6 +143,7 @@ def _arrays(kept: Kept) -> dict[str, Array]:
 def _document(clustering: RowlessClustering) -> dict[str, Any]:
     kept = clustering.kept
     return {
+        "has_rows": False,
         "spec": kept.spec.to_dict(),
         **_tables.document_of(kept.like, kept.prepared),
         "names": clustering.own_names,
@@ -157,7 +158,7 @@ def save_rowless(
     clustering: RowlessClustering, path: str | os.PathLike[str], overwrite: bool
 ) -> None:
     arrays = {"document": as_array(_document(clustering)), **zipped(_arrays(clustering.kept))}
-    write(_netcdf.as_bytes(arrays, {}, arrays.keys(), ROWLESS_FORMAT), path, overwrite)
+    write(_netcdf.as_bytes(arrays, {}, arrays.keys(), FORMAT), path, overwrite)
 
 
 def stored_rowless(stored: Stored) -> RowlessClustering:

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from factormix._input import Covariates, Dummies, Rows, Table, dense
+from factormix._input import Covariates, Dummies, Rows, Table, dense, key_of
 from factormix.core import Array, FactormixError
 
-from ..run._run import Run
+from ..run._run import Intake, Run
 from ._predict import NewRows
 
 if TYPE_CHECKING:
@@ -36,15 +36,11 @@ def _unlogged(values: Array) -> Array:
     return np.where(np.isclose(recorded, whole, rtol=1e-6, atol=0), whole, recorded)
 
 
-def _plain(word: str) -> str:
-    return " ".join(word.casefold().split()).rstrip(".,;:! ")
-
-
 def _words(codes: Array, labels: Mapping[float, str], known: Collection[str] | None) -> Array:
     """A word that is none of the ``known`` ones is left out, where new rows would be refused."""
     if known is not None:
-        plain = {*map(_plain, known)}
-        labels = {code: word for code, word in labels.items() if _plain(word) in plain}
+        plain = {*map(key_of, known)}
+        labels = {code: word for code, word in labels.items() if key_of(word) in plain}
     return np.array([labels.get(code, "") for code in codes.tolist()], object)
 
 
@@ -62,9 +58,9 @@ def _dummy_columns(codes: Array, dummies: Dummies) -> dict[str, Array]:
     return columns
 
 
-def _numbered_categories(run: Run) -> dict[str, Array]:
+def _numbered_categories(reader: Intake) -> dict[str, Array]:
     """The numbers that a fit knows in each column of unordered codes."""
-    table, coding = run.table, run.prepared.coding
+    table, coding = reader.like, reader.prepared.coding
     categories = {}
     for j in np.flatnonzero(~coding.each("ordered")).tolist():
         if levels := coding.code(j).levels:
@@ -73,19 +69,19 @@ def _numbered_categories(run: Run) -> dict[str, Array]:
     return categories
 
 
-def _clustered(table: Table, rows: Rows, reader: Run) -> dict[str, Array]:
+def _clustered(table: Table, rows: Rows, reader: Intake) -> dict[str, Array]:
     values = dense(rows.values).astype(float)
     values = _unlogged(values) if table.reading.log1p else values
     columns = dict(zip(table.columns, values.T, strict=True))
     for dummies in table.dummies:
         columns |= _dummy_columns(columns[dummies.name], dummies)
-    worded = {*table.worded, *(table.labels.keys() & reader.table.worded)}
+    worded = {*table.worded, *(table.labels.keys() & reader.like.worded)}
     for name in worded:
-        is_closed = name in reader.table.labels and name not in reader.table.ticked
-        known = reader.table.labels[name].values() if is_closed else None
+        is_closed = name in reader.like.labels and name not in reader.like.ticked
+        known = reader.like.labels[name].values() if is_closed else None
         columns[name] = _words(columns[name], table.labels[name], known)
     for name, levels in _numbered_categories(reader).items():
-        if name in columns and name not in {*worded, *reader.table.worded}:
+        if name in columns and name not in {*worded, *reader.like.worded}:
             columns[name] = np.where(np.isin(columns[name], levels), columns[name], np.nan)
     for j, sides in rows.sides.items():
         columns[table.columns[j]] = _with_signs(values[:, j], sides)
@@ -100,21 +96,22 @@ def _beside(columns: Covariates, places: Array, reader: Table) -> dict[str, Arra
     return spelt
 
 
-def _frame(run: Run, rows: Rows, places: Array, reader: Run) -> "pd.DataFrame":
+def _frame(run: Run, rows: Rows, places: Array, reader: Intake) -> "pd.DataFrame":
     """A column that was set aside, as for being constant, is there and empty."""
     import pandas as pd
 
     table = run.table
     columns = dict.fromkeys(table.offered, np.full(len(rows), np.nan))
     for beside in (table.outcomes, table.predictors, table.covariates):
-        columns |= _beside(beside, places, reader.table)
+        columns |= _beside(beside, places, reader.like)
     columns |= _clustered(table, rows, reader)
     return pd.DataFrame(columns, table.ids[places])
 
 
 def as_new_rows(run: Run, sampled: Array, reader: Run) -> NewRows:
     """Some of a run's sampled rows, by their places among those, as the ``reader`` reads them."""
-    _require_same_units(run.table, reader.table)
+    intake = reader.intake
+    _require_same_units(run.table, intake.like)
     rows = run.prepared.sample.some(sampled)
-    frame = _frame(run, rows, run.prepared.rows[sampled], reader)
+    frame = _frame(run, rows, run.prepared.rows[sampled], intake)
     return NewRows.read(reader, frame, {"total": rows.totals, "decimal": "."})

@@ -13,10 +13,10 @@ from ..clusters._pairing import Sighting
 from . import _predict
 from ._handover import as_new_rows
 from ._predict import NewRows
-from ._typicality import NOVEL, Typicality
+from ._typicality import NOVEL
+from ._yardstick import Yardstick
 
 _MOST_ROWS, _MOST_CELLS, _FEWEST_OF_A_CLUSTER = 4000, 10_000_000, 30
-_SNAPSHOTS = 8
 _LEAST_VARIANCE = 0.01  # Of the average column's, for one that is constant within clusters.
 
 
@@ -39,13 +39,12 @@ class _Judged:
     shares: Array
 
 
-def _judged(judge: Clustering, new: NewRows) -> _Judged:
+def _judged(judge: Clustering, yardstick: Yardstick, new: NewRows) -> _Judged:
     """All that is asked of the fit that judges. None of it needs that fit's own rows."""
     labels = _predict.probabilities(judge, new).argmax(axis=1)
-    lowest_rank = 1 / (len(judge.run.prepared.rows) + 1)
-    are_atypical = Typicality(judge).of(new) < max(NOVEL, lowest_rank)
+    are_atypical = yardstick.of(new) < max(NOVEL, yardstick.lowest_rank)
 
-    owned = judge.parameters.owned(_SNAPSHOTS)
+    owned = [(core, np.eye(judge.n_clusters)[owners]) for core, owners in yardstick.cores]
     weights = np.vstack([snapshot.weights[:, None] * marks for snapshot, marks in owned])
     means = np.vstack([snapshot.means for snapshot, _ in owned])
     totals = weights.sum(axis=0)
@@ -77,10 +76,11 @@ def _sample(clustering: Clustering) -> tuple[Array, Array]:
     return places, weights[places]
 
 
-def sighting(clustering: Clustering, judge: Clustering) -> Sighting:
+def sighting(clustering: Clustering, judge: Clustering, yardstick: Yardstick) -> Sighting:
+    """The ``yardstick`` is the judge's."""
     places, weights = _sample(clustering)
     labels, count = clustering.sampled_labels[places], clustering.n_clusters
-    judged = _judged(judge, as_new_rows(clustering.run, places, judge.run))
+    judged = _judged(judge, yardstick, as_new_rows(clustering.run, places, judge.run))
     shared = np.zeros((count, judge.n_clusters))
     np.add.at(shared, (labels, judged.labels), weights)
     sizes = np.maximum(shared.sum(axis=1), 1)

@@ -149,6 +149,11 @@ class Yardstick:
     norms: Norms
     references: Sequence[Reference]
 
+    @property
+    def lowest_rank(self) -> float:
+        """Only a row that is beyond all the fitted ones is under it."""
+        return float(1 / (self.references[0].counts[-1] + 1))
+
     def _ranks(self, rows: Measured) -> Array:
         measures = self.norms.measures(rows)
         if len(measures) == 1:

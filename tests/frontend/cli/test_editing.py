@@ -88,3 +88,18 @@ def test_a_taught_fit_is_handed_over_without_its_rows(cli, stored, csv, blobs):
     assert model.frame("means").index.tolist() == model.names == ["w", "y", "z"]
     assert {*model.profiles()["class"]} == {"w", "y", "z"}
     assert cli("save", "result", "--no-rows", "--out", "result/fit.nc", "--overwrite")[0] == 2
+
+
+def test_a_later_fit_takes_the_names_of_a_model(cli, stored, blobs, quick):
+    frame, labels = blobs
+    stored.rename(["x", "y", "z"]).save("model.nc", rows=False)
+    later = frame[(labels > 0) | (np.arange(100) % 4 == 0)]
+    quick(later, set={"shrinkage.factors": 1}).save("later.nc")
+    status, printed, _ = cli("match", "later.nc", "model.nc")
+    assert (status, "None is new or gone" in printed) == (0, True)
+    matched = fm.load("matched")
+    assert matched.names == ["x", "y", "z"]
+    assert matched.sizes.argmax() == 1
+    np.testing.assert_array_equal(matched.labels, stored.predict(later))
+    np.testing.assert_array_equal(matched.tree.labels(3), matched.labels)
+    assert matched.rename({"x": "w"}).changes[0] == {"kind": "same", "earlier": ["x"], "now": ["w"]}

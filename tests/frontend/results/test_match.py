@@ -1,5 +1,7 @@
 """A later fit takes the numbers and names of an earlier one."""
 
+import tempfile
+
 import attrs
 import numpy as np
 import pandas as pd
@@ -7,7 +9,6 @@ import pytest
 
 import factormix as fm
 from factormix._results import Workings
-from factormix._results._match import match
 from factormix._results.clusters._pairing import NONE, Sighting, paired
 from factormix._views._changes import sentences
 
@@ -45,8 +46,11 @@ def quarter(sizes, seed=1):
 
 
 def matched(fit, earlier, has_rows=True):
-    clusterings = Workings(fit).clustering, Workings(earlier).clustering
-    return fit._regrouped(match(*clusterings, has_rows=has_rows))
+    if has_rows:
+        return fit.match(earlier)
+    with tempfile.TemporaryDirectory() as folder:
+        earlier.save(f"{folder}/model.nc", rows=False)
+        return fit.match(fm.load(f"{folder}/model.nc"))
 
 
 def changes_of(fit):

@@ -16,7 +16,6 @@ from scipy import sparse
 
 import factormix as fm
 from factormix._results import Workings
-from factormix._results.files import _store
 from factormix._results.rowless._pooled import Runs
 from factormix._results.rows._ranks import Reference
 
@@ -197,9 +196,10 @@ def test_it_is_renamed_and_saved_again(model, tmp_path):
 
 
 def test_all_else_is_refused_in_the_same_words(model, tmp_path):
-    works = """columns covariates means n_clusters names plot predict predict_proba predictors
+    works = """changes columns covariates means n_clusters names plot predict predict_proba predictors
     profiles rename save score_samples sizes spec summary types typicality warnings weights"""
     arguments = {"k": 0, "name": "means", "path": tmp_path / "out", "answers": {"a": "b"}}
+    arguments["earlier"] = model
     arguments["adata"] = SimpleNamespace(obs_names=["a"])
 
     def use(owner, name):
@@ -236,12 +236,6 @@ def test_the_commands_predict_or_refuse(path, whole, cli, tmp_path):
         status, _, errors = cli(command, path, *words)
         assert (status, "saved without its rows" in errors) == (2, True)
     assert sorted(file.name for file in tmp_path.iterdir()) == ["fit.nc", "new.csv"]
-
-
-def test_a_reader_that_is_too_old_says_so(path, monkeypatch):
-    monkeypatch.setattr(_store, "_NEWEST", 4)
-    with pytest.raises(fm.FactormixError, match=r"format 5, newer than the 4.*Upgrade"):
-        fm.load(path)
 
 
 def test_a_damaged_file_gets_a_clear_error(path, tmp_path):
