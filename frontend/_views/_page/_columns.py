@@ -10,6 +10,7 @@ from factormix.core.partitions import group_sums, spaced
 
 from .._marks import Traits, correlations
 from .._numbers import decimals_for
+from ._bins import Bins, bins_of
 
 _MOST_CELLS = 500_000  # Of the drawn rows, in all shown columns together.
 _FEWEST_COLUMNS, _MOST_COLUMNS = 60, 120
@@ -31,6 +32,10 @@ class Column:
     @property
     def title(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    @property
+    def bins(self) -> Bins:
+        return bins_of(self.values) if self.answers is None else Bins(-0.5, 1.0, len(self.answers))
 
     def standardised(self) -> tuple[Array, float, float]:
         """Values that float32 can hold whatever their unit, with their centre and scale."""

@@ -8,6 +8,7 @@ import json
 import zlib
 from typing import Any
 
+import attrs
 import numpy as np
 
 from factormix.core import Array
@@ -50,6 +51,7 @@ def _column(column: Column, arrays: _Arrays) -> dict[str, Any]:
         "answers": None if column.answers is None else list(map(printable, column.answers)),
         "ordered": bool(column.ordered),
         "decimals": column.decimals,
+        "bins": attrs.asdict(column.bins),
         "centre": centre,
         "scale": scale,
         "values": arrays.add(values, "float32"),

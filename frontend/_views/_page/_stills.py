@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import attrs
 import numpy as np
 
 from factormix.core import Array
@@ -12,7 +13,7 @@ from ._columns import Column
 
 SIDE = 1000
 _MARGIN = 0.04
-_MOST_DOTS, _BINS, _MOST_TICKS = 5000, 30, 8
+_MOST_DOTS, _MOST_TICKS = 5000, 8
 _JITTER = 0.3
 _SMALL_SHARE, _LIFT = 0.05, 30  # A small cluster's number goes above it, or it could hide it.
 
@@ -74,20 +75,19 @@ def scatter(across: Column, up: Column, labels: Array, with_axes: bool) -> dict[
 
 def histogram(column: Column, labels: Array) -> dict[str, Any]:
     """Each cluster's stacked bars as one path."""
-    low, high = _bounds(column)
-    edges = np.linspace(low, high, len(column.answers or range(_BINS)) + 1)
+    edges = column.bins.edges
+    span = attrs.evolve(column, values=edges)
     seen = ~np.isnan(column.values)
+    values = np.minimum(column.values, edges[-1])  # The last edge may be rounded down.
     clusters = range(labels.max() + 1)
-    counts = np.array(
-        [np.histogram(column.values[seen & (labels == k)], edges)[0] for k in clusters]
-    )
+    counts = np.array([np.histogram(values[seen & (labels == k)], edges)[0] for k in clusters])
     rows = Column("rows", "", np.array([0.0, counts.sum(axis=0).max()]))
     tops = SIDE - _scaled(np.cumsum(counts, axis=0), *_bounds(rows))
     bottoms = SIDE - _scaled(np.cumsum(counts, axis=0) - counts, *_bounds(rows))
-    sides = _scaled(edges, low, high)
+    sides = _scaled(edges, *_bounds(span))
     paths = []
     for k in clusters:
         boxes = np.column_stack([sides[:-1], bottoms[k], tops[k], sides[1:] - 2])[counts[k] > 0]
         bars = [f"M{x} {y}V{top}H{end}V{y}z" for x, y, top, end in boxes.astype(int).tolist()]
         paths.append((k, "".join(bars)))
-    return {"paths": paths, "tags": [], "dot": 0, "across": _axis(column), "up": _axis(rows)}
+    return {"paths": paths, "tags": [], "dot": 0, "across": _axis(span), "up": _axis(rows)}

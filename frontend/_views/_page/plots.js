@@ -131,17 +131,13 @@ class Scatter {
   }
 }
 
-const BINS = 30;
-
 // One column, as bars that are stacked by colour. The rows themselves are a strip below them.
 class Histogram extends Scatter {
   constructor(column, x, noise) {
+    const { low, width, count } = column.bins;
     const values = Array.from(column.values, (_, point) => valueOf(column, point));
-    const seen = values.filter((value) => !Number.isNaN(value));
-    const low = column.answers ? -0.5 : Math.min(...seen);
-    const count = column.answers?.length ?? BINS;
-    const width = column.answers ? 1 : (Math.max(...seen) - low) / count || 1;
-    const bins = values.map((value) => Math.min(Math.floor((value - low) / width), count - 1));
+    const binOf = (value) => Math.min(Math.max(Math.floor((value - low) / width), 0), count - 1);
+    const bins = values.map(binOf);
     const heights = new Array(count).fill(0);
     for (const bin of bins) if (bin >= 0) heights[bin] += 1;
     const tallest = Math.max(...heights);
