@@ -1,19 +1,24 @@
 """The columns that the page can show, with their values in the rows that it draws."""
 
+from collections.abc import Sequence
+
 import attrs
 import numpy as np
 
 from factormix._input import Covariates, dense
 from factormix._results import Answer, Profile, Workings, own_profile
 from factormix.core import Array
+from factormix.core.engine import unknown
 from factormix.core.partitions import group_sums, spaced
 
 from .._marks import Traits, correlations
 from .._numbers import decimals_for
 from ._bins import Bins, bins_of
 
-_MOST_CELLS = 500_000  # Of the drawn rows, in all shown columns together.
-_FEWEST_COLUMNS, _MOST_COLUMNS = 60, 120
+_MOST_CELLS = 600_000  # Of all held columns together.
+_FEWEST_COLUMNS, _MOST_PROFILED, _MOST_COLUMNS = 60, 120, 3000
+_ZERO_COST = 0.25  # In cells, once it is deflated.
+_PROBED_ROWS = 200
 _SCANNED_CELLS = 4_000_000
 _CLUSTERED, _BESIDE = "Clustered columns", "Other columns"
 
@@ -32,6 +37,9 @@ class Column:
     @property
     def title(self) -> str:
         return f"{self.name} ({self.unit})" if self.unit else self.name
+
+    def at(self, rows: Array) -> "Column":
+        return attrs.evolve(self, values=self.values[rows])
 
     @property
     def bins(self) -> Bins:
@@ -79,12 +87,17 @@ def _of_finer_levels(fit: Answer) -> list[int]:
     return places
 
 
-def shown_places(fit: Answer, n_drawn: int) -> Array:
-    """All columns if there is room. Else those that mark the clusters, and then finer ones."""
-    room = int(np.clip(_MOST_CELLS // n_drawn, _FEWEST_COLUMNS, _MOST_COLUMNS))
-    every = np.arange(len(fit.columns))
-    if len(every) <= room:
-        return every
+def _room(fit: Answer, n_drawn: int) -> int:
+    """How many columns the page can hold. Each has its drawn rows, and two figures for a leaf."""
+    workings = Workings(fit)
+    probed = dense(workings.sample.values[spaced(len(workings.rows), _PROBED_ROWS)])
+    cell_cost = np.where(probed == 0, _ZERO_COST, 1).mean()
+    column_cost = n_drawn * cell_cost + 2 * fit.tree.most
+    return int(np.clip(_MOST_CELLS // column_cost, _FEWEST_COLUMNS, _MOST_COLUMNS))
+
+
+def _ranked(fit: Answer, room: int, n_profiled: int) -> list[int]:
+    """The columns that mark the clusters, those that mark finer ones, and then any."""
     profile = own_profile(fit)
     traits = Traits(fit, profile.lines)
     strengths = traits.strengths(profile)
@@ -92,9 +105,32 @@ def shown_places(fit: Answer, n_drawn: int) -> Array:
     if fit.n_clusters == 1:
         rankings = np.argsort(-np.abs(correlations(fit, 0).T), kind="stable")[:, :room].tolist()
     telling = _in_turn(rankings)
-    first = telling[: max(3 * len(rankings), room // 2)]
-    chosen = dict.fromkeys([*first, *_of_finer_levels(fit), *telling, *range(room)])
-    return np.array(list(chosen)[:room])
+    first = telling[: max(3 * len(rankings), n_profiled // 2)]
+    return list(dict.fromkeys([*first, *_of_finer_levels(fit), *telling, *range(room)]))[:room]
+
+
+def held_places(fit: Answer, n_drawn: int, wanted: Sequence[str]) -> tuple[Array, int]:
+    """The clustered columns that the page holds, and how many of the first have a profile.
+
+    The ``wanted`` ones have, whatever the room.
+    """
+    names = fit.columns
+    room = min(_room(fit, n_drawn), len(names))
+    n_profiled = min(room, _MOST_PROFILED)
+    if len(names) <= n_profiled:
+        return np.arange(len(names)), len(names)
+    ranked = _ranked(fit, room, n_profiled)
+    named = [names.index(name) for name in wanted if name in names]
+    profiled = dict.fromkeys([*named, *ranked[:n_profiled]])
+    return np.array(list(profiled | dict.fromkeys(ranked))), len(profiled)
+
+
+def checked_names(wanted: str | Sequence[str], known: Sequence[str]) -> list[str]:
+    names = [wanted] if isinstance(wanted, str) else list(dict.fromkeys(map(str, wanted)))
+    for name in names:
+        if name not in known:
+            raise unknown("column", name, known)
+    return names
 
 
 def telling_pair(standard: Array, profile: Profile) -> list[int]:
@@ -130,10 +166,10 @@ def clustered_columns(fit: Answer, places: Array, drawn: Array) -> list[Column]:
     return columns
 
 
-def _of_side(side: Covariates, rows: Array) -> list[Column]:
+def _of_side(side: Covariates) -> list[Column]:
     return [
         Column(name, _BESIDE, values, side.levels.get(name), name not in side.levels)
-        for name, values in zip(side.names, side.values[rows].T, strict=True)
+        for name, values in zip(side.names, side.values.T, strict=True)
     ]
 
 
@@ -144,13 +180,13 @@ def _of_words(name: str, words: Array) -> Column:
     return Column(name, _BESIDE, values, answers[gaps:].tolist(), ordered=False)
 
 
-def other_columns(fit: Answer, rows: Array) -> list[Column]:
-    """Those that played another part, or none. ``rows`` are places among all rows."""
+def other_columns(fit: Answer) -> list[Column]:
+    """Those that played another part, or none, in all rows."""
     table = Workings(fit).table
     sides = (table.covariates, table.predictors, table.outcomes)
-    columns = [column for side in sides for column in _of_side(side, rows)]
+    columns = [column for side in sides for column in _of_side(side)]
     worded = {"given class": table.truth, "known class": table.known, "sample": table.samples}
-    columns += [_of_words(name, words[rows]) for name, words in worded.items() if words is not None]
+    columns += [_of_words(name, words) for name, words in worded.items() if words is not None]
     if table.totals is not None:
-        columns.append(Column("total count", _BESIDE, table.totals[rows].astype(float)))
+        columns.append(Column("total count", _BESIDE, table.totals.astype(float)))
     return list({column.name: column for column in columns}.values())

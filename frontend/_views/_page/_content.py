@@ -1,25 +1,33 @@
 """All that the page shows of a fit, as plain data for its template and its script."""
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from factormix._results import Answer, Lines, Workings
+from factormix._results import Answer, Workings
 from factormix.core import Array
-from factormix.core.engine import percent, printable
+from factormix.core.engine import nearest, percent, printable
 
 from .._headline import SURE
 from .._marks import correlations
-from .._numbers import decimals_for, number, share
-from ._columns import Column, clustered_columns, other_columns, shown_places, telling_pair
-from ._levels import Level, Levels
+from ._columns import (
+    Column,
+    checked_names,
+    clustered_columns,
+    held_places,
+    other_columns,
+    telling_pair,
+)
+from ._levels import Levels
+from ._tallies import MOST_ANSWERS, Tally, profile_of, tallies_of
 
-_MOST_ANSWERS = 24  # Of one column, in the profiles.
 _DOUBTFUL_ROWS, _FINER_LEVELS = 10, 4
-_DARKEST = 1.5  # Standard deviations from the overall value, at which a cell's shade is full.
+_MOST_QUESTIONS, _ROWS_FOR_A_QUESTION = 20, 4
+_NEIGHBOURS = 5
+_TABLED_ANSWERS = 3  # Of one column, in a cell of the first table.
 
 _Spelling = Callable[[float], str]
 
@@ -37,31 +45,76 @@ def _weight_spelling(weight: float) -> _Spelling:
     return functools.partial(percent, decimals=decimals)
 
 
-def _line_spelling(about: dict[str, Any]) -> _Spelling:
-    if about["answer"] is None:
-        return functools.partial(number, decimals=about["decimals"])
-    return share
+def _asked(fit: Answer) -> Array:
+    """The places among the sampled rows of those that the page asks about."""
+    workings = Workings(fit)
+    count = min(_MOST_QUESTIONS, max(len(workings.rows) // _ROWS_FOR_A_QUESTION, 1))
+    places = {name: place for place, name in enumerate(workings.table.ids[workings.rows])}
+    return np.array([places[name] for name in fit.ask(count)], int)
 
 
 class Content:
-    def __init__(self, fit: Answer) -> None:
+    """``wanted`` names the columns that it must hold, and that the first table starts with.
+
+    Attributes
+    ----------
+    drawn, rows
+        The drawn rows' places among the sampled rows, and among all.
+    asked
+        The places among all rows of those that it asks about. They are drawn too.
+    places, n_profiled
+        The clustered columns that it holds, and how many of the first have a profile.
+    columns, tabled
+        Those and then the others, in the drawn rows; and the places there of the ``wanted``.
+    """
+
+    def __init__(self, fit: Answer, wanted: str | Sequence[str] = ()) -> None:
         self.fit = fit
         self._workings = Workings(fit)
-        self.drawn = self._workings.embedding.anchors
+        others = other_columns(fit)
+        wanted = checked_names(wanted, [*fit.columns, *(column.name for column in others)])
+        asked = _asked(fit)
+        anchors = self._workings.embedding.anchors
+        self.drawn = np.append(anchors, np.setdiff1d(asked, anchors))
         self.rows = self._workings.rows[self.drawn]
-        self.places = shown_places(fit, len(self.drawn))
-        self._lines = Lines.of(fit, self.places)
-        self.levels = Levels(fit, self._lines, self.drawn)
+        self.asked = self._workings.rows[asked]
+        self.places, self.n_profiled = held_places(fit, len(self.drawn), wanted)
+        self.levels = Levels(fit, self.places, self.n_profiled, self.drawn)
         self.own = self.levels.all[self.levels.own]
         self.colours = self.levels.colours()
-        self.columns: list[Column] = clustered_columns(fit, self.places, self.drawn)
-        self.columns += other_columns(fit, self.rows)
+        clustered = clustered_columns(fit, self.places, self.drawn)
+        self.columns = clustered + [column.at(self.rows) for column in others]
+        self.tallies = self._tallies(clustered, others)
+        names = [column.name for column in self.columns]
+        self.tabled = [names.index(name) for name in wanted]
 
-    @property
+    def _tallies(self, clustered: list[Column], others: list[Column]) -> list[Tally]:
+        levels = self.levels
+        n_pieces = len(levels.piece_sizes)
+        by_piece = levels.profiler(np.arange(n_pieces), n_pieces)
+        tallies = tallies_of(clustered, by_piece, levels.profiler(self.own.groups, len(self.own)))
+        labels = self.own.groups[levels.pieces]
+        for place, column in enumerate(others, len(clustered)):
+            profiles = profile_of(column, levels.pieces), profile_of(column, labels)
+            tallies += tallies_of([column], *profiles, start=place)
+        return tallies
+
+    @functools.cached_property
     def map(self) -> Array | None:
-        """(drawn rows, 2); or None where two columns say all."""
+        """(drawn rows, 2); or None where two columns say all.
+
+        An asked row that t-SNE did not lay out is at its nearest neighbours' median.
+        """
         embedding = self._workings.embedding
-        return None if embedding.is_flat or len(self.places) <= 2 else embedding.anchor_map
+        if embedding.is_flat or len(self.places) <= 2:
+            return None
+        added = self.drawn[len(embedding.anchors) :]
+        if not len(added):
+            return embedding.anchor_map
+        cells = self._workings.working_cells()
+        neighbours = nearest(cells[added], cells[embedding.anchors], _NEIGHBOURS)
+        medians = np.median(embedding.anchor_map[neighbours], axis=1)
+        return np.vstack([embedding.anchor_map, medians])
 
     @functools.cached_property
     def pair(self) -> tuple[int, int]:
@@ -90,17 +143,23 @@ class Content:
             for spell, weight, pair in zip(spellings, weights, limits, strict=True)
         ]
 
+    def _is_new(self, k: int) -> bool:
+        """Whether an own cluster has no name, in a fit whose other clusters are classes."""
+        clustering = self._workings.clustering
+        return not clustering.own_names[k] and clustering.names[k] != str(k)
+
     def clusters(self, place: int) -> list[dict[str, Any]]:
         """A level's lines of the first table."""
         level = self.levels.all[place]
         is_own = place == self.levels.own
         estimates = self._population_shares() if is_own else [("", "")] * len(level)
         weights = level.profile.weights
-        named = is_own and self._workings.clustering.is_named
+        names = self._workings.clustering.own_names if is_own else [""] * len(level)
         return [
             {
                 "colour": self.colours[place][k],
-                "name": printable(self.fit.names[k]) if named else "",
+                "name": names[k],
+                "unnamed": "new" if is_own and self._is_new(k) else "",
                 "rows": f"{level.sizes[k]:,}",
                 "share": _weight_spelling(weights[k])(weights[k]),
                 "estimate": estimates[k][0],
@@ -111,12 +170,22 @@ class Content:
             for k in range(len(level))
         ]
 
+    def figures(self, column: int, k: int) -> list[tuple[str | None, str]]:
+        """A cell of the first table: an own cluster's mean, or its commonest answers' shares."""
+        tallies = [tally for tally in self.tallies if tally.column == column]
+        found = [(tally, tally.values(self.own.groups)[k]) for tally in tallies]
+        if len(found) > 1:
+            given = [(tally, value) for tally, value in found if value > 0]
+            found = sorted(given, key=lambda pair: -pair[1])[:_TABLED_ANSWERS]
+        return [(tally.answer, tally.spell(value)) for tally, value in found]
+
     def last_split(self, place: int) -> str:
         """What a level adds to the one above it."""
         tree = self.fit.tree
         if not 0 < place < tree.most:
             return ""
-        first, second = sorted(tree.groups(place + 1)[[tree.parents[place - 1], place]].tolist())
+        sides = self.levels.leaf_clusters(place)[[tree.parents[place - 1], place]]
+        first, second = sorted(sides.tolist())
         parting = self.levels.traits.parting(self.levels.all[place].profile, first, second)
         return printable(
             f"Its last split, with a support of {percent(tree.support[place - 1])}, parts cluster "
@@ -153,17 +222,6 @@ class Content:
 
     # The profiles
 
-    @functools.cached_property
-    def _shown_lines(self) -> Array:
-        """Of two answers only the second, and of very many those that some cluster gives most."""
-        shown = np.ones(len(self._lines.columns), bool)
-        for places in self._lines.answered().values():
-            shares = np.nan_to_num(self.own.profile.values[:, places])
-            commonest = np.argsort(-shares.max(axis=0), kind="stable")
-            shown[places[commonest[_MOST_ANSWERS:]]] = False
-            shown[places[0]] &= len(places) != 2
-        return np.flatnonzero(shown)
-
     @property
     def is_weighted(self) -> bool:
         return self._workings.table.row_weights is not None
@@ -174,39 +232,12 @@ class Content:
 
     @property
     def hides_answers(self) -> bool:
-        return any(len(places) > _MOST_ANSWERS for places in self._lines.answered().values())
-
-    @functools.cached_property
-    def profile_lines(self) -> list[dict[str, Any]]:
-        """What each line is of, and how its numbers are written and shaded."""
-        profile = self.own.profile
-        answers = np.full(len(self._lines.columns), None)
-        for j, places in self._lines.answered().items():
-            answers[places] = [printable(answer) for answer in self._workings.answers(j)[1]]
-        overall = profile.overall
-        share_spreads = np.sqrt(np.abs(overall * (1 - overall)) + 0.02)
-        spreads = np.where(self._lines.is_share, share_spreads, profile.total_spreads)
-        names = self.fit.columns
-        return [
-            {
-                "column": printable(names[self._lines.columns[line]]),
-                "answer": answers[line],
-                "decimals": decimals_for(profile.spreads[line]),
-                "centre": float(np.nan_to_num(overall[line])),
-                "scale": float(np.nan_to_num(_DARKEST * spreads[line], nan=1)),
-            }
-            for line in self._shown_lines
-        ]
-
-    def shades(self, level: Level) -> Array:
-        """(lines, K): the values less each line's centre, over its scale."""
-        centres = [line["centre"] for line in self.profile_lines]
-        scales = [line["scale"] for line in self.profile_lines]
-        return ((level.profile.values[:, self._shown_lines] - centres) / scales).T
+        profiled = self.columns[: self.n_profiled]
+        return any(len(column.answers or ()) > MOST_ANSWERS for column in profiled)
 
     def _estimates(self) -> Array:
         """(3, K, all lines): of the population, and then their limits."""
-        lines = self._lines
+        lines = self.own.profile.lines
         numbers = np.empty((3, self.fit.n_clusters, len(lines.columns)))
         if not lines.is_share.all():
             numbers[0] = self.fit.means[:, lines.columns]
@@ -216,29 +247,30 @@ class Content:
             numbers[1:, :, places] = self._workings.share_limits(j)
         return numbers
 
-    def _usual_range(self, line: int) -> str:
+    def _usual_range(self, tally: Tally) -> str:
         """That of nine rows in ten."""
-        column = self.columns[self.places.tolist().index(self._lines.columns[line])]
+        column = self.columns[tally.column]
         if column.answers is not None or column.unit or np.isnan(column.values).all():
             return ""
-        spell = functools.partial(number, decimals=decimals_for(self.own.profile.spreads[line]))
-        return _range(np.nanquantile(column.values, [0.05, 0.95]), spell)
+        return _range(np.nanquantile(column.values, [0.05, 0.95]), tally.spell)
 
     def own_profiles(self) -> list[dict[str, Any]]:
-        """The `profile_lines`, each with the fit's own clusters' ``cells`` and ``estimates``."""
+        """The profiles' lines, each with the fit's own clusters' ``cells`` and ``estimates``."""
         estimates = self._estimates()
         table = []
-        for line, about, shades in zip(
-            self._shown_lines, self.profile_lines, self.shades(self.own), strict=True
-        ):
-            spell = _line_spelling(about)
-            values = map(spell, self.own.profile.values[:, line])
-            numbers = estimates[:, :, line].T
-            figures = {
-                "overall": spell(about["centre"]),
-                "usual": self._usual_range(line) if self.fit.n_clusters == 1 else "",
-                "cells": list(zip(values, np.nan_to_num(shades), strict=True)),
-                "estimates": [(spell(each[0]), _range(each[1:], spell)) for each in numbers],
-            }
-            table.append(about | figures)
+        for tally in (tally for tally in self.tallies if tally.column < self.n_profiled):
+            spell = tally.spell
+            values = map(spell, tally.values(self.own.groups))
+            numbers = estimates[:, :, tally.line].T
+            table.append(
+                {
+                    "column": printable(self.columns[tally.column].name),
+                    "answer": None if tally.answer is None else printable(tally.answer),
+                    "centre": tally.centre,
+                    "overall": spell(tally.centre),
+                    "usual": self._usual_range(tally) if self.fit.n_clusters == 1 else "",
+                    "cells": list(zip(values, tally.shades(self.own.groups), strict=True)),
+                    "estimates": [(spell(each[0]), _range(each[1:], spell)) for each in numbers],
+                }
+            )
         return table

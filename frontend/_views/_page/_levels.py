@@ -11,6 +11,8 @@ from .._colours import colours
 from .._headline import SURE
 from .._marks import Mark, Traits, own_marks
 
+_BLANK = -1  # In place of a level, for the division of rows with no values from the rest.
+
 
 @attrs.frozen(eq=False)
 class Level:
@@ -24,6 +26,8 @@ class Level:
         (K,): the clusters' rows, and the share of those that are sure of it.
     doubts
         (3, drawn rows): the per cent of a row's own cluster, the next likeliest, and its per cent.
+    blank_chances
+        (K,): the probabilities of a row with no values; None unless all such rows have the same.
     """
 
     groups: Array
@@ -32,6 +36,7 @@ class Level:
     profile: Profile
     marks: list[list[Mark]]
     doubts: Array
+    blank_chances: Array | None
 
     def __len__(self) -> int:
         return len(self.sizes)
@@ -45,6 +50,18 @@ def _doubts(probabilities: Array) -> Array:
     second = rest.argmax(axis=1)
     own = np.floor(100 * probabilities[rows, best] + 1e-6)  # Nearly sure is not rounded to sure.
     return np.array([own, second, np.round(100 * rest[rows, second])], np.uint16)
+
+
+def _shared_chances(probabilities: Array) -> Array | None:
+    is_shared = len(probabilities) and np.allclose(probabilities, probabilities[0])
+    return probabilities[0] if is_shared else None
+
+
+def _first_lines(profile: Profile, lines: Lines) -> Profile:
+    count = len(lines.columns)
+    names = ("seen", "sums", "positives", "variances")
+    shortened = {name: getattr(profile, name)[..., :count] for name in names}
+    return attrs.evolve(profile, lines=lines, **shortened)
 
 
 def _inherited(old: Level, old_colours: Array, new: Level, piece_sizes: Array) -> Array:
@@ -98,30 +115,47 @@ class Levels:
     """``all`` has the tree's levels from one cluster up; and last, a fit that is none of them.
 
     ``own`` is the fit's place among those, and ``pieces`` gives each row's piece. A piece is
-    ``nested`` if it is with its leaf at every level of the tree. A row with no values may not be.
+    ``nested`` if it is with its leaf at every level of the tree. A row with no values may not be,
+    and such rows have pieces of their own, which are ``blank``.
+
+    The ``profiler`` is of all columns at ``places``, and the levels' profiles are of the first few.
     """
 
-    def __init__(self, fit: Answer, lines: Lines, drawn: Array) -> None:
+    def __init__(self, fit: Answer, places: Array, n_profiled: int, drawn: Array) -> None:
         tree = fit.tree
+        lines = Lines.of(fit, places[:n_profiled])
         self._fit = fit
         self.traits = Traits(fit, lines)
         self.own = tree.most if Workings(fit).is_split else fit.n_clusters - 1
         self._drawn = drawn
-        self._certainties: dict[int, tuple[Array, Array]] = {}
+        self._certainties: dict[int, tuple[Array, Array, Array | None]] = {}
         division = self._by_finer_levels()
         for place in sorted({*range(tree.chosen), self.own}):
             self._add(division, place, fit if place == self.own else fit.cut(place + 1))
+        is_blank = np.zeros(len(division.pieces), int)
+        is_blank[Workings(fit).clustering.chosen.blank] = 1
+        division.add(_BLANK, is_blank)
         groups = division.groups
-        in_tree = [groups[k] == tree.groups(k + 1)[division.leaves] for k in range(tree.most)]
-        self.nested = np.all(in_tree, axis=0)
+        self.blank = groups[_BLANK] == 1
         self.pieces = division.pieces
         self.piece_sizes = np.bincount(self.pieces)
-        profiler = Profiler(fit, lines, self.pieces)
-        self.all = []
-        for place, (sure, doubts) in sorted(self._certainties.items()):
-            profile = profiler(groups[place], len(sure))
+        self._leaves = division.leaves
+        self.profiler = Profiler(fit, Lines.of(fit, places), self.pieces)
+        self.all: list[Level] = []
+        for place, (sure, doubts, chances) in sorted(self._certainties.items()):
+            profile = _first_lines(self.profiler(groups[place], len(sure)), lines)
             marks = own_marks(fit) if place == self.own else self.traits.marks(profile)
-            self.all.append(Level(groups[place], profile.sizes, sure, profile, marks, doubts))
+            level = Level(groups[place], profile.sizes, sure, profile, marks, doubts, chances)
+            self.all.append(level)
+        homes = (self.leaf_clusters(place)[self._leaves] for place in range(tree.most))
+        self.nested = np.all([home == groups[place] for place, home in enumerate(homes)], axis=0)
+
+    def leaf_clusters(self, place: int) -> Array:
+        """(leaves,): their clusters at a level of the tree, which a fit may number its own way."""
+        in_tree = self._fit.tree.groups(place + 1)
+        shared = np.zeros((place + 1, len(self.all[place])))
+        np.add.at(shared, (in_tree[self._leaves], self.all[place].groups), self.piece_sizes)
+        return shared.argmax(axis=1)[in_tree]
 
     def _by_finer_levels(self) -> _Division:
         """Their cuts would each take a pass over the rows that were not sampled.
@@ -138,7 +172,8 @@ class Levels:
             labels = probabilities.argmax(axis=1)
             division.add(place, np.append(tree.groups(place + 1), labels))
             sure = _sure_shares(probabilities, labels, standing)
-            self._certainties[place] = sure, _doubts(probabilities[self._drawn])
+            blank_chances = _shared_chances(probabilities[workings.run.cells.blank])
+            self._certainties[place] = sure, _doubts(probabilities[self._drawn]), blank_chances
         items = tree.leaves.astype(int)
         items[workings.rows] = tree.most + np.arange(len(workings.rows))
         division.pieces = division.pieces[items]
@@ -147,9 +182,12 @@ class Levels:
     def _add(self, division: _Division, place: int, fit: Answer) -> None:
         """A level whose probabilities are at hand for all rows."""
         division.add(place, fit.labels)
-        sure = _sure_shares(Workings(fit).probabilities, fit.labels)
-        drawn_rows = Workings(fit).rows[self._drawn]
-        self._certainties[place] = sure, _doubts(Workings(fit).probabilities[drawn_rows])
+        workings = Workings(fit)
+        probabilities = workings.probabilities
+        sure = _sure_shares(probabilities, fit.labels)
+        doubts = _doubts(probabilities[workings.rows[self._drawn]])
+        blank_chances = _shared_chances(probabilities[workings.clustering.chosen.blank])
+        self._certainties[place] = sure, doubts, blank_chances
 
     def colours(self) -> list[list[str]]:
         """Each level's. The fit's own are those of its plots, and the others follow from them."""

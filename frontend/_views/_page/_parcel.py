@@ -11,14 +11,17 @@ from typing import Any
 import attrs
 import numpy as np
 
+from factormix._results import Workings
 from factormix.core import Array
 from factormix.core.engine import printable
 
 from .._colours import OF_CATEGORIES, RAMP
-from .._headline import SURE
+from .._headline import SURE, chance, is_judged
+from .._summary import Summary
 from . import _technical
 from ._columns import Column
 from ._content import Content
+from ._tallies import Tally
 
 _EFFORT = 4  # Of zlib's nine. More takes twice as long, and saves little.
 
@@ -58,30 +61,51 @@ def _column(column: Column, arrays: _Arrays) -> dict[str, Any]:
     }
 
 
-def data_parcel(content: Content) -> str:
+def _tally(tally: Tally, arrays: _Arrays) -> dict[str, Any]:
+    """Each piece's mean goes as a shade, which float32 can hold whatever the unit."""
+    return {
+        "column": tally.column,
+        "answer": None if tally.answer is None else printable(tally.answer),
+        "decimals": tally.decimals,
+        "centre": tally.centre,
+        "scale": tally.scale,
+        "seen": arrays.add(tally.seen, "float32"),
+        "shades": arrays.add(tally.shades(np.arange(len(tally.seen))), "float32"),
+    }
+
+
+def data_parcel(content: Content, summary: Summary) -> str:
     arrays = _Arrays()
     fit = content.fit
     levels = [
         {
             "groups": level.groups.tolist(),
             "clusters": content.clusters(place),
+            "chance": chance(summary, len(level)) if is_judged(summary) else "",
             "split": content.last_split(place),
             "doubts": arrays.add_whole(level.doubts),
-            "shades": arrays.add(content.shades(level), "float32"),
+            "sureShares": level.sure.tolist(),
+            "blankChances": None if level.blank_chances is None else level.blank_chances.tolist(),
         }
         for place, level in enumerate(content.levels.all)
     ]
     document = {
+        "fingerprint": Workings(fit).fingerprint,
         "levels": levels,
         "own": content.levels.own,
         "sure": round(100 * SURE),
         "pieces": arrays.add_whole(content.levels.pieces),
         "nested": content.levels.nested.tolist(),
+        "blank": content.levels.blank.tolist(),
+        "asked": content.asked.tolist(),
         "rows": arrays.add_whole(content.rows),
         "map": None if content.map is None else arrays.add(content.map.T, "float32"),
         "columns": [_column(column, arrays) for column in content.columns],
         "pair": content.pair,
-        "lines": content.profile_lines,
+        "clustered": len(content.places),
+        "profiled": content.n_profiled,
+        "tabled": content.tabled,
+        "tallies": [_tally(tally, arrays) for tally in content.tallies],
         "ramp": RAMP,
         "categories": OF_CATEGORIES,
         "traces": _technical.traces(fit),

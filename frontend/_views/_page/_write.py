@@ -6,6 +6,7 @@ import hashlib
 import html
 import importlib.util
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
@@ -25,7 +26,11 @@ from ._columns import Column
 from ._content import Content
 from ._parcel import data_parcel, ids_parcel
 
-_SCRIPTS = ("parcel", "words", "state", "plots", "explore", "tables", "checks", "main")
+_SCRIPTS = (
+    *("parcel", "words", "work", "grouping", "figures", "state", "chooser", "zoom", "plots"),
+    *("explore", "clusters", "profiles", "find", "questions", "downloads", "keeping", "layout"),
+    *("checks", "main"),
+)
 _MOST_DATA_BYTES = 12_500_000  # With the library and the rest, a page stays under 15 MB.
 
 
@@ -88,18 +93,21 @@ def _ids(content: Content, room: int) -> tuple[str, bool]:
     return ids_parcel(content.fit.ids[content.rows]), False
 
 
-def _worked_out(fit: Answer, summary: Summary | None) -> tuple[Summary, Content]:
+def _worked_out(
+    fit: Answer, summary: Summary | None, columns: Sequence[str]
+) -> tuple[Summary, Content]:
     """The map is laid out meanwhile, if there is a core for it."""
     embedding = Workings(fit).embedding
     with ThreadPoolExecutor(1) as helper:
         if crew().workers() > 1:
             helper.submit(lambda: embedding.anchor_map)
-        return summary or without_criteria(fit), Content(fit)
+        return summary or without_criteria(fit), Content(fit, columns)
 
 
-def page(fit: Answer, summary: Summary | None = None) -> str:
-    summary, content = _worked_out(fit, summary)
-    data = data_parcel(content)
+def page(fit: Answer, summary: Summary | None = None, columns: Sequence[str] | None = None) -> str:
+    """It holds the ``columns``, clustered or related, and its first table starts with them."""
+    summary, content = _worked_out(fit, summary, () if columns is None else columns)
+    data = data_parcel(content, summary)
     ids, has_all_ids = _ids(content, _MOST_DATA_BYTES - len(data))
     library = _library()
     script = "\n".join(_own_file(f"{name}.js") for name in _SCRIPTS)
@@ -122,16 +130,18 @@ def page(fit: Answer, summary: Summary | None = None) -> str:
     )
 
 
-def write_report(fit: Answer, path: str | os.PathLike[str], overwrite: bool) -> None:
+def write_report(
+    fit: Answer, path: str | os.PathLike[str], overwrite: bool, columns: Sequence[str] | None = None
+) -> None:
     with whole_file(path, overwrite=overwrite) as partial:
-        partial.write_bytes(page(fit).encode())
+        partial.write_bytes(page(fit, columns=columns).encode())
 
 
 def in_notebook(fit: Answer) -> str:
     """The page in a frame of its own. The text is for a notebook that allows no frames."""
     summary = without_criteria(fit)
     return (
-        '<iframe title="factormix report" sandbox="allow-scripts allow-downloads" '
+        '<iframe title="factormix report" sandbox="allow-scripts allow-downloads allow-modals" '
         f'style="width:100%;height:50rem;border:0" srcdoc="{html.escape(page(fit, summary))}">'
         f"</iframe><details><summary>As text</summary>{summary._repr_html_()}</details>"
     )

@@ -17,7 +17,7 @@ const swatches = (key) => key.map(({ colour, label }) => element("span", {}, dot
 
 // A colouring has a `key` of colours, each point's place in it (`classes`), and a `legend`.
 function byCluster(state, points) {
-  const key = state.level.clusters.map(({ colour }, k) => ({ colour, label: state.title(k) }));
+  const key = state.clusters.map(({ colour }, k) => ({ colour, label: state.title(k) }));
   const classes = points.map((point) => state.clusterOf(point));
   return { key, classes, legend: key.length > 1 ? swatches(key) : [] };
 }
@@ -67,30 +67,25 @@ function byDoubt(state, points) {
 // Numbers from -1 to 1 that look random, and are the same each time.
 const noise = (points, step) => points.map((point) => (Math.sin(1 + point * step) * 43758.5) % 1);
 
-function columnOptions(columns) {
-  const groups = new Map(columns.map(({ group }) => [group, element("optgroup", { label: group })]));
-  columns.forEach(({ name, group }, place) => groups.get(group).append(new Option(name, place)));
-  return [...groups.values()];
-}
-
+// `onRedraw` is told when a plot has other columns.
 class Explorer {
-  constructor(state, ids) {
-    Object.assign(this, { state, ids });
+  constructor(state, ids, onRedraw) {
+    Object.assign(this, { state, ids, onRedraw });
     const { columns, pair, rows } = state.data;
     this.points = [...rows.keys()];
     const shuffle = noise(this.points, 3.7);
     this.order = [...this.points].sort((a, b) => shuffle[a] - shuffle[b]);
     this.pictures = {};
     const choices = [new Option("cluster", "cluster"), new Option("doubt", "doubt")];
-    byId("colour").append(...choices, ...columnOptions(columns));
+    offerColumns(byId("colour"), columns, "for the colours", ...choices);
     if (state.level.clusters.length === 1 && state.data.map) byId("colour").value = pair[0];
     byId("colour").onchange = () => {
       this.hasChosenColour = true;
       this.paint();
     };
-    byId("across")?.append(...columnOptions(columns));
-    byId("up")?.append(new Option("number of rows", "rows"), ...columnOptions(columns));
     if (byId("across")) {
+      offerColumns(byId("across"), columns, "to plot across");
+      offerColumns(byId("up"), columns, "to plot up", new Option("number of rows", "rows"));
       byId("across").value = pair[0];
       byId("up").value = pair[0] === pair[1] ? "rows" : pair[1];
       byId("across").onchange = byId("up").onchange = () => this.redrawPair();
@@ -108,6 +103,7 @@ class Explorer {
     for (const id of Object.keys(this.pictures)) {
       byId(id).onpointermove = byId(id).onpointerdown = (event) => this.point(id, event);
       byId(id).onmouseleave = () => (byId("tip").hidden = true);
+      allowZoom(byId(id), byId(`${id}-zoom`), () => this.pictures[id]);
     }
     addEventListener("scroll", () => (byId("tip").hidden = true));
   }
@@ -140,7 +136,15 @@ class Explorer {
     this.pictures.pair?.view.owner.clear();
     this.pictures.pair = picture;
     this.paint();
+    picture.ringAt(this.state.foundPoint);
+    byId("axes").replaceChildren("Across: ", text(across.title), ". Up: ", text(up?.title ?? "rows"), ".");
+    this.onRedraw();
     await picture.showIn(byId("pair"));
+  }
+
+  ring(point) {
+    this.state.foundPoint = point;
+    for (const picture of Object.values(this.pictures)) picture.ringAt(point);
   }
 
   colouring() {

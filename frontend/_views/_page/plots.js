@@ -25,8 +25,9 @@ function labelAxis(axis, { title, answers }) {
 }
 
 // `across` and `up` each have a title, and may have answers. Without them there are no axes.
-function newFigure(across, up, tools = "") {
+function newFigure(across, up, tools = "", ranges = {}) {
   const figure = Bokeh.Plotting.figure({
+    ...ranges,
     sizing_mode: "stretch_both",
     tools,
     toolbar_location: tools ? "right" : null,
@@ -59,9 +60,11 @@ function middleOf(points, x, y) {
 }
 
 class Scatter {
-  constructor(x, y, across, up) {
-    Object.assign(this, { x, y });
-    this.figure = newFigure(across, up, "box_zoom,pan,reset");
+  // `reaches` has, for each axis, the values that it must take in.
+  constructor(x, y, across, up, reaches = [x, y]) {
+    const [x_range, y_range] = reaches.map((values) => rangeOf([...values]));
+    Object.assign(this, { x, y, spans: [new Span(x_range), new Span(y_range)] });
+    this.figure = newFigure(across, up, "box_zoom,pan", { x_range, y_range });
     const size = Math.min(Math.max(200 / Math.sqrt(x.length), 3), 9);
     const colours = { fill_color: [], line_color: [] };
     this.dots = new Bokeh.ColumnDataSource({ data: { x: [], y: [], ...colours } });
@@ -100,7 +103,7 @@ class Scatter {
       fill_color: points.map((point) => (colouring.isHollow(point) ? "#ffffff00" : colour(point))),
       line_color: points.map(colour),
     };
-    const members = state.level.clusters.map(() => []);
+    const members = state.clusters.map(() => []);
     for (const point of points) members[state.clusterOf(point)].push(point);
     const tagged = [...members.keys()].filter((k) => members.length > 1 && members[k].length);
     const middles = tagged.map((k) => middleOf(members[k], x, y));
@@ -111,8 +114,14 @@ class Scatter {
       y_offset: tagged.map((k) => (isSmall(k) ? -LIFT_PIXELS : 0)),
       text: tagged.map((k) => shortened(state.title(k), 20)),
     };
-    const found = state.foundPoint < 0 ? [] : [state.foundPoint];
-    this.ring.data = { x: found.map((point) => x[point]), y: found.map((point) => y[point]) };
+  }
+
+  // The view moves to a ring that would be outside it. A row with a gap has none, nor has -1.
+  ringAt(point) {
+    const [x, y] = [this.x[point], this.y[point]];
+    this.ringed = Number.isNaN(x + y) ? null : [x, y];
+    this.ring.data = this.ringed ? { x: [x], y: [y] } : { x: [], y: [] };
+    this.ringed?.forEach((value, axis) => this.spans[axis].bringIn(value));
   }
 
   // The point within so many pixels of the pointer, or -1.
@@ -141,7 +150,8 @@ class Histogram extends Scatter {
     const heights = new Array(count).fill(0);
     for (const bin of bins) if (bin >= 0) heights[bin] += 1;
     const tallest = Math.max(...heights);
-    super(x, noise.map((own) => tallest * (0.1 * own - 0.12)), column, { title: "rows" });
+    const strip = noise.map((own) => tallest * (0.1 * own - 0.12));
+    super(x, strip, column, { title: "rows" }, [[low, low + width * count], [...strip, tallest]]);
     Object.assign(this, { low, width, bins, count });
     this.figure.yaxes[0].bounds = [0, tallest];
     this.bars = new Bokeh.ColumnDataSource({
