@@ -4,7 +4,6 @@ Every row of the set is classified by both. No names can agree more often than t
 pairing of the clusters does, and that pairing is found with hindsight, from the scored rows.
 """
 
-import argparse
 import warnings
 from collections import Counter
 from pathlib import Path
@@ -69,14 +68,3 @@ def halves(folder, names, seed, cache=None):
         if len(data) >= FEWEST_ROWS:
             lines[name] = one_set(data, options, seed, cache and Path(cache) / name)
     return pd.DataFrame.from_dict(lines, orient="index")
-
-
-if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of public data sets")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--cache", help="a folder for the halves' fits")
-    arguments = parser.parse_args()
-    found = halves(arguments.data, labelled.scored(arguments.data), arguments.seed, arguments.cache)
-    found.loc["mean"] = found.mean()
-    print(found.to_string(float_format="{:.3f}".format))

@@ -8,15 +8,18 @@ in another order. Every fit runs on one thread, as does the k-means search that 
 import argparse
 import functools
 import itertools
+import tempfile
 import time
 from pathlib import Path
 from unittest import mock
 
 import known_truth
 import labelled
+import matching
 import numpy as np
 import pandas as pd
 import rule
+import teaching
 from joblib import Parallel, delayed
 from known_truth import quiet_fit
 from sklearn.cluster import KMeans
@@ -177,6 +180,25 @@ def batches(arguments):
     show("With adjust='batch'", medians(runs(arguments, peers.index, adjust=True)).join(peers))
 
 
+def answers(arguments):
+    with tempfile.TemporaryDirectory() as scratch:
+        cache = Path(arguments.cache or scratch)
+        cache.mkdir(exist_ok=True)
+        found, constants = teaching.study(arguments.data, arguments.seeds, cache)
+    overs = found.filter(like="over")
+    show("After answers, and with every fourth row known", found.drop(columns=overs.columns))
+    gains = found[["10 answers", "20 answers", "a tenth wrong"]].sub(found.default, axis=0)
+    show("Gains on the default", gains.agg(["mean", "sem"]), mean=False)
+    errors = pd.DataFrame({"mean": overs.mean(), "mean size": overs.abs().mean()})
+    show("What is said of the other rows, less what is true", errors, mean=False)
+    print(f"All sets together choose {constants}")
+
+
+def halves(arguments):
+    names = labelled.scored(arguments.data)
+    show("Two halves, matched", matching.halves(arguments.data, names, 0, arguments.cache))
+
+
 def simulations(arguments):
     show("One population; ten new tables each", known_truth.populations(), mean=False)
     show("Three round clusters, cut at three; ten tables each", known_truth.overlaps(), mean=False)
@@ -187,12 +209,12 @@ def simulations(arguments):
 
 
 if __name__ == "__main__":
-    parts = {job.__name__: job for job in (panel, papers, batches, simulations)}
+    parts = {job.__name__: job for job in (panel, papers, batches, answers, halves, simulations)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of public data sets")
     parser.add_argument("--seeds", type=int, default=3)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--cache", help="a folder for the training tables' measures")
+    parser.add_argument("--cache", help="a folder for the training tables' measures, and for fits")
     arguments = parser.parse_args()
     for name in arguments.only:
         parts[name](arguments)

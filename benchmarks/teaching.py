@@ -2,6 +2,7 @@
 
 The reference classes answer the fit's questions, five at a time, and every score is of the rows
 that were not named. Each set is taught with the constants that do best on the other folds of sets.
+The default has its shipped rule, which can only flatter it.
 """
 
 import itertools

@@ -110,5 +110,7 @@ def demo(arguments: Namespace) -> None:
 
 
 def report(arguments: Namespace) -> None:
-    load(arguments.fit).report(arguments.out, overwrite=arguments.overwrite)
+    load(arguments.fit).report(
+        arguments.out, overwrite=arguments.overwrite, columns=arguments.columns
+    )
     print(f"The report is {arguments.out}")

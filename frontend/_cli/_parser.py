@@ -253,6 +253,7 @@ def parser() -> argparse.ArgumentParser:
 
     report = of_a_fit("report", "write a fit's HTML report")
     _output(report, "FILE", "the page to write (report.html)", default="report.html")
+    _several(report, "--columns", "COL", "columns that its first table is to show")
 
     cut = of_a_fit("cut", "give a fit's coarser or finer clusters, without sampling again")
     cut.add_argument(

@@ -133,9 +133,16 @@ class Fit(Answer):
 
         return Plots(self)
 
-    def report(self, path: _Path, *, overwrite: bool = False) -> None:
-        """Write one HTML page to explore, which needs no network. A notebook shows the same."""
-        _page.write_report(self, path, overwrite)
+    def report(
+        self, path: _Path, *, overwrite: bool = False, columns: str | Sequence[str] | None = None
+    ) -> None:
+        """Write one HTML page to explore, which needs no network. A notebook shows the same.
+
+        Its first table starts with any ``columns`` that you name, clustered or related.
+        """
+        _page.write_report(
+            self, path, overwrite, [columns] if isinstance(columns, str) else columns
+        )
 
     def save(self, path: _Path, *, overwrite: bool = False, rows: bool = True) -> None:
         """Write a netCDF file for `load`. It holds the data too, or if they are huge, a sample.

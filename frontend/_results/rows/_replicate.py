@@ -113,7 +113,8 @@ def simulate(
 def histograms(clustering: Clustering) -> Histograms:
     """Sturges's number of bins spans each column; the end bins also hold what lies beyond.
 
-    A column with few levels has a bin for each.
+    A column with few levels has a bin for each. Bins of whole numbers each span as many of them,
+    or some would show false peaks.
     """
     prepared = clustering.run.prepared
     columns = _modelled(clustering)
@@ -127,6 +128,9 @@ def histograms(clustering: Clustering) -> Histograms:
     bins = math.ceil(math.log2(n)) + 1
     span = np.fmax.reduce(rows, axis=0) - low
     width = np.where(span > 0, span, 1) / bins
+    is_whole = ~np.any(rows % 1 > 0, axis=0)
+    low = np.where(is_whole, low - 0.5, low)
+    width = np.where(is_whole, np.ceil((np.nan_to_num(span) + 1) / bins), width)
     levels = {
         c: np.sort(answers)
         for c, j in enumerate(columns)

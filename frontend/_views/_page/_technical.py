@@ -28,9 +28,10 @@ def described_parts(names: dict[str, str]) -> list[tuple[str, str, str]]:
 
 def loadings(fit: Answer) -> list[tuple[str, list[float]]]:
     """The largest cluster's, for the columns that load most."""
-    if not fit.n_factors[0]:
+    largest = int(fit.sizes.argmax())
+    if not fit.n_factors[largest]:
         return []
-    table = correlations(fit, 0)[:, :_LOADED_FACTORS]
+    table = correlations(fit, largest)[:, :_LOADED_FACTORS]
     sizes = np.sum(table**2, axis=1)
     shown = np.sort(np.argsort(-sizes, kind="stable")[:_LOADED_COLUMNS])
     names = fit.columns

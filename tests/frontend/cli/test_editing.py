@@ -103,3 +103,8 @@ def test_a_later_fit_takes_the_names_of_a_model(cli, stored, blobs, quick):
     np.testing.assert_array_equal(matched.labels, stored.predict(later))
     np.testing.assert_array_equal(matched.tree.labels(3), matched.labels)
     assert matched.rename({"x": "w"}).changes[0] == {"kind": "same", "earlier": ["x"], "now": ["w"]}
+
+
+def test_a_report_refuses_columns_that_the_fit_lacks(cli, stored):
+    status, _, errors = cli("report", "result", "--columns", "a", "incom")
+    assert (status, "'incom'" in errors) == (2, True)
