@@ -37,6 +37,7 @@ nav:
   - Examples:
       - A survey: survey.md
       - Single cells: single-cells.md
+      - Segments: segments.md
       - A new model: new-model.md
   - Using it:
       - Your data: data.md
@@ -44,6 +45,7 @@ nav:
       - From R: r.md
       - The default model: auto.md
       - Results: results.md
+      - Make the clusters your own: own-clusters.md
       - What goes with the clusters: after.md
       - Models: models.md
       - How many clusters: how-many.md

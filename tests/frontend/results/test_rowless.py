@@ -196,8 +196,9 @@ def test_it_is_renamed_and_saved_again(model, tmp_path):
 
 
 def test_all_else_is_refused_in_the_same_words(model, tmp_path):
-    works = """changes columns covariates means n_clusters names plot predict predict_proba predictors
-    profiles rename save score_samples sizes spec summary types typicality warnings weights"""
+    works = """changes columns covariates means n_clusters names plot predict predict_proba
+    predictors profiles rename save score_samples sizes spec summary types typicality warnings
+    weights"""
     arguments = {"k": 0, "name": "means", "path": tmp_path / "out", "answers": {"a": "b"}}
     arguments["earlier"] = model
     arguments["adata"] = SimpleNamespace(obs_names=["a"])

@@ -5,6 +5,8 @@ import io
 import numpy as np
 import pytest
 
+from factormix._results import Workings
+
 HOSTILE = ["<script>alert(1)</script>", "$x^{", "a&amp;b", "$\\frac$", "日本語"]
 
 
