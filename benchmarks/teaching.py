@@ -30,8 +30,8 @@ KERNELS = [
     for share, (noise, power) in itertools.product((0, 0.5, 0.75), [(0.05, 2), (0.2, 2), (0.05, 1)])
 ]
 SHARPNESSES = [
-    {"sharpness": sharpness, "sharpness_spread": spread}
-    for sharpness, spread in itertools.product((2.2, 2.6, 3.1), (0.15, 0.3, 0.5))
+    {"sharpness": sharpness, "near": near}
+    for sharpness, near in itertools.product((1.8, 2.1, 2.6), (0.3, 0.4, 0.6))
 ]
 
 
@@ -69,17 +69,19 @@ def _lessons(fit, classes):
 
 
 def _scores(fit, classes, lesson):
-    """The ARI, and the log probability of whether each row is right."""
+    """The ARI; and the log probabilities of whether a row is right and of its class, summed."""
     rows = Workings(fit).rows
     given = _teaching.wanted_probabilities(Workings(fit).clustering.chosen, lesson)
     labels = given.argmax(axis=1)
-    is_scored = ~np.isin(rows, list(lesson.answers)) & (labels < len(lesson.classes))
-    is_right = np.array(lesson.classes, int)[labels[is_scored]] == classes[rows[is_scored]]
-    said = given[is_scored].max(axis=1)
-    log_chance = np.log(np.where(is_right, said, 1 - said) + 1e-4).mean()
-    return ari(
-        classes[rows], labels, np.flatnonzero(np.isin(rows, list(lesson.answers)))
-    ), log_chance
+    is_named = np.isin(rows, list(lesson.answers))
+    is_scored = ~is_named & (labels < len(lesson.classes))
+    chances = given[is_scored, : len(lesson.classes)]
+    is_true = classes[rows[is_scored], None] == np.array(lesson.classes, int)
+    said = chances.max(axis=1)
+    is_right = is_true[np.arange(len(said)), chances.argmax(axis=1)]
+    of_label = np.log(np.where(is_right, said, 1 - said) + 1e-4).mean()
+    of_class = np.log(chances[is_true] + 1e-4).mean()
+    return ari(classes[rows], labels, np.flatnonzero(is_named)), of_label + of_class
 
 
 def tried(fit, classes):

@@ -14,7 +14,7 @@ that the rivals find alike.
 from ._evidence import POPULATION_MEASURES, SPLIT_MEASURES, Evidence, gather
 from ._gaps import CLEAR_DIP, dips
 from ._judgement import Judgement, judge
-from ._learner import TEACHING, Learner, Teaching
+from ._learner import TEACHING, Learner, Teaching, some_of_each
 from ._levels import at_grains, level_chances, level_scores, ranked
 from ._modelled import modelled
 from ._models import answers_spec, factor_spec, mostly_answers, short_run
@@ -55,4 +55,5 @@ __all__ = [
     "one_view_rivals",
     "ranked",
     "short_run",
+    "some_of_each",
 ]

@@ -11,12 +11,15 @@ import attrs
 import numpy as np
 
 from factormix.core import Array
+from factormix.core.partitions import group_sums, spaced
 
 from ._resemblance import Resemblance
 
 _LEAST_DOUBT = 0.02
 _LOG_SHARPENINGS = np.linspace(-1.5, 1.5, 61)
 _BLOCK_CELLS = 4_000_000
+_COMPARED_ROWS, _OF_EACH = 600, 5
+_FAINT = 0.01  # Odds against a row's best class that are taken for none.
 
 
 @attrs.frozen
@@ -32,16 +35,26 @@ class Teaching:
     sharpness, sharpness_spread
         A class's log odds are its process times a sharpness. Before the answers say otherwise, that
         is ``sharpness`` times the cube root of the number of classes, give or take so much in logs.
+    near
+        A class loses odds in a leaf whose rows fewer than this share of the rivals put with it.
     """
 
     by_distance: float = 0.5
     noise: float = 0.05
     doubt_power: float = 2.0
-    sharpness: float = 2.6
+    sharpness: float = 2.1
     sharpness_spread: float = 0.3
+    near: float = 0.4
 
 
 TEACHING = Teaching()
+
+
+def some_of_each(groups: Array, most: int, fewest: int) -> Array:
+    """About ``most`` evenly spaced places, and so many of each group if it has them."""
+    members = (np.flatnonzero(groups == group) for group in np.unique(groups))
+    of_each = [places[spaced(len(places), fewest)] for places in members]
+    return np.unique(np.concatenate([spaced(len(groups), most), *of_each]))
 
 
 def _margins(scores: Array) -> Array:
@@ -112,11 +125,36 @@ class Learner:
         log_priors = -((_LOG_SHARPENINGS / self.teaching.sharpness_spread) ** 2) / 2
         return float(candidates[np.argmax(log_likelihoods + log_priors)])
 
-    def probabilities(self, rows: Array) -> Array:
-        """(rows, classes), given that each row is of one of these."""
+    def _reach(self, labels: Array, leaves: Array) -> Array:
+        """(leaves, classes): how often the rivals put a leaf's row with the nearest of a class."""
+        some = np.union1d(
+            some_of_each(leaves, _COMPARED_ROWS, _OF_EACH), some_of_each(labels, 0, _OF_EACH)
+        )
+        together = self.resemblance.together(some, some)
+        classes = range(self.prior.shape[1])
+        nearest = np.column_stack(
+            [together[:, labels[some] == k].max(1, initial=0) for k in classes]
+        )
+        return group_sums(nearest, leaves[some]) / np.bincount(leaves[some])[:, None]
+
+    def probabilities(self, leaves: Array) -> Array:
+        """(rows, classes) for all rows, which are in these leaves, given that each is of one.
+
+        The processes alone would leave every class a little of every row, however far away, and so
+        swell the rare ones.
+        """
         from scipy.special import softmax
 
-        return softmax(self.sharpness * self.scores(rows), axis=1)
+        rows = np.arange(len(leaves))
+        scores = self.scores(rows)
+        best = scores.argmax(axis=1)
+        labels = best.copy()
+        labels[self.rows] = self.classes
+        nearness = np.minimum(self._reach(labels, leaves) / self.teaching.near, 1)[leaves]
+        nearness[rows, best] = 1
+        odds = softmax(self.sharpness * scores, axis=1) * nearness**2
+        odds = np.maximum(odds - _FAINT * odds.max(axis=1, keepdims=True), _FAINT**3)
+        return odds / odds.sum(axis=1, keepdims=True)
 
     def questions(self, rows: Array, counts: Array, count: int) -> list[int]:
         """Up to ``count`` of the ``rows``, each of which stands for ``counts`` rows.

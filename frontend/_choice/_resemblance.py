@@ -65,7 +65,7 @@ class Resemblance:
         np.put_along_axis(marks, self.components[rows], values, axis=1)
         return marks
 
-    def _together(self, rows: Array, others: Array) -> Array:
+    def together(self, rows: Array, others: Array) -> Array:
         """(rows, others): the share of the rivals that put the two together."""
         weighted = self._marks(others, self.weights).T
         if len(others) > _FEW_ROWS:
@@ -74,7 +74,7 @@ class Resemblance:
 
     def between(self, rows: Array, others: Array, by_distance: float) -> Array:
         """(rows, others), from 0 to 1. Distance has the share ``by_distance`` of it."""
-        together = self._together(rows, others)
+        together = self.together(rows, others)
         by_votes = together * (1 + together) / 2
         nearness = np.exp(-_squared_distances(self.points[rows], self.points[others]))
         return (1 - by_distance) * by_votes + by_distance * nearness

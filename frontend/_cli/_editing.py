@@ -4,6 +4,8 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 from factormix._fit import load
 from factormix._results import Workings
 from factormix._views import Fit, questions, write_csv, write_rows
@@ -20,8 +22,16 @@ def _stored(given: str) -> Path:
 
 
 def _write(result: Fit, arguments: Namespace, name: str, spared: str = "") -> None:
-    """By default to a folder of this name beside the fit. The file ``spared`` is never replaced."""
+    """By default to a folder of this name beside the fit. The file ``spared`` is never replaced.
+
+    A model with no rows has only its one file.
+    """
     out = arguments.out or str(_stored(arguments.fit).parent / name)
+    if not Workings(result).run.has_rows:
+        out = arguments.out or f"{out}.nc"
+        result.save(out, overwrite=arguments.overwrite)
+        print(f"{result.summary()}\n\nWrote the model to {out}")
+        return
     with open_output(out, spared, overwrite=arguments.overwrite) as output:
         finish(result, output, arguments.probabilities)
 
@@ -77,7 +87,14 @@ def teach(arguments: Namespace) -> None:
     first, *others = arguments.answers
     is_file = not others and ("=" not in first or Path(first).exists())
     answers = first if is_file else _pairs(arguments.answers, "ID=CLASS")
-    _write(load(arguments.fit).teach(answers), arguments, "taught", first if is_file else "")
+    before = load(arguments.fit)
+    after = before.teach(answers)
+    _write(after, arguments, "taught", first if is_file else "")
+    old, new = (np.array(Workings(fit).clustering.own_names)[fit.labels] for fit in (before, after))
+    if np.any(old != ""):
+        print(
+            f"Rows that had a class, and now have another: {np.sum((old != '') & (old != new)):,}"
+        )
 
 
 def apply(arguments: Namespace) -> None:

@@ -68,14 +68,18 @@ class Fitter:
 
     @classmethod
     def within(cls, cells: Cells, counts: Array, leaves: Array, labels: Array) -> "Fitter":
-        """With a leaf for each cluster's part of each of these. A cluster's scraps make one.
+        """With a leaf for each cluster's part of each of these.
+
+        A cluster's scraps make one, or if they are too few, join its largest.
 
         A row with gaps costs a linear system for each covariance, so where those are many, the
         leaves share one.
         """
         pairs = (1 + leaves) * (labels.max() + 1) + labels
-        is_scrap = np.bincount(pairs)[pairs] < _FEWEST_ROWS
-        parts = np.unique(np.where(is_scrap, labels, pairs), return_inverse=True)[1]
+        pairs = np.where(np.bincount(pairs)[pairs] < _FEWEST_ROWS, labels, pairs)
+        largest = cross_tabulate(labels, pairs).argmax(axis=1)[labels]
+        pairs = np.where(np.bincount(pairs)[pairs] < _FEWEST_ROWS, largest, pairs)
+        parts = np.unique(pairs, return_inverse=True)[1]
         has_many_gaps = np.count_nonzero(cells.seen < 1) > _FEW_WITH_GAPS
         return cls(cells, counts, parts, math.inf if has_many_gaps else 1.0)
 

@@ -1,6 +1,6 @@
 """Reading data: files as people save them, arrays, frames, sparse matrices and AnnData."""
 
-from ._answers import read_answers
+from ._answers import CANNOT_TELL, read_answers
 from ._blocks import NARROW, Blocks, dense, is_sparse
 from ._inspect import inspect_data
 from ._keys import Key
@@ -14,6 +14,7 @@ from .columns import CONTINUOUS, FEW, any_counted, key_of, like_counts, settled,
 from .readers import decode, read_bytes
 
 __all__ = [
+    "CANNOT_TELL",
     "CONTINUOUS",
     "FEW",
     "NARROW",

@@ -25,8 +25,11 @@ _ESCAPE = re.compile(r"^'(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20])")  # As our own 
 _FORMS = "{id: class}, a Series, or a table or file with the columns id and class"
 
 
-def _places(table: Table, ids: Sequence[str]) -> list[int]:
-    """By the fit's own ids, which a spreadsheet may have turned from 007 into 7."""
+def _places(table: Table, ids: Sequence[str]) -> list[list[int]]:
+    """By the fit's own ids, which a spreadsheet may have turned from 007 into 7.
+
+    Rows may share an id only if they are copies.
+    """
     wanted = Key("", "id", np.array(ids, object))
     places = []
     for name, plain in zip(ids, wanted.spelt, strict=True):
@@ -36,13 +39,20 @@ def _places(table: Table, ids: Sequence[str]) -> list[int]:
                 f"The fit has no row {name!r}. Its rows are named {listed(table.ids, 3)}; use the "
                 "ids that ask gives."
             )
-        if len(found) > 1:
+        if len(found) > 1 and not _are_copies(table, found):
             raise FactormixError(
                 f"{len(found)} rows are named {name!r}, so it cannot be told which is meant. Fit "
                 "again with an id column that has no repeats."
             )
-        places.append(found[0])
+        places.append(found)
     return places
+
+
+def _are_copies(table: Table, places: list[int]) -> bool:
+    if not isinstance(table.values, np.ndarray):
+        return False
+    first, *others = table.values[places]
+    return all(np.array_equal(first, other, equal_nan=True) for other in others)
 
 
 def _by_number(table: Table, name: str) -> list[int]:
@@ -53,12 +63,13 @@ def _by_number(table: Table, name: str) -> list[int]:
 
 def _paired(table: Table, ids: Array, classes: Array) -> dict[int, str]:
     answers: dict[int, str] = {}
-    for place, name in zip(_places(table, ids.tolist()), classes, strict=True):
-        if answers.setdefault(place, name) != name:
+    for places, name in zip(_places(table, ids.tolist()), classes, strict=True):
+        if (other := answers.get(places[0], name)) != name:
             raise FactormixError(
-                f"Row {table.ids[place]!r} is given two classes, {answers[place]!r} and {name!r}. "
-                "Give it one."
+                f"Row {table.ids[places[0]]!r} is given two classes, {other!r} and {name!r}. Give "
+                "it one."
             )
+        answers |= dict.fromkeys(places, name)
     return answers
 
 

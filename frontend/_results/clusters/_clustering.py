@@ -1,6 +1,7 @@
 """The clusters that are reported: the fit's own, or another grouping of their leaves."""
 
 import functools
+import itertools
 from collections.abc import Sequence
 from typing import Literal
 
@@ -58,14 +59,33 @@ class Change:
     now: list[str]
 
 
+@attrs.frozen(eq=False)
+class Named:
+    """Clusters as a user named them: the sampled rows' labels, and a name or none for each."""
+
+    labels: Array
+    names: Sequence[str]
+
+
 @attrs.frozen(eq=False, slots=False, repr=False)
 class Clustering:
-    """``given_names`` are a user's, one for each cluster; ``changes`` are since a matched fit."""
+    """The fit's own clusters or a cut, with what a user has made of them.
+
+    Attributes
+    ----------
+    given_names
+        One for each cluster, or none at all.
+    changes
+        Since the fit that this was matched to.
+    source
+        The user's own names, if those were only made from them by a cut.
+    """
 
     chosen: Chosen
     cut: Cut | None = None
     given_names: Sequence[str] = ()
     changes: Sequence[Change] = ()
+    source: Named | None = None
 
     @property
     def run(self) -> Run:
@@ -112,7 +132,7 @@ class Clustering:
 
     @property
     def is_taught(self) -> bool:
-        return bool(self.chosen.lesson and self.chosen.lesson.classed)
+        return bool(self.chosen.lesson and self.chosen.lesson.names)
 
     @property
     def has_classes(self) -> bool:
@@ -127,9 +147,10 @@ class Clustering:
         """No two are alike. One that has none goes by its number, and among classes is new."""
         names = list(self.own_names)
         for k in (k for k, name in enumerate(self.own_names) if not name):
-            names[k] = f"new {k}" if self.has_classes else str(k)
-            while names[k] in self.own_names:
-                names[k] = f"new {names[k]}"
+            word = "new" if self.has_classes else "cluster"
+            offers = (f"{word} {number}" for number in itertools.count(k))
+            plain = [] if self.has_classes else [str(k)]
+            names[k] = next(one for one in itertools.chain(plain, offers) if one not in names)
         return names
 
     def number_of(self, cluster: object) -> int:

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from factormix.core import Array
+from factormix.core.engine import listed, warn
 
 from ._clustering import Change, Clustering
 from ._numbering import renumbered
@@ -43,15 +44,20 @@ def _first_free(offers: Iterable[str], taken: set[str]) -> str:
 def _names(
     clustering: Clustering, earlier: Clustering, pairing: Pairing, numbers: Array, order: Array
 ) -> list[str]:
-    """No name is used again that the earlier fit had, or the fit that it was matched to."""
+    """No name is used again that the earlier fit had, or the fit that it was matched to.
+
+    A cluster keeps its own name where the earlier one had none.
+    """
     taken = {*earlier.names, *(name for change in earlier.changes for name in change.earlier)}
     names = [""] * len(numbers)
     for k in order.tolist():
         source = pairing.sources[k]
+        own = [] if earlier.own_names[source] else [clustering.own_names[k]]
         if pairing.partners[k] != NONE:
-            names[k] = earlier.names[source]
+            names[k] = next(iter({*own} - taken - {""}), earlier.names[source])
         elif source != NONE:
-            names[k] = _first_free(_piece_names(earlier.names[source]), taken)
+            offers = itertools.chain(filter(None, own), _piece_names(earlier.names[source]))
+            names[k] = _first_free(offers, taken)
         else:
             names[k] = _first_free(_new_names(clustering.own_names[k], numbers[k]), taken)
         taken.add(names[k])
@@ -72,15 +78,21 @@ def _changes(
         pieces = [names[k] for k in order if pairing.sources[k] == source and k != heir]
         joiners = [earlier_names[k] for k in np.flatnonzero(pairing.heirs == heir) if k != source]
         if pieces:
-            changes.append(Change("split", [name], [name, *pieces]))
+            changes.append(Change("split", [name], [names[heir], *pieces]))
         if joiners:
-            changes.append(Change("joined", [name, *joiners], [name]))
+            changes.append(Change("joined", [name, *joiners], [names[heir]]))
         if not (pieces or joiners):
-            changes.append(Change("same", [name], [name]))
+            changes.append(Change("same", [name], [names[heir]]))
         if numbers[heir] != source:
-            changes.append(Change("renumbered", [name], [name]))
+            changes.append(Change("renumbered", [name], [names[heir]]))
     new = [names[k] for k in np.argsort(numbers) if pairing.sources[k] == NONE]
     return [*changes, *(Change("new", [], [name]) for name in new)]
+
+
+def _warn_of_lost_names(before: list[str], after: list[str]) -> None:
+    pairs = zip(before, after, strict=True)
+    if lost := [f"{old!r} is now {new!r}" for old, new in pairs if old not in ("", new)]:
+        warn(f"The earlier fit's names replace this one's: {listed(lost, 12)}.")
 
 
 def inherited(clustering: Clustering, earlier: Clustering, pairing: Pairing) -> Clustering:
@@ -90,6 +102,7 @@ def inherited(clustering: Clustering, earlier: Clustering, pairing: Pairing) -> 
     numbers = _numbers(pairing.partners, order)
     names = _names(clustering, earlier, pairing, numbers, order)
     changes = _changes(earlier.names, names, pairing, numbers, order)
+    _warn_of_lost_names(clustering.own_names, names)
     given = [names[k] for k in np.argsort(numbers)]
     if not clustering.has_classes:  # Among classes, one without a name is called new.
         for k in numbers[numbers == pairing.partners]:

@@ -20,7 +20,7 @@ class Lesson:
     leaves, stand_ins
         The sampled rows' leaves, and as in `Chosen`, before teaching.
     names
-        Of the clusters that came of it. While a fit has these, more answers start from ``first``.
+        Of the clusters that came of it, by their numbers; none until a class has been taught.
     """
 
     answers: Mapping[int, str]

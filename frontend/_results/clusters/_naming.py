@@ -1,16 +1,16 @@
 """The names that users give to clusters. A cluster without one has the empty text."""
 
-from collections import Counter
-from collections.abc import Mapping
+import itertools
+from collections.abc import Collection, Mapping
 
 import attrs
 import numpy as np
 
-from factormix._input import texts
+from factormix._input import CANNOT_TELL, texts
 from factormix.core import FactormixError
 from factormix.core.partitions import cross_tabulate
 
-from ._clustering import Clustering
+from ._clustering import Clustering, Named
 from ._regroup import merged
 
 
@@ -23,6 +23,10 @@ def _asked_for(clustering: Clustering, names: Mapping[object, object]) -> dict[i
     asked: dict[int, str] = {}
     for cluster, value in names.items():
         k, name = clustering.number_of(cluster), as_name(value)
+        if name == CANNOT_TELL:
+            raise FactormixError(
+                f"As an answer, {name} means that you cannot tell. Use another name."
+            )
         if asked.setdefault(k, name) != name:
             raise FactormixError(
                 f"Cluster {k} is given two names, {asked[k]!r} and {name!r}. Give it one."
@@ -53,33 +57,36 @@ def rename(clustering: Clustering, names: object) -> Clustering:
         return_inverse=True,
     )
     if len(firsts) == clustering.n_clusters:
-        return _with_changes_of(clustering, attrs.evolve(clustering, given_names=own))
+        return _with_changes_of(clustering, attrs.evolve(clustering, given_names=own, source=None))
     joined, numbers = merged(clustering, unions)
     return attrs.evolve(joined, given_names=[own[k] for k in firsts[np.argsort(numbers)]])
 
 
-def told_apart(names: list[str]) -> list[str]:
-    """Where several clusters have one name, they are "T 1", "T 2" and so on."""
-    counts, taken = Counter(names), set(names)
-    distinct = []
-    for name in names:
-        if name and counts[name] > 1:
-            numbered = (f"{name} {i}" for i in range(1, 2 * len(names) + 1))
-            name = next(one for one in numbered if one not in taken)
-            taken.add(name)
-        distinct.append(name)
-    return distinct
+def _parts(name: str, count: int, taken: Collection[str]) -> list[str]:
+    """What the parts of a cluster are called: "T 1", "T 2" and so on."""
+    if count == 1 or not name:
+        return [name] * count
+    offers = (f"{name} {number}" for number in itertools.count(1))
+    return list(itertools.islice((one for one in offers if one not in taken), count))
 
 
 def with_names_of(old: Clustering, new: Clustering) -> Clustering:
-    """A cluster is named after those that are mostly in it, and the one that it is mostly in."""
-    if not any(old.own_names):
+    """A cluster is named after those that are mostly in it, and the one that it is mostly in.
+
+    Those are the ones that the user named, so a name comes back wherever its cluster does.
+    """
+    source = old.source or Named(old.sampled_labels, old.own_names)
+    if not any(source.names):
         return new
-    shared = cross_tabulate(new.labels, old.labels, old.n_clusters)
-    is_source = (2 * shared > shared.sum(axis=0)) | (shared == shared.max(axis=1, keepdims=True))
-    names = []
-    for sources in is_source:
-        held = [old.own_names[k] for k in np.flatnonzero(sources)]
-        unnamed = ["others"] * (any(held) and not all(held))
-        names.append(" + ".join([*filter(None, held), *unnamed]))
-    return attrs.evolve(new, given_names=told_apart(names))
+    shared = cross_tabulate(new.sampled_labels, source.labels, len(source.names))
+    is_in = (2 * shared > shared.sum(axis=0)) | (shared == shared.max(axis=1, keepdims=True))
+    held: list[list[str]] = [[] for _ in is_in]
+    for name, column in zip(source.names, is_in.T, strict=True):
+        homes = np.flatnonzero(column)
+        for k, part in zip(homes, _parts(name, len(homes), source.names), strict=True):
+            held[k].append(part)
+    names = [
+        " + ".join([*filter(None, parts), *["others"] * (any(parts) and not all(parts))])
+        for parts in held
+    ]
+    return attrs.evolve(new, given_names=names, source=source)

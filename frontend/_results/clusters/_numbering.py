@@ -58,8 +58,11 @@ def renumbered_own(chosen: Chosen, numbers: Array) -> Chosen:
     if chosen.are_drawn and run.chains:
         chains = attrs.evolve(run.chains, post=_renumbered_post(run.chains.post, numbers))
         run = attrs.evolve(run, chains=chains)
+    if (lesson := chosen.lesson) and lesson.names:
+        lesson = attrs.evolve(lesson, names=[lesson.names[k] for k in np.argsort(numbers)])
     return attrs.evolve(
         chosen,
+        lesson=lesson,
         run=run,
         probabilities=_reordered(chosen.probabilities, numbers),
         fitted=chosen.fitted and chosen.fitted.renumbered(numbers),

@@ -1,6 +1,7 @@
 """The chooser that goes by a user's answers: the rivals say which rows are alike, the answers say
 what they are, and components then carry those classes as they do any clusters."""
 
+import unicodedata
 import weakref
 from collections.abc import Mapping
 
@@ -8,11 +9,11 @@ import attrs
 import numpy as np
 
 from factormix import _choice
-from factormix._choice import Learner, Resemblance
+from factormix._choice import Learner, Resemblance, some_of_each
 from factormix._components import FittedComponents, Fitter
 from factormix.core import Array, FactormixError
-from factormix.core.engine import listed
-from factormix.core.partitions import spaced
+from factormix.core.engine import listed, warn
+from factormix.core.partitions import cross_tabulate, spaced
 from factormix.plugins.post import numbers_by_size
 
 from ..run._run import Run
@@ -30,6 +31,7 @@ _MOST_ANSWERS = 1500  # That the processes see. Any more shape the components al
 _AXES = 64
 _CANDIDATES, _OF_EACH_LEAF = 1000, 5
 _EVENING = 0.25  # Rivals count more evenly than they do for the tree: their differences help here.
+_ANCHORS, _SURE = 12, 0.8
 _LEAST_EXPLAINED = 0.5
 _OF_ANOTHER_CLASS = 0.6  # How often a row of a cluster that no answer reaches is of no taught one.
 
@@ -51,26 +53,42 @@ def _known(run: Run) -> dict[int, str]:
     return {} if known is None else {int(row): known[row] for row in np.flatnonzero(known != "")}
 
 
+def _renamed(lesson: Lesson, chosen: Chosen, names: list[str]) -> Lesson:
+    """Where each of the clusters that came of it has one of these names now.
+
+    A class whose name was taken away loses its answers.
+    """
+    called = dict(zip(lesson.names, names, strict=True)) | {"": ""}
+    answers = {row: called[name] for row, name in lesson.answers.items()}
+    first_names = [called.get(name, name) for name in lesson.first_names]
+    shared = cross_tabulate(chosen.sampled_labels, lesson.first.argmax(axis=1))
+    for k in (k for k, name in enumerate(lesson.names) if names[k] and not name):
+        first_names[shared[k].argmax()] = names[k]
+    return attrs.evolve(lesson, answers=answers, first_names=first_names)
+
+
 def lesson_so_far(clustering: Clustering) -> Lesson:
-    """If the clusters were named or regrouped since, they are the new start, and the answers follow
-    the names that their rows now have."""
-    chosen, names = clustering.chosen, clustering.own_names
-    lesson = chosen.lesson
-    if lesson and not clustering.cut and list(lesson.names) == names:
-        return lesson
-    earlier = lesson.answers if lesson else _known(chosen.run)
-    answers = {row: old and (names[clustering.labels[row]] or old) for row, old in earlier.items()}
+    """It follows the names that the user has given, and not those that a cut has made of them.
+
+    Parts of a class that were named since are a new start, and take its answers with them.
+    """
+    chosen, lesson = clustering.chosen, clustering.chosen.lesson
+    labels, names = clustering.sampled_labels, clustering.own_names
     first = clustering.probabilities[chosen.run.prepared.rows]
+    if source := clustering.source:
+        labels, names = source.labels, list(source.names)
+        first = np.eye(len(names))[labels]
+    has_values = ~chosen.run.cells.blank
+    shared = cross_tabulate(chosen.sampled_labels, labels, len(names))
+    n_parts = len({*zip(chosen.sampled_labels[has_values], labels[has_values], strict=True)})
+    if lesson and lesson.names and n_parts <= chosen.n_clusters:
+        return _renamed(lesson, chosen, [names[k] for k in shared.argmax(axis=1)])
+    earlier = lesson.answers if lesson else _known(chosen.run)
+    homes = chosen.for_all_rows(labels)
+    answers = {row: old and (names[homes[row]] or old) for row, old in earlier.items()}
     if lesson:
         return attrs.evolve(lesson, answers=answers, first=first, first_names=names)
     return Lesson(answers, first, names, chosen.hierarchy.branches.leaves, chosen.stand_ins)
-
-
-def _some_of_each(groups: Array, most: int, fewest: int) -> Array:
-    """About ``most`` evenly spaced places, and so many of each group if it has them."""
-    members = (np.flatnonzero(groups == group) for group in np.unique(groups))
-    of_each = [places[spaced(len(places), fewest)] for places in members]
-    return np.unique(np.concatenate([spaced(len(groups), most), *of_each]))
 
 
 def _answered(lesson: Lesson) -> tuple[Array, Array]:
@@ -80,18 +98,39 @@ def _answered(lesson: Lesson) -> tuple[Array, Array]:
     return np.array(rows, int), np.array([classes.index(classed[row]) for row in rows], int)
 
 
+def _anchors(lesson: Lesson, places: Array, codes: Array) -> tuple[Array, Array]:
+    """Rows that stand for each named cluster as answers do, so that one slip cannot take it.
+
+    A cluster in which a new class is taught has none, since it is being divided.
+    """
+    labels = lesson.first.argmax(axis=1)
+    is_new_class = ~np.isin(lesson.classes, lesson.first_names)
+    divided = labels[places[is_new_class[codes]]]
+    is_free = np.ones(len(labels), bool)
+    is_free[places] = False
+    rows, classes = [np.empty(0, int)], [np.empty(0, int)]
+    for k, name in enumerate(lesson.first_names):
+        members = np.flatnonzero(is_free & (lesson.first[:, k] >= _SURE))
+        if name and k not in divided:
+            rows.append(members[spaced(len(members), _ANCHORS)])
+            classes.append(np.full(len(rows[-1]), lesson.classes.index(name)))
+    return np.concatenate(rows), np.concatenate(classes)
+
+
 def learner_of(chosen: Chosen, lesson: Lesson) -> Learner:
     rows, codes = _answered(lesson)
     places = lesson.sampled_places(rows)
     used = np.flatnonzero(~chosen.run.cells.blank[places])
     if len(used) > _MOST_ANSWERS:
         sampled = used[chosen.run.prepared.rows[places[used]] == rows[used]]
-        of_each_class = used[_some_of_each(codes[used], 0, _OF_EACH_LEAF)]
+        of_each_class = used[some_of_each(codes[used], 0, _OF_EACH_LEAF)]
         used = np.union1d(sampled[spaced(len(sampled), _MOST_ANSWERS)], of_each_class)
     is_called = np.array(lesson.first_names, object)[:, None] == np.array(lesson.classes, object)
     resemblance = _resemblance(chosen, lesson.leaves)
     prior = lesson.first @ is_called.astype(float)
-    return Learner(resemblance, places[used], codes[used], prior, _choice.TEACHING)
+    anchors, of_anchors = _anchors(lesson, places, codes)
+    places, codes = np.append(places[used], anchors), np.append(codes[used], of_anchors)
+    return Learner(resemblance, places, codes, prior, _choice.TEACHING)
 
 
 def questions(chosen: Chosen, lesson: Lesson, count: int) -> Array:
@@ -107,7 +146,7 @@ def questions(chosen: Chosen, lesson: Lesson, count: int) -> Array:
     if not len(places):
         return places
     leaves = lesson.leaves[places]
-    some = _some_of_each(leaves, max(_CANDIDATES, count), _OF_EACH_LEAF)
+    some = some_of_each(leaves, max(_CANDIDATES, count), _OF_EACH_LEAF)
     of_leaves = np.bincount(leaves, run.counts[places]) / np.maximum(np.bincount(leaves[some]), 1)
     learner = learner_of(chosen, lesson)
     return run.prepared.rows[learner.questions(places[some], of_leaves[leaves[some]], count)]
@@ -132,7 +171,7 @@ def wanted_probabilities(chosen: Chosen, lesson: Lesson) -> Array:
     learner = learner_of(chosen, lesson)
     of_untaught = _OF_ANOTHER_CLASS * lesson.first[:, _untaught(learner, lesson)]
     is_of_a_class = 1 - of_untaught.sum(axis=1, keepdims=True)
-    of_classes = is_of_a_class * learner.probabilities(np.arange(len(lesson.first)))
+    of_classes = is_of_a_class * learner.probabilities(lesson.leaves)
     return np.hstack([of_classes, of_untaught])
 
 
@@ -198,15 +237,30 @@ def taught(chosen: Chosen, lesson: Lesson) -> Clustering:
     return Clustering(attrs.evolve(ordered, lesson=attrs.evolve(lesson, names=names)), None, names)
 
 
+def _letters(name: str) -> str:
+    plain = unicodedata.normalize("NFKD", name.casefold())
+    return "".join(c for c in plain if not (unicodedata.combining(c) or c.isspace()))
+
+
+def _warn_of_near_names(earlier: Lesson, lesson: Lesson) -> None:
+    spellings = {_letters(name): name for name in earlier.classes if name in lesson.classes}
+    for name in sorted({*lesson.classes} - {*earlier.classes}):
+        if (other := spellings.setdefault(_letters(name), name)) != name:
+            warn(
+                f"{name!r} is now a class of its own, beside {other!r}. If they are meant to be "
+                "one, spell them alike and teach again."
+            )
+
+
 def teach(clustering: Clustering, answers: Mapping[int, str]) -> Clustering:
     """With these answers added to the earlier ones. A row that is answered again has the later."""
     chosen = clustering.chosen
     earlier = lesson_so_far(clustering)
     lesson = attrs.evolve(earlier, answers={**earlier.answers, **answers})
-    if lesson.classed or earlier.classed:
+    _warn_of_near_names(earlier, lesson)
+    if lesson.classed or clustering.is_taught:
         return taught(chosen, lesson)
-    unchanged = attrs.evolve(lesson, names=clustering.own_names)
-    return attrs.evolve(clustering, chosen=attrs.evolve(chosen, lesson=unchanged))
+    return attrs.evolve(clustering, chosen=attrs.evolve(chosen, lesson=lesson))
 
 
 def from_known(clustering: Clustering) -> Clustering:
@@ -218,7 +272,7 @@ def from_known(clustering: Clustering) -> Clustering:
 def progress(clustering: Clustering) -> dict[str, float] | None:
     """Of the rows that were not answered, an untaught one is not expected to be right."""
     lesson = clustering.chosen.lesson
-    if not (lesson and lesson.classed):
+    if not (lesson and clustering.is_taught):
         return None
     is_classed = np.array([bool(name) for name in clustering.own_names])[clustering.labels]
     chances = np.delete(clustering.probabilities.max(axis=1) * is_classed, list(lesson.classed))

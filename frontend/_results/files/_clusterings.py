@@ -14,7 +14,7 @@ from factormix.core.consensus import Branches
 from factormix.core.engine import EFFECTS, pack_snapshots, prefixed, section, unpack_snapshots
 
 from ..clusters._chosen import Chosen, Counts
-from ..clusters._clustering import Change, Clustering, Cut
+from ..clusters._clustering import Change, Clustering, Cut, Named
 from ..clusters._hierarchy import Hierarchy
 from ..clusters._lesson import Lesson
 from ..run._run import Run
@@ -94,6 +94,8 @@ def arrays_of(clustering: Clustering) -> dict[str, Array]:
         arrays |= {"votes.weights": chosen.votes.weights, "votes.records": chosen.votes.records}
     if chosen.grown or (cut and cut.groups is not None):
         arrays |= prefixed(_tree_arrays(chosen.hierarchy), "tree.")
+    if clustering.source:
+        arrays["source"] = clustering.source.labels
     if chosen.lesson:
         arrays |= {"lesson.first": chosen.lesson.first, "lesson.leaves": chosen.lesson.leaves}
     if chosen.lesson and chosen.lesson.stand_ins is not None:
@@ -135,6 +137,7 @@ def document_of(clustering: Clustering) -> dict[str, Any]:
         "lesson": _lesson_document(clustering.chosen.lesson),
         "is_merged": clustering.is_merged,
         "names": list(clustering.given_names),
+        "source": list(clustering.source.names) if clustering.source else [],
         "changes": [attrs.asdict(change) for change in clustering.changes],
     }
 
@@ -164,4 +167,5 @@ def stored(run: Run, arrays: Mapping[str, Array], document: Mapping[str, Any]) -
     )
     changes = [Change(**change) for change in document.get("changes", ())]
     cut = _cut(section(arrays, "cut."), document.get("is_merged", False))
-    return Clustering(chosen, cut, document.get("names", ()), changes)
+    source = Named(arrays["source"], document["source"]) if "source" in arrays else None
+    return Clustering(chosen, cut, document.get("names", ()), changes, source)

@@ -81,12 +81,14 @@ class ClusterTable {
   }
 
   // A cluster that is renamed into a merge remembers its name, for the merge to be undone.
+  // Any other takes with it the answers that were given under its old name.
   rememberName(k, former) {
     const { state } = this;
     const name = state.name(k);
     const [member, ...others] = state.clusters[k].members;
     const joins = state.clusters.some((_, other) => other !== k && state.name(other) === name);
     if (name && joins && !others.length) state.work.rename(state.place, member, name, former);
+    else if (name && former && !state.work.namesAt(state.place).includes(former)) state.work.follow(former, name);
   }
 
   nameCell(k) {
@@ -108,6 +110,7 @@ class ClusterTable {
       if (isStale) return;
       this.rememberName(k, former);
       former = state.name(k);
+      this.on.typed();
       setTimeout(() => this.settle()); // By then the focus has moved on.
     };
     const cell = element("td", { className: "name" }, dot(colour), String(k), input, " ", printed);

@@ -21,7 +21,7 @@ function downloadEdits({ data, place, level, work }, ids) {
     fit: data.fingerprint,
     level: place === data.own ? null : level.clusters.length,
     names: { ...work.namesAt(place) },
-    answers: Object.fromEntries([...work.answers].map(([row, name]) => [ids[row], name])),
+    answers: Object.fromEntries([...work.answers].map(([row, name]) => [ids[row], work.classAt(place, name)])),
   };
   download("edits.json", "application/json", JSON.stringify(edits, null, 2), "\n");
 }

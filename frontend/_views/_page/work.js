@@ -87,6 +87,17 @@ class Work {
     else this.answers.delete(row);
   }
 
+  follow(former, name) {
+    for (const [row, answer] of this.answers) if (answer === former) this.answers.set(row, name);
+  }
+
+  // An answer that names a cluster which has since been merged goes with it.
+  classAt(place, answer) {
+    if (this.namesAt(place).includes(answer)) return answer;
+    const entries = this.keys[place].map((key) => this.names.get(key));
+    return entries.find((entry) => entry?.former === answer)?.name || answer;
+  }
+
   get classes() {
     const names = [...this.names.values()].map(({ name }) => name);
     return [...new Set([...names, ...this.answers.values()])].filter((name) => name && name !== CANNOT_TELL).sort(inOrder);

@@ -84,7 +84,8 @@ def test_a_taught_fit_is_handed_over_without_its_rows(cli, stored, csv, blobs):
     assert cli("teach", "result", *answers)[0] == 0
     assert cli("save", "result/taught", "--no-rows", "--out", "model.nc")[0] == 0
     assert cli("predict", "model.nc", csv)[1] == cli("predict", "result/taught", csv)[1]
-    model = fm.load("model.nc").rename({"x": "w"})
+    assert cli("rename", "model.nc", "x=w", "--out", "renamed.nc")[0] == 0
+    model = fm.load("renamed.nc")
     assert model.frame("means").index.tolist() == model.names == ["w", "y", "z"]
     assert {*model.profiles()["class"]} == {"w", "y", "z"}
     assert cli("save", "result", "--no-rows", "--out", "result/fit.nc", "--overwrite")[0] == 2

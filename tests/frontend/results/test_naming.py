@@ -36,16 +36,18 @@ def test_clusters_of_one_name_become_one(default_fit, blobs, tmp_path):
     assert sorted(merged.split("B").names) == ["A", "B 1", "B 2"]
 
 
-def test_names_follow_their_rows_to_other_levels(default_fit):
+def test_names_follow_their_rows_to_other_levels(default_fit, tmp_path):
     named = default_fit.rename(["A", "B", "C"])
     assert sorted(named.split("A").names) == ["A 1", "A 2", "B", "C"]
     assert named.cut(1).names == ["A + B + C"]
     assert default_fit.rename({0: "A"}).cut(1).names == ["A + others"]
-    assert named.cut(3).names == named.names
+    named.cut(2).save(tmp_path / "fit.nc")
+    assert fm.load(tmp_path / "fit.nc").cut(3).names == named.names
+    assert sorted(named.rename({"A": "C"}).cut(3).names) == ["B", "C 1", "C 2"]
 
 
 def test_a_name_that_is_a_number_belongs_to_one_cluster(default_fit):
-    assert default_fit.rename({0: "1"}).names == ["1", "new 1", "2"]
+    assert default_fit.rename({0: "1"}).names == ["1", "cluster 1", "2"]
 
 
 @pytest.mark.parametrize(
@@ -54,6 +56,7 @@ def test_a_name_that_is_a_number_belongs_to_one_cluster(default_fit):
         ({3: "x"}, "numbered 0 to 2"),
         ({"T": "x"}, "Unknown cluster 'T'"),
         ({0: "x", "0": "y"}, "two names"),
+        ({0: "?"}, "cannot tell"),
         (["a", "b"], "one for each of the 3"),
     ],
 )

@@ -63,7 +63,7 @@ def test_teaching_adds_up_and_the_later_answer_stands(default_fit, tmp_path):
     in_turn = fm.load(tmp_path / "fit.nc").teach({b: "y"}).teach({a: "x"})
     assert in_turn.names == at_once.names == ["x", "y", "z"]
     np.testing.assert_allclose(in_turn.probabilities, at_once.probabilities)
-    assert at_once.teach(dict.fromkeys([a, b, c], "?")).teaching is None
+    assert at_once.teach(dict.fromkeys([a, b, c], "?")).teaching["untaught_rows"] == 100
 
 
 def test_a_row_that_cannot_be_told_is_not_asked_again(default_fit):
@@ -81,6 +81,48 @@ def test_names_and_answers_build_on_each_other(default_fit):
     again = named.rename({"z": "y", "x": "w"}).teach({a: "w", b: "y"})
     assert names_of(again).tolist() == np.array(["w", "y", "y"])[default_fit.labels].tolist()
     assert again.teaching["answers"] == 3
+
+
+def test_an_answer_that_agrees_changes_no_estimate(default_fit):
+    named = default_fit.rename([*"xyz"])
+    taught = named.teach({first_of(named, 0)[0]: "x"})
+    np.testing.assert_allclose(taught.weights, named.weights, atol=0.005)
+    np.testing.assert_allclose(taught.interval("weights"), named.interval("weights"), atol=0.03)
+
+
+def test_one_slip_does_not_take_a_named_cluster(default_fit):
+    named = default_fit.rename([*"xyz"])
+    for row in named.ask(3):
+        slipped = named.teach({row: "xyz"[named.labels[named.ids == row][0] - 1]})
+        assert np.sum(names_of(slipped) != names_of(named)) <= 5
+
+
+def test_a_lesson_outlasts_cuts_renaming_and_matching(default_fit):
+    a, b, c = (first_of(default_fit, k, 2) for k in range(3))
+    taught = default_fit.teach({a[0]: "x", b[0]: "y", c[0]: "z"})
+    expected = taught.teach({c[1]: "z"})
+    round_trip = taught.rename({"x": "w"}).rename({"w": "x"})
+    for other in (taught.cut(2), round_trip, taught.match(default_fit)):
+        again = other.teach({c[1]: "z"})
+        assert again.names == expected.names
+        np.testing.assert_allclose(again.probabilities, expected.probabilities)
+    assert "y" not in taught.rename({"y": ""}).teach({c[1]: "z"}).names
+    with pytest.warns(fm.FactormixWarning, match="'x' is now 'A'"):
+        taught.match(default_fit.rename([*"ABC"]))
+
+
+def test_a_class_that_is_nearly_spelt_like_another_is_warned_of(default_fit):
+    with pytest.warns(fm.FactormixWarning, match="'retraites' is now a class of its own"):
+        default_fit.rename({0: "Retraités"}).teach({"row1": "retraites"})
+
+
+@pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
+def test_copies_of_a_row_take_its_answer_and_other_namesakes_are_refused(blobs, quick):
+    frame = blobs[0].iloc[[*range(100), 7]].rename(index={"row1": "row0"}).reset_index()
+    fit = quick(frame, id="index", set={"shrinkage.factors": 1})
+    assert names_of(fit.teach({"row7": "x"}))[[7, 100]].tolist() == ["x", "x"]
+    with pytest.raises(fm.FactormixError, match="2 rows are named 'row0'"):
+        fit.teach({"row0": "x"})
 
 
 def test_known_classes_are_taught_to_the_default(default_fit, blobs):

@@ -207,3 +207,20 @@ def test_an_asked_row_is_always_drawn(browser, quick, blobs, tmp_path, monkeypat
         question.get_by_title("Show it in the plots").click()
         assert page.inner_text("#found b") == row
         assert page.evaluate(DRAWN, "map")["ring"]
+
+
+@pytest.mark.slow
+def test_answers_follow_a_cluster_that_is_renamed_or_merged(browser, hostile):
+    fit, path = hostile
+    first, second = fit.ask(2)
+    with opened(browser, path) as page:
+        for k, words in enumerate("abc"):
+            name(page, k, words)
+        page.get_by_text("Teach it your classes").click()
+        page.get_by_label(f"Class of {first}", exact=True).fill("a")
+        page.get_by_label(f"Class of {second}", exact=True).fill("b")
+        name(page, 0, "z")
+        expect(page.get_by_label(f"Class of {first}", exact=True)).to_have_value("z")
+        merge(page, 1, 2)
+        edits = json.loads(fetched(page, "Download my edits"))
+    assert edits["answers"] == {first: "z", second: "b + c"}
