@@ -99,6 +99,11 @@ class Profile:
         return _ratio(self.sums, self.seen)
 
     @functools.cached_property
+    def at_typical_depth(self) -> Array:
+        """(K, lines): the `values` of counts, were every cluster's rows of the typical total."""
+        return self.values / self.depths[:, None]
+
+    @functools.cached_property
     def overall(self) -> Array:
         """(lines,): among all rows."""
         return _ratio(self.sums.sum(axis=0), self.seen.sum(axis=0))

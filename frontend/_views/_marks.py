@@ -16,12 +16,14 @@ from factormix.core.engine import listed, printable
 from ._numbers import decimals_for, number, share
 
 _MOST_MARKS, _CANDIDATES = 3, 60
-_FAINTEST = np.log1p(0.4)  # The strength of a difference of 0.4 spreads from every other cluster.
+# The strength of 0.4 spreads from every other cluster, or of a count that is 1.4 times theirs.
+_FAINTEST = np.log1p(0.4)
 _LOWERED = 0.7  # What a lower mean counts for beside a higher, which is easier to read.
 _BETWEEN = 0.6  # And what a middling one does.
 _LEAD = 0.3  # Over the next cluster, in spreads, to be called the highest.
 _MIDDLING = 0.35  # So near to the overall mean, in standard deviations of all rows.
 _LEAST_VARIANCE = 0.02  # Of a share, or one answer in a thousand would be a strong mark.
+_PSEUDOCOUNT = 0.1  # Added to a mean count, or a few stray ones would be a large ratio.
 _MOST_PATTERNS, _PATTERN_COLUMNS = 3, 4
 _FAINTEST_LOADING, _FAINTEST_PATTERN = 0.3, 0.03
 
@@ -57,6 +59,22 @@ def _standing(values: Array, k: int, overall: float, within: float, total: float
     if abs(values[k] - overall) < _MIDDLING * total:
         return "middling"
     return "high" if values[k] > overall else "low"
+
+
+def specificities(profile: Profile, counts: Array, k: int, others: list[int]) -> Array:
+    """Of the counts at these lines: the log of cluster k's mean over another's, averaged over them.
+
+    Means are at the typical depth, or large cells would have every gene. Averaging the logs keeps
+    a gene that a related cluster shares. One that is below the others taken together has that
+    log ratio instead, so it never counts as raised.
+    """
+    means = profile.at_typical_depth[:, counts] + _PSEUDOCOUNT
+    ratios = np.nan_to_num(means[others] / means[k], nan=1)
+    seen = profile.seen[others][:, counts]
+    weights = seen / np.maximum(seen.sum(axis=0), 1e-300)
+    over_each = -np.sum(weights * np.log(ratios), axis=0)
+    over_all = -np.log1p(np.sum(weights * (ratios - 1), axis=0))
+    return np.where(over_all > 0, over_each, over_all)
 
 
 class Traits:
@@ -102,18 +120,21 @@ class Traits:
     def strengths(self, profile: Profile) -> Array:
         """(K, traits). A share or a count marks a cluster only where it is raised.
 
-        A count must also be raised for the rows' totals, or large cells would have every gene.
+        A count's is its `specificities`, if the figures that its mark would quote show a rise too.
         """
-        strengths = self._strengths(profile)
-        if self._is_count.any():
-            at_typical_depth = attrs.evolve(profile, sums=profile.sums / profile.depths[:, None])
-            both = np.minimum(strengths, self._strengths(at_typical_depth))
-            strengths = np.where(self._is_count, both, strengths)
+        strengths = np.zeros((len(profile.sizes), len(self.columns)))
+        strengths[:, ~self._is_count] = self._by_spreads(profile, ~self._is_count)
+        counts = self._firsts[self._is_count]
+        is_raised = (profile.values > profile.elsewhere)[:, counts]
+        clusters = np.arange(len(strengths))
+        for k in clusters.tolist():
+            specific = specificities(profile, counts, k, np.delete(clusters, k).tolist())
+            strengths[k, self._is_count] = np.where(is_raised[k], specific, 0)
         return np.where(profile.seen[:, self._firsts] > 0, strengths, 0)
 
-    def _strengths(self, profile: Profile) -> Array:
-        standard = self.standardised(profile)
-        lowered = np.where(self._is_share | self._is_count, -1, _LOWERED).astype(np.float32)
+    def _by_spreads(self, profile: Profile, among: Array) -> Array:
+        standard = self.standardised(profile)[:, among]
+        lowered = np.where(self._is_share[among], -1, _LOWERED).astype(np.float32)
         strengths = np.zeros(standard.shape)
         for k, others in enumerate(_others(profile.weights)):
             gaps = standard[k] - standard

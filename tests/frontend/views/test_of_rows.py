@@ -10,6 +10,7 @@ import factormix as fm
 from factormix._input import _blocks
 from factormix._input.readers import _parquet
 from factormix._results import Lines, Profiler, Workings
+from factormix._views import markers
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
@@ -93,6 +94,24 @@ def test_markers_keep_their_estimates_and_gain_the_rows_figure(fit, people):
     ages = table.query("column == 'age'")
     np.testing.assert_array_equal(ages["mean"], fit.means[:, 1])
     assert fit.distinguishing(1).of_rows["age"] == ages.of_rows.iloc[1]
+
+
+def test_markers_say_whether_the_rows_figure_is_a_mean_or_a_share(fit):
+    table = fit.markers(None)
+    assert table.of_rows_is.tolist() == ["share" if answer else "mean" for answer in table.answer]
+    assert set(table.of_rows_is) == {"mean", "share"}
+    for k, own in table.groupby("cluster"):
+        expected = fit.distinguishing(k, None)
+        assert own.column.tolist() == expected.index.tolist()
+        for name in ("effect", "share", "others_share", "of_rows"):
+            np.testing.assert_allclose(own[name], expected[name])
+
+
+def test_answers_are_typical_against_the_chosen_cluster(fit):
+    line = pd.DataFrame(markers(fit, cluster=0, against=1, columns="region")).iloc[0]
+    shares = fit.shares("region")
+    assert line.answer == (shares.loc[0] - shares.loc[1]).idxmax()
+    assert line.others_share == pytest.approx(shares.loc[1, line.answer])
 
 
 def test_the_summary_quotes_the_rows(fit, people):
