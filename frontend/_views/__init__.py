@@ -3,6 +3,7 @@
 from . import _beside as beside
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
+from ._marker_section import sections as marker_sections
 from ._markers import markers
 from ._page import page
 from ._questions import questions
@@ -18,6 +19,7 @@ __all__ = [
     "assignments",
     "beside",
     "imputed",
+    "marker_sections",
     "markers",
     "model_line",
     "page",

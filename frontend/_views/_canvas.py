@@ -5,12 +5,9 @@ import functools
 import io
 import os
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
-
-from factormix.core import Array
 from factormix.core.engine import printable
 
 
@@ -29,11 +26,12 @@ def _matplotlib() -> Any:
 mpl = _matplotlib()
 
 from matplotlib import font_manager, ft2font  # noqa: E402
+from matplotlib.axes import Axes  # noqa: E402
 from matplotlib.figure import Figure  # noqa: E402
 from matplotlib.text import Text  # noqa: E402
 from matplotlib.ticker import MaxNLocator, PercentFormatter  # noqa: E402
 
-__all__ = ["Figure", "MaxNLocator", "PercentFormatter", "mpl"]
+__all__ = ["Axes", "Figure", "MaxNLocator", "PercentFormatter", "mpl"]
 
 INK, GREY = "#23527c", "#8a8f98"
 
@@ -102,20 +100,6 @@ def plain(name: str, most: int = 28) -> str:
     return (text if len(text) <= most else text[: most - 1] + "\N{HORIZONTAL ELLIPSIS}").replace(
         "$", r"\$"
     )
-
-
-def heatmap(values: Array, rows: Sequence[str], across: str, unit: str, title: str) -> Figure:
-    width = min(11.0, 3.8 + 0.42 * values.shape[1])
-    figure, axes = figure_of(max(width, 6.0), 1.5 + 0.22 * max(len(rows), 4))
-    reach = max(float(np.quantile(np.nan_to_num(np.abs(values)), 0.98)), 1e-9)
-    image = axes.imshow(
-        values, cmap="RdBu_r", vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
-    )
-    axes.set_yticks(range(len(rows)), [plain(name) for name in rows], fontsize=9)
-    axes.xaxis.set_major_locator(MaxNLocator(25, integer=True, min_n_ticks=1))
-    axes.set(xlabel=across, title=title)
-    figure.colorbar(image, label=unit, aspect=25)
-    return lettered(figure)
 
 
 def shown_of(count: int, total: int, what: str) -> str:

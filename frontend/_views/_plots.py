@@ -4,13 +4,16 @@ import numpy as np
 
 from factormix._input import dense
 from factormix._results import commonest_counts, serial
+from factormix.core import FactormixError
 from factormix.core.consensus import Branches
 from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, spaced
 
+from . import _factor_plots
 from ._canvas import (
     GREY,
     INK,
+    Axes,
     Figure,
     MaxNLocator,
     PercentFormatter,
@@ -20,8 +23,10 @@ from ._canvas import (
     shown_of,
 )
 from ._cluster_plots import ClusterPlots
-from ._colours import colours
+from ._drawing import Colours, canvas, palette
 from ._headline import SURE
+from ._panels import colour_bar, colour_map
+from ._picking import Names, column_places
 
 _BINS, _MOST_SIMILAR = 30, 400
 _FAINTEST_BAR = 0.01  # Of the tallest.
@@ -30,56 +35,70 @@ _CHANCE_NAMES = {"splits": "probability", "refits": "share of refits"}
 
 @serial
 class Plots(ClusterPlots):
-    """Reached as ``fit.plot``. A plot that shows only some rows or columns says so."""
+    """Reached as ``fit.plot``. A plot that shows only some rows or columns says so.
 
-    def _histogram(self) -> Figure:
+    Those that draw on one axes take ``ax``, to be a panel of your own figure. Legends go beside it,
+    so make that figure with ``layout="constrained"``. ``columns`` are names. ``colours`` are the
+    clusters': one for each, or some in a dict by number or name. ``cmap`` names a colour map.
+    """
+
+    def _histogram(self, j: int, colours: Colours, ax: Axes | None) -> Figure:
         fit, workings = self._fit, self._workings
-        values = np.ravel(dense(workings.sample.values))
+        values = np.ravel(dense(workings.sample.values[:, [j]]))
         labels = np.where(np.isnan(values), -1, fit.labels[workings.rows])
         clusters = range(fit.n_clusters)
-        figure, axes = figure_of(7.5, 4)
+        figure, axes = canvas(ax, 7.5, 4)
         axes.hist(
             [values[labels == k] for k in clusters],
             _BINS,
             stacked=True,
-            color=colours(fit.n_clusters),
+            color=palette(fit, colours),
         )
         axes.legend(axes.containers, self._names, title="cluster", frameon=False)
         shown = shown_of(len(values), len(fit.ids), "rows")
-        axes.set(xlabel=plain(fit.columns[0]), ylabel="rows", title=shown)
+        axes.set(xlabel=plain(fit.columns[j]), ylabel="rows", title=shown)
         return lettered(figure)
 
-    def rows(self) -> Figure:
-        """The rows on the `Fit.map`, or in their one or two columns. Hollow ones are in doubt."""
+    def rows(
+        self, *, columns: Names | None = None, colours: Colours = None, ax: Axes | None = None
+    ) -> Figure:
+        """The rows on the `Fit.map`, or in one or two columns. Hollow ones are in doubt."""
         fit, workings = self._fit, self._workings
-        if len(fit.columns) == 1:
-            return self._histogram()
+        places = np.arange(len(fit.columns)) if columns is None else column_places(fit, columns)
+        if columns is not None and len(places) > 2:
+            raise FactormixError("Rows are drawn in one or two columns. For more, use heatmap.")
+        if len(places) == 1:
+            return self._histogram(places[0], colours, ax)
         drawn = workings.embedding.anchors
         rows = workings.rows[drawn]
         labels = fit.labels[rows]
-        figure, axes = figure_of(7.5, 5.2)
-        if len(fit.columns) == 2 and workings.is_plain:
-            points = dense(workings.sample.values[drawn])
-            axes.set(xlabel=plain(fit.columns[0]), ylabel=plain(fit.columns[1]))
+        figure, axes = canvas(ax, 7.5, 5.2)
+        if len(places) == 2 and (workings.is_plain or columns is not None):
+            points = dense(workings.sample.values[drawn][:, places])
+            axes.set(xlabel=plain(fit.columns[places[0]]), ylabel=plain(fit.columns[places[1]]))
         else:
             points = workings.embedding.anchor_map
             axes.set(xticks=[], yticks=[], xlabel="a map on which rows that are alike lie close")
-        palette = np.array(colours(fit.n_clusters))
+        inks = np.array(palette(fit, colours))
         sure = 1 - fit.uncertainty[rows] >= SURE
         size = float(np.clip(9000 / len(rows), 4, 36))
-        axes.scatter(*points[sure].T, s=size, c=palette[labels[sure]], linewidths=0, alpha=0.75)
+        across, up = points.T
+        axes.scatter(across[sure], up[sure], s=size, c=inks[labels[sure]], linewidths=0, alpha=0.75)
         axes.scatter(
-            *points[~sure].T,
+            across[~sure],
+            up[~sure],
             s=size,
             facecolors="none",
-            edgecolors=palette[labels[~sure]],
+            edgecolors=inks[labels[~sure]].tolist(),
             linewidths=0.7,
         )
         seen = ~np.isnan(points).any(axis=1)
         for k in np.unique(labels[seen]):
-            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": palette[k], "alpha": 1}
+            box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": inks[k], "alpha": 1}
+            x, y = np.median(points[seen & (labels == k)], axis=0)
             axes.text(
-                *np.median(points[seen & (labels == k)], axis=0),
+                x,
+                y,
                 self._names[k],
                 ha="center",
                 va="center",
@@ -89,11 +108,11 @@ class Plots(ClusterPlots):
         axes.set_title(shown_of(len(rows), len(fit.ids), "rows"))
         return lettered(figure)
 
-    def n_clusters(self) -> Figure:
+    def n_clusters(self, *, ax: Axes | None = None) -> Figure:
         """The posterior of the number of clusters; if that was not explored, each chain's."""
         if not self._fit.diagnostics["explored"]:
-            return self._chains_counts()
-        figure, axes = figure_of(5, 3)
+            return self._chains_counts(ax)
+        figure, axes = canvas(ax, 5, 3)
         posterior = self._fit.n_clusters_posterior
         least = _FAINTEST_BAR * max(posterior.values())
         posterior = {count: chance for count, chance in posterior.items() if chance >= least}
@@ -107,8 +126,8 @@ class Plots(ClusterPlots):
         axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
         return figure
 
-    def _chains_counts(self) -> Figure:
-        figure, axes = figure_of(5, 3)
+    def _chains_counts(self, ax: Axes | None) -> Figure:
+        figure, axes = canvas(ax, 5, 3)
         run = self._workings.run
         counts, chains = np.unique(commonest_counts(run.draws, run.post), return_counts=True)
         axes.bar(counts, chains, color=INK)
@@ -122,11 +141,75 @@ class Plots(ClusterPlots):
             axis.set_major_locator(MaxNLocator(integer=True))
         return figure
 
-    def n_factors(self) -> Figure:
+    def loadings(
+        self,
+        k: int | str = 0,
+        *,
+        columns: Names | None = None,
+        curves: bool | None = None,
+        factors: int | None = None,
+        level: float = 0.95,
+        colours: Colours = None,
+        cmap: str | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Cluster k's loadings: a matrix of the columns that load most, or for a spectrum, curves.
+
+        The matrix is on the scale of the fit. A spectrum's curves are in the data's own units.
+
+        Parameters
+        ----------
+        curves
+            Whether to draw curves, with credible bands. By default they are drawn if the columns'
+            names are rising or falling numbers, such as wavelengths. Names that may only be a
+            numbering, as t1, t2 and so on are, count if neighbouring columns are much alike.
+        factors
+            How many to draw. By default four curves, or the whole matrix.
+        colours
+            One for each curve.
+        """
+        return _factor_plots.loadings(
+            self._fit,
+            self._workings.clustering.number_of(k),
+            columns=columns,
+            curves=curves,
+            factors=factors,
+            level=level,
+            colours=colours,
+            cmap=cmap,
+            ax=ax,
+        )
+
+    def correlation(
+        self,
+        k: int | str = 0,
+        *,
+        columns: Names | None = None,
+        cmap: str | None = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Cluster k's correlations, by default for the columns that load most. A dot marks one
+        whose 95% interval holds 0."""
+        k = self._workings.clustering.number_of(k)
+        return _factor_plots.correlation(self._fit, k, columns, cmap, ax)
+
+    def scores(
+        self,
+        k: int | str = 0,
+        level: float = 0.95,
+        *,
+        colours: Colours = None,
+        ax: Axes | None = None,
+    ) -> Figure:
+        """Cluster k's rows on its first two factors, with credible intervals."""
+        k = self._workings.clustering.number_of(k)
+        return _factor_plots.scores(self._fit, k, level, colours, ax)
+
+    def n_factors(self, *, colours: Colours = None, ax: Axes | None = None) -> Figure:
         """The posterior of each cluster's number of factors; a larger dot is likelier."""
         fit = self._fit
-        figure, axes = figure_of(min(10, max(5, 0.25 * fit.n_clusters)), 3)
-        for k, colour in enumerate(colours(fit.n_clusters)):
+        figure, axes = canvas(ax, min(10, max(5, 0.25 * fit.n_clusters)), 3)
+        for k, colour in enumerate(palette(fit, colours)):
             posterior = fit.n_factors_posterior(k)
             axes.scatter(
                 [k] * len(posterior),
@@ -168,24 +251,25 @@ class Plots(ClusterPlots):
         panels[-1].set_xlabel("sweep")
         return figure
 
-    def similarity(self) -> Figure:
+    def similarity(self, *, cmap: str | None = None, ax: Axes | None = None) -> Figure:
         """How likely two rows are to be together, for up to 400 rows in order of cluster."""
         fit = self._fit
         order = np.lexsort((fit.uncertainty, fit.tree.leaves, fit.labels))
         rows = order[spaced(len(order), _MOST_SIMILAR)]
         together = fit.similarity(rows)
-        figure, axes = figure_of(5.8, 4.8)
-        image = axes.imshow(together, cmap="Blues", vmin=0, vmax=1, interpolation="nearest")
+        figure, axes = canvas(ax, 5.8, 4.8)
+        ramp = colour_map(cmap, "Blues")
+        image = axes.imshow(together, cmap=ramp, vmin=0, vmax=1, interpolation="nearest")
         clusters, starts, sizes = np.unique(fit.labels[rows], return_index=True, return_counts=True)
         large = sizes >= len(rows) / 30
         ticks = (starts + sizes / 2 - 0.5)[large], [self._names[k] for k in clusters[large]]
         axes.set_xticks(*ticks, rotation=90 * self._workings.clustering.is_named)
         axes.set_yticks(*ticks)
         axes.set(xlabel="rows, by cluster", title=shown_of(len(rows), len(order), "rows"))
-        figure.colorbar(image, label="chance of being together")
+        colour_bar(image, "chance of being together", is_panel=ax is not None)
         return lettered(figure)
 
-    def tree(self) -> Figure:
+    def tree(self, *, colours: Colours = None, ax: Axes | None = None) -> Figure:
         """The clusters joined up to one, and the next few splits in grey, each with its support."""
         fit, tree = self._fit, self._fit.tree
         clusters = cross_tabulate(tree.leaves, fit.labels).argmax(axis=1)
@@ -195,13 +279,13 @@ class Plots(ClusterPlots):
         order = [0]
         for leaf in range(1, count):
             order.insert(order.index(tree.parents[leaf - 1]) + 1, leaf)
-        figure, axes = figure_of(7.5, 1.2 + 0.26 * count)
+        figure, axes = canvas(ax, 7.5, 1.2 + 0.26 * count)
         ends = dict.fromkeys(order, count + 0.3)
         heights = {leaf: float(order.index(leaf)) for leaf in order}
-        palette = colours(fit.n_clusters)
+        inks = palette(fit, colours)
         sizes = np.bincount(Branches(tree.leaves, np.append(0, tree.parents)).cut(count))
         for leaf in order:
-            axes.scatter(count + 0.3, heights[leaf], color=palette[clusters[leaf]], zorder=3)
+            axes.scatter(count + 0.3, heights[leaf], color=inks[clusters[leaf]], zorder=3)
         for leaf in range(count - 1, 0, -1):
             stay = tree.parents[leaf - 1]
             at = leaf + 0.5
@@ -237,11 +321,11 @@ class Plots(ClusterPlots):
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         return lettered(figure)
 
-    def uncertainty(self) -> Figure:
+    def uncertainty(self, *, ax: Axes | None = None) -> Figure:
         """Each row's chance of being in the wrong cluster, from the surest row on."""
         ranked = np.sort(self._fit.uncertainty)
         shown = spaced(len(ranked), 2000)
-        figure, axes = figure_of(5, 3)
+        figure, axes = canvas(ax, 5, 3)
         axes.fill_between(shown + 1, ranked[shown], color=INK, step="mid")
         axes.set(
             xlabel="rows, surest first",

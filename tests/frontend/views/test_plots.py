@@ -20,6 +20,8 @@ PLOTS = [
     "means",
     "uncertainty",
     "predictive",
+    "dots",
+    "heatmap",
 ]
 
 
