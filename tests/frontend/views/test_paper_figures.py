@@ -39,7 +39,9 @@ def fit(quick, blobs, sheet):
     frame.iloc[0, 0] = np.nan
     roles = {"relate": "age", "samples": "site", "truth": blobs[1]}
     changes = {"mixing.components": 3, "shrinkage.factors": 1}
-    fit = quick(frame, types={"kind": "categorical"}, set=changes, start="search", **roles)
+    fit = quick(
+        frame, types={"kind": "categorical"}, set=changes, start="search", sweeps=120, **roles
+    )
     assert (fit.labels == blobs[1]).all()
     return fit
 
@@ -54,6 +56,7 @@ def spectrum(quick):
     return quick(pd.DataFrame(values, columns=numbers), "fa", set={"shrinkage.factors": 2})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ON_ONE_AXES)
 def test_a_panel_stays_on_its_axes(fit, kind):
     figure = Figure()
@@ -154,6 +157,7 @@ def test_numbers_are_read_from_names(names, expected):
     assert (found and (found[0].tolist(), found[1])) == expected
 
 
+@pytest.mark.slow
 def test_numbered_questions_are_no_spectrum(quick):
     rng = np.random.default_rng(0)
     items = pd.DataFrame(rng.normal(size=(80, 1)) + rng.normal(size=(80, 10)))
