@@ -72,7 +72,7 @@ class Evidence:
         For each draw: ``log_likelihood``, of the records on the sampler's scale, ``n_parameters``
         and ``n_clusters``.
     n_rows
-        The rows that were sampled.
+        The rows that were sampled, less those with no values.
     central_log_likelihood
         Of the rows' posterior predictive densities, which no relabelling or rotation changes.
     rows

@@ -331,6 +331,7 @@ class Model:
 
     def count_parameters(self, state: State) -> float:
         count = self.placement.count_parameters(state, self.partners)
+        count -= self.placement.count_surplus(state, self.partners)
         return count + self.membership.count_parameters(state) if self.membership else count
 
     def log_mixing(self, state: State) -> float:

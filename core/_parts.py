@@ -333,6 +333,13 @@ class Placement(BasePart):
     def count_parameters(self, state: State, partners: Partners) -> float:
         """The number of free parameters at this state, for information criteria."""
 
+    def count_surplus(self, state: State, partners: Partners) -> float:
+        """How many of those no data could tell, since the covariances have fewer entries.
+
+        Criteria leave them out. A search among pilot runs still charges for them.
+        """
+        return 0
+
     def complexity(self, state: State, partners: Partners) -> float:
         """How far the data have moved the parameters from their prior, given labels and precisions.
 

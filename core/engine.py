@@ -7,6 +7,7 @@ from ._blas import one_blas_thread
 from ._board import CLUSTERS, COMPILING, DONE, STOP, Board, note_compiling, open_board
 from ._chain import Chain, Schedule, swap_rungs
 from ._compile import compile_ahead
+from ._counting import count_loadings, surplus_parameters
 from ._density import log_priors
 from ._draws import BACKGROUND, flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
 from ._effects import EFFECTS, OFFSETS
@@ -46,6 +47,7 @@ __all__ = [
     "can_fork",
     "combine",
     "compile_ahead",
+    "count_loadings",
     "flat_fields",
     "forked",
     "generator",
@@ -71,6 +73,7 @@ __all__ = [
     "run_each",
     "searches",
     "section",
+    "surplus_parameters",
     "swap_rungs",
     "track_stale",
     "turns",

@@ -238,6 +238,13 @@ class Lamb(FactorPlacement):
         clusters = state.n_clusters[0] * q * (q + 3) / 2
         return self._count_shared(state, partners) + q * (p - q) + clusters
 
+    def count_surplus(self, state: State, partners: Partners) -> float:
+        """Beyond those of as many clusters with any means and covariances."""
+        p = partners.context.n_columns
+        each = 1 + p + p * (p + 1) / 2
+        most = state.n_clusters[0] * each - 1 + self._learns_degrees
+        return max(self.count_parameters(state, partners) - most, 0)
+
     def complexity(self, state: State, partners: Partners) -> float:
         q, noise = state.n_factors[0], state.noise_precision[0]
         loadings, scores = state.loadings[0, :q], state.scores[:, :q]

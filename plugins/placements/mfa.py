@@ -25,6 +25,7 @@ from factormix.core import (
     count_lanes,
     option,
 )
+from factormix.core.engine import count_loadings, surplus_parameters
 from factormix.core.labels import VARIABLES, closing_step, occupied_weights, offer_steps
 from factormix.core.partitions import group_sums
 from factormix.core.spectrum import principal_axes
@@ -226,9 +227,12 @@ class MixtureOfFactorAnalysers(FactorPlacement):
 
     def count_parameters(self, state: State, partners: Partners) -> float:
         p = partners.context.n_columns
-        ranks = [min(q, p) for q in self._active(state).tolist()]
-        loadings = sum(p * q - q * (q - 1) / 2 for q in ranks)
+        loadings = sum(count_loadings(p, q) for q in self._active(state).tolist())
         return self._count_shared(state, partners) + p * state.arrays["n_clusters"][0] + loadings
+
+    def count_surplus(self, state: State, partners: Partners) -> float:
+        scale_free = partners.context.problem.scale_free
+        return surplus_parameters(partners.constraint, self._active(state).tolist(), scale_free)
 
     def complexity(self, state: State, partners: Partners) -> float:
         count, constraint = state.n_clusters[0], partners.constraint

@@ -29,6 +29,11 @@ def _unidentified(snapshot: Snapshot, scale_free: Array) -> int:
     return len(np.setdiff1d(snapshot.noise[:, scale_free], snapshot.noise[:, ~scale_free]))
 
 
+def _n_with_values(run: Run) -> int:
+    """The n of every criterion. A row with no values adds nothing to the likelihood."""
+    return int(np.count_nonzero(~run.cells.blank))
+
+
 def _evidence(rows: Pointwise) -> Evidence:
     """Where cells are latent, the trace is of the working cells, so the records' is worked out."""
     run = rows.run
@@ -47,7 +52,8 @@ def _evidence(rows: Pointwise) -> Evidence:
         trace["n_parameters"] -= [_unidentified(snapshot, scale_free) for snapshot in snapshots]
     trace["n_parameters"] = trace["n_parameters"] + run.effects[0].size
     gain = np.mean(predictive(fits) - fits.mean(axis=0))
-    return Evidence(trace, n, float(trace["log_likelihood"].mean() + n * gain), rows)
+    central = float(trace["log_likelihood"].mean() + n * gain)
+    return Evidence(trace, _n_with_values(run), central, rows)
 
 
 def is_by_rows(name: str) -> bool:
@@ -65,7 +71,7 @@ def values(rows: Pointwise, *, by_rows: bool) -> dict[str, float]:
     names = [name for name in known if is_by_rows(name) == by_rows]
     if run.is_maximum:
         trace = run.draws.trace
-        penalty = trace["n_parameters"][0] * math.log(len(run.prepared.rows))
+        penalty = trace["n_parameters"][0] * math.log(_n_with_values(run))
         bic = float(2 * trace["log_likelihood"][0] - penalty)
         return {name: bic if name == "bic" else math.nan for name in names}
     evidence = _evidence(rows)
