@@ -41,7 +41,10 @@ _OTHER_NAMES = {
 # Those whose values are not ours either.
 _OTHER_WAYS = {
     "scale standardize standardise normalize": "Columns are scaled; see the setting `scaling`.",
-    "covariance_type modelnames": "What clusters share is the setting `constraint`, such as CCU.",
+    "covariance_type modelnames modelname variances covariances": (
+        "What clusters share is the setting `constraint`, which also takes mclust's EEI, VVI, EEE "
+        "and VVV."
+    ),
 }
 _MEANINGS = {name: ours for ours, names in _OTHER_NAMES.items() for name in names.split()}
 _FIELDS = tuple(attrs.fields_dict(ModelSpec))
@@ -70,12 +73,16 @@ def _in_python(value: object) -> str:
 
 @attrs.frozen
 class Call:
-    """`fit` or `select`, in Python or as a command, with the names of its own ``options``."""
+    """`fit` or `select`, in Python or as a command, with the names of its own ``options``.
+
+    Advice puts settings in the argument ``changes_in``, which for `select` is usually the grid.
+    """
 
     model: ModelLike | None
     options: Collection[str]
     selects: bool = False
     is_command: bool = False
+    changes_in: str = attrs.Factory(lambda self: "grid" if self.selects else "set", takes_self=True)
 
     def check(self, keywords: Mapping[str, object], changes: Changes | None) -> None:
         """Refuse a keyword or flag, or a key of ``set`` or of a grid, that is not ours."""
@@ -86,7 +93,7 @@ class Call:
             if name not in valid and value is not None:
                 raise self._refusal("option", name, value, valid)
         if not isinstance(changes := changes or {}, Mapping):
-            example = self._as_changes({_CLUSTERS: range(1, 5) if self.selects else 3})
+            example = self._as_changes({_CLUSTERS: range(1, 5) if self.changes_in == "grid" else 3})
             raise FactormixError(f"Give a dict of settings, as in `{example}`, not {changes!r}.")
         for key, value in changes.items():
             if str(key).partition(".")[0] not in _FIELDS:
@@ -136,8 +143,6 @@ class Call:
         meant = self._meaning(name)
         if meant:
             return FactormixError(f"Unknown {what} {name!r}. {self._advice(meant, value)}")
-        if name == "set" and isinstance(value, Mapping):  # Of select, in Python.
-            return FactormixError(f"Unknown {what} {name!r}. Use `{self._as_changes(value)}`.")
         return unknown(what, name, valid)
 
     def _advice(self, meant: str, value: object) -> str:
@@ -168,7 +173,7 @@ class Call:
         return f"{name}={_in_python(value)}"
 
     def _as_changes(self, changes: Mapping[str, object]) -> str:
-        field = "grid" if self.selects else "set"
+        field = self.changes_in
         if self.is_command:
             return " ".join(f"--{field} {key}={value}" for key, value in changes.items())
         entries = (f'"{key}": {_in_python(value)}' for key, value in changes.items())

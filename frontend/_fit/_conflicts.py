@@ -59,6 +59,7 @@ _SWITCHES = (
     _Switch("mixing", ("dp", "pyp"), ("decay",), "slice", "exchangeable", "independent"),
     _Switch("mixing", ("pyp",), _DISCOUNT_PRIOR, "discount", _GIVEN, None),
     _Switch("shrinkage", ("gaussian",), ("shape", "rate"), "learn_variances", False, True),
+    _Switch("shrinkage", ("gaussian",), ("factors",), "full", True, None),
     _Switch("shrinkage", ("mgp",), _OVERALL_PRIOR, "cluster_shrinkage", False, True),
     _Switch("shrinkage", ("mgp",), ("small", "redundant"), "adapt", "off", "warm-up"),
     _Switch("shrinkage", ("cusp",), ("adapt_from",), "adapt", "off", "always"),

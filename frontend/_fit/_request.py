@@ -14,6 +14,7 @@ from factormix.core.engine import unknown
 from factormix.registry import ModelSpec, presets
 from factormix.registry.engine import check_spec, parse_toml, registry
 
+from ._mclust import in_our_terms, mclust_name
 from ._sizes import check_factors, check_sizes, sizes_of
 
 ModelLike = str | os.PathLike[str] | ModelSpec
@@ -97,6 +98,10 @@ def unchanged(model: ModelLike | None) -> Request:
         return Request(presets()[str(model)], preset=True)
     if Path(model).suffix or Path(model).is_file():
         return _from_file(model)
+    if name := mclust_name(model):
+        raise FactormixError(
+            f"{name} is a constraint. Use the model lpa, and set constraint={name}."
+        )
     raise unknown("preset", model, ["auto", *presets()])
 
 
@@ -107,7 +112,8 @@ def _check_sizes(asked: Mapping[str, object]) -> None:
 
 def understand(model: ModelLike | None, changes: Mapping[str, Any] | None = None) -> Request:
     """Any mistake that can be seen without the data is raised here."""
-    request = attrs.evolve(unchanged(model), changes=changes or {})
+    request = unchanged(model)
+    request = attrs.evolve(request, changes=in_our_terms(request.spec, changes or {}))
     if request.spec is None:
         _check_sizes(request.changes)
         return request

@@ -64,8 +64,11 @@ class Gaussian(Shrinkage):
     shape: float = option(0.5, "Gamma shape of those precisions", above=0)
     rate: float = option(0.5, "Gamma rate of those precisions", above=0)
     triangular: bool = option(False, "Make the loadings lower-triangular")
+    full: bool | None = option(None, "Use enough factors for any covariance: the columns less one")
 
     def resolve(self, context: Context) -> Self:
+        if self.full:
+            return attrs.evolve(self, factors=context.n_columns - 1, full=None)
         if self.factors is not None:
             return self
         return attrs.evolve(self, factors=context.suggested_factors)

@@ -77,7 +77,7 @@ def test_cores_are_jobs(blobs):
         ("lpa", {"n_clusters": range(1, 3)}, [1, 2]),
         ("mfa", {"grid": {"k": [1, 2]}}, [1, 2]),
         ("imfa", {"n_components": 2}, [2]),
-        ("mfa", {"set": {"mixing.components": 2}}, [2]),
+        ("mfa", {"set": {"k": 2}}, [2]),
     ],
 )
 def test_the_advice_of_select_does_what_was_wanted(blobs, model, near_miss, counts):
