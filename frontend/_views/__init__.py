@@ -1,6 +1,7 @@
 """A fit as people and other libraries see it: tables, the summary, plots and the report."""
 
 from . import _beside as beside
+from . import _classification as classification
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
 from ._marker_section import sections as marker_sections
@@ -18,6 +19,7 @@ __all__ = [
     "RowlessFit",
     "assignments",
     "beside",
+    "classification",
     "imputed",
     "marker_sections",
     "markers",

@@ -61,6 +61,9 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     makers = {
         "labels": lambda: _labels(fit),
         "probabilities": lambda: pd.DataFrame(fit.probabilities, rows, clusters),
+        "average_probabilities": lambda: pd.DataFrame(
+            average_probabilities(fit)[1], clusters.rename("likeliest"), clusters
+        ),
         "scores": lambda: pd.DataFrame(fit.scores, rows).rename_axis(columns="factor"),
         "embedding": lambda: pd.DataFrame(fit.embedding, rows).rename_axis(columns="axis"),
         "map": lambda: pd.DataFrame(fit.map, rows, ["x", "y"]),
@@ -100,6 +103,23 @@ def _labels(fit: Answer) -> "pd.DataFrame":
     import pandas as pd
 
     return pd.DataFrame(assignments(fit, fit.ids, fit.probabilities)).set_index("id")
+
+
+def average_probabilities(fit: Answer) -> tuple[Array, Array]:
+    """The (K,) rows that are likeliest in each cluster, and their (K, K) mean probabilities.
+
+    Rows with no values are left out, and a cluster that has only those gets NaN.
+    """
+    workings = Workings(fit)
+    has_values = np.ones(len(fit.ids))
+    has_values[workings.clustering.chosen.blank] = 0
+    labels = fit.labels
+    sizes = np.bincount(labels, has_values, fit.n_clusters)
+    sums = [
+        np.bincount(labels, has_values * chances, fit.n_clusters)
+        for chances in workings.probabilities.T
+    ]
+    return sizes.astype(int), np.transpose(sums) / np.where(sizes, sizes, np.nan)[:, None]
 
 
 def imputed(fit: Answer) -> Columns:
