@@ -19,14 +19,29 @@ from factormix._input import Table
 from factormix._settings import Settings, whole_number
 from factormix._work import Crew
 from factormix.core import FactormixError, FactormixWarning
+from factormix.core.engine import unknown
 from factormix.registry import ModelSpec
 from factormix.registry.engine import registry
 
-from ._classes import COMPONENTS, select_classes
+from ._classes import COMPONENTS, is_of_maxima, select_classes
 from ._grid import as_list, expand, select_by_draws
+from ._maxima import CRITERIA
 from ._selection import UNRELIABLE, Selection
 
 _OF_CLASSES = ("lca", "lpa")
+
+
+def _check_criterion(name: str, of_classes: bool) -> None:
+    known = registry()
+    if name in known.parts["criterion"] or (of_classes and is_of_maxima(name)):
+        return
+    if is_of_maxima(name):
+        raise FactormixError(
+            f"The criterion {name} is of a maximum of the likelihood, so it is for lca and lpa. "
+            "Other models are judged by their draws: use bic, aic-mcmc or loo."
+        )
+    valid = sorted({*known.parts["criterion"], *CRITERIA * of_classes})
+    raise FactormixError(" ".join([str(unknown("criterion", name, valid)), *known.problems]))
 
 
 @attrs.frozen
@@ -62,7 +77,7 @@ class Question:
             counts = as_list(axes.pop(COMPONENTS, changes.get(COMPONENTS, [])))
             counts = sorted({whole_number(COMPONENTS, count, 1) for count in counts})
             cells = expand(models, axes, changes)
-        registry().find("criterion", criterion)
+        _check_criterion(criterion, of_classes)
         if whole_number("bootstraps", bootstraps, 0) and not of_classes:
             raise FactormixError("The bootstrap test is for lca and lpa. Leave bootstraps out.")
         check_sizes({"bootstraps": bootstraps})
@@ -86,6 +101,7 @@ def select(
     specs: ModelLike | Iterable[ModelLike],
     grid: Mapping[str, Any] | None = None,
     *,
+    set: Mapping[str, Any] | None = None,
     criterion: str = "bic",
     bootstraps: int = 0,
     sweeps: int | None = None,
@@ -110,18 +126,24 @@ def select(
         up, and are judged at their maximum likelihood, which the result has as ``maximum``.
     grid
         Values to try with each, such as ``{"constraint": ["UUU", "CUU"], "shrinkage.factors":
-        range(1, 6)}``.
+        range(1, 6)}``. A constraint can also be mclust's EII, VII, EEI, VVI, EEE or VVV.
+    set
+        Changes to every model, as for `fit`. Where the grid has the same key, its values are used.
     criterion
         ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm``,
         ``aicm``, ``dic``, ``loo``, ``waic`` or a plugin's. Higher is better. ``loo`` and ``waic``
         have standard errors, and also compare models that differ in ``scaling`` or ``reduce``.
+        ``lca`` and ``lpa`` also take ``aic``, ``sabic``, ``caic`` and ``icl``. Their table has
+        those and BIC in capitals, as they are published: there, lower is better.
     bootstraps
         For ``lca`` and ``lpa``: test each number of classes against one fewer, on so many
         simulated tables. 99 is usual.
     """
     specs = as_list(specs)
-    Call(specs[0] if specs else None, keywords_of(select), selects=True).check(reading, grid)
-    question = Question.of(specs, grid, {}, criterion.lower(), bootstraps)
+    call = Call(specs[0] if specs else None, keywords_of(select), selects=True)
+    call.check(reading, grid)
+    attrs.evolve(call, changes_in="set").check({}, set)
+    question = Question.of(specs, grid, set or {}, criterion.lower(), bootstraps)
     asked = Settings.of(
         sweeps=sweeps, burn_in=burn_in, thin=thin, chains=chains, seed=seed, memory=memory
     )

@@ -1,7 +1,7 @@
 """How many latent classes there are, as the social sciences ask it: by maximum likelihood."""
 
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import attrs
@@ -14,25 +14,35 @@ from factormix._views import Fit
 from factormix._work import Work, crew
 from factormix.core.engine import listed
 from factormix.registry import ModelSpec
+from factormix.registry.engine import registry
 
-from ._grid import comparable, select_by_draws
-from ._maxima import Family, Solution, bootstrap_p
-from ._selection import DIFFERENCE_SE, SE, UNRELIABLE, Selection
+from ._grid import blank_notes, check_same_likelihood, select_by_draws
+from ._maxima import CRITERIA, Family, Solution, bootstrap_p
+from ._selection import DIFFERENCE_SE, SE, TRAIT, UNRELIABLE, Selection
 from ._winner import departure, fit_at_maximum
 
 COMPONENTS = "mixing.components"
 _MOST_CLASSES = 12
 _PAST_THE_BEST = 2  # Numbers of classes that are tried after the best so far.
 _SIGNIFICANT = 0.05
-_TRAIT = "1 trait, no classes"
+_AGAINST_COLLAPSE = "Try equal variances; or for columns with few values, use lca."
 
 
-def _one_and_up(family: Family, notes: list[str]) -> list[Solution]:
+def is_of_maxima(criterion: str) -> bool:
+    """Whether it is one of the table's own. A plugin's of the same name is judged by draws."""
+    return criterion == "bic" or criterion in {*CRITERIA} - registry().parts["criterion"].keys()
+
+
+def _best(solutions: Iterable[Solution], criterion: str) -> Solution:
+    """One that has collapsed comes last."""
+    return min(solutions, key=lambda own: (own.maximum.collapsed, own.criteria[criterion]))
+
+
+def _one_and_up(family: Family, criterion: str, notes: list[str]) -> list[Solution]:
     first = max(family.problem.n_classes, 1)
     solutions = [family.at(first)]
-    for count in range(first + 1, min(_MOST_CLASSES, family.problem.n_rows) + 1):
-        best = min(solutions, key=lambda solution: solution.bic)
-        if count > best.count + _PAST_THE_BEST:
+    for count in range(first + 1, min(_MOST_CLASSES, family.n_rows) + 1):
+        if count > _best(solutions, criterion).count + _PAST_THE_BEST:
             return solutions
         solution = family.at(count)
         if solution.parameters > family.prepared.coding.most_parameters:
@@ -40,28 +50,36 @@ def _one_and_up(family: Family, notes: list[str]) -> list[Solution]:
             return solutions
         if solution.maximum.collapsed:
             notes.append(
-                f"With {count} classes, one has no variance in some column, so the likelihood "
-                "means nothing and the search stops. For columns with few values, use lca."
+                f"With {count} classes, one has no variance in some direction, so the likelihood "
+                f"means nothing and the search stops. {_AGAINST_COLLAPSE}"
             )
             return solutions
         solutions.append(solution)
-    if min(solutions, key=lambda solution: solution.bic) is solutions[-1]:
+    last = solutions[-1]
+    if _best(solutions, criterion) is last:
+        cause = (
+            "columns go together within a class: add a factor, with a grid of shrinkage.factors"
+            if last.factors < family.problem.n_columns - 1
+            else "the columns are skewed or have ties, which more classes only imitate"
+        )
         notes.append(
-            f"BIC was still falling at {solutions[-1].count} classes, where the search stops. That "
-            "usually means that columns go together within a class: add a factor, with a grid of "
-            f"shrinkage.factors. For more classes, give a grid of {COMPONENTS}."
+            f"{criterion.upper()} was still falling at {last.count} classes, where the search "
+            f"stops. That usually means that {cause}. For more classes, give a grid of "
+            f"{COMPONENTS}."
         )
     return solutions
 
 
-def _enumerated(family: Family, counts: list[int]) -> tuple[list[Solution], list[str]]:
+def _enumerated(
+    family: Family, counts: list[int], criterion: str
+) -> tuple[list[Solution], list[str]]:
     notes: list[str] = []
-    return [family.at(count) for count in counts] or _one_and_up(family, notes), notes
+    return [family.at(count) for count in counts] or _one_and_up(family, criterion, notes), notes
 
 
 def _trait(family: Family, seed: int) -> Solution:
     """One factor and no classes. Categories are also tried as ordered, and the better is kept."""
-    spec = family.spec.set({"shrinkage.factors": 1})
+    spec = family.spec.set({"shrinkage.factors": 1, "shrinkage.full": None})
     table = attrs.evolve(family.table, known=None)
     solutions = [Family.of(table, spec, seed).at(1)]
     coding = family.prepared.coding
@@ -94,17 +112,20 @@ def _p_values(
 
 
 def _doubts(named: dict[str, Solution]) -> list[str]:
+    proper = {name: solution for name, solution in named.items() if not solution.maximum.collapsed}
     kinds = {
         "There are under two rows for each parameter of {}, which is too few to trust.": [
             name
             for name, solution in named.items()
-            if 2 * solution.parameters > solution.family.problem.n_rows
+            if 2 * solution.parameters > solution.family.n_rows
         ],
+        "A class has too few rows for variances of its own for {}, so that maximum may be a "
+        "spurious one.": [name for name, solution in proper.items() if solution.has_thin_class],
         "Only one start reached the maximum for {}, so there may be a higher one.": [
-            name for name, solution in named.items() if solution.maximum.repeats < 2
+            name for name, solution in proper.items() if solution.maximum.repeats < 2
         ],
-        "A class has no variance in some column for {}, so that likelihood means nothing. For "
-        "columns with few values, use lca.": [
+        "A class has no variance in some direction for {}, so that likelihood means nothing. "
+        + _AGAINST_COLLAPSE: [
             name for name, solution in named.items() if solution.maximum.collapsed
         ],
         "There are more parameters than patterns of answers for {}, so those are not identified.": [
@@ -121,10 +142,9 @@ def _sampled(
 ) -> tuple[str, Fit, dict[str, dict[str, Any]], list[str]]:
     """The winner, its fit, and any criteria that needed every model's draws, with their notes."""
     specs = {name: solution.family.spec_for(solution.count) for name, solution in named.items()}
-    if criterion == "bic":
-        name = min(
-            named, key=lambda candidate: (named[candidate].maximum.collapsed, named[candidate].bic)
-        )
+    if is_of_maxima(criterion):
+        best = _best(named.values(), criterion)
+        name = next(name for name, solution in named.items() if solution is best)
         return name, fit_table(table, Request(specs[name]), asked, Runner()), {}, []
     selection = select_by_draws(table, list(specs.items()), criterion, asked)
     by_model = selection.table.set_index("model")
@@ -144,10 +164,12 @@ def select_classes(
     import pandas as pd
 
     seed = asked.complete(table.values.size).seed
-    families = {label: Family.of(table, spec, seed) for label, spec in comparable(cells)}
+    check_same_likelihood(cells)
+    families = {label: Family.of(table, spec, seed) for label, spec in cells}
     for family in families.values():  # Its refusals should come before any work.
         family.shape(max(counts or [family.problem.n_classes or 1]))
-    tasks = [functools.partial(_enumerated, family, counts) for family in families.values()]
+    guide = criterion if is_of_maxima(criterion) else "bic"
+    tasks = [functools.partial(_enumerated, family, counts, guide) for family in families.values()]
     results = list(crew().run(tasks, Work(runs_plugins=True), "Maximising likelihoods"))
     named: dict[str, Solution] = {}
     p_values: dict[Solution, float] = {}
@@ -158,7 +180,7 @@ def select_classes(
     lines = [
         {
             "model": name,
-            **solution.line(),
+            **solution.line(guide),
             "p_value": p_values.get(solution),
             "error": "",
             **more.get(name, {}),
@@ -166,21 +188,25 @@ def select_classes(
         for name, solution in named.items()
     ]
     lines.sort(key=lambda line: (line["model"] != winner, -line[criterion]))
-    shares = ", ".join(f"{weight:.1%}" for weight in named[winner].maximum.weights)
+    weights = sorted(named[winner].maximum.weights, reverse=True)
+    shares = ", ".join(f"{weight:.1%}" for weight in weights)
     reason = f"Of {len(named)} models, that with {winner} had the best {criterion.upper()}."
     reason = reason if len(named) > 1 else f"Only the model with {winner} was fitted."
     notes = [f"{reason} At its maximum likelihood the shares are {shares}."]
+    notes += blank_notes(named[winner].family.blank)
     departures = departure(named[winner], best)
     notes += departures + of_criterion
     if not any((solution.count, solution.factors) == (1, 1) for solution in named.values()):
         trait = _trait(named[winner].family, seed)
-        lines.append({"model": _TRAIT, **trait.line(), "error": ""})
+        lines.append({"model": TRAIT, **trait.line(guide), "error": ""})
         if trait.bic < named[winner].bic and named[winner].count > 1:
             notes.append(
                 "A single trait has a better BIC still, so the classes may be no more than grades "
                 "of one scale."
             )
-    notes += [note for _, texts in results for note in texts] + _doubts(named)
+    for label, (_, texts) in zip(families, results, strict=True):
+        notes += [f"{label}: {text}" if len(families) > 1 else text for text in texts]
+    notes += _doubts(named)
     notes += [warning for warning in best.warnings if warning in best.notes]
     if table.row_weights is not None:
         notes.append("The likelihoods and shares in this table count every row alike, unweighted.")

@@ -7,14 +7,18 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from factormix._fit import (
     Request,
     Runner,
     check_sizes,
     fit_table,
+    in_our_terms,
+    mclust_name,
     sizes_of,
     switched_on,
+    unchanged,
     understand,
 )
 from factormix._input import Table
@@ -51,6 +55,13 @@ def as_list(values: Any) -> list[Any]:
     return first
 
 
+def _spelt(key: str, value: object) -> str:
+    """One value of a grid, as a label has it."""
+    if key == "constraint" and (name := mclust_name(value)):
+        return name
+    return f"{key.split('.')[-1]}={getattr(value, 'name', value)}"
+
+
 def expand(
     specs: Any, grid: Mapping[str, Any] | None, fixed: Mapping[str, Any] | None = None
 ) -> list[tuple[str, ModelSpec]]:
@@ -60,18 +71,21 @@ def expand(
     _check_count(len(models) * math.prod(map(len, axes.values())))
     cells = []
     for number, model in enumerate(models):
-        spec = model if isinstance(model, ModelSpec) else understand(model).spec
+        spec = unchanged(model).spec
         if spec is None:
             raise FactormixError(
                 "auto makes its own choice. Select among presets or specs instead."
             )
-        name = f"spec {number}" if isinstance(model, ModelSpec) else str(model)
+        name = f"spec {number}"
+        if not isinstance(model, ModelSpec):
+            understand(model)  # A file's mistakes should come before any work.
+            name = str(model)
         for values in itertools.product(*axes.values()):
             changes = dict(zip(axes, values, strict=True))
-            words = [f"{key.split('.')[-1]}={getattr(v, 'name', v)}" for key, v in changes.items()]
+            words = list(itertools.starmap(_spelt, changes.items()))
             label = " ".join([name] * (len(models) > 1 or not words) + words)
-            changes = {**(fixed or {}), **changes}
-            changed = switched_on(spec.set(changes), changes)
+            ours = in_our_terms(spec, {**(fixed or {}), **changes})
+            changed = switched_on(spec.set(ours), ours)
             check_sizes(sizes_of(changed))
             cells.append((label, changed))
     if not cells:
@@ -108,6 +122,7 @@ def _scored(fit: Fit, criterion: str, on_one_scale: bool) -> _Scored:
         rows = workings.pointwise
         row_values = registry().find("criterion", criterion)().row_values(rows)
         figures[criterion] = float(row_values.sum())
+        row_values = row_values[~workings.run.cells.blank]
         figures[SE] = _standard_error(row_values)
         figures[DIFFERENCE_SE] = math.nan  # It waits for the best model.
         figures[UNRELIABLE] = rows.n_unreliable
@@ -155,9 +170,13 @@ def _check_same_records(table: Table, cells: list[tuple[str, ModelSpec]]) -> Non
         _require_alike(cells, ["reduce"], advice)
 
 
-def comparable(
-    cells: list[tuple[str, ModelSpec]], advice: str = "Use one."
-) -> list[tuple[str, ModelSpec]]:
+def check_same_likelihood(cells: list[tuple[str, ModelSpec]]) -> None:
+    """Maxima are in the data's own units, so scalings compare unless they choose components."""
+    is_reduced = any(spec.reduce for _, spec in cells)
+    _require_alike(cells, _OF_THE_RECORDS + _OF_THE_SCALE * is_reduced, "Use one.")
+
+
+def _comparable(cells: list[tuple[str, ModelSpec]]) -> list[tuple[str, ModelSpec]]:
     """Presets that differ only in their own scalings are all given unit scaling."""
     if len({spec.scaling for _, spec in cells}) > 1:
         usual = {
@@ -170,8 +189,19 @@ def comparable(
         ):
             cells = [(label, attrs.evolve(spec, scaling="unit")) for label, spec in cells]
     _require_alike(cells, _OF_THE_RECORDS, "Use one.")
-    _require_alike(cells, _OF_THE_SCALE, advice)
+    _require_alike(cells, _OF_THE_SCALE, "Use one, or the criterion loo.")
     return cells
+
+
+def blank_notes(blank: Array) -> list[str]:
+    """Given whether each of the sampled rows has no values."""
+    count = np.count_nonzero(blank)
+    if not count:
+        return []
+    rows = (
+        "1 row has no values, and is" if count == 1 else f"{count:,} rows have no values, and are"
+    )
+    return [f"{rows} left out of these figures, so n is {len(blank) - count:,}."]
 
 
 def _reliability_notes(lines: list[dict[str, Any]], criterion: str) -> list[str]:
@@ -196,7 +226,7 @@ def select_by_draws(
     if is_by_rows(criterion):
         _check_same_records(table, cells)
     else:
-        cells = comparable(cells, "Use one, or the criterion loo.")
+        cells = _comparable(cells)
     on_one_scale = not _differences(cells, _OF_THE_SCALE)
     score = functools.partial(_scored, criterion=criterion, on_one_scale=on_one_scale)
     settings = asked.over(Settings(chains=2)).complete(table.values.size, (3000, 2))
@@ -230,5 +260,6 @@ def select_by_draws(
     reason = f"Of {len(cells)} models, {cells[first][0]} had the best {criterion.upper()}."
     order = [*frame.columns.drop("error"), "error"]
     notes = _reliability_notes(lines, criterion)
+    notes += blank_notes(Workings(winner.fit).run.cells.blank)
     fit = attrs.evolve(winner.fit, reasons=[reason])
     return Selection(fit, frame[order], criterion, notes=notes)

@@ -18,6 +18,7 @@ from factormix.registry import ModelSpec
 from factormix.registry.engine import assemble
 
 _SHARE_FLOOR = 1e-300
+CRITERIA = ("bic", "aic", "sabic", "caic", "icl")  # Those of `Solution.criteria`.
 
 
 def entropy(probabilities: Array) -> float:
@@ -37,13 +38,19 @@ class Family:
     spec: ModelSpec
     prepared: Prepared
     problem: Problem
+    blank: Array  # (sampled rows,): True for one with no values, which no figure counts.
 
     @classmethod
     def of(cls, table: Table, spec: ModelSpec, seed: int) -> "Family":
         spec = with_predictors(spec, table)
         typed = attrs.evolve(spec, types=types_for(table, spec))
         prepared = prepare(table, typed, seed)
-        return cls(table, spec, prepared, prepared.problem(table))
+        return cls(table, spec, prepared, prepared.problem(table), prepared.sample.blank)
+
+    @property
+    def n_rows(self) -> int:
+        """Those that have values."""
+        return int(np.count_nonzero(~self.blank))
 
     def spec_for(self, count: int) -> ModelSpec:
         return self.spec.set({"mixing.components": count})
@@ -58,14 +65,18 @@ class Family:
         return Shape.of(model)
 
     def at(self, count: int) -> "Solution":
-        return Solution(self, maximise(self.problem, self.shape(count)))
+        maximum = maximise(self.problem, self.shape(count), thorough=True)
+        if self.problem.predictors.size:
+            maximum = attrs.evolve(maximum, weights=maximum.priors[~self.blank].mean(axis=0))
+        return Solution(self, maximum)
 
     def like(self, source: Maximum, rng: np.random.Generator) -> Problem:
         """A table drawn from a fitted model, with this one's gaps."""
         prepared, sample = self.prepared, self.prepared.sample
         working = source.working_cells(rng)
         if prepared.reduction:
-            return Problem(working, predictors=self.problem.predictors)
+            working.flat[self.problem.missing] = 0
+            return Problem(working, self.problem.missing, predictors=self.problem.predictors)
         depths = prepared.coding.depths(sample)
         values = prepared.coding.record(working * prepared.scale + prepared.centre, depths)
         values[np.isnan(sample.values)] = np.nan
@@ -102,23 +113,56 @@ class Solution:
         return self.maximum.log_likelihood + float(np.sum(jacobian))
 
     @property
-    def bic(self) -> float:
-        """As it is published: lower is better."""
-        return self.parameters * math.log(self.family.problem.n_rows) - 2 * self.log_likelihood
+    def has_thin_class(self) -> bool:
+        """Whether one with its own covariance has fewer rows than its share of the parameters."""
+        shape = self.family.shape(self.count)
+        has_own_noise = not (shape.constraint.shared_noise or self.family.problem.scale_free.all())
+        rows = self.family.n_rows * self.maximum.weights.min()
+        return bool(
+            (shape.has_own_loadings or has_own_noise) and rows < self.parameters / self.count
+        )
 
-    def line(self) -> dict[str, Any]:
-        weights = self.maximum.weights
+    @property
+    def probabilities(self) -> Array:
+        """Of the rows that have values."""
+        return self.maximum.probabilities[~self.family.blank]
+
+    @functools.cached_property
+    def criteria(self) -> dict[str, float]:
+        """As they are published: lower is better.
+
+        SABIC is of Sclove (1987), and CAIC of Bozdogan (1987). ICL is of Biernacki, Celeux and
+        Govaert (2000), with each row in its likeliest class, as in mclust.
+        """
+        n = self.family.n_rows
+        deviance = -2 * self.log_likelihood
+        bic = deviance + self.parameters * math.log(n)
+        of_labels = float(np.log(self.probabilities.max(axis=1)).sum())
+        return {
+            "bic": bic,
+            "aic": deviance + 2 * self.parameters,
+            "sabic": deviance + self.parameters * math.log((n + 2) / 24),
+            "caic": bic + self.parameters,
+            "icl": bic - 2 * of_labels,
+        }
+
+    @property
+    def bic(self) -> float:
+        return self.criteria["bic"]
+
+    def line(self, criterion: str) -> dict[str, Any]:
+        """In small letters, BIC and the ``criterion`` are negated, so that higher is better."""
+        weights = np.sort(self.maximum.weights)[::-1]
         line = {
             "clusters": self.count,
             "factors": str(self.factors),
             "log_likelihood": self.log_likelihood,
             "parameters": self.parameters,
-            "BIC": self.bic,
-            "AIC": 2 * self.parameters - 2 * self.log_likelihood,
-            "entropy": entropy(self.maximum.probabilities),
+            **{name.upper(): value for name, value in self.criteria.items()},
+            "entropy": entropy(self.probabilities),
             "smallest_class": weights.min() if self.count > 1 else math.nan,
             "class_shares": " ".join(f"{weight:.3f}" for weight in weights),
-            "bic": -self.bic,
+            **{name: -self.criteria[name] for name in ("bic", criterion)},
         }
         truth = self.family.table.truth
         if truth is not None and np.any(truth != ""):
@@ -131,7 +175,9 @@ class Solution:
 def _gain(family: Family, source: Maximum, seed: list[int]) -> float:
     problem = family.like(source, np.random.default_rng(seed))
     count = len(source.weights)
-    fewer, more = (maximise(problem, family.shape(classes)) for classes in (count, count + 1))
+    fewer, more = (
+        maximise(problem, family.shape(classes), thorough=True) for classes in (count, count + 1)
+    )
     return more.log_likelihood - fewer.log_likelihood
 
 

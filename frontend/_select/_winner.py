@@ -100,9 +100,14 @@ def _partners(ours: Array, theirs: Array) -> Array | None:
     return pairs[1] if differences[pairs].max() <= _SAME_CLASS else None
 
 
+def _with_values(chosen: Chosen) -> Array:
+    """The probabilities of the sampled rows that have values."""
+    return chosen.sampled_probabilities[~chosen.run.cells.blank]
+
+
 def _with_chains(chosen: Chosen, bayesian: Chosen) -> Chosen:
     """With the Bayesian fit's chains, if they are of the same solution."""
-    partners = _partners(chosen.sampled_probabilities, bayesian.sampled_probabilities)
+    partners = _partners(_with_values(chosen), _with_values(bayesian))
     if partners is None or not bayesian.are_drawn:
         return chosen
     lender = bayesian.run
@@ -123,8 +128,8 @@ def _described(probabilities: Array) -> str:
 
 def departure(solution: Solution, best: Fit) -> list[str]:
     """The warning, if the Bayesian fit is another solution than this one."""
-    ours = solution.maximum.probabilities
-    theirs = Workings(best).clustering.chosen.sampled_probabilities
+    ours = solution.probabilities
+    theirs = _with_values(Workings(best).clustering.chosen)
     if _partners(ours, theirs) is not None:
         return []
     return [

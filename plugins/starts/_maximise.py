@@ -4,13 +4,14 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, Constraint, FactormixError, Model, Problem, Snapshot
-from factormix.core.engine import COEFFICIENTS
+from factormix.core.engine import COEFFICIENTS, count_loadings, surplus_parameters
 from factormix.core.partitions import group_sums, kmeans
 from factormix.core.spectrum import embed, principal_axes
 
 from ._likelihood import MOST_INTEGRATED, Classes, InClosedForm, OnGrid, cell_moments, log_totals
 
 _STARTS, _FINALISTS, _ROUNDS = 30, 6, 4
+_REPEATS_AMONG_MANY = 4
 _SHORT, _LONG = 25, 3000  # Iterations.
 _SAME = 0.01  # Two log likelihoods this close are one maximum.
 _REACH = 8.0  # Of a mean or a loading where only their sign is seen: beyond it, chances are 0 or 1.
@@ -25,6 +26,11 @@ class Shape:
     classes: int
     factors: int
     constraint: Constraint
+
+    @property
+    def has_own_loadings(self) -> bool:
+        """Whether there are classes whose loadings differ."""
+        return self.classes > 1 and self.factors > 0 and not self.constraint.shared_loadings
 
     @classmethod
     def of(cls, model: Model) -> "Shape":
@@ -69,7 +75,7 @@ class Maximum:
     ``priors`` and ``probabilities`` are (rows, classes): before a row's cells are seen, and after.
     ``coefficients`` are (classes, 1 + predictors): the priors' log odds, by the predictors' units.
     ``repeats`` is how many starts reached it. ``collapsed`` says that a class's variance fell to
-    nothing, which makes the likelihood as large as one likes.
+    nothing in some direction, which makes the likelihood as large as one likes.
     """
 
     log_likelihood: float
@@ -150,9 +156,10 @@ class _Surface:
         self._spreads = np.maximum(problem.data.std(axis=0), 1e-100)
         self._least_spreads = _LEAST_SPREAD * _without_wild_cells(self._spreads, problem.data)
         self._floors = self._by_group(np.log(self._least_spreads))
-        self.n_parameters = int(
-            self._ends[-1] - terms - matrices * q * (q - 1) // 2 - noises * self._unseen.sum()
-        )
+        of_covariances = matrices * count_loadings(p, q) + noises * np.count_nonzero(~self._unseen)
+        of_covariances -= surplus_parameters(shape.constraint, [q] * matrices, problem.scale_free)
+        self.n_parameters = int(terms * (count - 1) + count * p + of_covariances)
+        self._exact = np.any(low == high, axis=0)
 
     def _by_group(self, values: Array) -> Array:
         return np.where(self._unseen, 0, values @ self._groups / self._groups.sum(axis=0))
@@ -190,8 +197,14 @@ class _Surface:
         parts = of_odds, slopes.means, of_loadings, of_spreads
         return -float(self._shares @ fits), -np.concatenate([part.ravel() for part in parts])
 
-    def climb(self, vector: Array, iterations: int) -> tuple[float, Array]:
+    def climb(
+        self, vector: Array, iterations: int, *, until_singular: bool = False
+    ) -> tuple[float, Array]:
         from scipy.optimize import Bounds, minimize
+
+        def stop_if_singular(reached: Array) -> None:
+            if self.singular(reached):
+                raise StopIteration
 
         reach = np.where(self._problem.scale_free, _REACH, np.inf)
         ceilings = self._by_group(np.log(self._spreads / _LEAST_SPREAD))
@@ -200,7 +213,10 @@ class _Surface:
             self._packed(30, reach, reach, ceilings),
         )
         options = {"maxiter": iterations, "ftol": 1e-11, "gtol": 1e-7}
-        result = minimize(self._loss, vector, jac=True, bounds=bounds, options=options)
+        watch = stop_if_singular if until_singular and self._exact.any() else None
+        result = minimize(
+            self._loss, vector, jac=True, bounds=bounds, options=options, callback=watch
+        )
         return -result.fun * self._problem.n_rows, result.x
 
     def start(self, rng: np.random.Generator, number: int) -> Array:
@@ -225,8 +241,26 @@ class _Surface:
         """Noise may vanish beside a factor (a Heywood case), but a whole variance may not."""
         classes = self._unpacked(vector)[1]
         variances = np.exp(2 * classes.log_spreads) + np.sum(classes.loadings**2, axis=1)
-        exact = np.any(np.equal(*self._problem.limits()), axis=0)
-        return bool(np.any(exact & (variances < (3 * self._least_spreads) ** 2)))
+        return bool(np.any(self._exact & (variances < (3 * self._least_spreads) ** 2)))
+
+    def singular(self, vector: Array) -> bool:
+        """Whether a class has `collapsed` in any direction, be it a column's or not.
+
+        That is whether its covariance, less a negligible one, has a negative eigenvalue. Each
+        column with no noise gives one, unless the factors make up for it (Haynsworth 1968). Some
+        handful of rows always lies near a plane, so a thin class with its own loadings needs more.
+        """
+        log_weights, classes = self._unpacked(vector)
+        sizes = self._problem.n_rows * np.exp(log_weights).mean(axis=0)
+        is_thin = self._shape.has_own_loadings & (sizes < self.n_parameters / len(sizes))
+        negligible = np.outer(np.where(is_thin, 30, 3), self._least_spreads)
+        margins = np.exp(2 * classes.log_spreads) - negligible**2
+        margins = margins[:, self._exact]
+        loadings = classes.loadings[..., self._exact]
+        weighted = loadings / margins[:, None]
+        systems = np.eye(self._shape.factors) + weighted @ loadings.swapaxes(1, 2)
+        made_up = np.count_nonzero(np.linalg.eigvalsh(systems) < 0, axis=1)
+        return bool(np.any(np.count_nonzero(margins < 0, axis=1) > made_up))
 
     def maximum(self, value: float, vector: Array, repeats: int) -> Maximum:
         log_weights, classes = self._unpacked(vector)
@@ -244,25 +278,44 @@ class _Surface:
             priors[self._which][:, order],
             probabilities[self._which][:, order],
             repeats,
-            self.collapsed(vector),
+            self.singular(vector),
         )
 
 
-def maximise(problem: Problem, shape: Shape) -> Maximum:
+def _finals(surface: _Surface, begun: list[Array], thorough: bool) -> list[tuple[float, Array]]:
+    """Long climbs from the first few. If ``thorough``, one that turns singular is replaced."""
+    tops = []
+    n_counted = 0
+    for vector in begun:
+        tops.append(surface.climb(vector, _LONG, until_singular=thorough))
+        n_counted += not (thorough and surface.singular(tops[-1][1]))
+        if n_counted == _FINALISTS:
+            break
+    return tops
+
+
+def maximise(problem: Problem, shape: Shape, *, thorough: bool = False) -> Maximum:
     """Short climbs from many starts, and long ones from the best, until the top is reached twice.
 
-    The starts are always the same, so the result depends on no seed.
+    The starts are always the same, so the result depends on no seed. A chain's start needs no
+    more. A maximum that is reported should be ``thorough``: that looks past the climbs that turn
+    singular, which lead while they last, and for longer where classes have their own loadings.
     """
     surface = _Surface(problem, shape)
     rng = np.random.default_rng(0)
     starts = _STARTS if shape.classes > 1 else 2
+    enough = _REPEATS_AMONG_MANY if thorough and shape.has_own_loadings else 2
+    is_degenerate = surface.singular if thorough else surface.collapsed
+
+    def rank(top: tuple[float, Array]) -> tuple[bool, float]:
+        return is_degenerate(top[1]), -top[0]
+
     tops: list[tuple[float, Array]] = []
     for _ in range(_ROUNDS):
         begun = [surface.climb(surface.start(rng, number), _SHORT) for number in range(starts)]
-        begun.sort(key=lambda top: (surface.collapsed(top[1]), -top[0]))
-        tops += [surface.climb(vector, _LONG) for _, vector in begun[:_FINALISTS]]
-        value, vector = min(tops, key=lambda top: (surface.collapsed(top[1]), -top[0]))
+        tops += _finals(surface, [vector for _, vector in sorted(begun, key=rank)], thorough)
+        value, vector = min(tops, key=rank)
         repeats = sum(abs(value - other) < _SAME for other, _ in tops)
-        if repeats > 1:
+        if repeats >= enough or (thorough and is_degenerate(vector)):
             break
     return surface.maximum(value, vector, repeats)

@@ -42,7 +42,9 @@ def select(data, model, count, grid=None, **options):
 
 
 def entropy(fit):
-    return 1 - entr(fit.probabilities).sum(axis=1).mean() / np.log(fit.n_clusters)
+    """Of the rows that have values."""
+    probabilities = fit.probabilities[~Workings(fit).table.blank]
+    return 1 - entr(probabilities).sum(axis=1).mean() / np.log(fit.n_clusters)
 
 
 ANSWERS, SCORES, AGE = people(200)
