@@ -18,11 +18,13 @@ from factormix._fit import Checkpoints, claim
 from factormix._results import Workings
 from factormix._views import (
     Fit,
+    as_text,
     assignments,
     imputed,
     markers,
     page,
     profiles,
+    sections,
     write_csv,
     write_frame,
 )
@@ -44,6 +46,12 @@ _RESULTS = (
     "log_odds.csv",
     "related.csv",
     "relevance.csv",
+    "contrast.csv",
+    "composition.csv",
+    "composition-samples.csv",
+    "survival.csv",
+    "hazard_ratios.csv",
+    "average_probabilities.csv",
     "models.csv",
     "report.html",
 )
@@ -65,6 +73,7 @@ def _tables(fit: Fit, summary: Mapping[str, Any]) -> dict[str, Any]:
         "log_odds.csv": _by_column(summary["log_odds"]),
         "related.csv": _by_column(summary["related"]),
         "relevance.csv": _by_column(relevance),
+        **{f"{section.name}.csv": section.table for section in sections(fit)},
     }
 
 
@@ -225,6 +234,10 @@ def finish(
             output.write(result, summarise, all_probabilities, models)
     finally:
         print(summarise())
+    shown = {"markers", *["average_probabilities"] * bool(models)}  # As marks, and by select.
+    for section in sections(result):
+        if section.rows and section.name not in shown:
+            print(f"\n{as_text(section)}")
     if output:
         print(f"\nResults are in {output.folder}. The report is {output.folder / 'report.html'}")
     else:

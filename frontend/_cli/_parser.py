@@ -212,13 +212,14 @@ def parser() -> argparse.ArgumentParser:
         "--grid",
         action="append",
         metavar="KEY=VALUES",
-        help="values to try: constraint=UUU,CUU or shrinkage.factors=1..5",
+        help="values to try: constraint=UUU,CUU or constraint=EEI,VVV or shrinkage.factors=1..5",
     )
     select.add_argument(
         "--criterion",
         default="bic",
         type=str.lower,
-        help="bic, bic-mcmc, aic-mcmc, bicm, aicm, dic, loo or waic",
+        help="bic, bic-mcmc, aic-mcmc, bicm, aicm, dic, loo or waic; for lca and lpa also aic, "
+        "sabic, caic or icl",
     )
     select.add_argument(
         "--bootstraps",

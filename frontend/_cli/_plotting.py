@@ -61,5 +61,7 @@ def plot(arguments: Namespace) -> None:
     given = {name: value for name, value in offered.items() if value is not None}
     if idle := sorted(given.keys() - inspect.signature(draw).parameters.keys()):
         flags = [_FLAGS.get(name, f"--{name}") for name in idle]
-        raise FactormixError(f"The plot {arguments.name} has no use for {listed(flags)}. Leave it out.")
+        raise FactormixError(
+            f"The plot {arguments.name} has no use for {listed(flags)}. Leave it out."
+        )
     write_figure(draw(**given), arguments.out, arguments.overwrite)

@@ -1,14 +1,14 @@
 """A fit as people and other libraries see it: tables, the summary, plots and the report."""
 
 from . import _beside as beside
-from . import _classification as classification
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
-from ._marker_section import sections as marker_sections
 from ._markers import markers
 from ._page import page
 from ._questions import questions
 from ._rowless import RowlessFit
+from ._section import Section
+from ._sections import as_text, sections
 from ._selection_plot import selection_plot
 from ._summary import model_line
 from ._tables import assignments, imputed, profiles
@@ -17,16 +17,17 @@ from ._terminal import text_table
 __all__ = [
     "Fit",
     "RowlessFit",
+    "Section",
+    "as_text",
     "assignments",
     "beside",
-    "classification",
     "imputed",
-    "marker_sections",
     "markers",
     "model_line",
     "page",
     "profiles",
     "questions",
+    "sections",
     "selection_plot",
     "text_table",
     "write_csv",

@@ -1,7 +1,7 @@
 """What a figure for a paper lets its user choose: the axes that it goes on, and its colours."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, cast
+from typing import TYPE_CHECKING
 
 from factormix._results import Answer, Workings
 from factormix.core import FactormixError
@@ -22,7 +22,7 @@ def canvas(ax: "Axes | None", width: float, height: float) -> "tuple[Figure, Axe
         return figure_of(width, height)
     if not hasattr(ax, "get_figure") or not hasattr(ax, "plot"):
         raise FactormixError("For ax, give one matplotlib Axes, as from plt.subplots().")
-    return cast(Figure, ax.figure.figure), ax
+    return ax.figure.figure, ax
 
 
 def palette(fit: Answer, given: Colours) -> list[str]:

@@ -9,6 +9,7 @@ from factormix._results import Answer, serial
 from factormix.core.engine import require_replaceable, warn
 
 from . import _beside, _export, _figures, _markers, _page, _tables
+from ._picking import Clusters, Names
 from ._summary import Summary
 
 if TYPE_CHECKING:
@@ -40,8 +41,9 @@ class Fit(Answer):
         name
             For each row: ``labels``, ``probabilities``, ``scores``, ``embedding``, ``map``,
             ``imputed``, ``imputed_sd``, ``outliers`` or ``similarity``. For each cluster:
-            ``means``, ``noise``, ``shares`` or ``log_odds``. Or ``effects``, ``relevance`` or
-            ``tree``. Or for cluster ``k``: ``loadings``, ``covariance`` or ``correlation``.
+            ``means``, ``noise``, ``shares``, ``log_odds`` or ``average_probabilities``. Or
+            ``effects``, ``relevance`` or ``tree``. Or for cluster ``k``: ``loadings``,
+            ``covariance`` or ``correlation``.
         k
             A cluster's number or name.
         """
@@ -67,15 +69,34 @@ class Fit(Answer):
         _tables.warn_if_from_sample(self)
         return _tables.data_frame(table)
 
-    def markers(self, top: int | None = 25) -> "pd.DataFrame":
+    def markers(
+        self,
+        top: int | None = 25,
+        *,
+        cluster: Clusters | None = None,
+        against: Clusters | None = None,
+        columns: Names | None = None,
+    ) -> "pd.DataFrame":
         """For each cluster, the ``top`` columns that set it apart; None for all of them.
 
         A line has ``cluster``, ``rank``, ``column``, ``effect``, ``mean``, ``others`` and
-        ``of_rows``, as in `distinguishing`. Counts are ranked from the most raised, and also have
-        their ``log2_fold_change`` and the share of the cluster's rows in which they are
-        ``detected``.
+        ``of_rows``, as in `distinguishing`. Where some columns hold answers, ``of_rows_is`` says
+        whether that is a ``mean``, or the ``share`` of the line's ``answer``.
+
+        Counts are ranked by how many times as high they are as in each other cluster, so a gene
+        that is high everywhere comes late. They also have their ``log2_fold_change``, and the share of
+        the rows in which they are ``detected``. Other columns are ranked by their ``effect``.
+
+        Parameters
+        ----------
+        cluster
+            The one to describe, or several, by number or name. By default, all but those ``against``.
+        against
+            The cluster to compare with, or several. By default, all others.
+        columns
+            Rank only these.
         """
-        table = _markers.markers(self, top)
+        table = _markers.markers(self, top, cluster=cluster, against=against, columns=columns)
         _tables.warn_if_from_sample(self)
         return _tables.data_frame(table)
 

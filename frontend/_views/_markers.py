@@ -132,25 +132,6 @@ def markers(
     against: Clusters | None = None,
     columns: Names | None = None,
 ) -> Columns:
-    """For each cluster, the ``top`` columns that set it apart; None for all of them.
-
-    A line has ``cluster``, ``rank``, ``column``, ``effect``, ``mean``, ``others`` and
-    ``of_rows``, as in `distinguishing`. Where some columns hold answers, ``of_rows_is`` says
-    whether that is a ``mean``, or the ``share`` of the line's ``answer``.
-
-    Counts are ranked by how many times as high they are as in each other cluster, so a gene that
-    is high everywhere comes late. They also have their ``log2_fold_change``, and the share of the
-    rows in which they are ``detected``. Other columns are ranked by the size of their ``effect``.
-
-    Parameters
-    ----------
-    cluster
-        The one to describe, or several, by number or name. By default, all but those ``against``.
-    against
-        The cluster to compare with, or several. By default, all others.
-    columns
-        Rank only these.
-    """
     top = None if top is None else whole_number("top", top, 1)
     sides = _sides(fit, cluster, against)
     names = np.array(fit.columns, object)

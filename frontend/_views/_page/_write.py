@@ -19,7 +19,7 @@ from factormix._work import crew
 from factormix.core import FactormixError
 from factormix.core.engine import percent, printable, whole_file
 
-from .. import _beside, _headline, _numbers
+from .. import _beside, _headline, _numbers, _sections
 from .._summary import Summary, without_criteria
 from . import _stills, _technical
 from ._columns import Column
@@ -67,6 +67,7 @@ def _template() -> Any:
     environment.filters |= {
         "number": _numbers.number,
         "percent": percent,
+        "picture": _sections.picture,
         "counted": _numbers.counted,
         "text": printable,
     }
@@ -118,6 +119,7 @@ def page(fit: Answer, summary: Summary | None = None, columns: Sequence[str] | N
         pictures=_pictures(content),
         headline=_headline,
         beside=_beside,
+        sections=_sections.sections(fit),
         technical=_technical,
         ppre=float(np.median(fit.ppre)) if _technical.can_simulate(fit) else None,
         style=_own_file("page.css"),

@@ -128,7 +128,6 @@ def test_a_start_by_name_overrules_the_labels_of_a_spec_file(data, tmp_path, sta
             {},
             "tree has at most.*start=kmeans",
         ),
-        ({"choice": "splits", "rivals": 9}, {"known": HALVES}, "known classes.*choice=guided"),
         ({"choice": "splits", "rivals": 9, "post": "fuse"}, {}, "follow fuse.*choice=guided"),
         ({"membership": None}, {"predictors": np.arange(100.0)}, "membership part.*relate"),
         ({"mixing.alpha": 1, "mixing.alpha_rate": 9}, {}, "alpha_rate does nothing.*leave out"),

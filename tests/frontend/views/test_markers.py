@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.neighbors import kneighbors_graph
 
 import factormix as fm
-from factormix._views import marker_sections, markers
+from factormix._views import markers, sections
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
@@ -97,11 +97,11 @@ def test_the_summary_and_the_section_name_the_first_markers(cells, default_fit):
     fit = cells[1]
     first = fit.markers(3).groupby("cluster").column.agg(list).tolist()
     assert [[mark.split(":")[0] for mark in own] for own in fit.summary()["marks"]] == first
-    (section,) = marker_sections(fit)
+    (section,) = sections(fit)
     assert [row[1].split(", ")[:3] for row in section.rows[1:]] == first
     assert (section.name, len(section.table["rank"])) == ("markers", 75)
-    assert section.figure().axes[0].get_xticklabels()[0].get_text() == first[0][0]
-    assert marker_sections(fit.cut(1)) == marker_sections(default_fit) == []
+    assert fit.plot.dots().axes[0].get_xticklabels()[0].get_text() == first[0][0]
+    assert sections(fit.cut(1)) == sections(default_fit) == []
 
 
 def test_dots_are_the_shares_detected_and_the_means_at_the_typical_total(cells):
