@@ -84,13 +84,14 @@ class Fit(Answer):
         whether that is a ``mean``, or the ``share`` of the line's ``answer``.
 
         Counts are ranked by how many times as high they are as in each other cluster, so a gene
-        that is high everywhere comes late. They also have their ``log2_fold_change``, and the share of
-        the rows in which they are ``detected``. Other columns are ranked by their ``effect``.
+        that is high everywhere comes late. They also have their ``log2_fold_change``, and the
+        share of the rows in which they are ``detected``. Other columns go by their ``effect``.
 
         Parameters
         ----------
         cluster
-            The one to describe, or several, by number or name. By default, all but those ``against``.
+            The one to describe, or several, by number or name. By default, all that are not
+            ``against``.
         against
             The cluster to compare with, or several. By default, all others.
         columns

@@ -10,7 +10,7 @@ from scipy.linalg import khatri_rao
 import factormix as fm
 from factormix._fit import understand
 from factormix._select._maxima import Family
-from factormix._views import classification
+from factormix._views import sections
 from factormix.core.engine import count_loadings, surplus_parameters
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
@@ -147,12 +147,12 @@ def test_average_probabilities(padded, default_fit):
     expected = pd.DataFrame(fit.probabilities[:120]).groupby(fit.labels[:120]).mean()
     np.testing.assert_allclose(fit.frame("average_probabilities"), expected)
     assert f"{expected[1][0]:.3f}" in repr(padded)
-    (section,) = classification.sections(fit.rename({0: "low", 1: "high"}))
+    (section,) = sections(fit.rename({0: "low", 1: "high"}))
     assert (section.name, section.rows[0][2:]) == ("average_probabilities", ["low", "high"])
     assert list(section.table) == ["cluster", "rows", "probability_0", "probability_1", "class"]
     assert (section.table["rows"].sum(), "60 rows" in section.notes[0]) == (120, True)
-    assert classification.sections(padded.best)
-    assert classification.sections(fit.cut(1)) == classification.sections(default_fit) == []
+    assert sections(padded.best)
+    assert sections(fit.cut(1)) == sections(default_fit) == []
     for other in default_fit, fit.cut(1), fit.cut(3):
         np.testing.assert_allclose(other.frame("average_probabilities").sum(axis=1), 1)
 
