@@ -23,15 +23,18 @@ from .clusters._hierarchy import Hierarchy, consensus, measured
 from .clusters._parameters import summed
 from .clusters._teaching import from_known
 from .clusters._tree import Tree
+from .estimates._composition import Compared, Composition
 from .estimates._intervals import NO_CHAINS
 from .estimates._odds import has_log_odds, has_relevance
 from .estimates._relate import relate
+from .estimates._samples import samples_of
 from .estimates._weighting import weights_note
 from .files._store import Contents, Stored, opened, save
 from .rowless._clustering import RowlessClustering, refuse
 from .rowless._file import save_rowless, stored_rowless
 from .rowless._kept import FEWEST_ROWS, Figures, Kept, kept_of
 from .rowless._traces import traces
+from .rows._pseudobulk import summed_counts
 from .rows._replicate import Simulation
 from .rows._tsne import tsne
 from .rows._typicality import NOVEL, Typicality
@@ -51,6 +54,8 @@ __all__ = [
     "Chains",
     "Chosen",
     "Clustering",
+    "Compared",
+    "Composition",
     "Contents",
     "Counts",
     "Cut",
@@ -93,11 +98,13 @@ __all__ = [
     "own_profile",
     "refuse",
     "relate",
+    "samples_of",
     "save",
     "save_rowless",
     "serial",
     "stored_rowless",
     "summed",
+    "summed_counts",
     "traces",
     "tsne",
     "weights_note",

@@ -1,6 +1,8 @@
 """A fit as people and other libraries see it: tables, the summary, plots and the report."""
 
 from . import _beside as beside
+from . import _composition as composition
+from . import _pseudobulk as pseudobulk
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
 from ._markers import markers
@@ -21,11 +23,13 @@ __all__ = [
     "as_text",
     "assignments",
     "beside",
+    "composition",
     "imputed",
     "markers",
     "model_line",
     "page",
     "profiles",
+    "pseudobulk",
     "questions",
     "sections",
     "selection_plot",

@@ -1,0 +1,185 @@
+"""Sums of counts for each sample and cluster, with the sheet that describes them."""
+
+import functools
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+import numpy as np
+
+from factormix._input import Outcomes
+from factormix._results import Answer, Workings, summed_counts
+from factormix.core import Array, FactormixError
+from factormix.core.engine import listed, warn
+
+from ._study import Factor, Study, left_out
+from ._tables import Columns, cluster_index, data_frame, with_classes
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_UNSAFE = re.compile(r"[^A-Za-z0-9_.]+")
+
+
+@attrs.frozen(eq=False)
+class Pseudobulk:
+    """(genes, sums) ``counts``, and a ``sheet`` with a line for each sum, under its ``name``."""
+
+    counts: Array
+    genes: list[str]
+    sheet: Columns
+    notes: list[str]
+
+    @property
+    def table(self) -> Columns:
+        """The counts, after a first column of genes."""
+        sums = dict(zip(self.sheet["name"], self.counts.T, strict=True))
+        return {"gene": np.array(self.genes, object), **sums}
+
+
+def _distinct(names: Iterable[str], taken: Iterable[str] = ()) -> list[str]:
+    """A name that is taken gets a number, as from R's ``make.unique``."""
+    used = set(taken)
+    distinct = []
+    for name in names:
+        free, number = name, 0
+        while free in used:
+            number += 1
+            free = f"{name}.{number}"
+        used.add(free)
+        distinct.append(free)
+    return distinct
+
+
+def _for_r(name: str) -> str:
+    """One that ``read.csv`` leaves as it is in a heading."""
+    safe = _UNSAFE.sub("_", name)
+    return safe if safe[0].isalpha() else f"X{safe}"
+
+
+def _names_in(samples: object, n_rows: int) -> list[str]:
+    """Empty if they are values."""
+    if isinstance(samples, str):
+        return [samples]
+    if not isinstance(samples, list | tuple) or len(samples) == n_rows:
+        return []
+    are_names = all(isinstance(name, str) for name in samples) and len({*samples}) == len(samples)
+    return list(samples) if are_names else []
+
+
+def _keys(study: Study, samples: object) -> tuple[list[Factor], Outcomes]:
+    """The columns that make a sample together, and all others."""
+    if samples is None:
+        if not (own := study.own_samples):
+            raise FactormixError(
+                "Say which sample each row is from, as in pseudobulk('donor', frame), or with "
+                "--samples."
+            )
+        return [own], study.read()
+    if hasattr(samples, "columns"):
+        ids = {key.heading for key in study.table.keys}
+        headings = [str(name) for name in samples.columns if name not in ids]
+        keys, matched = _keys(Study(study.table, samples, {}), headings)
+        others = study.read()
+        return keys, attrs.evolve(others, notes=matched.notes + others.notes)
+    givens: Sequence[object] = _names_in(samples, len(study.table.ids)) or [samples]
+    outcomes = study.read((), givens[0])
+    first = study.samples(givens[0], outcomes)
+    return [first, *(study.grouping(given, "sample", outcomes) for given in givens[1:])], outcomes
+
+
+def _described(
+    sheet: Columns, columns: Iterable[Factor], samples: Factor, places: Array
+) -> Columns:
+    """With each column's value in the samples at these places."""
+    sheet = dict(sheet)
+    for column in columns:
+        words = np.array([*column.levels, ""], object)[column.of_each(samples)[places]]
+        if column.name in sheet and np.array_equal(words, sheet[column.name]):
+            continue
+        (name,) = _distinct([column.name], sheet)
+        sheet[name] = words
+        if column.is_numeric:
+            sheet[name] = np.where(words == "", np.nan, words).astype(float)
+    return sheet
+
+
+def pseudobulk_of(fit: Answer, data: object, options: Mapping[str, Any]) -> Pseudobulk:
+    """The ``options`` are ``samples``, and how to read the data."""
+    reading = {name: value for name, value in options.items() if value is not None}
+    given = reading.pop("samples", None)
+    run = Workings(fit).run
+    study = Study(run.table, data, reading)
+    keys, outcomes = _keys(study, given)
+    samples = functools.reduce(Factor.crossed, keys)
+    if not samples.seen.any():
+        raise FactormixError(f"No row has a {samples.name!r}. Give a column that names samples.")
+    samples = samples.among(samples.seen)
+    clusters = Factor("cluster", fit.labels, fit.names)
+    groups = samples.crossed(clusters)
+    summed = summed_counts(run, groups.codes)
+
+    used = np.flatnonzero(summed.counts.any(axis=1))
+    places = samples.of_each(groups)[used]
+    sheet = {
+        "name": np.array(_distinct(_for_r(groups.levels[g]) for g in used), object),
+        "sample": np.array(_distinct(samples.levels), object)[places],
+        "cluster": clusters.of_each(groups)[used],
+    }
+    sheet = with_classes(fit, sheet) | {"rows": np.bincount(groups.codes[groups.seen])[used]}
+    columns = {key.name: key for key in keys}
+    columns |= {n: c for n, c in (study.held | study.columns(outcomes)).items() if n not in columns}
+    constant = [column for column in columns.values() if column.is_constant_within(samples)]
+    sheet = _described(sheet, constant, samples, places)
+
+    notes = [*outcomes.notes, *left_out(np.ones(len(fit.labels), bool), *keys), *summed.notes]
+    varying = [c.name for c in columns.values() if c not in constant and not c.is_numeric]
+    if varying:
+        apart = [*(key.name for key in keys), varying[0]]
+        notes.append(
+            f"The levels of {listed(map(repr, varying))} are summed together within a sample. To "
+            f"keep a condition apart, name it among the samples too, as in {apart}."
+        )
+    if n_empty := len(samples.levels) * fit.n_clusters - len(used):
+        notes.append(f"{n_empty:,} pair(s) of a sample and a cluster have no counts, so no column.")
+    return Pseudobulk(summed.counts[used].T, summed.columns, sheet, notes)
+
+
+def pseudobulk(
+    fit: Answer, samples: Any = None, frame: Any = None, *, sheet: bool = False, **reading: Any
+) -> "pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]":
+    """Sums of the raw counts, with genes in rows and a column for each sample and cluster.
+
+    Every row counts wholly in the cluster of its label. The sums are of all rows, as they were
+    recorded: not logged, scaled, weighted or adjusted. A sample that has no counts in a cluster has
+    no column for it.
+
+    Parameters
+    ----------
+    samples
+        The column that says which sample each row is from, or several that do so together, such as
+        ``["donor", "condition"]``; or their values. By default, the fit's ``samples``.
+    frame
+        A table or a file that has those columns, if the fit does not.
+    sheet
+        Give the counts and a sheet, as DESeq2 and edgeR take them. The counts' columns then have
+        plain names, which are the sheet's index. It has ``sample``, ``cluster``, the number of
+        ``rows``, and every column that is constant within a sample.
+    **reading
+        As for `fit`: ``missing``, ``id`` and a file's form.
+    """
+    import pandas as pd
+
+    result = pseudobulk_of(fit, frame, {"samples": samples, **reading})
+    for note in result.notes:
+        warn(note)
+    genes = pd.Index(result.genes, name="gene")
+    if sheet:
+        lines = data_frame(result.sheet).set_index("name")
+        return pd.DataFrame(result.counts, genes, lines.index), lines
+    clusters = cluster_index(fit)[result.sheet["cluster"]]
+    pairs = pd.MultiIndex.from_arrays(
+        [result.sheet["sample"], clusters], names=["sample", "cluster"]
+    )
+    return pd.DataFrame(result.counts, genes, pairs)
