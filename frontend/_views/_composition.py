@@ -299,32 +299,6 @@ def composition(
     by_sample: bool = False,
     **reading: Any,
 ) -> "pd.DataFrame":
-    """How the clusters' shares of the samples differ between conditions.
-
-    A line has ``column``, ``level`` and ``cluster``; the cluster's mean ``share`` of that level's
-    samples; and its ``difference`` from the first level, with ``low`` and ``high``. The intervals
-    count samples and not rows. Shares are corrected for doubtful labels, and take a cluster to look
-    the same in every sample.
-
-    Parameters
-    ----------
-    frame
-        A table, a column or a file, with a line for each row or each sample. By default, the
-        columns that the fit was given as ``relate``.
-    columns
-        The conditions; by default all columns that could be. The first level is the first in the
-        alphabet, unless they are listed, as in ``types={"dose": ["none", "low", "high"]}``.
-    samples
-        The column that says which sample each row is from; by default the fit's. One that has rows
-        in two levels, as a donor may, is paired with itself.
-    pairs
-        The column that says whom each sample is from, if some gave several.
-    by_sample
-        Give each ``sample``'s own ``share`` instead, and its ``rows`` that carry the label. That
-        is also what is given if there is no condition.
-    **reading
-        As for `fit`: ``types``, ``missing``, ``id`` and a file's form.
-    """
     result = _said(fit, frame, columns, {"samples": samples, "pairs": pairs, **reading}, level)
     is_compared = result.comparisons and not by_sample
     return data_frame((differences_table if is_compared else samples_table)(fit, result))
@@ -360,11 +334,6 @@ def figure(
     ax: "Axes | None" = None,
     **reading: Any,
 ) -> "Figure":
-    """Each cluster's share of each sample, by condition. Lines join pairs, and bars are means.
-
-    It takes the arguments of `Fit.composition`, and has a panel for each column. ``colours`` are
-    the clusters', as a list or a dict; ``ax`` is a matplotlib Axes to draw one column on.
-    """
     result = _said(fit, frame, columns, {"samples": samples, "pairs": pairs, **reading}, 0.95)
     return _drawn(fit, result, colours, ax)
 

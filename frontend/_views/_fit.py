@@ -8,7 +8,7 @@ from factormix import _results
 from factormix._results import Answer, serial
 from factormix.core.engine import require_replaceable, warn
 
-from . import _beside, _export, _figures, _markers, _page, _tables
+from . import _beside, _composition, _export, _figures, _markers, _page, _pseudobulk, _tables
 from ._picking import Clusters, Names
 from ._summary import Summary
 
@@ -131,6 +131,79 @@ class Fit(Answer):
         """
         options = {"relate": columns, "samples": samples, **reading}
         return _beside.related_with_warnings(self, frame, options, level)
+
+    def composition(
+        self,
+        frame: Any = None,
+        columns: str | Sequence[str] | None = None,
+        *,
+        samples: Any = None,
+        pairs: Any = None,
+        level: float = 0.95,
+        by_sample: bool = False,
+        **reading: Any,
+    ) -> "pd.DataFrame":
+        """How the clusters' shares of the samples differ between conditions.
+
+        A line has ``column``, ``level`` and ``cluster``; the cluster's mean ``share`` of that
+        level's samples; and its ``difference`` from the first level, with ``low`` and ``high``. The
+        intervals count samples and not rows. Shares are corrected for doubtful labels, and take a
+        cluster to look the same in every sample.
+
+        Parameters
+        ----------
+        frame
+            A table, a column or a file, with a line for each row or each sample. By default, the
+            columns that the fit was given as ``relate``.
+        columns
+            The conditions; by default all columns that could be. The first level is the first in
+            the alphabet, unless they are listed, as in ``types={"dose": ["none", "low", "high"]}``.
+        samples
+            The column that says which sample each row is from; by default the fit's. One that has
+            rows in two levels, as a donor may, is paired with itself.
+        pairs
+            The column that says whom each sample is from, if some gave several.
+        by_sample
+            Give each ``sample``'s own ``share`` instead, and its ``rows`` that carry the label.
+            That is also what is given if there is no condition.
+        **reading
+            As for `fit`: ``types``, ``missing``, ``id`` and a file's form.
+        """
+        return _composition.composition(
+            self,
+            frame,
+            columns,
+            samples=samples,
+            pairs=pairs,
+            level=level,
+            by_sample=by_sample,
+            **reading,
+        )
+
+    def pseudobulk(
+        self, samples: Any = None, frame: Any = None, *, sheet: bool = False, **reading: Any
+    ) -> "pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]":
+        """Sums of the raw counts, with genes in rows and a column for each sample and cluster.
+
+        Every row counts wholly in the cluster of its label. The sums are of all rows, as they were
+        recorded: not logged, scaled, weighted or adjusted. A sample that has no counts in a cluster
+        has no column for it.
+
+        Parameters
+        ----------
+        samples
+            The column that says which sample each row is from, or several that do so together, such
+            as ``["donor", "condition"]``; or their values. By default, the fit's ``samples``.
+        frame
+            A table or a file that has those columns, if the fit does not.
+        sheet
+            Give the counts and a sheet, as DESeq2 and edgeR take them. The counts' columns then
+            have plain names, which are the sheet's index. It has ``sample``, ``cluster``, the
+            number of ``rows``, and every column that is constant within a sample.
+        **reading
+            As for `fit`: ``missing``, ``id`` and a file's form.
+        """
+        return _pseudobulk.pseudobulk(self, samples, frame, sheet=sheet, **reading)
 
     def distinguishing(self, k: int | str, top: int | None = 10) -> "pd.DataFrame":
         """The columns in which cluster k is furthest from the other clusters.

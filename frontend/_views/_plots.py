@@ -1,5 +1,8 @@
 """Plots of a fit. Each returns a matplotlib figure and leaves pyplot's state alone."""
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from factormix._input import dense
@@ -9,7 +12,7 @@ from factormix.core.consensus import Branches
 from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, spaced
 
-from . import _factor_plots
+from . import _composition, _factor_plots
 from ._canvas import (
     GREY,
     INK,
@@ -107,6 +110,33 @@ class Plots(ClusterPlots):
             )
         axes.set_title(shown_of(len(rows), len(fit.ids), "rows"))
         return lettered(figure)
+
+    def composition(
+        self,
+        frame: Any = None,
+        columns: str | Sequence[str] | None = None,
+        *,
+        samples: Any = None,
+        pairs: Any = None,
+        colours: Colours = None,
+        ax: Axes | None = None,
+        **reading: Any,
+    ) -> Figure:
+        """Each cluster's share of each sample, by condition. Lines join pairs, and bars are means.
+
+        It takes the arguments of `Fit.composition`, and has a panel for each column. ``colours``
+        are the clusters', as a list or a dict; ``ax`` is a matplotlib Axes to draw one column on.
+        """
+        return _composition.figure(
+            self._fit,
+            frame,
+            columns,
+            samples=samples,
+            pairs=pairs,
+            colours=colours,
+            ax=ax,
+            **reading,
+        )
 
     def n_clusters(self, *, ax: Axes | None = None) -> Figure:
         """The posterior of the number of clusters; if that was not explored, each chain's."""

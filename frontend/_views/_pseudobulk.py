@@ -149,26 +149,6 @@ def pseudobulk_of(fit: Answer, data: object, options: Mapping[str, Any]) -> Pseu
 def pseudobulk(
     fit: Answer, samples: Any = None, frame: Any = None, *, sheet: bool = False, **reading: Any
 ) -> "pd.DataFrame | tuple[pd.DataFrame, pd.DataFrame]":
-    """Sums of the raw counts, with genes in rows and a column for each sample and cluster.
-
-    Every row counts wholly in the cluster of its label. The sums are of all rows, as they were
-    recorded: not logged, scaled, weighted or adjusted. A sample that has no counts in a cluster has
-    no column for it.
-
-    Parameters
-    ----------
-    samples
-        The column that says which sample each row is from, or several that do so together, such as
-        ``["donor", "condition"]``; or their values. By default, the fit's ``samples``.
-    frame
-        A table or a file that has those columns, if the fit does not.
-    sheet
-        Give the counts and a sheet, as DESeq2 and edgeR take them. The counts' columns then have
-        plain names, which are the sheet's index. It has ``sample``, ``cluster``, the number of
-        ``rows``, and every column that is constant within a sample.
-    **reading
-        As for `fit`: ``missing``, ``id`` and a file's form.
-    """
     import pandas as pd
 
     result = pseudobulk_of(fit, frame, {"samples": samples, **reading})
