@@ -77,8 +77,9 @@ def fit(
         ``types``, ``layer``, ``metadata``, and for files ``sep``, ``decimal``, ``encoding``,
         ``header``, ``skip_rows``, ``sheet``, ``cofactor``, ``compensate``. ``truth``, ``known``,
         ``start``, ``total``, ``adjust``, ``predictors``, ``relate``, ``row_weights`` and
-        ``samples`` name columns, or give a value for each row. ``types`` and ``missing`` are for
-        all columns, or as a dict for some. `inspect` shows how the columns are read.
+        ``samples`` name columns, or give a value for each row. ``survival`` names the columns of a
+        time and an event, for `Fit.survival`. ``types`` and ``missing`` are for all columns, or as
+        a dict for some. `inspect` shows how the columns are read.
 
     Raises
     ------

@@ -10,7 +10,17 @@ from ._outcomes import Outcomes, read_outcomes
 from ._read import read_data, read_table
 from ._reading import Reading
 from ._table import Covariates, Dummies, Rows, Table, scale_of
-from .columns import CONTINUOUS, FEW, any_counted, key_of, like_counts, settled, typed
+from .columns import (
+    CONTINUOUS,
+    FEW,
+    any_counted,
+    follow_up,
+    key_of,
+    like_counts,
+    settled,
+    survival_types,
+    typed,
+)
 from .readers import decode, read_bytes
 
 __all__ = [
@@ -29,6 +39,7 @@ __all__ = [
     "any_counted",
     "decode",
     "dense",
+    "follow_up",
     "inspect_data",
     "is_sparse",
     "key_of",
@@ -42,6 +53,7 @@ __all__ = [
     "scale_of",
     "settled",
     "shortened",
+    "survival_types",
     "texts",
     "typed",
 ]

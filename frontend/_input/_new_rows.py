@@ -217,6 +217,7 @@ def _read(
         covariates=new_covariates(roles, "adjust", given.get("adjust"), like.covariates),
         predictors=new_covariates(roles, "predictors", given.get("predictors"), like.predictors),
         outcomes=Covariates(np.empty((len(ids), 0))),
+        survival=Covariates(np.empty((len(ids), 0))),
         row_weights=None,
         samples=None,
         keys=(),

@@ -26,6 +26,7 @@ from .columns import (
     code_doubts,
     covariates,
     empty_row_doubts,
+    named_follow_up,
     without_unlabelled,
 )
 from .readers import to_source
@@ -41,7 +42,9 @@ def read_data(
     return read_table(data, reading, typed=typed, **given)
 
 
-def _beside(roles: Roles, given: Mapping[str, Any]) -> tuple[dict[str, Any], list[Description]]:
+def _beside(
+    roles: Roles, given: Mapping[str, Any], ids: Array
+) -> tuple[dict[str, Any], list[Description]]:
     """The table's fields that are not clustered, and those columns' descriptions."""
     notes = roles.source.notes
     fields: dict[str, Any] = {
@@ -58,6 +61,8 @@ def _beside(roles: Roles, given: Mapping[str, Any]) -> tuple[dict[str, Any], lis
         for column, cells in zip(descriptions, fields[field].values.T, strict=True):
             if np.nanmin(cells) == np.nanmax(cells):
                 notes.append(f"The {column.role} {column.name!r} is the same in every row.")
+    fields["survival"], descriptions = named_follow_up(roles, ids)
+    described += descriptions
     fields["totals"] = roles.totals(given)
     fields["row_weights"] = roles.row_weights(given)
     fields["keys"] = roles.keys()
@@ -140,7 +145,7 @@ def read_table(
     if refuse:
         columns.raise_refusal()
     ids = roles.ids(columns.id_column)
-    beside, adjusted = _beside(roles, given)
+    beside, adjusted = _beside(roles, given, ids)
     descriptions = _all_descriptions(roles, columns, adjusted)
     if not refuse:
         roles.count_gaps(descriptions)

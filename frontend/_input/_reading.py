@@ -28,6 +28,17 @@ def _texts(value: Any) -> tuple[str, ...]:
     )
 
 
+def _time_and_event(value: Any) -> tuple[str, ...]:
+    names = tuple(value) if isinstance(value, list | tuple) else (value,) * (value is not None)
+    are_names = all(isinstance(name, str | int) for name in names)
+    if names and not (are_names and len(names) == len({*names}) == 2):
+        raise FactormixError(
+            "survival names two columns, the time and then the event, as in ('days', 'died'). "
+            "If they are in another table, give that as metadata."
+        )
+    return _texts(names)
+
+
 def _types(value: Any) -> dict[str, Any] | None:
     """As plain data: a part's name, a table of a name and options, or a list of ordered levels."""
 
@@ -77,6 +88,8 @@ class Reading:
         The columns of each row's total count, of covariates, and of a first partition.
     predictors, relate
         Columns that predict the clusters; and columns that are only described by cluster.
+    survival
+        Two columns: how long each row was followed, and whether that ended in the event.
     row_weights, samples
         The columns of a survey's weights, and of the sample that each row comes from.
     metadata
@@ -113,6 +126,7 @@ class Reading:
     relate: tuple[str, ...] = attrs.field(default=(), converter=_texts)
     row_weights: str | None = None
     samples: str | None = None
+    survival: tuple[str, ...] = attrs.field(default=(), converter=_time_and_event)
 
     def __attrs_post_init__(self) -> None:
         if self.decimal not in (None, ".", ","):
@@ -160,7 +174,7 @@ class Reading:
     @property
     def beside(self) -> tuple[str, ...]:
         """The columns that are read as a number or as levels, and are not clustered."""
-        return *self.adjust, *self.predictors, *self.relate
+        return *self.adjust, *self.predictors, *self.relate, *self.survival
 
     @property
     def roles(self) -> list[str]:

@@ -147,6 +147,8 @@ class Table:
         Each row's total count, if that was given.
     covariates, predictors, outcomes
         The columns to adjust for, to predict the clusters by, and to relate to them.
+    survival
+        Each row's time, and 1 if that ended in the event or 0 if it was censored; or no columns.
     row_weights, samples
         Each row's weight in a survey, and the name of its sample; or None.
     keys
@@ -185,6 +187,7 @@ class Table:
     covariates: Covariates = _no_columns()
     predictors: Covariates = _no_columns()
     outcomes: Covariates = _no_columns()
+    survival: Covariates = _no_columns()
     row_weights: Array | None = None
     samples: Array | None = None
     keys: Sequence[Key] = ()

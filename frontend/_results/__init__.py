@@ -28,6 +28,7 @@ from .estimates._intervals import NO_CHAINS
 from .estimates._odds import has_log_odds, has_relevance
 from .estimates._relate import relate
 from .estimates._samples import samples_of
+from .estimates._survival import Curve, Lifetimes, lifetimes
 from .estimates._weighting import weights_note
 from .files._store import Contents, Stored, opened, save
 from .rowless._clustering import RowlessClustering, refuse
@@ -58,11 +59,13 @@ __all__ = [
     "Composition",
     "Contents",
     "Counts",
+    "Curve",
     "Cut",
     "Doubt",
     "Figures",
     "Hierarchy",
     "Kept",
+    "Lifetimes",
     "Lines",
     "Profile",
     "Profiler",
@@ -91,6 +94,7 @@ __all__ = [
     "is_by_rows",
     "is_explored",
     "kept_of",
+    "lifetimes",
     "measured",
     "moved_warnings",
     "of_kind",

@@ -3,6 +3,7 @@
 from . import _beside as beside
 from . import _composition as composition
 from . import _pseudobulk as pseudobulk
+from . import _survival as survival
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
 from ._markers import markers
@@ -33,6 +34,7 @@ __all__ = [
     "questions",
     "sections",
     "selection_plot",
+    "survival",
     "text_table",
     "write_csv",
     "write_frame",

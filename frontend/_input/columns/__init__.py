@@ -9,6 +9,7 @@ from ._counts import FEW, like_counts
 from ._covariates import Beside, covariates, describe, gathered, new_covariates
 from ._describe import Columns, words_error
 from ._dummies import as_marks, misfits
+from ._follow_up import follow_up, named_follow_up, survival_types
 from ._identity import first_names, names_rows
 from ._kinds import CONTINUOUS, any_counted, settled, typed
 from ._roles import Roles, classes, without_unlabelled
@@ -39,16 +40,19 @@ __all__ = [
     "describe",
     "empty_row_doubts",
     "first_names",
+    "follow_up",
     "gathered",
     "key_of",
     "like_counts",
     "misfits",
+    "named_follow_up",
     "names_rows",
     "new_covariates",
     "read_cells",
     "scan",
     "settled",
     "stray_error",
+    "survival_types",
     "typed",
     "without_unlabelled",
     "words_error",

@@ -138,7 +138,14 @@ def _levels(column: Beside, role: str, typed: Any) -> list[str]:
             f"The {noun} {column.name!r} holds numbers, but also {listed(map(repr, strays), 3)}. "
             "Write those as numbers, or name them as missing."
         )
-    if len(levels) > min(_MOST_LEVELS, max(len(column.words) / 2, 2)):
+    are_too_many = len(levels) > min(_MOST_LEVELS, max(len(column.words) / 2, 2))
+    if are_too_many and typed == "continuous":
+        raise FactormixError(
+            f"The {noun} {column.name!r} must hold numbers, and not "
+            f"{listed(map(repr, strays or levels), 3)}. Write it as numbers, and dates as the time "
+            "since a start."
+        )
+    if are_too_many:
         raise FactormixError(
             f"The {noun} {column.name!r} has {len(levels):,} levels among {len(column.words):,} "
             "rows, too many to tell them from the rows' own differences. Pool its levels, or leave "
@@ -169,7 +176,7 @@ def _type_remark(described: Description, column: Beside, role: str) -> Remark | 
 
 def _gap_remark(column: Beside, role: str) -> Remark:
     count = np.count_nonzero(column.gaps)
-    if role == "relate":
+    if role in ("relate", "survival"):
         return Remark(f"its {count:,} gap(s) are left out")
     many = bool(count > _FEW_GAPS * len(column.gaps))
     advice = "So many weaken and can bias its estimate: fill them, or give them a level." * many

@@ -29,6 +29,7 @@ from ._cells import NUMBERS, read_cells
 ROLE_NAMES = {
     "samples": "samples",
     "relate": "outcome",
+    "survival": "follow-up",
     "predictors": "predictor",
     "adjust": "covariate",
     "row_weights": "weights",

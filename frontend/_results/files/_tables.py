@@ -25,7 +25,7 @@ _MOST_STORED = 20_000_000  # Non-zero cells of a sparse table; beyond that, only
 _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
 _OF_REDUCTION = ("unit", "left", "blank_at_origin")
 _TEXT_FIELDS = ("ids", "truth", "known", "start", "samples")
-_BESIDE = ("covariates", "predictors", "outcomes")
+_BESIDE = ("covariates", "predictors", "outcomes", "survival")
 _TABLE_FIELDS = ("columns", "offered", "notes", "worded", "n_missing", "units", "blanks", "ticked")
 
 
