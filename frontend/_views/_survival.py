@@ -162,11 +162,17 @@ def _chosen(sides: Sequence[Covariates], names: Sequence[str], n_rows: int) -> C
 
 def _held(table: Table, options: Mapping[str, Any]) -> Outcomes:
     """All that the fit has beside its clustered columns."""
-    if given := [name for name, value in options.items() if value is not None]:
-        raise FactormixError(f"With {listed(given)}, give the table too.")
     sides = table.covariates, table.predictors, table.outcomes
     names = dict.fromkeys(name for side in sides for name in side.names)
-    return Outcomes(_chosen(sides, list(names), len(table.ids)), table.samples)
+    columns = _chosen(sides, list(names), len(table.ids))
+    unused = dict(options)
+    samples, asked = table.samples, options.get("samples")
+    if isinstance(asked, str) and asked in (*names, table.reading.samples):
+        del unused["samples"]
+        samples = columns.values[:, columns.names.index(asked)] if asked in names else samples
+    if unused:
+        raise FactormixError(f"With {listed(unused)}, give the table too.")
+    return Outcomes(columns, samples)
 
 
 def _column_names(table: Table, time: object, event: object, adjust: object) -> list[str]:
@@ -198,8 +204,12 @@ def _survival(fit: Answer, data: Any, options: Mapping[str, Any]) -> Survival:
     if data is None:
         outcomes = _held(table, reading)
         is_own = [time, event] == table.survival.names
+    elif is_own and not adjusted:
+        raise FactormixError(
+            "Name this table's columns of the time and of the event. For those that the fit "
+            "holds, give no table."
+        )
     else:
-        is_own &= bool(adjusted)
         wanted = adjusted if is_own else [time, event, *adjusted]
         reading |= {"relate": wanted, "types": survival_types(time, types)}
         outcomes = read_outcomes(data, table, reading)

@@ -161,7 +161,9 @@ class Cox:
         added = inverse @ (influences.T @ influences - if_certain) @ inverse
         covariance = _at_least(inverse, inverse + added)
         if correction.samples is not None and (last := correction.samples.max()):
-            pulls = group_sums(influences, correction.samples) @ inverse
+            # Away from the maximum, as in the test, the score itself is no part of the spread.
+            centred = influences - np.outer(correction.row_weights, influences.mean(axis=0))
+            pulls = group_sums(centred, correction.samples) @ inverse
             covariance = _at_least(covariance, pulls.T @ pulls * (last + 1) / last)
         by_draw = by_draw @ inverse
         deviations = by_draw - by_draw.mean(axis=0)

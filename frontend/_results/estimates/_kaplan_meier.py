@@ -136,7 +136,7 @@ def curve(risk: RiskSets, k: int, upper: float) -> Array:
         by_samples = influence.variance(correction.samples) * (last + 1) / last
         variances = np.maximum(variances, by_samples)
     variances = variances[:span] + by_draw.var(axis=0)
-    greenwood = np.minimum(influence.rises[:span], variances)
+    greenwood = np.clip(influence.rises[:span], 0, variances)
     quantile = stdtrit(correction.freedom[k], upper)
     on_log = quantile * np.sqrt(greenwood)
     on_curve = quantile * np.sqrt(variances - greenwood)

@@ -1,7 +1,5 @@
 """Each cluster's survival, and its hazard against another's, corrected for doubtful labels."""
 
-from collections.abc import Iterable
-
 import attrs
 import numpy as np
 
@@ -53,7 +51,7 @@ class Lifetimes:
     notes: list[str]
 
 
-def _say(text: str, clustering: Clustering, are_meant: Iterable[bool]) -> list[str]:
+def _say(text: str, clustering: Clustering, are_meant: Array) -> list[str]:
     names = [name for name, is_meant in zip(clustering.names, are_meant, strict=True) if is_meant]
     return [f"Cluster(s) {listed(names)} {text}"] if names else []
 
@@ -112,7 +110,9 @@ def _ratios(risk: RiskSets, design: Array, reference: int, upper: float) -> Arra
         return ratios
     estimate, expected = Cox(risk, eventful, design).estimate()
     if reference in eventless:
-        most = [_most_without_events(risk, expected, k, upper)[reference] for k in eventful]
+        most = [
+            _most_without_events(risk, expected, k, upper)[reference] for k in eventful.tolist()
+        ]
         ratios[:, eventful] = np.inf
         ratios[1, eventful] = np.reciprocal(most)
         ratios[1:, eventless] = [[0], [np.inf]]
@@ -166,7 +166,7 @@ def _cluster_notes(clustering: Clustering, risk: RiskSets) -> list[str]:
     is_followed = risk.spans > 0
     is_present = risk.correction.probabilities.any(axis=0)
     lacking = "They have no estimate, and cannot be the reference."
-    cases = {
+    cases: dict[str, Array] = {
         f"have no row with a time. {lacking}": ~is_present,
         f"have too few sure rows to be told from the others. {lacking} Merge them with "
         "others.": is_present & ~is_followed,
@@ -217,10 +217,10 @@ def lifetimes(
         for k in range(clustering.n_clusters)
     ]
     notes += _cluster_notes(clustering, risk)
-    notes += _say(_OUTLASTED, clustering, map(_is_outlasted, curves))
+    notes += _say(_OUTLASTED, clustering, np.array(list(map(_is_outlasted, curves))))
 
-    if lacking := len(rows) - len(complete):
-        notes.append(f"{lacking:,} row(s) lack a covariate, and are in the curves only.")
+    if incomplete := len(rows) - len(complete):
+        notes.append(f"{incomplete:,} row(s) lack a covariate, and are in the curves only.")
         corrected = correction(clustering, complete, samples)
     risk = RiskSets(times[complete], events[complete], corrected, _RATIO_MARGIN)
     further = [note for note in _cluster_notes(clustering, risk) if note not in notes]

@@ -16,7 +16,9 @@ from factormix._results.estimates._kaplan_meier import _hazards, _influence
 from factormix._results.estimates._risk import RiskSets
 from factormix._views._survival import sections, sections_of, survival
 
-pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::factormix.FactormixWarning", "error::RuntimeWarning"
+)
 NAMES = {"time": "days", "event": "died"}
 LIMITS = ["low", "high"]
 IN_R = """
@@ -185,6 +187,7 @@ def test_spellings_of_events(certain, sheet, censored, event, types):
         ({"days": ["3", "long"] * 50}, {}, "must be numbers.*'long'"),
         ({"days": pd.date_range("2020-01-01", periods=100).astype(str)}, {}, "must hold numbers"),
         ({}, {"event": None}, "Name the columns"),
+        ({}, {"time": None, "event": None}, "Name this table's columns"),
         ({}, {"adjust": "days"}, "different columns"),
         ({}, {"adjust": np.ones(100)}, "name columns"),
         ({"age": 3}, {"adjust": "age"}, "same in every row"),
@@ -210,6 +213,11 @@ def test_a_fit_holds_its_times(certain, blobs, sheet, tmp_path):
     assert (certain.predict(blobs[0].join(sheet[["days", "died"]])) == certain.labels).all()
     with pytest.raises(fm.FactormixError, match="does not hold 'stage'"):
         survival(certain, adjust="stage")
+
+
+def test_few_samples_can_still_show_a_large_difference(certain, blobs, sheet):
+    sheet = sheet.assign(days=sheet.days / 5.0 ** blobs[1], site=np.arange(100) % 8)
+    assert survival(certain, sheet, **NAMES, samples="site").p_value < 0.01
 
 
 def test_a_model_without_rows_has_no_times(certain, tmp_path):
