@@ -11,7 +11,7 @@ from factormix.core.engine import listed
 
 from ._join import Join, Side, join
 from ._keys import Key
-from ._names import texts
+from ._names import plain_name, texts
 from ._reading import Reading
 from ._source import Source
 from ._source_keys import columns_of, sheet_keys
@@ -48,6 +48,20 @@ def _cells(sheet: Source, j: int, found: Join) -> Array:
     return found.taken(cells)
 
 
+def _numbers(sheet: Roles, j: int, found: Join) -> Array:
+    """By the sheet's own decimal mark, which need not be the data's. Text stays text."""
+    cells = _cells(sheet.source, j, found)
+    numbers = sheet.numbers(cells, sheet.names[j])
+    return cells if numbers is None else numbers
+
+
+def _measured(reading: Reading) -> set[str]:
+    """The plain names of the columns that are taken as numbers if they hold numbers."""
+    named = {*reading.beside, reading.total, reading.row_weights}
+    named -= {name for name, kind in (reading.types or {}).items() if kind != "continuous"}
+    return {plain_name(name) for name in named if name}
+
+
 def with_metadata(roles: Roles, metadata: object) -> Source:
     """The data's source, with the sheet's columns beside it."""
     is_file = isinstance(metadata, str | os.PathLike)
@@ -69,5 +83,9 @@ def with_metadata(roles: Roles, metadata: object) -> Source:
         source.notes.append(f"The data's own {listed(twice)} was used, and not the metadata's.")
     source.notes.append(f"Joined the metadata {found.how}.")
     extras = {name: functools.partial(_cells, sheet, j, found) for name, j in new.items()}
+    if sheet.decimal not in (".", "comma-separated"):
+        in_sheet = Roles(attrs.evolve(sheet, notes=source.notes), sheet.names, roles.reading)
+        measured = [name for name in new if plain_name(name) in _measured(roles.reading)]
+        extras |= {n: functools.partial(_numbers, in_sheet, new[n], found) for n in measured}
     types = {name: kind for name, kind in sheet.types.items() if name in new}
     return attrs.evolve(source, extras={**source.extras, **extras}, types={**source.types, **types})

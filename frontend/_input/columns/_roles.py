@@ -174,6 +174,8 @@ class Roles:
         read = read_cells(name, cells, None, missing, alone.decimal_mark([0], self.reading.decimal))
         if read.form != NUMBERS or read.type or read.sides is not None:
             return None
+        notes = self.source.notes
+        notes.extend([f"{name}: {note}" for note in alone.notes if note not in notes])
         blank_codes(read.values, numeric_codes(missing))
         return read.values
 

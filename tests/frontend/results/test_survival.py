@@ -234,6 +234,23 @@ def test_the_option_names_two_columns(blobs, sheet):
             fm.inspect(table, survival=bad)
 
 
+def test_times_whose_points_may_part_thousands_get_a_note(read):
+    text = "x;days;died\n1;1.355;1\n5;365;0\n3;2.091;1\n"
+    notes = read(text, survival=("days", "died")).notes
+    assert any(note.startswith("days: Points, as in 1.234") for note in notes)
+    table = read(text, survival=("days", "died"), decimal=",")
+    assert table.survival.values[:, 0].tolist() == [1355, 365, 2091]
+
+
+def test_a_sheet_has_its_own_decimal_mark(read, tmp_path):
+    data, path = "id,x\np,1.5\nq,2.5\nr,4.5\n", tmp_path / "sheet.csv"
+    options = {"metadata": path, "survival": ("days", "died")}
+    path.write_text("id;days;died\np;1.355,5;1\nq;36,5;0\nr;2.091;1\n")
+    assert read(data, **options).survival.values[:, 0].tolist() == [1355.5, 36.5, 2091]
+    path.write_text("id;days;died\np;1.355;1\nq;365;0\nr;2.091;1\n")
+    assert any(note.startswith("days: Points") for note in read(data, **options).notes)
+
+
 def test_named_merged_and_single_clusters(default_fit, sheet):
     assert sections(default_fit) == []
     merged = default_fit.rename({0: "slow", 1: "$fast$", 2: "$fast$"})
