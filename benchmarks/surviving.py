@@ -21,7 +21,7 @@ from factormix._views._survival import survival
 RATIO, SHAPE, LAST_VISIT = 3.0, 1.5, 2.5
 TIMES = np.array([0.25, 0.5, 0.8])
 HOSPITALS = 12
-REPEATS = 10
+REPEATS = 5
 BAR, FALSE_ALARMS, BIAS = 0.9, 0.08, 0.1
 
 

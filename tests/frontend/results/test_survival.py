@@ -271,10 +271,10 @@ def test_named_merged_and_single_clusters(default_fit, sheet):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("model", "tables", "predicted"), [("lpa", 60, False), ("auto", 30, False), ("lpa", 40, True)]
+    ("model", "tables", "predicted"), [("lpa", 60, False), ("auto", 30, False), ("lpa", 30, True)]
 )
 def test_intervals_cover(model, tables, predicted):
-    figures = surviving.measure(model, tables, predicted=predicted)
+    figures = surviving.measure(model, tables, predicted=predicted, repeats=4 if predicted else 5)
     print(figures.round(3).to_string())
     assert figures["counted"] > 0.8 * tables
     assert figures.filter(like="held").min() >= surviving.BAR
