@@ -164,7 +164,7 @@ def _compared(
 
 def _cluster_notes(clustering: Clustering, risk: RiskSets) -> list[str]:
     is_followed = risk.spans > 0
-    is_present = risk.correction.probabilities.any(axis=0)
+    is_present = risk.correction.probabilities.sum(axis=0) > 0
     lacking = "They have no estimate, and cannot be the reference."
     cases: dict[str, Array] = {
         f"have no row with a time. {lacking}": ~is_present,
