@@ -17,6 +17,9 @@ _MODULES = {
     **dict.fromkeys(["cut", "rename", "ask", "teach", "apply", "match", "save"], "_editing"),
     **dict.fromkeys(["predict", "relate"], "_applying"),
     **dict.fromkeys(["parts", "explain", "check"], "_parts"),
+    **dict.fromkeys(["contrast", "regress", "composition", "survival"], "_comparing"),
+    **dict.fromkeys(["pseudobulk", "markers"], "_comparing"),
+    "plot": "_plotting",
     "inspect": "_inspecting",
 }
 

@@ -236,7 +236,7 @@ def finish(
         print(summarise())
     shown = {"markers", *["average_probabilities"] * bool(models)}  # As marks, and by select.
     for section in sections(result):
-        if section.rows and section.name not in shown:
+        if section.name not in shown:
             print(f"\n{as_text(section)}")
     if output:
         print(f"\nResults are in {output.folder}. The report is {output.folder / 'report.html'}")

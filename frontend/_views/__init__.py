@@ -14,10 +14,11 @@ from ._section import Section
 from ._sections import as_text, sections
 from ._selection_plot import selection_plot
 from ._summary import model_line
-from ._tables import assignments, imputed, profiles
+from ._tables import Columns, assignments, imputed, profiles
 from ._terminal import text_table
 
 __all__ = [
+    "Columns",
     "Fit",
     "RowlessFit",
     "Section",

@@ -237,33 +237,6 @@ def survival(
     level: float = 0.95,
     **reading: Any,
 ) -> Survival:
-    """Each cluster's survival curve, and its hazard ratio, from right-censored times.
-
-    The result prints as a table, and has ``curves``, ``hazard_ratios``, ``medians``, ``p_value``
-    and ``plot()``. The clusters do not move. All are corrected for doubtful labels, and take
-    survival to bear on the clustered columns only through the cluster. Where labels are certain,
-    they are Kaplan and Meier's curves and Cox's ratios.
-
-    Parameters
-    ----------
-    frame
-        A table or a file, matched to the fit's rows by name or else by order.
-    time, event
-        Its columns of how long a row was followed, and of whether that ended in the event: 1 or 0,
-        true or false, yes or no, dead or alive, or 2 or 1 as in R. For others, list the censored
-        value and then the event, as in ``types={"status": ["well", "relapsed"]}``. By default, the
-        columns that the fit was given as ``survival``.
-    reference
-        The cluster, by number or name, whose hazard the others' are compared with.
-    adjust
-        Columns to hold equal in the ratios and the test, such as age. The curves are not adjusted.
-        Without a ``frame``, they are among the fit's ``relate``, ``predictors`` and ``adjust``.
-    samples
-        The column that says which sample, such as a hospital, each row is from. The intervals then
-        count samples and not rows.
-    **reading
-        As for `fit`: ``types``, ``missing``, ``id`` and a file's form.
-    """
     asked = {"time": time, "event": event, "reference": reference, "adjust": adjust}
     result = _survival(fit, frame, {**asked, "samples": samples, "level": level, **reading})
     for note in result._found.notes:
