@@ -6,7 +6,7 @@ from ._inspect import inspect_data
 from ._keys import Key
 from ._names import shortened, texts
 from ._new_rows import read_new_rows
-from ._outcomes import Outcomes, read_outcomes
+from ._outcomes import Outcomes, held_outcomes, read_outcomes
 from ._read import read_data, read_table
 from ._reading import Reading
 from ._table import Covariates, Dummies, Rows, Table, scale_of
@@ -40,6 +40,7 @@ __all__ = [
     "decode",
     "dense",
     "follow_up",
+    "held_outcomes",
     "inspect_data",
     "is_sparse",
     "key_of",

@@ -1,16 +1,16 @@
 """Columns to relate to a finished fit's clusters, matched to its rows."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
 from factormix.core import Array, FactormixError
-from factormix.core.engine import listed
+from factormix.core.engine import listed, unknown
 
 from ._blocks import Blocks
-from ._description import remarks_of
+from ._description import Description, remarks_of
 from ._fitted_keys import fitted_keys, value_keys
 from ._handed import has_keys, in_order_of
 from ._join import Join, Side, join
@@ -27,14 +27,20 @@ _ADVICE = (
     "in the order of the fit's rows."
 )
 
+_Column = tuple[Beside, Description]
+
 
 @attrs.frozen(eq=False)
 class Outcomes:
-    """For each of a fit's rows: its values, and the name of its sample if samples were given."""
+    """For each of a fit's rows: its values, the name of its sample if samples were given, and the
+    covariates to adjust for."""
 
     columns: Covariates
     samples: Array | None
     notes: list[str] = attrs.Factory(list)
+    covariates: Covariates = attrs.Factory(
+        lambda self: Covariates(self.columns.values[:, :0]), takes_self=True
+    )
 
 
 def _as_table(data: Any) -> tuple[Any, bool]:
@@ -120,9 +126,79 @@ def _handed_samples(sheet: Source, like: Table, found: Join, given: Any) -> Arra
     return found.taken(in_order_of(Side("this table", sheet.n_rows, []), values, "samples", []))
 
 
-def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcomes:
-    """The option ``relate`` names the columns; by default, all that were not clustered."""
+def _held(like: Table) -> dict[str, Covariates]:
+    """Where the fit keeps each column that it did not cluster."""
+    sides = [like.covariates, like.predictors, like.outcomes]
+    if like.samples is not None and like.reading.samples:
+        levels, places = np.unique(like.samples, return_inverse=True)
+        name = like.reading.samples
+        sides.insert(0, Covariates(np.float64(places)[:, None], [name], {name: levels.tolist()}))
+    return {name: side for side in sides for name in side.names}
+
+
+def _chosen(holders: Mapping[str, Covariates], names: Sequence[str], n_rows: int) -> Covariates:
+    names = list(dict.fromkeys(names))
+    values = np.empty((n_rows, len(names)))
+    levels = {}
+    for j, name in enumerate(names):
+        if name not in holders:
+            raise unknown("column that was not clustered", name, holders)
+        holder = holders[name]
+        values[:, j] = holder.values[:, holder.names.index(name)]
+        if name in holder.levels:
+            levels[name] = holder.levels[name]
+    return Covariates(values, names, levels)
+
+
+def _require_names(given: Mapping[str, object]) -> None:
+    for option, word in (("relate", "columns"), ("adjust", "adjust")):
+        if option in given:
+            raise FactormixError(f"{word} takes columns' names. Put the values in the table.")
+
+
+def held_outcomes(like: Table, options: Mapping[str, Any]) -> Outcomes:
+    """As `read_outcomes`, from the columns that the fit holds; by default its related ones."""
     reading, given = split_options(options)
+    _require_names(given)
+    names = reading.relate or [n for n in like.outcomes.names if n not in reading.adjust]
+    if not names:
+        raise FactormixError("Give the columns to relate, or name them with relate= in the fit.")
+    if idle := sorted({*reading.given(), *given} - {"relate", "adjust", "samples"}):
+        raise FactormixError(f"Give the table to read with {listed(idle)}, or leave that out.")
+    held, n_rows = _held(like), len(like.ids)
+    samples = like.samples
+    if "samples" in given:
+        ours = Side("the fit", n_rows, fitted_keys(like))
+        samples = classes(in_order_of(ours, given["samples"], "samples", []), ())
+    elif reading.samples:
+        samples = texts(_chosen(held, [reading.samples], n_rows).values[:, 0])
+        names = [name for name in names if reading.relate or name != reading.samples]
+    covariates = _chosen(held, reading.adjust, n_rows)
+    return Outcomes(_chosen(held, names, n_rows), samples, covariates=covariates)
+
+
+def _described(roles: Roles, like: Table, found: Join, name: str, role: str) -> _Column:
+    if roles.source.named and roles.true_name(name) in like.columns:
+        raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
+    column = Beside.of(roles, name, found.taken(roles.column(name)), roles.declared(name))
+    return column, describe(column, role, (roles.reading.types or {}).get(name))
+
+
+def _gathered(read: Sequence[_Column], n_rows: int) -> Covariates:
+    levels = {described.name: described.levels for _, described in read if described.levels}
+    return gathered([column for column, _ in read], levels, n_rows)
+
+
+def read_outcomes(
+    data: Any, like: Table, options: Mapping[str, Any], role: str = "relate"
+) -> Outcomes:
+    """The option ``relate`` names the columns; by default, all that were not clustered.
+
+    ``adjust`` names covariates, in the data or else in the fit. The notes speak of the columns as
+    having this ``role``.
+    """
+    reading, given = split_options(options)
+    _require_names(given)
     reading = reading.with_codes_of(like.reading)
     data, bare = _as_table(data)
     source = to_source(data, reading)
@@ -131,16 +207,16 @@ def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcome
     roles = Roles(source, source.unique_names(), reading)
     found = _join(roles, like, bare)
     is_plain = bare or (source.index is not None and not _has_names(like, found))
-    notes, columns, described = source.notes, [], []
+    notes = source.notes
     notes += _join_notes(found, like, source.n_rows, is_plain)
-    for name in reading.relate or _offered(roles, like, found):
-        if source.named and roles.true_name(name) in like.columns:
-            raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
+    held, n_rows = _held(like), len(like.ids)
+    in_data = [name for name in reading.adjust if roles.has(name) or name not in held]
+    covariates = [_described(roles, like, found, name, "relate") for name in in_data]
+    taken = {*map(roles.true_name, in_data)}
+    columns = []
+    for name in reading.relate or [n for n in _offered(roles, like, found) if n not in taken]:
         try:
-            cells = found.taken(roles.column(name))
-            column = Beside.of(roles, name, cells, roles.declared(name))
-            described.append(describe(column, "relate", (reading.types or {}).get(name)))
-            columns.append(column)
+            columns.append(_described(roles, like, found, name, role))
         except FactormixError as error:
             if reading.relate:
                 raise
@@ -149,9 +225,10 @@ def read_outcomes(data: Any, like: Table, options: Mapping[str, Any]) -> Outcome
         raise FactormixError(
             " ".join(["No column is left to relate. Give some that were not clustered.", *notes])
         )
-    levels = {column.name: column.levels for column in described if column.levels}
+    holders = held | dict.fromkeys(in_data, _gathered(covariates, n_rows))
     return Outcomes(
-        gathered(columns, levels, len(like.ids)),
+        _gathered(columns, n_rows),
         _samples(roles, like, found, given.get("samples")),
-        notes + remarks_of(described, doubts=False),
+        notes + remarks_of([described for _, described in columns + covariates], doubts=False),
+        _chosen(holders, reading.adjust, n_rows),
     )

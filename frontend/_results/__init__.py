@@ -24,8 +24,10 @@ from .clusters._parameters import summed
 from .clusters._teaching import from_known
 from .clusters._tree import Tree
 from .estimates._composition import Compared, Composition
+from .estimates._contrast import contrast
 from .estimates._intervals import NO_CHAINS
 from .estimates._odds import has_log_odds, has_relevance
+from .estimates._regress import regress
 from .estimates._relate import relate
 from .estimates._samples import samples_of
 from .estimates._survival import Curve, Lifetimes, lifetimes
@@ -80,6 +82,7 @@ __all__ = [
     "clusters_of",
     "commonest_counts",
     "consensus",
+    "contrast",
     "convergence",
     "counts_by_chance",
     "diagnose",
@@ -101,6 +104,7 @@ __all__ = [
     "opened",
     "own_profile",
     "refuse",
+    "regress",
     "relate",
     "samples_of",
     "save",

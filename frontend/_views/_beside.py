@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from factormix._input import Covariates, Outcomes, read_outcomes
+from factormix._input import Covariates, Outcomes, held_outcomes, read_outcomes
 from factormix._results import NOVEL, Answer, Workings, has_log_odds, has_relevance, relate
 from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed, warn
@@ -21,15 +21,16 @@ _MOST_NAMED = 100
 _ESTIMATE = ("estimate", "low", "high")
 
 
-def _outcomes(fit: Answer, data: Any, options: Mapping[str, Any]) -> Outcomes:
+def outcomes_of(
+    fit: Answer, data: object, options: Mapping[str, object], role: str = "relate"
+) -> Outcomes:
+    """The columns of the data, or with none those that the fit holds."""
     table = Workings(fit).table
     if isinstance(data, str) and data in table.outcomes.names:
-        raise FactormixError(f"The fit holds {data!r} already. Call relate() with no argument.")
-    if data is not None:
-        return read_outcomes(data, table, options)
-    if not table.outcomes.names or any(value is not None for value in options.values()):
-        raise FactormixError("Give the columns to relate, or name them with relate= in the fit.")
-    return Outcomes(table.outcomes, table.samples)
+        raise FactormixError(f"The fit holds {data!r} already. Give it as columns={data!r}.")
+    if data is None:
+        return held_outcomes(table, options)
+    return read_outcomes(data, table, options, role)
 
 
 def _of_rows(fit: Answer, outcomes: Covariates, name: str, level: str) -> Array:
@@ -48,7 +49,11 @@ def related(
     fit: Answer, data: Any, options: Mapping[str, Any], level: float = 0.95
 ) -> tuple[Columns, list[str]]:
     """The table, and what must be said with it."""
-    outcomes = _outcomes(fit, data, options)
+    outcomes = outcomes_of(fit, data, options)
+    if outcomes.covariates.names:
+        raise FactormixError(
+            "relate does not adjust. For differences at equal covariates, use contrast."
+        )
     relation = relate(Workings(fit).clustering, outcomes, level)
     table = by_cluster(relation.columns, relation.levels, relation.numbers)
     lines = zip(relation.columns, relation.levels, strict=True)
@@ -59,10 +64,22 @@ def related(
 def related_with_warnings(
     fit: Answer, data: Any, options: Mapping[str, Any], level: float
 ) -> "pd.DataFrame":
-    table, notes = related(fit, data, options, level)
+    return with_warnings(*related(fit, data, options, level))
+
+
+def with_warnings(table: Columns, notes: list[str]) -> "pd.DataFrame":
+    """A DataFrame has no place for notes."""
     for note in notes:
         warn(note)
     return data_frame(table)
+
+
+def against(predictors: list[str], numbers: Array, reference: int) -> Columns:
+    """From (3, predictors, K) log odds and limits. The reference has no lines."""
+    table = by_cluster(predictors, [""] * len(predictors), numbers)
+    del table["level"]
+    table = {"predictor": table.pop("column"), **table}
+    return {name: line[table["cluster"] != reference] for name, line in table.items()}
 
 
 def log_odds(fit: Answer) -> Columns:
@@ -70,10 +87,7 @@ def log_odds(fit: Answer) -> Columns:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FactormixWarning)  # A view says what is withheld.
         numbers = np.array([fit.log_odds, *Workings(fit).limits("log_odds")])
-    table = by_cluster(fit.predictors, [""] * len(fit.predictors), numbers)
-    del table["level"]
-    table = {"predictor": table.pop("column"), **table}
-    return with_classes(fit, {name: line[table["cluster"] > 0] for name, line in table.items()})
+    return with_classes(fit, against(fit.predictors, numbers, 0))
 
 
 def summary_entries(fit: Answer) -> dict[str, Any]:
@@ -99,18 +113,18 @@ def _finite(line: Mapping[str, Any], *names: str) -> list[float]:
     return [number for number in numbers if number is not None and np.isfinite(number)]
 
 
-def _spelt(line: Mapping[str, Any], *names: str) -> str:
+def spelt(line: Mapping[str, Any], *names: str) -> str:
     """One figure of a line, or one with its limits, in as many digits as its interval calls for."""
     if not (numbers := _finite(line, *names)):
         return "none"
     if line.get("level"):
-        spelt = list(map(share, numbers))
+        texts = list(map(share, numbers))
     else:
         estimates = _finite(line, *_ESTIMATE) or numbers
         size = np.ptp(estimates) or abs(estimates[0]) or 1
         digits = int(np.clip(1 - np.floor(np.log10(size)), 0, 12))
-        spelt = [f"{number:,.{digits}f}" for number in numbers]
-    return f"{spelt[0]} ({spelt[1]} to {spelt[2]})" if len(spelt) == 3 else spelt[0]
+        texts = [f"{number:z,.{digits}f}" for number in numbers]
+    return f"{texts[0]} ({texts[1]} to {texts[2]})" if len(texts) == 3 else texts[0]
 
 
 def wide(lines: list[dict[str, Any]]) -> list[list[str]]:
@@ -122,9 +136,9 @@ def wide(lines: list[dict[str, Any]]) -> list[list[str]]:
         name = of_quantity[0].get("predictor") or of_quantity[0]["column"]
         name = f"{name}: {of_quantity[0]['level']}" if of_quantity[0].get("level") else name
         if "of_rows" in of_quantity[0]:
-            rows.append([f"{name}, its rows", *(_spelt(line, "of_rows") for line in of_quantity)])
+            rows.append([f"{name}, its rows", *(spelt(line, "of_rows") for line in of_quantity)])
             name = "population"
-        rows.append([name, *(_spelt(line, *_ESTIMATE) for line in of_quantity)])
+        rows.append([name, *(spelt(line, *_ESTIMATE) for line in of_quantity)])
     return rows
 
 

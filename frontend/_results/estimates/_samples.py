@@ -22,6 +22,11 @@ class Samples:
     column: str | None = None
     notes: list[str] = attrs.Factory(list)
 
+    @property
+    def unit(self) -> str:
+        """What intervals count."""
+        return "row" if self.codes is None else "sample"
+
 
 def codes(names: Array) -> Array:
     return np.unique(names, return_inverse=True)[1].ravel()

@@ -6,6 +6,7 @@ import pytest
 import relating
 
 import factormix as fm
+from factormix._views import regress
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 TWO = {"mixing.components": 2}
@@ -89,6 +90,34 @@ def test_a_predictor_is_not_corrected_twice(quick):
     frame["x"] = 1.5 * labels + rng.normal(size=2000)
     fit = quick(frame, "lpa", set=TWO, predictors="x")
     np.testing.assert_allclose(fit.relate(frame).estimate, [0, 1.5], atol=0.12)
+    follower = fit.relate((frame.x - 0.4 * labels + rng.normal(size=2000)).rename("y"))
+    assert np.all((follower.low < [0, 1.1]) & (follower.high > [0, 1.1]))
+    slope = regress(fit, columns="x").iloc[0]
+    assert slope.low < 1.5 < slope.high
+
+
+def test_estimates_and_limits_keep_to_a_columns_range(default_fit, blobs):
+    days = np.where(blobs[1] == 2, 1 + np.arange(100) / 100, 500 + np.arange(100))
+    days[np.argmax(blobs[1] == 2)] = 900
+    rating = np.where(blobs[1] == 0, 5, 1 + np.arange(100) % 5)
+    rating[np.argmax(blobs[1] == 0)] = 1
+    table = default_fit.relate({"days": days, "debt": -days, "rating": rating, "z": days - 2})
+    table = table.set_index(["column", "cluster"])
+    assert (table.low["days", 2], table.high["debt", 2], table.high["rating", 0]) == (0, 0, 5)
+    assert table.low["z", 2] < -30
+
+
+def test_notes_say_what_a_cluster_lacks(default_fit, blobs):
+    labels = blobs[1]
+    y = np.sin(np.arange(100))
+    donors = np.where(labels == 1, "alone", np.where(np.arange(100) % 7, "many", "few"))
+    with pytest.warns(fm.FactormixWarning) as said:
+        table = default_fit.relate({"y": np.where(labels == 2, np.nan, y)}, samples=donors)
+    assert (table.estimate.isna().tolist(), table.low.isna().tolist()) == ([0, 0, 1], [0, 1, 1])
+    assert [str(warning.message) for warning in said][-2:] == [
+        "Cluster(s) 2 have no row with a value for 'y': no estimate.",
+        "Cluster(s) 1 rest on one sample for 'y': no interval.",
+    ]
 
 
 def test_the_commands(cli, csv, blobs, tmp_path):
