@@ -40,7 +40,7 @@ class Study:
     labels: np.ndarray
     order: np.ndarray
     covariate: np.ndarray | None
-    keen: np.ndarray
+    keen: np.ndarray | None
 
 
 def study(model, count, kind, seed):
@@ -64,7 +64,7 @@ def study(model, count, kind, seed):
     if fit.n_clusters != count:
         return None
     order = linear_sum_assignment(cross_tabulate(fit.labels, labels), maximize=True)[1]
-    return Study(fit, labels, order, covariate, keen)
+    return Study(fit, labels, order, covariate, keen if is_survey else None)
 
 
 def _holds(lines, truth):
@@ -114,7 +114,8 @@ def _donors(found, rng):
 
 def by_rows(found, rng):
     labels, x = found.labels, _covariate(found, rng)
-    noise = rng.normal(size=(3, ROWS)) + found.keen * (1 + labels) - (1 + labels) / 2
+    keen = rng.random((3, ROWS)) < 0.5 if found.keen is None else found.keen
+    noise = rng.normal(size=(3, ROWS)) + (keen - 0.5) * (1 + labels)
     days = np.array([900.0, 150.0, 400.0])
     sheet = {
         "number": (MEANS - SHIFTS)[labels] + x + noise[0],
@@ -201,7 +202,7 @@ def trial(model, count, kind, seed, repeats):
         return figures_of(found, seed, repeats) if found else []
 
 
-def measure(model, count, kind, tables, repeats=5, jobs=1):
+def measure(model, count, kind, tables, repeats=15, jobs=1):
     """The mean of each figure, over the tables in which the fit found the number of clusters."""
     trials = (delayed(trial)(model, count, kind, seed, repeats) for seed in range(tables))
     found = Parallel(jobs)(trials)
@@ -217,7 +218,7 @@ CASES = [
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--tables", type=int, default=40)
-    parser.add_argument("--repeats", type=int, default=5)
+    parser.add_argument("--repeats", type=int, default=15)
     parser.add_argument("--jobs", type=int, default=-1)
     options = vars(parser.parse_args())
     print(pd.DataFrame({case: measure(*case, **options) for case in CASES}).round(3).to_string())

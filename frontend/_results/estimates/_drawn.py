@@ -26,16 +26,29 @@ def _whole_draws(clustering: Clustering, count: int) -> list[tuple[Snapshot, Arr
 
 
 def probabilities_by_cells(clustering: Clustering) -> Array:
-    """(rows, K) for all rows: the reported probabilities, less what any predictors add to them."""
+    """(rows, K) for all rows: the reported probabilities, less what any predictors add to them.
+
+    Predictors bear on the fit's own clusters, so a cut's change as those that they lie in do.
+    """
     reported = clustering.probabilities.astype(float)
     run = clustering.run
-    if not run.prepared.predictors.names or not (draws := _whole_draws(clustering, _DRAWS)):
+    own = Clustering(clustering.chosen)
+    if not run.prepared.predictors.names or not (draws := _whole_draws(own, _DRAWS)):
         return reported
     predictors = run.prepared.predictors.centred(run.table.predictors.values)
-    priors = np.zeros(reported.shape)
+    priors = np.zeros(own.probabilities.shape)
     for snapshot, marks in draws:
         priors += np.exp(log_priors(snapshot, predictors)) @ marks
-    return tilted(reported, priors.mean(axis=0) / np.maximum(priors, 1e-300))
+    before = own.probabilities.astype(float)
+    after = tilted(before, priors.mean(axis=0) / np.maximum(priors, 1e-300))
+    if not clustering.cut:
+        return after
+    shared = np.zeros((own.n_clusters, clustering.n_clusters))
+    has_values = np.ones(len(reported))
+    has_values[clustering.chosen.blank] = 0
+    np.add.at(shared, (own.labels, clustering.labels), has_values)
+    shared /= np.maximum(shared.sum(axis=1, keepdims=True), 1)
+    return tilted(reported, (after @ shared + 1e-300) / (before @ shared + 1e-300))
 
 
 def drawn_probabilities(clustering: Clustering, places: Array, *, by_cells: bool = False) -> Array:
