@@ -132,7 +132,7 @@ def _held(like: Table) -> dict[str, Covariates]:
     if like.samples is not None and like.reading.samples:
         levels, places = np.unique(like.samples, return_inverse=True)
         name = like.reading.samples
-        sides.insert(0, Covariates(np.float64(places)[:, None], [name], {name: levels.tolist()}))
+        sides.insert(0, Covariates(places[:, None].astype(float), [name], {name: levels.tolist()}))
     return {name: side for side in sides for name in side.names}
 
 

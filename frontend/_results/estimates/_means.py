@@ -211,9 +211,10 @@ def _pulls(classification: Classification, values: Array, samples: Array | None)
 
 
 def _placed(figures: Array, is_present: Array, n_axes: int = 1) -> Array:
-    """With NaN for the absent clusters, along the last axes."""
+    """With NaN for the absent clusters, along the last axis or the last two."""
     whole = np.full((*figures.shape[:-n_axes], *[len(is_present)] * n_axes), np.nan)
-    whole[(..., *np.ix_(*[is_present] * n_axes))] = figures
+    is_placed = is_present if n_axes == 1 else np.outer(is_present, is_present)
+    whole[..., is_placed] = figures.reshape(*figures.shape[:-n_axes], -1)
     return whole
 
 
