@@ -16,7 +16,6 @@ from relating import COLUMNS, DISTANCES, ROWS
 from scipy.optimize import linear_sum_assignment
 
 import factormix as fm
-from factormix._views import contrast, regress
 from factormix.core.partitions import cross_tabulate
 
 WEIGHTS = {2: [0.65, 0.35], 3: [0.45, 0.33, 0.22]}
@@ -125,7 +124,7 @@ def by_rows(found, rng):
         "no answer": _answers(ANSWERS[0], rng),
     }
     truths = {"number": MEANS, "days": days, "answer": ANSWERS}
-    figures = _judged(found, contrast(found.fit, sheet), truths)
+    figures = _judged(found, found.fit.contrast(sheet), truths)
     related = found.fit.relate({name: sheet[name] for name in ("number", "days")})
     for name, lines in related.groupby("column"):
         figures[f"covers: relate, {name}"] = _holds(lines, truths[name][found.order[lines.cluster]])
@@ -136,7 +135,7 @@ def by_rows(found, rng):
         "no number": x + noise[1],
         "no answer": np.where(is_ill, "yes", "no"),
     }
-    return figures | _judged(found, contrast(found.fit, sheet, adjust="x"), truths, ", adjusted")
+    return figures | _judged(found, found.fit.contrast(sheet, adjust="x"), truths, ", adjusted")
 
 
 def by_donors(found, rng):
@@ -151,12 +150,12 @@ def by_donors(found, rng):
         "no answer": np.where(noise > 0.5, "yes", "no"),
         "no diagnosis": np.where(donors % 2, "ill", "well"),
     }
-    table = contrast(found.fit, sheet, samples="donor")
+    table = found.fit.contrast(sheet, samples="donor")
     figures = _judged(found, table, {"number": MEANS}, ", by donors")
     age = rng.normal(size=DONORS)[donors]
     sheet = {"donor": donors, "x": x, "age": age, "no number": x + age + noise}
     sheet["number"] = MEANS[labels] + sheet["no number"]
-    table = contrast(found.fit, sheet, adjust=["x", "age"], samples="donor")
+    table = found.fit.contrast(sheet, adjust=["x", "age"], samples="donor")
     return figures | _judged(found, table, {"number": MEANS}, ", adjusted by donors")
 
 
@@ -168,11 +167,11 @@ def predictors(found, rng):
         "answer": np.where(rng.random(ROWS) < shares[labels], "yes", "no"),
         "nothing": rng.normal(size=ROWS),
     }
-    table = regress(found.fit, sheet).assign(other=0, level="")
+    table = found.fit.regress(sheet).assign(other=0, level="")
     spread = 0.5  # Of the donors' own levels, which flatten the population's slope.
     levels = spread * rng.normal(size=DONORS)[donors]
     sheet = {"donor": donors, "number": sheet["number"] + levels, "diagnosis": donors % 2}
-    of_donors = regress(found.fit, sheet, samples="donor").assign(other=0, level="")
+    of_donors = found.fit.regress(sheet, samples="donor").assign(other=0, level="")
     figures = {}
     for name, whole, predictor, truths in (
         ("number", table, "number", SHIFTS),

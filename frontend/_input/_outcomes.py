@@ -97,6 +97,7 @@ def _offered(roles: Roles, like: Table, found: Join) -> list[str]:
         like.reading.id,
         roles.reading.id,
         roles.reading.samples or like.reading.samples,
+        *like.survival.names,
     }
     taken |= {*like.columns, like.reading.row_weights} if source.named else set()
     return [name for name in [*candidates, *source.extras] if name not in taken]

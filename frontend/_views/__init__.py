@@ -4,13 +4,13 @@ from . import _beside as beside
 from . import _composition as composition
 from . import _pseudobulk as pseudobulk
 from . import _survival as survival
-from ._contrast import contrast, contrast_sections, held_contrast_sections
+from ._contrast import contrast_sections
 from ._csv import write_csv, write_frame, write_rows
 from ._fit import Fit
 from ._markers import markers
 from ._page import page
 from ._questions import questions
-from ._regress import regress, regress_sections
+from ._regress import regress_sections
 from ._rowless import RowlessFit
 from ._section import Section
 from ._sections import as_text, sections
@@ -28,9 +28,7 @@ __all__ = [
     "assignments",
     "beside",
     "composition",
-    "contrast",
     "contrast_sections",
-    "held_contrast_sections",
     "imputed",
     "markers",
     "model_line",
@@ -38,9 +36,8 @@ __all__ = [
     "profiles",
     "pseudobulk",
     "questions",
-    "sections",
-    "regress",
     "regress_sections",
+    "sections",
     "selection_plot",
     "survival",
     "text_table",

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from factormix import _results
 from factormix._results import Answer, Workings
 
-from ._beside import outcomes_of, spelt, with_warnings
+from ._beside import outcomes_of, related, spelt, with_warnings
 from ._numbers import NONE, title
 from ._section import Section
 from ._tables import Columns, records, with_classes
@@ -48,22 +49,6 @@ def contrast(
     level: float = 0.95,
     **reading: object,
 ) -> "pd.DataFrame":
-    """How each pair of clusters differs in columns that were not clustered.
-
-    A line has ``column``, ``level`` (empty for a mean), ``cluster`` and ``other``. Its
-    ``difference`` is the cluster's mean or share less the other's, as `relate` estimates them, with
-    ``low``, ``high`` and ``p``. Those allow for doubtful labels, and are not corrected for the
-    number of pairs. ``p_overall`` is: it tests that no two clusters differ in the column.
-
-    Parameters
-    ----------
-    frame, columns, samples, **reading
-        As for `relate`.
-    adjust
-        Covariates, by their names in the frame or else in the fit. The differences are then those
-        at equal covariates, each of which has one slope for all clusters. Rows that lack one are
-        left out.
-    """
     options = {"relate": columns, "adjust": adjust, "samples": samples, **reading}
     table, notes, _ = _contrasted(fit, frame, options, level)
     return with_warnings(table, notes)
@@ -121,8 +106,10 @@ def contrast_sections(
     return [Section(_NAME, table, heading, rows, notes)]
 
 
-def held_contrast_sections(fit: Answer) -> list[Section]:
-    """For the columns that the fit was given to relate."""
+def sections(fit: Answer) -> list[Section]:
+    """For the columns that the fit was given to relate. Their notes are told with `related`."""
     if fit.n_clusters == 1 or not Workings(fit).table.outcomes.names:
         return []
-    return contrast_sections(fit, None, {})
+    told = related(fit, None, {})[1]
+    (section,) = contrast_sections(fit, None, {})
+    return [attrs.evolve(section, notes=[note for note in section.notes if note not in told])]

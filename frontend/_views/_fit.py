@@ -11,11 +11,13 @@ from factormix.core.engine import require_replaceable, warn
 from . import (
     _beside,
     _composition,
+    _contrast,
     _export,
     _figures,
     _markers,
     _page,
     _pseudobulk,
+    _regress,
     _survival,
     _tables,
 )
@@ -141,6 +143,64 @@ class Fit(Answer):
         """
         options = {"relate": columns, "samples": samples, **reading}
         return _beside.related_with_warnings(self, frame, options, level)
+
+    def contrast(
+        self,
+        frame: object = None,
+        columns: str | Sequence[str] | None = None,
+        *,
+        adjust: str | Sequence[str] | None = None,
+        samples: object = None,
+        level: float = 0.95,
+        **reading: object,
+    ) -> "pd.DataFrame":
+        """How each pair of clusters differs in columns that were not clustered.
+
+        A line has ``column``, ``level`` (empty for a mean), ``cluster`` and ``other``. Its
+        ``difference`` is the cluster's mean or share less the other's, as `relate` estimates them,
+        with ``low``, ``high`` and ``p``. Those allow for doubtful labels, and are not corrected for
+        the number of pairs. ``p_overall`` is: it tests that no two clusters differ in the column.
+
+        Parameters
+        ----------
+        frame, columns, samples, **reading
+            As for `relate`.
+        adjust
+            Covariates, by their names in the frame or else in the fit. The differences are then
+            those at equal covariates, each of which has one slope for all clusters. Rows that lack
+            one are left out.
+        """
+        return _contrast.contrast(
+            self, frame, columns, adjust=adjust, samples=samples, level=level, **reading
+        )
+
+    def regress(
+        self,
+        frame: object = None,
+        columns: str | Sequence[str] | None = None,
+        *,
+        reference: int | str = 0,
+        samples: object = None,
+        level: float = 0.95,
+        **reading: object,
+    ) -> "pd.DataFrame":
+        """What predicts a row's true cluster, other things equal. The clusters do not move.
+
+        This is a multinomial logit in three steps (Vermunt 2010), which corrects for wrong labels.
+        A line has ``predictor`` and ``cluster``. Its ``estimate``, ``low`` and ``high`` are what
+        one unit adds to that cluster's log odds against the reference, and ``odds_ratio`` is e to
+        the estimate. Columns are coded as the ``predictors`` of `fit` are.
+
+        Parameters
+        ----------
+        frame, columns, samples, **reading
+            As for `relate`. All the columns enter one model.
+        reference
+            The number or name of the cluster that the others are compared with.
+        """
+        return _regress.regress(
+            self, frame, columns, reference=reference, samples=samples, level=level, **reading
+        )
 
     def composition(
         self,

@@ -41,20 +41,6 @@ def regress(
     level: float = 0.95,
     **reading: object,
 ) -> "pd.DataFrame":
-    """What predicts a row's true cluster, other things equal. The clusters do not move.
-
-    This is a multinomial logit in three steps (Vermunt 2010), which corrects for wrong labels. A
-    line has ``predictor`` and ``cluster``. Its ``estimate``, ``low`` and ``high`` are what one unit
-    adds to that cluster's log odds against the reference, and ``odds_ratio`` is e to the estimate.
-    Columns are coded as the ``predictors`` of `fit` are.
-
-    Parameters
-    ----------
-    frame, columns, samples, **reading
-        As for `relate`. All the columns enter one model.
-    reference
-        The number or name of the cluster that the others are compared with.
-    """
     options = {"relate": columns, "samples": samples, **reading}
     k = Workings(fit).clustering.number_of(reference)
     return with_warnings(*_regressed(fit, frame, options, k, level))

@@ -6,11 +6,11 @@ import weakref
 
 from factormix._results import Answer
 
-from . import _classification, _composition, _marker_section, _survival
+from . import _classification, _composition, _contrast, _marker_section, _survival
 from ._section import Section
 from ._terminal import text_table, wrapped
 
-_SOURCES = (_classification, _composition, _survival, _marker_section)
+_SOURCES = (_classification, _contrast, _composition, _survival, _marker_section)
 _DOTS_AN_INCH = 150
 
 _sections: weakref.WeakKeyDictionary[Answer, list[Section]] = weakref.WeakKeyDictionary()

@@ -15,15 +15,14 @@ import attrs
 import numpy as np
 
 from factormix.core import Array
-from factormix.core.engine import log_priors
 from factormix.core.partitions import group_sums, spaced
 
 from ..clusters._clustering import Clustering
-from ._drawn import drawn_probabilities
+from ._drawn import drawn_probabilities, probabilities_by_cells
 from ._intervals import tails
-from ._weighting import survey_weights, tilted
+from ._weighting import survey_weights
 
-_DRAW_ROWS, _PRIOR_DRAWS = 5000, 16
+_DRAW_ROWS = 5000
 _ROUNDS, _SETTLED = 500, 1e-5
 _FLOOR = 1e-12
 
@@ -90,18 +89,6 @@ def _mixture_weights(likelihoods: Array, weights: Array, groups: Array) -> Array
     return np.swapaxes(shares, -1, -2)
 
 
-def _predicted_odds(clustering: Clustering) -> Array:
-    """(rows, K): by how much the predictors have multiplied each row's odds."""
-    run = clustering.run
-    if not run.table.predictors.names:
-        return np.broadcast_to(1.0, clustering.probabilities.shape)
-    predictors = run.prepared.predictors.centred(run.table.predictors.values)
-    priors = np.full(clustering.probabilities.shape, _FLOOR)
-    for snapshot, marks in clustering.parameters.owned(_PRIOR_DRAWS):
-        priors += np.exp(log_priors(snapshot, predictors)) @ marks
-    return priors / priors.mean(axis=0)
-
-
 def _terms(first: _Level, other: _Level) -> list[tuple[Array, int]]:
     """The independent parts of a difference's variance, each with its degrees of freedom.
 
@@ -143,13 +130,10 @@ class Composition:
         run = clustering.run
         self._clustering = clustering
         self._weights = survey_weights(run.table)
-        self._odds = _predicted_odds(clustering)
-        probabilities = (
-            clustering.probabilities
-            if run.is_subset
-            else clustering.chosen.for_all_rows(clustering.frequencies)
-        )
-        self._probabilities = tilted(probabilities.astype(float) + _FLOOR, 1 / self._odds)
+        probabilities = probabilities_by_cells(clustering)
+        if not (run.is_subset or run.table.predictors.names):
+            probabilities = clustering.chosen.for_all_rows(clustering.frequencies)
+        self._probabilities = probabilities + _FLOOR
         self._overall = self._probabilities.mean(axis=0)
         gram = self._probabilities.T @ self._probabilities / len(probabilities)
         self._unmixing = np.linalg.pinv(gram, 1e-10, hermitian=True) * self._overall
@@ -183,9 +167,9 @@ class Composition:
     def _drawn(self) -> Array:
         """(draws, places, K): some sampled rows' likelihoods."""
         run = self._clustering.run
-        drawn = drawn_probabilities(self._clustering.by_chains, self._places) + _FLOOR
-        drawn /= self._odds[run.prepared.rows[self._places]]
-        drawn /= drawn.sum(axis=2, keepdims=True)
+        drawn = (
+            drawn_probabilities(self._clustering.by_chains, self._places, by_cells=True) + _FLOOR
+        )
         return drawn / np.average(drawn, axis=1, weights=run.counts[self._places])[:, None]
 
     def _between_draws(self, levels: Array, weights: Array) -> Array:

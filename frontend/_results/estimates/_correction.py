@@ -9,16 +9,13 @@ import attrs
 import numpy as np
 
 from factormix.core import Array
-from factormix.core.partitions import group_sums, spaced
+from factormix.core.partitions import group_sums
 
 from ..clusters._clustering import Clustering
-from ._drawn import drawn_probabilities
+from ._classification import classification_of
 from ._samples import codes
-from ._weighting import population_tilt, survey_weights, tilted
 
-_DRAW_ROWS = 5000
 _CERTAIN = 1e-6  # A smaller probability is none.
-_LEAST_PRIOR = 1e-4
 _FEWEST_UNITS = 1.5
 
 
@@ -88,59 +85,23 @@ def _averagers(probabilities: Array, row_weights: Array) -> Array:
     return weighted @ inverse * probabilities.any(axis=0)
 
 
-def _without_predictors(probabilities: Array, predictors: Array) -> Array:
-    """As the cells alone would give them, since an outcome may follow a predictor too.
-
-    A row's prior odds are those of a multinomial logit of the probabilities, which cuts have too.
-    """
-    from scipy.optimize import minimize
-    from scipy.special import log_softmax, softmax
-
-    if not predictors.shape[1]:
-        return probabilities
-    design = np.column_stack([np.ones(len(predictors)), predictors])
-    shape = design.shape[1], probabilities.shape[1]
-
-    def loss(slopes: Array) -> tuple[float, Array]:
-        logs = log_softmax(design @ slopes.reshape(shape), axis=1)
-        gradient = design.T @ (np.exp(logs) - probabilities)
-        return -np.sum(probabilities * logs) / len(design), gradient.ravel() / len(design)
-
-    slopes = minimize(loss, np.zeros(shape).ravel(), jac=True, method="L-BFGS-B").x
-    priors = softmax(design @ slopes.reshape(shape), axis=1)
-    return tilted(probabilities, priors.mean(axis=0) / np.maximum(priors, _LEAST_PRIOR))
-
-
-def _of_population(probabilities: Array, predictors: Array, row_weights: Array) -> Array:
-    probabilities = _without_predictors(probabilities, predictors)
-    if np.ptp(row_weights):
-        tilt = population_tilt(probabilities, np.ones(len(row_weights)), row_weights)
-        probabilities = tilted(probabilities, tilt)
-    return _cleaned(probabilities)
-
-
 def correction(clustering: Clustering, rows: Array, samples: Array | None) -> Correction:
     """For the rows at these rising places. ``samples`` are of all rows."""
-    run = clustering.run
-    row_weights = survey_weights(run.table)[rows]
-    row_weights = row_weights / row_weights.mean()
-    predictors = run.prepared.predictors.matrix(run.table.predictors.values[rows])
-    reported = clustering.probabilities[rows].astype(float)
-    probabilities = _of_population(reported, predictors, row_weights)
+    is_kept = np.zeros(len(clustering.labels), bool)
+    is_kept[rows] = True
+    classification = classification_of(clustering).some(is_kept)
+    row_weights = classification.weights / classification.weights.mean()
+    probabilities = _cleaned(classification.probabilities)
     sizes = row_weights @ probabilities
-
-    places = np.flatnonzero(np.isin(run.prepared.rows, rows))
-    places = places[spaced(len(places), _DRAW_ROWS)]
-    some = np.searchsorted(rows, run.prepared.rows[places])
+    some = classification.drawn_rows
 
     def averagers(of_some: Array) -> Array:
-        of_some = _of_population(of_some, predictors[some], row_weights[some])
-        return _averagers(of_some, row_weights[some])
+        return _averagers(_cleaned(of_some), row_weights[some])
 
     changes = np.zeros((1, 0, clustering.n_clusters))
-    if len(places):
-        usual = averagers(reported[some])
-        drawn = np.array(list(map(averagers, drawn_probabilities(clustering.by_chains, places))))
+    if len(some):
+        usual = averagers(classification.probabilities[some])
+        drawn = np.array(list(map(averagers, classification.drawn)))
         in_both = usual.any(axis=0) & drawn.any(axis=1, keepdims=True)
         changes = (drawn - usual) * sizes * in_both
     return Correction(
@@ -150,5 +111,5 @@ def correction(clustering: Clustering, rows: Array, samples: Array | None) -> Co
         samples=None if samples is None else codes(samples[rows]),
         drawn_rows=some,
         changes=changes,
-        is_centred=run.is_maximum,
+        is_centred=classification.is_maximum,
     )

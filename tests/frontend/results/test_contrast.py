@@ -8,11 +8,9 @@ from sklearn.linear_model import LogisticRegression
 
 import factormix as fm
 from factormix._views import (
-    contrast,
     contrast_sections,
-    held_contrast_sections,
-    regress,
     regress_sections,
+    sections,
 )
 
 pytestmark = pytest.mark.filterwarnings(
@@ -43,7 +41,7 @@ def sheet(blobs):
 
 
 def test_a_difference_is_that_of_the_related_estimates(default_fit, sheet):
-    table = contrast(default_fit, sheet)
+    table = default_fit.contrast(sheet)
     assert " ".join(table) == "column level cluster other difference low high p p_overall"
     assert table[["cluster", "other"]][:3].to_numpy().tolist() == [[1, 0], [2, 0], [2, 1]]
     estimates = (
@@ -61,10 +59,10 @@ def test_a_difference_is_that_of_the_related_estimates(default_fit, sheet):
 def test_certain_labels_give_the_usual_regressions(default_fit, sheet, blobs):
     design = np.column_stack([np.eye(3)[blobs[1]], sheet.x])
     means = np.linalg.lstsq(design, sheet.y)[0]
-    adjusted = contrast(default_fit, sheet, "y", adjust="x")
+    adjusted = default_fit.contrast(sheet, "y", adjust="x")
     np.testing.assert_allclose(adjusted.difference[:2], means[1:3] - means[0], atol=0.01)
     slopes = LogisticRegression(C=1e9, tol=1e-8).fit(sheet[["x"]], blobs[1]).coef_[:, 0]
-    table = regress(default_fit, sheet, "x", reference=1)
+    table = default_fit.regress(sheet, "x", reference=1)
     assert " ".join(table) == "predictor cluster estimate low high odds_ratio"
     np.testing.assert_allclose(table.estimate, slopes[[0, 2]] - slopes[1], atol=0.01)
     np.testing.assert_allclose(table.odds_ratio, np.exp(table.estimate))
@@ -72,15 +70,15 @@ def test_certain_labels_give_the_usual_regressions(default_fit, sheet, blobs):
 
 def test_a_covariate_may_predict_the_clusters(doubtful):
     fit, frame, _ = doubtful
-    held = contrast(fit, adjust="x")
+    held = fit.contrast(adjust="x")
     assert held.low.item() < 1 < held.high.item() < 1.4
-    pd.testing.assert_frame_equal(contrast(fit, frame, adjust="x"), held)
-    pd.testing.assert_frame_equal(contrast(fit, frame[["y"]], adjust="x"), held)
+    pd.testing.assert_frame_equal(fit.contrast(frame, adjust="x"), held)
+    pd.testing.assert_frame_equal(fit.contrast(frame[["y"]], adjust="x"), held)
 
 
 def test_log_odds_are_not_shrunk_by_doubtful_labels(doubtful):
     fit, frame, _ = doubtful
-    slope = regress(fit, columns="x").iloc[0]
+    slope = fit.regress(columns="x").iloc[0]
     by_labels = LogisticRegression().fit(frame[["x"]], fit.labels).coef_.item()
     assert by_labels < slope.low < 1 < slope.high
 
@@ -94,36 +92,36 @@ def test_what_donors_share_cancels_from_a_difference(doubtful):
     assert related.high[0] > related.low[1]
     for adjust in (None, "donor"):
         types = {"donor": "categorical"}
-        line = contrast(fit, cells, samples="donor", adjust=adjust, types=types).iloc[0]
+        line = fit.contrast(cells, samples="donor", adjust=adjust, types=types).iloc[0]
         assert 0.5 < line.low < 1 < line.high
 
 
 def test_a_few_donors_diagnoses_settle_nothing(default_fit, blobs):
     donors = 2 * blobs[1] + np.arange(100) % 2
     cells = {"donor": donors, "ill": np.where(blobs[1] == 1, "yes", "no")}
-    table = contrast(default_fit, cells, samples="donor")
+    table = default_fit.contrast(cells, samples="donor")
     assert table.p.min() > 0.05
     assert table[["low", "high"]].abs().max(axis=None) == 1
 
 
 def test_what_cannot_be_estimated_is_said(default_fit, sheet, blobs):
     with pytest.warns(fm.FactormixWarning, match="alone all but tell cluster 2 from 0, 2 from 1,"):
-        table = contrast(default_fit, sheet.assign(third=blobs[1] == 2), "y", adjust="third")
+        table = default_fit.contrast(sheet.assign(third=blobs[1] == 2), "y", adjust="third")
     assert table.difference.isna().tolist() == [False, True, True]
     with pytest.warns(fm.FactormixWarning, match="hardly bound the log odds of third"):
-        regress(default_fit, sheet.assign(third=blobs[1] == 2), "third")
+        default_fit.regress(sheet.assign(third=blobs[1] == 2), "third")
     with pytest.warns(fm.FactormixWarning, match="lone rest.s. on one row"):
-        assert regress(default_fit, {"lone": np.eye(100)[0]}).low.isna().all()
-    assert (contrast(default_fit, {"same": np.full(100, 0.3)}).p == 1).all()
+        assert default_fit.regress({"lone": np.eye(100)[0]}).low.isna().all()
+    assert (default_fit.contrast({"same": np.full(100, 0.3)}).p == 1).all()
     for attempt, message in (
-        (lambda: contrast(default_fit.cut(1), sheet), "one cluster"),
-        (lambda: regress(default_fit.cut(1), sheet), "one cluster"),
-        (lambda: contrast(default_fit, sheet, "x", adjust="x"), "for itself"),
-        (lambda: contrast(default_fit, sheet, adjust="age"), "age"),
-        (lambda: contrast(default_fit, sheet, adjust=sheet.x), "takes columns' names"),
+        (lambda: default_fit.cut(1).contrast(sheet), "one cluster"),
+        (lambda: default_fit.cut(1).regress(sheet), "one cluster"),
+        (lambda: default_fit.contrast(sheet, "x", adjust="x"), "for itself"),
+        (lambda: default_fit.contrast(sheet, adjust="age"), "age"),
+        (lambda: default_fit.contrast(sheet, adjust=sheet.x), "takes columns' names"),
         (lambda: default_fit.relate(sheet, adjust="x"), "use contrast"),
-        (lambda: regress(default_fit, sheet.assign(twice=2 * sheet.x)), "x, twice are constant or"),
-        (lambda: regress(default_fit, sheet, reference="T"), "Unknown cluster"),
+        (lambda: default_fit.regress(sheet.assign(twice=2 * sheet.x)), "x, twice are constant or"),
+        (lambda: default_fit.regress(sheet, reference="T"), "Unknown cluster"),
     ):
         with pytest.raises(fm.FactormixError, match=message):
             attempt()
@@ -139,8 +137,8 @@ def test_sections_show_names_and_the_largest_differences(default_fit, doubtful, 
     (section,) = regress_sections(named, sheet, {}, "B")
     assert section.rows[0] == ["", "cluster 0 T", "cluster 2 NK"]
     assert [row[0] for row in section.rows[1:]] == ["x", "y", "kind=v", "kind=w"]
-    assert held_contrast_sections(named) == held_contrast_sections(doubtful[0].cut(1)) == []
-    assert held_contrast_sections(doubtful[0])[0].table["column"].tolist() == ["x", "y"]
+    assert sections(named) == sections(doubtful[0].cut(1)) == []
+    assert sections(doubtful[0])[0].table["column"].tolist() == ["x", "y"]
 
 
 @pytest.mark.slow

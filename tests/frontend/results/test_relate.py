@@ -6,7 +6,6 @@ import pytest
 import relating
 
 import factormix as fm
-from factormix._views import regress
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 TWO = {"mixing.components": 2}
@@ -92,7 +91,7 @@ def test_a_predictor_is_not_corrected_twice(quick):
     np.testing.assert_allclose(fit.relate(frame).estimate, [0, 1.5], atol=0.12)
     follower = fit.relate((frame.x - 0.4 * labels + rng.normal(size=2000)).rename("y"))
     assert np.all((follower.low < [0, 1.1]) & (follower.high > [0, 1.1]))
-    slope = regress(fit, columns="x").iloc[0]
+    slope = fit.regress(columns="x").iloc[0]
     assert slope.low < 1.5 < slope.high
 
 
