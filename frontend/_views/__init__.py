@@ -1,6 +1,7 @@
 """A fit as people and other libraries see it: tables, the summary, plots and the report."""
 
 from . import _beside as beside
+from . import _classification as classification
 from . import _composition as composition
 from . import _pseudobulk as pseudobulk
 from . import _survival as survival
@@ -27,6 +28,7 @@ __all__ = [
     "as_text",
     "assignments",
     "beside",
+    "classification",
     "composition",
     "contrast_sections",
     "imputed",
