@@ -38,6 +38,9 @@ nav:
       - A survey: survey.md
       - Single cells: single-cells.md
       - Segments: segments.md
+      - Cell types by condition: conditions.md
+      - Tumours by survival: survival.md
+      - Latent profiles: profiles.md
       - A new model: new-model.md
   - Using it:
       - Your data: data.md
@@ -47,11 +50,14 @@ nav:
       - Results: results.md
       - Make the clusters your own: own-clusters.md
       - What goes with the clusters: after.md
+      - Comparing the clusters: comparing.md
+      - Markers and figures: figures.md
       - Models: models.md
       - How many clusters: how-many.md
       - Long runs: runs.md
   - Evidence:
       - How it scores: scores.md
+      - How true the comparisons are: comparing-scores.md
       - Speed: speed.md
       - The papers: papers.md
   - Reference:

@@ -154,7 +154,8 @@ def _ledermann_warnings(clustering: Clustering, model: Model) -> list[str]:
     p = model.problem.n_columns
     most = max(clustering.n_factors)
     bound = math.floor((2 * p + 1 - math.sqrt(8 * p + 1)) / 2)
-    if most <= bound or model.placement.score_variance() is not None:
+    is_for_covariances = clustering.run.spec.shrinkage.options.get("full")
+    if most <= bound or is_for_covariances or model.placement.score_variance() is not None:
         return []
     return [
         f"Cluster {clustering.n_factors.index(most)} has {most} factor(s), and {p} column(s) can "

@@ -399,14 +399,20 @@ def sections_of(
     return _sections(fit, composed(fit, data, options, level), level)
 
 
-def sections(fit: Answer) -> list[Section]:
-    """Of the fit's own samples, if some of its related columns are conditions of them."""
-    run = Workings(fit).run
-    if not run.has_rows or run.table.samples is None or fit.n_clusters < 2:
+def held_conditions(fit: Answer) -> list[str]:
+    """Those of the fit's related columns that are conditions of its own samples."""
+    table = Workings(fit).table
+    if table.samples is None:
         return []
-    samples = Factor.of_words("", run.table.samples)
-    columns = (Factor.of_column(run.table.outcomes, name) for name in run.table.outcomes.names)
-    if not _conditions((column.among(samples.seen) for column in columns), samples, []):
+    samples = Factor.of_words("", table.samples)
+    columns = (Factor.of_column(table.outcomes, name) for name in table.outcomes.names)
+    conditions = _conditions((column.among(samples.seen) for column in columns), samples, [])
+    return [condition.name for condition in conditions]
+
+
+def sections(fit: Answer) -> list[Section]:
+    """Of the `held_conditions`."""
+    if not Workings(fit).run.has_rows or fit.n_clusters < 2 or not held_conditions(fit):
         return []
     try:
         return sections_of(fit, None, {})

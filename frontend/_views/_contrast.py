@@ -10,6 +10,7 @@ from factormix import _results
 from factormix._results import Answer, Workings
 
 from ._beside import outcomes_of, related, spelt, with_warnings
+from ._composition import held_conditions
 from ._numbers import NONE, title
 from ._section import Section
 from ._tables import Columns, records, with_classes
@@ -107,9 +108,14 @@ def contrast_sections(
 
 
 def sections(fit: Answer) -> list[Section]:
-    """For the columns that the fit was given to relate. Their notes are told with `related`."""
-    if fit.n_clusters == 1 or not Workings(fit).table.outcomes.names:
+    """For the columns that the fit was given to relate, less the conditions of its samples.
+
+    Their notes are told with `related`.
+    """
+    conditions = held_conditions(fit)
+    outcomes = [name for name in Workings(fit).table.outcomes.names if name not in conditions]
+    if fit.n_clusters == 1 or not outcomes:
         return []
     told = related(fit, None, {})[1]
-    (section,) = contrast_sections(fit, None, {})
+    (section,) = contrast_sections(fit, None, {"relate": outcomes})
     return [attrs.evolve(section, notes=[note for note in section.notes if note not in told])]

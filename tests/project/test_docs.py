@@ -1,6 +1,8 @@
 """The code in our docs."""
 
+import gzip
 import re
+import shlex
 
 import pytest
 from commands import ROOT, pip_install, run
@@ -36,3 +38,24 @@ def test_the_walk_through(tmp_path):
     pip_install(tmp_path, tmp_path / "site")
     done = run(["-m", "pytest", "-q", "test_ridge.py"], tmp_path, tmp_path / "site")
     assert "1 passed" in done.stdout, done.stdout
+
+
+ANALYSES = {
+    "conditions.md": ["studies/kang.csv.gz"],
+    "survival.md": ["studies/adrenal.csv.gz", "studies/adrenal_sheet.csv"],
+    "profiles.md": ["textbook/pisaUSA15.csv.gz"],
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ANALYSES)
+def test_an_analysis_runs_from_file_to_figure(name, public_data, cli, tmp_path):
+    for path in (public_data / file for file in ANALYSES[name]):
+        content = gzip.decompress(path.read_bytes()) if path.suffix == ".gz" else path.read_bytes()
+        (tmp_path / path.name.removesuffix(".gz")).write_bytes(content)
+    page = ROOT / "docs" / name
+    for line in "".join(blocks(page, "sh")).splitlines():
+        status, _, errors = cli(*shlex.split(line)[1:])
+        assert status == 0, errors
+    for picture in re.findall(r"\]\(([\w-]+\.png)\)", page.read_text()):
+        assert (tmp_path / picture).exists()

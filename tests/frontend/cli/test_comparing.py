@@ -1,0 +1,93 @@
+"""The commands that compare clusters, and the comparisons' place in the results."""
+
+import html
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import factormix as fm
+
+pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
+
+
+@pytest.fixture(scope="module")
+def study(tmp_path_factory, quick):
+    """Two kinds of cell, from six donors under two conditions; and the fit's file."""
+    rng = np.random.default_rng(0)
+    kinds, donors = (rng.random(180) < 0.4).astype(int), np.arange(180) % 6
+    counts = pd.DataFrame(rng.poisson(np.array([[9, 1, 4, 4], [1, 9, 4, 4]])[kinds]))
+    frame = counts.add_prefix("gene").assign(
+        donor=[f"d{donor}" for donor in donors],
+        condition=np.where(donors < 3, "control", "<treated>"),
+        size=kinds + rng.normal(size=180),
+        days=rng.exponential(100 + 200 * kinds).round() + 1,
+        died=(rng.random(180) < 0.7).astype(int),
+    )
+    roles = {"samples": "donor", "relate": ["condition", "size"], "survival": ("days", "died")}
+    changes = {"mixing.components": 2, "shrinkage.factors": 0}
+    fit = quick(frame, types="counts", set=changes, sweeps=120, chains=1, **roles)
+    path = tmp_path_factory.mktemp("study") / "fit.nc"
+    fit.rename(["<b>T</b>", "B"]).save(path)
+    return fm.load(path), path
+
+
+def assert_holds(path, table):
+    written = pd.read_csv(path)
+    assert list(written) == list(table)
+    numbers = table.select_dtypes("number")
+    np.testing.assert_allclose(written[list(numbers)], numbers, rtol=1e-8)
+
+
+def test_each_command_writes_what_its_method_gives(cli, study):
+    fit, path = study
+    for words, table in (
+        (["contrast", "--columns", "size"], fit.contrast(columns="size")),
+        (
+            ["regress", "--columns", "size", "--reference", "B"],
+            fit.regress(None, "size", reference=1),
+        ),
+        (["markers", "--cluster", "B", "--against", 0, "--top", 2], fit.markers(2, cluster=1)),
+        (["composition"], fit.composition()),
+        (["survival", "--figure", "curves.svg"], fit.survival().curves),
+    ):
+        status, _, errors = cli(words[0], path, *words[1:], "--out", "out.csv", "--overwrite")
+        assert status == 0, errors
+        assert_holds("out.csv", table)
+    assert_holds("out-samples.csv", fit.composition(by_sample=True))
+    assert_holds("out-ratios.csv", fit.survival().hazard_ratios)
+    assert "<svg" in Path("curves.svg").read_text()
+    assert cli("pseudobulk", path, "--out", "sums.csv")[0] == 0
+    np.testing.assert_array_equal(pd.read_csv("sums.csv", index_col=0), fit.pseudobulk())
+    assert len(pd.read_csv("sums-sheet.csv")) == 12
+
+
+def test_the_results_have_every_comparison_under_the_clusters_names(cli, study):
+    fit, path = study
+    status, printed, _ = cli("rename", path, "B=B", "--out", "result")
+    assert (status, "Hazards against cluster 0 <b>T</b>" in printed) == (0, True)
+    assert_holds("result/contrast.csv", fit.contrast(columns="size"))
+    assert_holds("result/composition.csv", fit.composition())
+    assert_holds("result/hazard_ratios.csv", fit.survival().hazard_ratios)
+    page = Path("result/report.html").read_text()
+    assert all(f"{name}.csv" in page for name in ("contrast", "composition", "survival", "markers"))
+    assert page.count('<img class="drawn"') == 2
+    assert (html.escape("<b>T</b>") in page, "<b>T</b>" in page) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("words", "message"),
+    [
+        (["plot", "dot", "--out", "a.png"], "Did you mean 'dots'"),
+        (["plot", "dots", "--out", "a.docx"], "must end in"),
+        (["plot", "trace", "--cluster", 0, "--out", "a.png"], "no use for --cluster"),
+        (["plot", "dots", "--colours", "B=nocolour", "--out", "a.png"], "no colour"),
+        (["survival", "--out", "taken.csv"], "taken-ratios.csv"),
+    ],
+)
+def test_what_cannot_be_done_is_refused_before_anything_is_written(cli, study, words, message):
+    Path("taken-ratios.csv").write_text("mine")
+    status, _, errors = cli(words[0], study[1], *words[1:])
+    assert (status, message in errors) == (2, True)
+    assert [path.name for path in Path().iterdir()] == ["taken-ratios.csv"]
