@@ -44,7 +44,7 @@ class Teaching:
     doubt_power: float = 2.0
     sharpness: float = 2.1
     sharpness_spread: float = 0.3
-    near: float = 0.4
+    near: float = 0.3
 
 
 TEACHING = Teaching()

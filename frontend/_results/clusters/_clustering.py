@@ -197,7 +197,9 @@ class Clustering:
         fields = attrs.asdict(chains, recurse=False)
         run = attrs.evolve(self.run, **fields, is_maximum=False, chains=None)
         chosen = attrs.evolve(self.chosen, run=run)
-        if not self.cut:
+        if self.cut:
+            chosen = attrs.evolve(chosen, grown=self.chosen.hierarchy)
+        elif chosen.are_drawn:
             drawn = chosen.for_all_rows(summed(chains.post))
             chosen = attrs.evolve(chosen, probabilities=drawn)
         other = Clustering(chosen, self.cut)

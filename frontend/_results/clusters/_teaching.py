@@ -33,7 +33,6 @@ _CANDIDATES, _OF_EACH_LEAF = 1000, 5
 _EVENING = 0.25  # Rivals count more evenly than they do for the tree: their differences help here.
 _ANCHORS, _SURE = 12, 0.8
 _LEAST_EXPLAINED = 0.5
-_OF_ANOTHER_CLASS = 0.6  # How often a row of a cluster that no answer reaches is of no taught one.
 
 _resemblances: weakref.WeakKeyDictionary[Run, Resemblance] = weakref.WeakKeyDictionary()
 
@@ -169,8 +168,8 @@ def wanted_probabilities(chosen: Chosen, lesson: Lesson) -> Array:
     if not lesson.classes:
         return lesson.first.astype(float)
     learner = learner_of(chosen, lesson)
-    of_untaught = _OF_ANOTHER_CLASS * lesson.first[:, _untaught(learner, lesson)]
-    is_of_a_class = 1 - of_untaught.sum(axis=1, keepdims=True)
+    of_untaught = lesson.first[:, _untaught(learner, lesson)]
+    is_of_a_class = np.maximum(1 - of_untaught.sum(axis=1, keepdims=True), 0)
     of_classes = is_of_a_class * learner.probabilities(lesson.leaves)
     return np.hstack([of_classes, of_untaught])
 

@@ -206,13 +206,13 @@ def regress(
     values = outcomes.columns.values
     notes = [*outcomes.notes, *samples.notes]
 
-    is_used = np.count_nonzero(~np.isnan(values[:, design.sources]), axis=1) > 0
+    is_used = ~np.isnan(values[:, design.sources]).any(axis=1)
     blank = clustering.chosen.blank
     is_used[blank] &= clustering.probabilities[blank].max(axis=1) == 1  # Their class is known.
     if not is_used.any():
-        raise FactormixError("No row has both a predictor and a clustered value. Give others.")
+        raise FactormixError("No row has every predictor and a clustered value. Give fewer.")
     if unused := np.count_nonzero(~is_used):
-        notes.append(f"{unused:,} row(s) lack every predictor or every clustered value: left out.")
+        notes.append(f"{unused:,} row(s) lack a predictor, or have no clustered value: left out.")
     matrix = design.matrix(values[is_used])
     _require_distinct(matrix, design.names)
     units = None if samples.codes is None else codes(samples.codes[is_used])

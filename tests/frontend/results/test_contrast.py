@@ -138,7 +138,7 @@ def test_sections_show_names_and_the_largest_differences(default_fit, doubtful, 
     assert section.rows[0] == ["", "cluster 0 T", "cluster 2 NK"]
     assert [row[0] for row in section.rows[1:]] == ["x", "y", "kind=v", "kind=w"]
     assert sections(named) == sections(doubtful[0].cut(1)) == []
-    assert sections(doubtful[0])[0].table["column"].tolist() == ["x", "y"]
+    assert sections(doubtful[0])[-1].table["column"].tolist() == ["x", "y"]
 
 
 @pytest.mark.slow
@@ -151,3 +151,27 @@ def test_intervals_cover(case):
     assert figures.filter(like="alarms").max() <= contrasting.FALSE_ALARMS
     np.testing.assert_allclose(figures.filter(like="1.1:"), 1.1, atol=0.15)
     assert figures["1: log odds"] == pytest.approx(1, abs=0.15)
+
+
+def test_regress_leaves_out_a_row_that_lacks_any_predictor(default_fit, sheet):
+    gappy = sheet[["x", "y"]].assign(x=sheet.x.mask(np.arange(100) % 3 == 0))
+    with pytest.warns(fm.FactormixWarning) as caught:
+        table = default_fit.regress(gappy)
+    assert any("34 row(s) lack a predictor" in str(one.message) for one in caught)
+    whole = default_fit.regress(gappy.assign(y=gappy.y.mask(gappy.x.isna())))
+    np.testing.assert_allclose(table.estimate, whole.estimate, rtol=0.02)
+
+
+def test_a_maximum_with_blank_rows_is_compared_after_any_edit():
+    rng = np.random.default_rng(0)
+    kinds = np.arange(150) % 2
+    values = rng.normal(size=(150, 3)) + 2.5 * kinds[:, None]
+    values[:10] = np.nan
+    run = {"sweeps": 200, "chains": 1, "jobs": 1, "progress": False}
+    fit = fm.select(values, "lpa", grid={"mixing.components": [2]}, **run).maximum
+    outcome = {"y": kinds + rng.normal(size=150)}
+    for edited in (fit.cut(3), fit.split(0), fit.teach({"21": "a", "23": "b"})):
+        table = edited.contrast(outcome)
+        assert (edited.n_clusters, len(table)) == (3, 3)
+        assert np.isfinite(table[["difference", "low", "high"]]).all(axis=None)
+        assert edited.summary()["n_clusters"] == 3

@@ -51,6 +51,7 @@ def test_rows_like_no_class_are_shown_as_new(default_fit):
     assert taught.names == ["a", "b", "new 2"]
     np.testing.assert_array_equal(taught.labels, default_fit.labels)
     assert taught.teaching["untaught_rows"] == 20
+    np.testing.assert_allclose(taught.weights, default_fit.weights, atol=0.01)
     assert taught.teaching["expected_right"] < 64 / 84
     assert "20 rows resemble no taught class" in str(taught.summary())
     assert taught.ask(1)[0] in first_of(default_fit, 2, 20)
