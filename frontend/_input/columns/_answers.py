@@ -1,5 +1,6 @@
 """Text as answers: which spellings are one answer, and which are none."""
 
+import functools
 import re
 import unicodedata
 from collections import Counter
@@ -20,6 +21,7 @@ _NO_ANSWER = re.compile(
 )
 
 
+@functools.lru_cache(4096)  # A column repeats its few answers.
 def key_of(spelling: str) -> str:
     """What is left of an answer without its letter case, spacing and closing punctuation."""
     plain = plain_name(unicodedata.normalize("NFKC", trim(spelling).translate(_APOSTROPHES)))

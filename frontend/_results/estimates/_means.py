@@ -162,7 +162,12 @@ class _Regression:
     def without_each(self, units: Array) -> _Sums:
         height = len(self.row) + self.n_covariates
         groups = _jackknife.groups_of(units, height * (len(self.row) + self.columns.shape[1]))
-        products = np.array([self._of_rows(rows) for rows in groups])
+        if len(groups) == len(units):
+            right = np.hstack([self.classification.probabilities, self.columns])
+            left = right[:, :height] * self.classification.weights[:, None]
+            products = left[:, :, None] * right[:, None]
+        else:
+            products = np.array([self._of_rows(rows) for rows in groups])
         return self._sums(products.sum(axis=0) - products)
 
 
