@@ -165,7 +165,7 @@ def _new_codes(sample: Array, limits: Array, like: Table, fitted: Array) -> list
     high = np.fmax.reduce(fitted, axis=0)
     beyond = (limits[0] < low) | (limits[1] > high)
     both = np.vstack([fitted, sample[: len(fitted)]])
-    return code_doubts(both, np.where(beyond, limits, np.nan), like.columns)
+    return code_doubts(both, np.where(beyond, limits, np.nan), like.columns, like.types)
 
 
 def _read(

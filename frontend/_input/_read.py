@@ -105,7 +105,12 @@ def _open(data: Any, reading: Reading, given: Mapping[str, Any]) -> Roles:
 
 
 def _checked(
-    clustered: Clustered, worded: list[str], ids: Array, source: Source, reading: Reading
+    clustered: Clustered,
+    worded: list[str],
+    types: Mapping[str, Any],
+    ids: Array,
+    source: Source,
+    reading: Reading,
 ) -> tuple[Any, Scan, list[str], list[str]]:
     """The values as they are modelled, their scan, and notes and doubts about them.
 
@@ -117,7 +122,7 @@ def _checked(
     checks.refuse_summaries(values, scanned, ids, source)
     places = np.flatnonzero(~np.isin(names, worded))
     numeric = scanned.only(places)
-    doubts = code_doubts(numeric.sample, numeric.limits, [names[j] for j in places])
+    doubts = code_doubts(numeric.sample, numeric.limits, [names[j] for j in places], types)
     doubts += empty_row_doubts(scanned.sums, scanned.limits)
     values = checks.finished(values, scanned.limits, names, source, reading.log1p)
     checks.refuse_tiny(scanned.limits, names)
@@ -161,8 +166,9 @@ def read_table(
         )
     codings = clustered.codings()
     nominal = [name for name, kind in codings["types"].items() if kind == "categorical"]
+    types = {**(typed or {}), **codings["types"]}
     values, scanned, notes, doubts = _checked(
-        clustered, codings["worded"] + nominal, ids, source, reading
+        clustered, codings["worded"] + nominal, types, ids, source, reading
     )
     notes = source.notes + remarks_of(descriptions, doubts=False) + notes
     doubts = clustered.doubts + remarks_of(descriptions, doubts=True) + doubts

@@ -1,15 +1,18 @@
 """Numbers that look like codes for a missing value, and advice that erases nothing else."""
 
 import shlex
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from factormix.core import Array
 from factormix.core.engine import listed
+from factormix.registry.engine import EVERY_COLUMN
 
 from .._blocks import NARROW
 from ._counts import counted_columns
+from ._kinds import any_counted, parts_of
 
 _LARGE = np.array(
     [
@@ -21,6 +24,7 @@ _USUAL = np.array([*_LARGE, *-_LARGE, 7, 8, 9, -1, -2, -3, -7, -8, -9])
 _WEAK = (66, 96, 7, 8, -2, -3)  # Codes only beside another, or in a column of ratings.
 _TOP_RATING, _OFTEN = 7, 6
 _MOST_NAMED, _SMALL_COUNT = 40, 100
+_THIN_TAIL = 0.03  # Of the rows.
 
 
 def _is_usual(values: Array) -> Array:
@@ -45,12 +49,23 @@ def _stand_apart(codes: Array, rest: Array, gap: float, times: int) -> bool:
     return gap >= (2 if plain or codes[0] < 0 else 3)
 
 
+def _end_a_tail(codes: Array, rest: Array, column: Array) -> bool:
+    """Whether they are a few weak codes above values that thin out from 0, as counts do."""
+    if rest[0] != 0 or not np.isin(codes, (7, 8)).all():
+        return False
+    n_codes = np.count_nonzero(np.isin(column, codes))
+    n_highest = np.count_nonzero(column == rest[-1])
+    return bool(n_codes < _OFTEN and n_highest < _THIN_TAIL * len(column))
+
+
 def _at_top(levels: Array, sign: int, column: Array) -> list[float]:
     """The most of the highest ``levels`` that are usual codes, far beyond all the others."""
     usual = int(np.cumprod(_is_usual(sign * levels[::-1][:4])).sum())
     for count in range(min(usual, len(levels) - 2), 0, -1):
         codes = sign * levels[-count:]
         rest = _without_far_code(levels[:-count], sign)
+        if sign > 0 and _end_a_tail(codes, rest, column):
+            continue
         others = np.count_nonzero(sign * column <= rest[-1])
         times = int(np.isin(column, codes).sum())
         if others > len(column) / 4 and _stand_apart(codes, rest, levels[-count] - rest[-1], times):
@@ -77,11 +92,14 @@ def _flags(codes: dict[int, list[float]], names: Sequence[str], sample: Array) -
 
 
 def _without_counts(
-    codes: dict[int, list[float]], sample: Array, names: Sequence[str]
+    codes: dict[int, list[float]], sample: Array, names: Sequence[str], types: Mapping[str, Any]
 ) -> dict[int, list[float]]:
     """A count can be any small number, and of many counts some end in 999 by chance."""
     are_chance = len(names) > NARROW and len(codes) < len(names) / 20
     counted = counted_columns(sample, names) == "counts"
+    parts = parts_of(types)
+    for j in codes:
+        counted[j] |= any_counted([parts.get(names[j]) or parts.get(EVERY_COLUMN)])
 
     def is_suspect(j: int, code: float) -> bool:
         return code < 0 or not (are_chance or (counted[j] and code < _SMALL_COUNT))
@@ -90,10 +108,12 @@ def _without_counts(
     return {j: of_column for j, of_column in suspects.items() if of_column}
 
 
-def code_doubts(sample: Array, limits: Array, names: Sequence[str]) -> list[str]:
+def code_doubts(
+    sample: Array, limits: Array, names: Sequence[str], types: Mapping[str, Any]
+) -> list[str]:
     """``limits`` are of all rows, and so show a code that the sample lacks.
 
-    A column whose limits are NaN is passed over.
+    A column whose limits are NaN is passed over. ``types`` are those that were given.
     """
     codes: dict[int, list[float]] = {}
     suspects = _is_usual(limits)
@@ -102,7 +122,7 @@ def code_doubts(sample: Array, limits: Array, names: Sequence[str]) -> list[str]
     for j in np.flatnonzero(suspects.any(axis=0)).tolist():
         if likely := likely_codes(np.append(sample[:, j], limits[:, j])):
             codes[j] = likely
-    if not (codes and (codes := _without_counts(codes, sample, names))):
+    if not (codes and (codes := _without_counts(codes, sample, names, types))):
         return []
     spelt = ", ".join(
         f"{code:g}" for code in sorted({c for of_column in codes.values() for c in of_column})

@@ -95,3 +95,12 @@ def test_a_mean_outside_its_columns_range_is_named(quick):
     (text,) = [w for w in quick(frame, types="counts", set=changes).warnings if "lie between" in w]
     assert "'birth_year=continuous'" in text
     assert not [text for text in quick(frame, set=changes).warnings if "lie between" in text]
+
+
+def test_the_end_of_a_counts_tail_is_no_code():
+    thinning = np.repeat([0, 1, 2, 3, 4, 5, 8], [60, 60, 40, 25, 11, 3, 1])
+    even = np.append(np.resize(np.arange(6), 199), 8)
+    frame = pd.DataFrame({"thinning": thinning, "even": even})
+    (doubt,) = read_data(frame, {}).doubts
+    assert doubt.startswith("8 in even is likely a code")
+    assert read_data(frame, {"types": "counts"}).doubts == []
