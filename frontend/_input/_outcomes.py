@@ -19,7 +19,7 @@ from ._reading import split_options
 from ._source import Source
 from ._source_keys import sheet_keys
 from ._table import Covariates, Table
-from .columns import Beside, Roles, classes, describe, gathered
+from .columns import Beside, Roles, beside_code_doubts, classes, describe, gathered
 from .readers import to_source
 
 _ADVICE = (
@@ -226,10 +226,12 @@ def read_outcomes(
         raise FactormixError(
             " ".join(["No column is left to relate. Give some that were not clustered.", *notes])
         )
-    holders = held | dict.fromkeys(in_data, _gathered(covariates, n_rows))
+    related = _gathered(columns, n_rows)
+    adjusted = _gathered(covariates, n_rows)
+    samples = _samples(roles, like, found, given.get("samples"))
+    remarks = remarks_of([described for _, described in columns + covariates], doubts=False)
+    doubts = beside_code_doubts(related, adjusted)
+    holders = held | dict.fromkeys(in_data, adjusted)
     return Outcomes(
-        _gathered(columns, n_rows),
-        _samples(roles, like, found, given.get("samples")),
-        notes + remarks_of([described for _, described in columns + covariates], doubts=False),
-        _chosen(holders, reading.adjust, n_rows),
+        related, samples, notes + remarks + doubts, _chosen(holders, reading.adjust, n_rows)
     )

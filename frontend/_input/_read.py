@@ -22,6 +22,7 @@ from .columns import (
     Columns,
     Roles,
     Scan,
+    beside_code_doubts,
     checks,
     code_doubts,
     covariates,
@@ -172,6 +173,7 @@ def read_table(
     )
     notes = source.notes + remarks_of(descriptions, doubts=False) + notes
     doubts = clustered.doubts + remarks_of(descriptions, doubts=True) + doubts
+    doubts += beside_code_doubts(*(beside[field] for field in (*_FIELDS.values(), "survival")))
     return Table(
         values,
         clustered.names,

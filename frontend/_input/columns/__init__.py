@@ -4,7 +4,7 @@ from . import _checks as checks
 from ._answers import key_of
 from ._cells import NUMBERS, STRAYS, Cells, coded, read_cells
 from ._clustered import NOT_TICKED, Clustered
-from ._codes import code_doubts
+from ._codes import beside_code_doubts, code_doubts
 from ._counts import FEW, like_counts
 from ._covariates import Beside, covariates, describe, gathered, new_covariates
 from ._describe import Columns, words_error
@@ -32,6 +32,7 @@ __all__ = [
     "Values",
     "any_counted",
     "as_marks",
+    "beside_code_doubts",
     "checks",
     "classes",
     "code_doubts",

@@ -11,6 +11,7 @@ from factormix.core.engine import listed
 from factormix.registry.engine import EVERY_COLUMN
 
 from .._blocks import NARROW
+from .._table import Covariates
 from ._counts import counted_columns
 from ._kinds import any_counted, parts_of
 
@@ -84,6 +85,10 @@ def _flags(codes: dict[int, list[float]], names: Sequence[str], sample: Array) -
     holders = np.flatnonzero(np.isin(sample, every).any(axis=0)).tolist()
     if all({*sample[:, j]} & {*every} <= {*codes.get(j, ())} for j in holders):
         return " ".join(f"{code:g}" for code in every)
+    return _flags_by_column(codes, names)
+
+
+def _flags_by_column(codes: dict[int, list[float]], names: Sequence[str]) -> str:
     each = [
         f"{names[j]}={','.join(f'{code:g}' for code in of_column)}"
         for j, of_column in codes.items()
@@ -108,13 +113,9 @@ def _without_counts(
     return {j: of_column for j, of_column in suspects.items() if of_column}
 
 
-def code_doubts(
+def _suspected(
     sample: Array, limits: Array, names: Sequence[str], types: Mapping[str, Any]
-) -> list[str]:
-    """``limits`` are of all rows, and so show a code that the sample lacks.
-
-    A column whose limits are NaN is passed over. ``types`` are those that were given.
-    """
+) -> dict[int, list[float]]:
     codes: dict[int, list[float]] = {}
     suspects = _is_usual(limits)
     if len(names) > NARROW and np.count_nonzero(sample) < sample.size / 2:
@@ -122,15 +123,45 @@ def code_doubts(
     for j in np.flatnonzero(suspects.any(axis=0)).tolist():
         if likely := likely_codes(np.append(sample[:, j], limits[:, j])):
             codes[j] = likely
-    if not (codes and (codes := _without_counts(codes, sample, names, types))):
-        return []
+    return codes and _without_counts(codes, sample, names, types)
+
+
+def _doubt(codes: dict[int, list[float]], names: Sequence[str], flags: str) -> str:
     spelt = ", ".join(
         f"{code:g}" for code in sorted({c for of_column in codes.values() for c in of_column})
     )
-    return [
+    return (
         f"{spelt} in {listed(names[j] for j in codes)} is likely a code for missing, and is taken "
-        f"as a value. If it is a code, add --missing {_flags(codes, names, sample)}."
-    ]
+        f"as a value. If it is a code, add --missing {flags}."
+    )
+
+
+def code_doubts(
+    sample: Array, limits: Array, names: Sequence[str], types: Mapping[str, Any]
+) -> list[str]:
+    """``limits`` are of all rows, and so show a code that the sample lacks.
+
+    A column whose limits are NaN is passed over. ``types`` are those that were given.
+    """
+    codes = _suspected(sample, limits, names, types)
+    return [_doubt(codes, names, _flags(codes, names, sample))] if codes else []
+
+
+def beside_code_doubts(*sides: Covariates) -> list[str]:
+    """Of columns that are not clustered. The advice goes by column, to spare those that are."""
+    columns = {
+        name: values
+        for side in sides
+        for name, values in zip(side.names, side.values.T, strict=True)
+        if name not in side.levels
+    }
+    if not columns:
+        return []
+    names = list(columns)
+    numbers = np.column_stack([*columns.values()])
+    limits = np.array([np.fmin.reduce(numbers), np.fmax.reduce(numbers)])
+    codes = _suspected(numbers, limits, names, {})
+    return [_doubt(codes, names, _flags_by_column(codes, names))] if codes else []
 
 
 def erased_doubts(head: Array, codes: Sequence[float], names: Sequence[str]) -> list[str]:

@@ -1,6 +1,7 @@
 """The commands that compare clusters, and the comparisons' place in the results."""
 
 import html
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 import pytest
 
 import factormix as fm
+from factormix._input import read_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
@@ -91,3 +93,35 @@ def test_what_cannot_be_done_is_refused_before_anything_is_written(cli, study, w
     status, _, errors = cli(words[0], study[1], *words[1:])
     assert (status, message in errors) == (2, True)
     assert [path.name for path in Path().iterdir()] == ["taken-ratios.csv"]
+
+
+def said(method, *arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        method(*arguments, **options)
+    return [str(warning.message) for warning in caught]
+
+
+@pytest.fixture
+def sheet(study):
+    rng = np.random.default_rng(1)
+    columns = {
+        "age": rng.normal(50, 5, 180),
+        "weeks": rng.uniform(1, 90, 180),
+        "ended": np.arange(180) % 2,
+    }
+    return pd.DataFrame(columns)
+
+
+def test_codes_for_missing_are_noticed_beside_the_clustered_columns(study, sheet):
+    fit, _ = study
+    sheet.loc[:3, ["age", "weeks"]] = -99, 9999
+    advice = "If it is a code, add --missing age=-99 weeks=9999."
+    for method in (fit.relate, fit.contrast, fit.regress):
+        assert advice in " ".join(said(method, sheet, ["age", "weeks"]))
+    names = {"time": "weeks", "event": "ended"}
+    assert "9999 in weeks is likely a code" in " ".join(said(fit.survival, sheet, **names))
+    frame = sheet.assign(score=np.sin(np.arange(180)))
+    roles = {"relate": ["age"], "survival": ("weeks", "ended")}
+    assert read_data(frame, roles).doubts[0].endswith(advice)
+    assert read_data(frame, roles | {"missing": {"age": -99, "weeks": 9999}}).doubts == []
