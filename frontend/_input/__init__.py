@@ -6,7 +6,7 @@ from ._inspect import inspect_data
 from ._keys import Key
 from ._names import shortened, texts
 from ._new_rows import read_new_rows
-from ._outcomes import Outcomes, held_outcomes, read_outcomes
+from ._outcomes import Outcomes, held_outcomes, read_outcomes, retyped
 from ._read import read_data, read_table
 from ._reading import Reading
 from ._table import Covariates, Dummies, Rows, Table, scale_of
@@ -51,6 +51,7 @@ __all__ = [
     "read_new_rows",
     "read_outcomes",
     "read_table",
+    "retyped",
     "scale_of",
     "settled",
     "shortened",

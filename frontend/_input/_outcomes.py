@@ -15,7 +15,7 @@ from ._fitted_keys import fitted_keys, value_keys
 from ._handed import has_keys, in_order_of
 from ._join import Join, Side, join
 from ._names import is_id_name, texts
-from ._reading import split_options
+from ._reading import Reading, split_options
 from ._source import Source
 from ._source_keys import sheet_keys
 from ._table import Covariates, Table
@@ -110,10 +110,10 @@ def _samples(roles: Roles, like: Table, found: Join, given: Any) -> Array | None
     if name is None:
         is_by_sample = found.ours is not None and found.ours.kind == "column"
         return texts(found.places) if is_by_sample else like.samples
-    if name in like.covariates.levels and not roles.has(name):
-        return like.covariates.words(name)
     if name == like.reading.samples and not roles.has(name):
         return like.samples
+    if not roles.has(name) and name in (held := _held(like)):
+        return Beside.held_in(held[name], name).words
     return found.taken(classes(roles.column(name), roles.reading.missing_in(name)))
 
 
@@ -151,6 +151,28 @@ def _chosen(holders: Mapping[str, Covariates], names: Sequence[str], n_rows: int
     return Covariates(values, names, levels)
 
 
+def _retyped_side(side: Covariates, types: Mapping[str, Any]) -> Covariates:
+    columns = [Beside.held_in(side, name) for name in side.names]
+    levels = dict(side.levels)
+    for column in columns:
+        if column.name in types and (own := describe(column, "relate", types[column.name]).levels):
+            levels[column.name] = own
+    return gathered(columns, levels, len(side.values))
+
+
+def retyped(like: Table, types: Any) -> Table:
+    """With these types, such as an order of levels, for columns that it holds and did not cluster."""
+    if not (types := Reading(types=types).types):
+        return like
+    sides = {field: getattr(like, field) for field in ("covariates", "predictors", "outcomes")}
+    names = [name for side in sides.values() for name in side.names]
+    for name in types:
+        if name not in names:
+            raise unknown("column that was not clustered", name, names)
+    changed: dict[str, Any] = {field: _retyped_side(side, types) for field, side in sides.items()}
+    return attrs.evolve(like, **changed)
+
+
 def _require_names(given: Mapping[str, object]) -> None:
     for option, word in (("relate", "columns"), ("adjust", "adjust")):
         if option in given:
@@ -164,9 +186,9 @@ def held_outcomes(like: Table, options: Mapping[str, Any]) -> Outcomes:
     names = reading.relate or [n for n in like.outcomes.names if n not in reading.adjust]
     if not names:
         raise FactormixError("Give the columns to relate, or name them with relate= in the fit.")
-    if idle := sorted({*reading.given(), *given} - {"relate", "adjust", "samples"}):
+    if idle := sorted({*reading.given(), *given} - {"relate", "adjust", "samples", "types"}):
         raise FactormixError(f"Give the table to read with {listed(idle)}, or leave that out.")
-    held, n_rows = _held(like), len(like.ids)
+    held, n_rows = _held(retyped(like, reading.types)), len(like.ids)
     samples = like.samples
     if "samples" in given:
         ours = Side("the fit", n_rows, fitted_keys(like))
@@ -181,7 +203,10 @@ def held_outcomes(like: Table, options: Mapping[str, Any]) -> Outcomes:
 def _described(roles: Roles, like: Table, found: Join, name: str, role: str) -> _Column:
     if roles.source.named and roles.true_name(name) in like.columns:
         raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
-    column = Beside.of(roles, name, found.taken(roles.column(name)), roles.declared(name))
+    if not roles.has(name) and name in (held := _held(like)):
+        column = Beside.held_in(held[name], name)
+    else:
+        column = Beside.of(roles, name, found.taken(roles.column(name)), roles.declared(name))
     return column, describe(column, role, (roles.reading.types or {}).get(name))
 
 
@@ -195,7 +220,7 @@ def read_outcomes(
 ) -> Outcomes:
     """The option ``relate`` names the columns; by default, all that were not clustered.
 
-    ``adjust`` names covariates, in the data or else in the fit. The notes speak of the columns as
+    ``adjust`` names covariates. Either may be in the data, or else in the fit. The notes speak of the columns as
     having this ``role``.
     """
     reading, given = split_options(options)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
-from factormix._input import Covariates, Outcomes, Table, read_outcomes, texts
+from factormix._input import Covariates, Outcomes, Table, read_outcomes, retyped, texts
 from factormix.core import Array, FactormixError
 from factormix.core.engine import unknown
 
@@ -88,9 +88,9 @@ class Study:
     reading: Mapping[str, object]
 
     def __attrs_post_init__(self) -> None:
-        if self.sheet is None and self.reading:
+        if self.sheet is None and (idle := [name for name in self.reading if name != "types"]):
             raise FactormixError(
-                f"The option(s) {', '.join(self.reading)} say how to read a table, and none was "
+                f"The option(s) {', '.join(idle)} say how to read a table, and none was "
                 "given. Give the table, or leave them out."
             )
         if isinstance(self.sheet, str) and self.sheet in self.held:
@@ -106,15 +106,20 @@ class Study:
         return Factor.of_words(self.table.reading.samples or "sample", self.table.samples)
 
     @functools.cached_property
+    def _typed(self) -> Table:
+        """With no sheet, the given types are of the fit's own columns."""
+        return retyped(self.table, self.reading.get("types")) if self.sheet is None else self.table
+
+    @functools.cached_property
     def held(self) -> dict[str, Factor]:
-        table = self.table
+        table = self._typed
         held = _factors(table.covariates) | _factors(table.predictors) | _factors(table.outcomes)
         return held | ({own.name: own} if (own := self.own_samples) else {})
 
     def read(self, columns: Sequence[str] = (), samples: object = None) -> Outcomes:
         """The sheet's named columns, or else all; with no sheet, the fit's related ones."""
         if self.sheet is None:
-            return Outcomes(self.table.outcomes, self.table.samples)
+            return Outcomes(self._typed.outcomes, self.table.samples)
         options = {**self.reading, "relate": list(columns) or None, "samples": samples}
         try:
             return read_outcomes(self.sheet, self.table, options)

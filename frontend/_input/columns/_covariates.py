@@ -15,7 +15,7 @@ from factormix.core.engine import listed
 
 from .._description import Description, Remark
 from .._handed import with_id_as_index
-from .._names import is_batch_name, spell
+from .._names import is_batch_name, spell, texts
 from .._numbers import is_number
 from .._table import Covariates
 from ._answers import answers_of, key_of
@@ -49,6 +49,15 @@ class Beside:
                     f"Column {name!r} is infinite in {roles.source.place(row)}. Empty that cell."
                 )
         return cls(name, words, numbers, declared)
+
+    @classmethod
+    def held_in(cls, side: Covariates, name: str) -> "Beside":
+        """One that a fit has read already."""
+        if name in side.levels:
+            return cls(name, side.words(name), None, side.levels[name])
+        numbers = side.values[:, side.names.index(name)]
+        words = np.where(np.isnan(numbers), "", texts(numbers))
+        return cls(name, words, numbers, None)
 
     @property
     def gaps(self) -> Array:

@@ -183,7 +183,7 @@ def _of_words(name: str, words: Array) -> Column:
 def other_columns(fit: Answer) -> list[Column]:
     """Those that played another part, or none, in all rows."""
     table = Workings(fit).table
-    sides = (table.covariates, table.predictors, table.outcomes)
+    sides = (table.covariates, table.predictors, table.outcomes, table.survival)
     columns = [column for side in sides for column in _of_side(side)]
     worded = {"given class": table.truth, "known class": table.known, "sample": table.samples}
     columns += [_of_words(name, words) for name, words in worded.items() if words is not None]

@@ -10,6 +10,7 @@ import pytest
 
 import factormix as fm
 from factormix._input import read_data
+from factormix._views._row_heatmap import traits
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
@@ -125,3 +126,21 @@ def test_codes_for_missing_are_noticed_beside_the_clustered_columns(study, sheet
     roles = {"relate": ["age"], "survival": ("weeks", "ended")}
     assert read_data(frame, roles).doubts[0].endswith(advice)
     assert read_data(frame, roles | {"missing": {"age": -99, "weeks": 9999}}).doubts == []
+
+
+def test_held_columns_combine_with_a_table(study):
+    fit, _ = study
+    donors = pd.DataFrame({"donor": [f"d{d}" for d in range(6)], "sex": list("fmfmfm")})
+    _, lines = fit.pseudobulk(["donor", "condition"], donors, sheet=True)
+    assert lines.loc["d1_control_B", ["condition", "sex"]].tolist() == ["control", "m"]
+    pd.testing.assert_frame_equal(fit.composition(donors, "condition"), fit.composition())
+
+
+def test_held_columns_take_an_order_and_serve_as_tracks(cli, study):
+    fit, path = study
+    order = {"condition": ["control", "<treated>"]}
+    assert fit.composition().level.iloc[0] == "<treated>"
+    assert fit.composition(types=order).level.iloc[0] == "control"
+    assert fit.relate(types=order).level.iloc[0] == "control"
+    assert cli("composition", path, "--types", "condition=categorical")[0] == 0
+    assert [track.name for track in traits(fit, ["days", "died"], {})] == ["days", "died"]
