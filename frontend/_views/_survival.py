@@ -73,7 +73,7 @@ class Survival:
 
     @property
     def hazard_ratios(self) -> "pd.DataFrame":
-        """``cluster``, ``ratio``, ``low`` and ``high``. The reference's are 1."""
+        """``cluster``, ``ratio``, ``low`` and ``high``. The reference's are 1, if it has a curve."""
         return data_frame(self._by_cluster("ratio", self._found.ratios))
 
     @property
@@ -131,12 +131,14 @@ class Survival:
         sections = [Section("survival", self._curves(), heading, medians, found.notes, self.plot)]
         if fit.n_clusters == 1:
             return sections
+        tests = [f"Test of equal hazards in all clusters: {self._test()}."] * bool(self._test())
+        if np.isnan(found.ratios[0, self._reference]):
+            return [attrs.evolve(sections[0], notes=[*found.notes, *tests])]
         ratios = [["cluster", "hazard ratio"]]
         for k, numbers in enumerate(found.ratios.T):
             ratios.append([names[k], "1" if k == self._reference else _with_limits(numbers)])
         adjusted = f", adjusted for {listed(self._adjusted)}" * bool(self._adjusted)
         heading = f"Hazards against cluster {names[self._reference]}{adjusted}, {within}"
-        tests = [f"Test of equal hazards in all clusters: {self._test()}."] * bool(self._test())
         table = self._by_cluster("ratio", found.ratios)
         return [*sections, Section("hazard_ratios", table, heading, ratios, tests)]
 

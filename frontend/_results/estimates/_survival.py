@@ -158,16 +158,16 @@ def _compared(
             "come before any of another's, or a covariate repeats the clusters. Merge small "
             "clusters or levels, or adjust for less."
         )
-    ratios[:, reference] = 1
+    ratios[:, reference] = 1 if risk.spans[reference] else np.nan
     return ratios, p_value, notes
 
 
-def _cluster_notes(clustering: Clustering, risk: RiskSets) -> list[str]:
+def _cluster_notes(clustering: Clustering, risk: RiskSets, rows: Array) -> list[str]:
     is_followed = risk.spans > 0
-    is_present = risk.correction.probabilities.sum(axis=0) > 0
-    lacking = "They have no estimate, and cannot be the reference."
+    is_present = np.bincount(clustering.labels[rows], minlength=clustering.n_clusters) > 0
+    lacking = "They have no estimate."
     cases: dict[str, Array] = {
-        f"have no row with a time. {lacking}": ~is_present,
+        f"have no follow-up: no row with a time. {lacking}": ~is_present & ~is_followed,
         f"have too few sure rows to be told from the others. {lacking} Merge them with "
         "others.": is_present & ~is_followed,
         "have no events, once doubtful rows are allowed for, so they are bounded on one side "
@@ -216,16 +216,21 @@ def lifetimes(
         _curve(risk, k, labels == k, upper, has_limits=not run.lacks_chains)
         for k in range(clustering.n_clusters)
     ]
-    notes += _cluster_notes(clustering, risk)
+    notes += _cluster_notes(clustering, risk, rows)
     notes += _say(_OUTLASTED, clustering, np.array(list(map(_is_outlasted, curves))))
 
     if incomplete := len(rows) - len(complete):
         notes.append(f"{incomplete:,} row(s) lack a covariate, and are in the curves only.")
         corrected = correction(clustering, complete, samples)
     risk = RiskSets(times[complete], events[complete], corrected, _RATIO_MARGIN)
-    further = [note for note in _cluster_notes(clustering, risk) if note not in notes]
+    further = [note for note in _cluster_notes(clustering, risk, complete) if note not in notes]
     notes += [f"In the ratios: {note}" for note in further]
     ratios, p_value, failures = _compared(risk, design, reference, upper)
+    if not risk.spans[reference] and clustering.n_clusters > 1:
+        notes.append(
+            f"There are no hazard ratios, since cluster {clustering.names[reference]} is their "
+            "reference. Choose another with reference= (--reference)."
+        )
     if run.lacks_chains:
         ratios[1:], p_value = np.nan, np.nan
         notes.append(NO_CHAINS)

@@ -144,3 +144,13 @@ def test_held_columns_take_an_order_and_serve_as_tracks(cli, study):
     assert fit.relate(types=order).level.iloc[0] == "control"
     assert cli("composition", path, "--types", "condition=categorical")[0] == 0
     assert [track.name for track in traits(fit, ["days", "died"], {})] == ["days", "died"]
+
+
+def test_a_reference_without_follow_up_gives_no_ratios(study, sheet):
+    fit, _ = study
+    result = fit.survival(sheet[fit.labels != 0], time="weeks", event="ended")
+    text = " ".join(repr(result).split())
+    assert "have no follow-up" in text
+    assert "reference=" in text
+    assert "Hazards against" not in text
+    assert result.hazard_ratios.ratio.isna().all()
