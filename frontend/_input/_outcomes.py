@@ -33,13 +33,16 @@ _Column = tuple[Beside, Description]
 @attrs.frozen(eq=False)
 class Outcomes:
     """For each of a fit's rows: its values, the name of its sample if samples were given, and the
-    covariates to adjust for."""
+    covariates to adjust for. The notes tell of the rows that are ``absent`` from the table."""
 
     columns: Covariates
     samples: Array | None
     notes: list[str] = attrs.Factory(list)
     covariates: Covariates = attrs.Factory(
         lambda self: Covariates(self.columns.values[:, :0]), takes_self=True
+    )
+    absent: Array = attrs.Factory(
+        lambda self: np.zeros(len(self.columns.values), bool), takes_self=True
     )
 
 
@@ -78,9 +81,11 @@ def _join_notes(found: Join, like: Table, n_lines: int, is_plain: bool) -> list[
     """``is_plain`` says that neither side has names, so that their own order needs no word."""
     notes = []
     if len(lacking := like.ids[found.places < 0]):
-        notes.append(f"{len(lacking):,} of the fit's rows are not here: {listed(lacking, 3)}.")
+        verb = "is" if len(lacking) == 1 else "are"
+        notes.append(f"{len(lacking):,} of the fit's rows {verb} not here: {listed(lacking, 3)}.")
     if spare := n_lines - found.n_used:
-        notes.append(f"{spare:,} of these rows are not in the fit, and are left out.")
+        verb = "is" if spare == 1 else "are"
+        notes.append(f"{spare:,} of these rows {verb} not in the fit, and {verb} left out.")
     if not (is_plain and found.is_in_order):
         notes.append(f"The rows were matched {found.how}.")
     return notes
@@ -200,14 +205,16 @@ def held_outcomes(like: Table, options: Mapping[str, Any]) -> Outcomes:
     return Outcomes(_chosen(held, names, n_rows), samples, covariates=covariates)
 
 
-def _described(roles: Roles, like: Table, found: Join, name: str, role: str) -> _Column:
+def _described(
+    roles: Roles, like: Table, found: Join, name: str, role: str, told: Array
+) -> _Column:
     if roles.source.named and roles.true_name(name) in like.columns:
         raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
     if not roles.has(name) and name in (held := _held(like)):
         column = Beside.held_in(held[name], name)
     else:
         column = Beside.of(roles, name, found.taken(roles.column(name)), roles.declared(name))
-    return column, describe(column, role, (roles.reading.types or {}).get(name))
+    return column, describe(column, role, (roles.reading.types or {}).get(name), told)
 
 
 def _gathered(read: Sequence[_Column], n_rows: int) -> Covariates:
@@ -216,12 +223,17 @@ def _gathered(read: Sequence[_Column], n_rows: int) -> Covariates:
 
 
 def read_outcomes(
-    data: Any, like: Table, options: Mapping[str, Any], role: str = "relate"
+    data: Any,
+    like: Table,
+    options: Mapping[str, Any],
+    role: str = "relate",
+    *,
+    tells_gaps: bool = True,
 ) -> Outcomes:
     """The option ``relate`` names the columns; by default, all that were not clustered.
 
     ``adjust`` names covariates. Either may be in the data, or else in the fit. The notes speak of the columns as
-    having this ``role``.
+    having this ``role``. A caller that speaks of the gaps itself turns off ``tells_gaps``.
     """
     reading, given = split_options(options)
     _require_names(given)
@@ -236,13 +248,15 @@ def read_outcomes(
     notes = source.notes
     notes += _join_notes(found, like, source.n_rows, is_plain)
     held, n_rows = _held(like), len(like.ids)
+    absent = found.places < 0
+    told = absent if tells_gaps else np.ones(n_rows, bool)
     in_data = [name for name in reading.adjust if roles.has(name) or name not in held]
-    covariates = [_described(roles, like, found, name, "relate") for name in in_data]
+    covariates = [_described(roles, like, found, name, "relate", told) for name in in_data]
     taken = {*map(roles.true_name, in_data)}
     columns = []
     for name in reading.relate or [n for n in _offered(roles, like, found) if n not in taken]:
         try:
-            columns.append(_described(roles, like, found, name, role))
+            columns.append(_described(roles, like, found, name, role, told))
         except FactormixError as error:
             if reading.relate:
                 raise
@@ -258,5 +272,5 @@ def read_outcomes(
     doubts = beside_code_doubts(related, adjusted)
     holders = held | dict.fromkeys(in_data, adjusted)
     return Outcomes(
-        related, samples, notes + remarks + doubts, _chosen(holders, reading.adjust, n_rows)
+        related, samples, notes + remarks + doubts, _chosen(holders, reading.adjust, n_rows), absent
     )

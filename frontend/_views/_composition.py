@@ -204,7 +204,7 @@ def composed(
     has_values[workings.clustering.chosen.blank] = False
     if n_blank := np.count_nonzero(~has_values):
         notes.append(f"{n_blank:,} row(s) have no values, and are left out of the shares.")
-    notes += left_out(has_values, samples)
+    notes += left_out(has_values & ~outcomes.absent, samples)
     samples = samples.among(has_values)
     if not samples.levels:
         raise FactormixError(f"No row has a {samples.name!r}. Give a column that names samples.")
@@ -224,7 +224,7 @@ def composed(
     whole = Factor("", np.where(samples.seen, 0, -1), [""])
     conditions = [_condition(composition, c, samples, donors, level) for c in columns or [whole]]
     result = Composed(samples, conditions, notes)
-    notes += left_out(samples.seen, *columns)
+    notes += left_out(samples.seen & ~outcomes.absent, *columns)
     for column, compared in result.comparisons:
         notes += _design_notes(column, compared, donors.name)
     for condition in conditions:

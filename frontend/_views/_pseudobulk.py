@@ -82,7 +82,7 @@ def _keys(study: Study, samples: object) -> tuple[list[Factor], Outcomes]:
         headings = [str(name) for name in samples.columns if name not in ids]
         keys, matched = _keys(Study(study.table, samples, {}), headings)
         others = study.read()
-        return keys, attrs.evolve(others, notes=matched.notes + others.notes)
+        return keys, attrs.evolve(others, notes=matched.notes + others.notes, absent=matched.absent)
     givens: Sequence[object] = _names_in(samples, len(study.table.ids)) or [samples]
     outcomes = study.read((), givens[0])
     first = study.samples(givens[0], outcomes)
@@ -133,7 +133,7 @@ def pseudobulk_of(fit: Answer, data: object, options: Mapping[str, Any]) -> Pseu
     constant = [column for column in columns.values() if column.is_constant_within(samples)]
     sheet = _described(sheet, constant, samples, places)
 
-    notes = [*outcomes.notes, *left_out(np.ones(len(fit.labels), bool), *keys), *summed.notes]
+    notes = [*outcomes.notes, *left_out(~outcomes.absent, *keys), *summed.notes]
     varying = [c.name for c in columns.values() if c not in constant and not c.is_numeric]
     if varying:
         apart = [*(key.name for key in keys), varying[0]]

@@ -50,10 +50,10 @@ def traits(fit: Answer, tracks: object, reading: Mapping[str, object]) -> list[C
     if len(names) < len(given[is_sheet:]):
         raise FactormixError("For tracks, give names, or one table or file and then its columns.")
     if is_sheet:
-        outcomes = read_outcomes(first, Workings(fit).table, {"relate": names or None, **reading})
+        options = {"relate": names or None, **reading}
+        outcomes = read_outcomes(first, Workings(fit).table, options, tells_gaps=False)
         for note in outcomes.notes:
-            if not note.endswith("gap(s) are left out."):  # Here they are drawn.
-                warn(note)
+            warn(note)
         side = outcomes.columns
         each = zip(side.names, side.values.T, strict=True)
         return [Column(name, "", values, side.levels.get(name)) for name, values in each]

@@ -122,7 +122,7 @@ class Study:
             return Outcomes(self._typed.outcomes, self.table.samples)
         options = {**self.reading, "relate": list(columns) or None, "samples": samples}
         try:
-            return read_outcomes(self.sheet, self.table, options)
+            return read_outcomes(self.sheet, self.table, options, tells_gaps=False)
         except FactormixError:
             if columns or not isinstance(samples, str):
                 raise
@@ -169,7 +169,23 @@ def _name_of(given: object, role: str) -> str:
     return given if isinstance(given, str) else str(getattr(given, "name", None) or role)
 
 
+def rows_without(gaps: Array, names: Sequence[str]) -> list[str]:
+    """A note, if any rows are left out for these gaps."""
+    count = np.count_nonzero(gaps)
+    lacked = " or ".join(map(repr, names))
+    if count == 1:
+        return [f"1 row has no {lacked}, and is left out."]
+    return [f"{count:,} rows have no {lacked}, and are left out."] if count else []
+
+
 def left_out(kept: Array, *factors: Factor) -> list[str]:
-    """A note for each factor whose gaps lose some of these rows."""
-    counts = {factor.name: np.count_nonzero(kept & ~factor.seen) for factor in factors}
-    return [f"{n:,} row(s) have no {name!r}, and are left out." for name, n in counts.items() if n]
+    """Notes of the gaps that lose some of these rows. Factors that lose the same rows share one."""
+    losers: dict[bytes, list[str]] = {}
+    for factor in factors:
+        gaps = kept & ~factor.seen
+        losers.setdefault(gaps.tobytes(), []).append(factor.name)
+    return [
+        note
+        for gaps, names in losers.items()
+        for note in rows_without(np.frombuffer(gaps, bool), names)
+    ]

@@ -22,6 +22,7 @@ from factormix.core.engine import listed, one_blas_thread, warn
 
 from ._numbers import NONE, title
 from ._section import Section
+from ._study import rows_without
 from ._tables import Columns, data_frame, with_classes
 from ._terminal import text_table, wrapped
 
@@ -214,11 +215,13 @@ def _survival(fit: Answer, data: Any, options: Mapping[str, Any]) -> Survival:
     else:
         wanted = adjusted if is_own else [time, event, *adjusted]
         reading |= {"relate": wanted, "types": survival_types(time, types)}
-        outcomes = read_outcomes(data, table, reading)
+        outcomes = read_outcomes(data, table, reading, tells_gaps=False)
     ends, notes = table.survival, list[str]()
     if not is_own:
         columns = _chosen([outcomes.columns], [time, event], len(table.ids))
         ends, notes = follow_up(columns, time, event, (types or {}).get(event), table.ids)
+    gaps = np.isnan(ends.values).any(axis=1)
+    notes += rows_without(gaps if is_own else gaps & ~outcomes.absent, ends.names)
     covariates = _chosen([outcomes.columns], adjusted, len(table.ids))
     samples = samples_of(clustering, Outcomes(ends, outcomes.samples))
     with one_blas_thread():

@@ -94,7 +94,7 @@ def test_the_default_takes_predictors_with_gaps_and_keeps_its_doubt(blobs):
     assert (fit.ari, fit.spec.membership.name) == (1, "logistic")
     assert fit.interval("log_odds")[0, 0, 1] > 0
     assert fit.summary()["counted"] == "splits"
-    assert any("3 gap(s) count as its average" in note for note in fit.notes)
+    assert any("3 gaps count as the average" in note for note in fit.notes)
 
 
 def test_a_subset_of_the_rows_keeps_the_slope(predicted):

@@ -183,17 +183,21 @@ def _type_remark(described: Description, column: Beside, role: str) -> Remark | 
     return Remark("taken as a number", advice) if 2 < len({*numbers}) <= _FEW_LEVELS else None
 
 
-def _gap_remark(column: Beside, role: str) -> Remark:
-    count = np.count_nonzero(column.gaps)
-    if role in ("relate", "survival"):
-        return Remark(f"its {count:,} gap(s) are left out")
-    many = bool(count > _FEW_GAPS * len(column.gaps))
+def _averaged(count: int) -> str:
+    return "1 gap counts as the average" if count == 1 else f"{count:,} gaps count as the average"
+
+
+def _gap_remark(gaps: Array, role: str) -> Remark:
+    count = int(np.count_nonzero(gaps))
+    if role == "relate":
+        return Remark("1 gap is left out" if count == 1 else f"{count:,} gaps are left out")
+    many = count > _FEW_GAPS * len(gaps)
     advice = "So many weaken and can bias its estimate: fill them, or give them a level." * many
-    return Remark(f"its {count:,} gap(s) count as its average", advice, doubt=many)
+    return Remark(_averaged(count), advice, doubt=many)
 
 
-def describe(column: Beside, role: str, typed: Any) -> Description:
-    """``typed`` is the type that the user gave it, if any."""
+def describe(column: Beside, role: str, typed: Any, told: Array | bool = False) -> Description:
+    """``typed`` is the type that the user gave it, if any. Gaps in the ``told`` rows get no remark."""
     if column.gaps.all():
         raise FactormixError(f"The {ROLE_NAMES[role]} {column.name!r} is empty. Leave it out.")
     has_levels, reason = _why_levels(column, role, typed)
@@ -204,8 +208,9 @@ def describe(column: Beside, role: str, typed: Any) -> Description:
         described.levels = _levels(column, role, typed)
     if remark := _type_remark(described, column, role):
         described.remark(remark)
-    if missing:
-        described.remark(_gap_remark(column, role))
+    untold = column.gaps & np.logical_not(told)
+    if untold.any():
+        described.remark(_gap_remark(untold, role))
     return described
 
 
@@ -259,8 +264,8 @@ def new_covariates(roles: Roles, role: str, given: Any, like: Covariates) -> Cov
                 f"Column {column.name!r} holds text, and the fit took it as a number. Write it as "
                 "numbers."
             )
-        if count := np.count_nonzero(column.gaps):
-            roles.source.notes.append(f"{column.name}: its {count:,} gap(s) count as its average.")
+        if count := int(np.count_nonzero(column.gaps)):
+            roles.source.notes.append(f"{column.name}: {_averaged(count)}.")
     levels = {
         name: _with_new_levels(by_name[name], role, fitted) for name, fitted in like.levels.items()
     }

@@ -111,7 +111,9 @@ def named_follow_up(roles: Roles, ids: Array) -> tuple[Covariates, list[Descript
     time, event = names
     types = survival_types(time, roles.reading.types)
     columns = [Beside.of(roles, name, roles.column(name), roles.declared(name)) for name in names]
-    described = [describe(column, "survival", types.get(column.name)) for column in columns]
+    described = [
+        describe(column, "survival", types.get(column.name), told=True) for column in columns
+    ]
     levels = {column.name: column.levels for column in described if column.levels}
     read, notes = follow_up(gathered(columns, levels, len(ids)), time, event, types.get(event), ids)
     roles.source.notes.extend(notes)

@@ -194,12 +194,8 @@ def lifetimes(
     """``follow_up`` has each row's time, and 1 for an event or 0 if it was censored."""
     upper = tails(level)[1]
     run = clustering.run
-    notes = []
     times, events = follow_up.values.T
     is_seen = ~np.isnan(follow_up.values).any(axis=1)
-    if lacking := np.count_nonzero(~is_seen):
-        names = " or ".join(map(repr, follow_up.names))
-        notes.append(f"{lacking:,} row(s) have no {names}, and are left out.")
     if run.table.row_weights is not None:
         is_seen &= run.table.row_weights > 0
     rows = np.flatnonzero(is_seen)
@@ -216,7 +212,7 @@ def lifetimes(
         _curve(risk, k, labels == k, upper, has_limits=not run.lacks_chains)
         for k in range(clustering.n_clusters)
     ]
-    notes += _cluster_notes(clustering, risk, rows)
+    notes = _cluster_notes(clustering, risk, rows)
     notes += _say(_OUTLASTED, clustering, np.array(list(map(_is_outlasted, curves))))
 
     if incomplete := len(rows) - len(complete):

@@ -1,6 +1,7 @@
 """The commands that compare clusters, and the comparisons' place in the results."""
 
 import html
+import re
 import warnings
 from pathlib import Path
 
@@ -154,3 +155,13 @@ def test_a_reference_without_follow_up_gives_no_ratios(study, sheet):
     assert "reference=" in text
     assert "Hazards against" not in text
     assert result.hazard_ratios.ratio.isna().all()
+
+
+def test_rows_that_a_table_lacks_are_told_of_once(study, sheet):
+    fit, _ = study
+    some = sheet.assign(tube=np.resize(["a", "b", "c"], 180), arm=np.resize(["x", "y"], 180))[15:]
+    some.loc[20, "weeks"] = np.nan
+    followed = said(fit.survival, some, time="weeks", event="ended")
+    assert "1 row has no 'weeks' or 'ended', and is left out." in followed
+    for notes in (followed, said(fit.pseudobulk, ["tube", "arm"], some), said(fit.relate, some)):
+        assert sum(bool(re.search(r"\b1[56] ", note)) for note in notes) == 1

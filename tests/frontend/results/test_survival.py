@@ -84,7 +84,7 @@ def test_values_that_can_be_worked_out_on_paper(certain, blobs):
     assert result.p_value == pytest.approx(1)
     assert result.hazard_ratios.loc[2, ["ratio", *LIMITS]].isna().all()
     assert "Cluster(s) 2 have no row with a time" in repr(result)
-    assert "92 row(s) have no 'days' or 'died'" in repr(result)
+    assert "92 rows have no 'days' or 'died'" in repr(result)
 
 
 @pytest.mark.slow

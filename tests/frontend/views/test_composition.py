@@ -95,7 +95,7 @@ def test_a_cluster_that_no_sample_has_keeps_an_interval(sure, sheet):
     difference, low, high = _last(table)
     assert difference == pytest.approx(0, abs=1e-6)
     assert -0.03 < low < -0.005 < 0.005 < high < 0.03
-    assert f"{COUNTS.sum()} row(s) have no 'tube'" in notes
+    assert f"{COUNTS.sum()} rows have no 'tube'" in notes
 
 
 def test_each_samples_shares(sure, sheet):

@@ -69,7 +69,7 @@ def test_rows_with_no_sample_and_empty_pairs_are_told_of(logged):
     result = pseudobulk_of(fit, None, {"samples": donors})
     assert result.counts.shape == (12, 5)
     assert result.counts.sum() == counts[donors.notna()].to_numpy().sum()
-    assert f"{donors.isna().sum()} row(s) have no 'donor'" in result.notes[0]
+    assert f"{donors.isna().sum()} rows have no 'donor'" in result.notes[0]
     assert "1 pair(s)" in result.notes[-1]
 
 
