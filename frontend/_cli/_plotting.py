@@ -46,6 +46,8 @@ def colours_of(words: list[str] | None) -> list[str] | dict[int | str, str] | No
 
 def plot(arguments: Namespace) -> None:
     check_figure(arguments.out, arguments.overwrite)
+    if arguments.name == "survival":
+        raise FactormixError("For the survival curves, use factormix survival FIT --figure FILE.")
     plots = load(arguments.fit).plot
     if arguments.name not in (names := [name for name in dir(plots) if name[0] != "_"]):
         raise unknown("plot", arguments.name, names)

@@ -29,6 +29,11 @@ def column_places(fit: Answer, columns: Names) -> Array:
     for name in names:
         if name not in places:
             longer = [known for known in places if known.startswith(f"{name}_")]
+            if not longer and name in Workings(fit).table.offered:
+                raise FactormixError(
+                    f"The fit set aside {name!r}, as it does with columns such as constant ones or "
+                    "copies. Leave it out."
+                )
             raise unknown("clustered column", name, longer or places)
     return np.array([places[name] for name in names])
 

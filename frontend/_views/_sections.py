@@ -3,6 +3,7 @@
 import base64
 import io
 import weakref
+from typing import NamedTuple
 
 from factormix._results import Answer
 
@@ -12,6 +13,7 @@ from ._terminal import text_table, wrapped
 
 _SOURCES = (_classification, _contrast, _composition, _survival, _marker_section)
 _DOTS_AN_INCH = 150
+_CSS_PIXELS_AN_INCH = 96
 
 _sections: weakref.WeakKeyDictionary[Answer, list[Section]] = weakref.WeakKeyDictionary()
 
@@ -28,9 +30,17 @@ def as_text(section: Section) -> str:
     return "\n".join([*wrapped([f"{section.title}:"]), *table, *wrapped(section.notes, "Note: ")])
 
 
-def picture(section: Section) -> str:
-    """Its figure as a data URL for a page, or the empty text."""
+class Picture(NamedTuple):
+    """A figure for a page: its data URL, and its natural width in the page's pixels."""
+
+    url: str
+    width: int
+
+
+def picture(section: Section) -> Picture | None:
     if section.figure is None:
-        return ""
-    section.figure().savefig(png := io.BytesIO(), format="png", dpi=_DOTS_AN_INCH)
-    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+        return None
+    figure = section.figure()
+    figure.savefig(png := io.BytesIO(), format="png", dpi=_DOTS_AN_INCH)
+    url = f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+    return Picture(url, round(figure.get_figwidth() * _CSS_PIXELS_AN_INCH))

@@ -77,6 +77,7 @@ def test_the_results_have_every_comparison_under_the_clusters_names(cli, study):
     page = Path("result/report.html").read_text()
     assert all(f"{name}.csv" in page for name in ("contrast", "composition", "survival", "markers"))
     assert page.count('<img class="drawn"') == 2
+    assert f'width="{round(96 * fit.survival().plot().get_figwidth())}" alt="Survival' in page
     assert (html.escape("<b>T</b>") in page, "<b>T</b>" in page) == (True, False)
 
 
@@ -87,6 +88,7 @@ def test_the_results_have_every_comparison_under_the_clusters_names(cli, study):
         (["plot", "dots", "--out", "a.docx"], "must end in"),
         (["plot", "trace", "--cluster", 0, "--out", "a.png"], "no use for --cluster"),
         (["plot", "dots", "--colours", "B=nocolour", "--out", "a.png"], "no colour"),
+        (["plot", "survival", "--out", "a.png"], "factormix survival FIT --figure"),
         (["survival", "--out", "taken.csv"], "taken-ratios.csv"),
     ],
 )

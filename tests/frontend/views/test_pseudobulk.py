@@ -138,3 +138,8 @@ def test_r_reads_both_tables(logged, tmp_path):
     )
     done = subprocess.run(["Rscript", "-e", code], cwd=tmp_path, capture_output=True, check=True)
     assert done.stdout == b"TRUE TRUE"
+
+
+def test_a_column_that_was_set_aside_is_not_called_unknown(logged):
+    with pytest.raises(fm.FactormixError, match="set aside 'zero'"):
+        logged[0].markers(columns=["g0", "zero"])
