@@ -166,7 +166,7 @@ def _retyped_side(side: Covariates, types: Mapping[str, Any]) -> Covariates:
 
 
 def retyped(like: Table, types: Any) -> Table:
-    """With these types, such as an order of levels, for columns that it holds and did not cluster."""
+    """With these types, such as an order of levels, for the columns that it did not cluster."""
     if not (types := Reading(types=types).types):
         return like
     sides = {field: getattr(like, field) for field in ("covariates", "predictors", "outcomes")}
@@ -208,10 +208,10 @@ def held_outcomes(like: Table, options: Mapping[str, Any]) -> Outcomes:
 def _described(
     roles: Roles, like: Table, found: Join, name: str, role: str, told: Array
 ) -> _Column:
-    if roles.source.named and roles.true_name(name) in like.columns:
-        raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
     if not roles.has(name) and name in (held := _held(like)):
         column = Beside.held_in(held[name], name)
+    elif roles.source.named and roles.true_name(name) in like.columns:
+        raise FactormixError(f"{name!r} was clustered. Its means are in the fit's profiles.")
     else:
         column = Beside.of(roles, name, found.taken(roles.column(name)), roles.declared(name))
     return column, describe(column, role, (roles.reading.types or {}).get(name), told)
@@ -232,8 +232,8 @@ def read_outcomes(
 ) -> Outcomes:
     """The option ``relate`` names the columns; by default, all that were not clustered.
 
-    ``adjust`` names covariates. Either may be in the data, or else in the fit. The notes speak of the columns as
-    having this ``role``. A caller that speaks of the gaps itself turns off ``tells_gaps``.
+    ``adjust`` names covariates. Either may be in the data, or else in the fit. The notes speak of
+    the columns as having this ``role``. A caller that speaks of the gaps turns off ``tells_gaps``.
     """
     reading, given = split_options(options)
     _require_names(given)

@@ -22,6 +22,13 @@ def _each(given: Clusters, what: str) -> list[int | str]:
     return each  # type: ignore[return-value]
 
 
+def _was_set_aside(fit: Answer, name: str) -> bool:
+    """Of a column that is not among the fit's. A dummy was clustered, as part of its category."""
+    table = Workings(fit).table
+    is_dummy = any(name in category.columns for category in table.dummies)
+    return name in table.offered and not is_dummy
+
+
 def column_places(fit: Answer, columns: Names) -> Array:
     """In the order given, and each once."""
     places = {name: j for j, name in enumerate(fit.columns)}
@@ -29,7 +36,7 @@ def column_places(fit: Answer, columns: Names) -> Array:
     for name in names:
         if name not in places:
             longer = [known for known in places if known.startswith(f"{name}_")]
-            if not longer and name in Workings(fit).table.offered:
+            if not longer and _was_set_aside(fit, name):
                 raise FactormixError(
                     f"The fit set aside {name!r}, as it does with columns such as constant ones or "
                     "copies. Leave it out."

@@ -74,7 +74,7 @@ class Survival:
 
     @property
     def hazard_ratios(self) -> "pd.DataFrame":
-        """``cluster``, ``ratio``, ``low`` and ``high``. The reference's are 1, if it has a curve."""
+        """``cluster``, ``ratio``, ``low`` and ``high``. The reference's are 1, or all are NaN."""
         return data_frame(self._by_cluster("ratio", self._found.ratios))
 
     @property

@@ -197,7 +197,7 @@ def _gap_remark(gaps: Array, role: str) -> Remark:
 
 
 def describe(column: Beside, role: str, typed: Any, told: Array | bool = False) -> Description:
-    """``typed`` is the type that the user gave it, if any. Gaps in the ``told`` rows get no remark."""
+    """``typed`` is the type that the user gave, if any. Gaps in the ``told`` rows get no remark."""
     if column.gaps.all():
         raise FactormixError(f"The {ROLE_NAMES[role]} {column.name!r} is empty. Leave it out.")
     has_levels, reason = _why_levels(column, role, typed)

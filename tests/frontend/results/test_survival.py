@@ -83,8 +83,8 @@ def test_values_that_can_be_worked_out_on_paper(certain, blobs):
     assert ratio.tolist() == pytest.approx(np.exp([0, -1.959964, 1.959964]))
     assert result.p_value == pytest.approx(1)
     assert result.hazard_ratios.loc[2, ["ratio", *LIMITS]].isna().all()
-    assert "Cluster(s) 2 have no row with a time" in repr(result)
-    assert "92 rows have no 'days' or 'died'" in repr(result)
+    assert "Cluster(s) 2 have no follow-up" in repr(result)
+    assert "92 of the fit's rows are not here" in repr(result)
 
 
 @pytest.mark.slow
