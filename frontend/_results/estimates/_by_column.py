@@ -73,7 +73,7 @@ def by_column(clustering: Clustering, outcomes: Outcomes) -> ByColumn:
         units = None if samples.codes is None else codes(samples.codes[seen])
         means[name] = cluster_means(classification.some(seen), lines[seen], design[seen], units)
     notes = [*outcomes.notes, *samples.notes]
-    if lacking := np.count_nonzero(~is_complete):
+    if lacking := np.count_nonzero(~is_complete & ~outcomes.absent):
         notes.append(f"{lacking:,} row(s) lack a covariate, and are left out.")
     holders = {name: found.holders for name, found in means.items()}
     notes += scarcity_notes(clustering, holders, samples.unit)

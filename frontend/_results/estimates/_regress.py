@@ -211,7 +211,7 @@ def regress(
     is_used[blank] &= clustering.probabilities[blank].max(axis=1) == 1  # Their class is known.
     if not is_used.any():
         raise FactormixError("No row has every predictor and a clustered value. Give fewer.")
-    if unused := np.count_nonzero(~is_used):
+    if unused := np.count_nonzero(~is_used & ~outcomes.absent):
         notes.append(f"{unused:,} row(s) lack a predictor, or have no clustered value: left out.")
     matrix = design.matrix(values[is_used])
     _require_distinct(matrix, design.names)
