@@ -55,6 +55,7 @@ def test_every_member_of_a_fit(name, tmp_path):
         assert_held(lambda: getattr(fit, name))
     else:
         known = {"name": "means", "path": tmp_path / "file", "adata": pd.Series({"obs_names": []})}
+        known["earlier"] = fit
         given = [
             known.get(parameter.name, 1)
             for parameter in list(inspect.signature(member).parameters.values())[1:]
