@@ -13,8 +13,12 @@ from .partitions import factors_within, shared_effects
 from .spectrum import count_factors
 
 
-def _usually(make: Callable[[Any], Array]) -> Any:
-    return attrs.field(default=attrs.Factory(make, takes_self=True))
+def _usually(make: Callable[[Any], Any], kw_only: bool = False) -> Any:
+    return attrs.field(default=attrs.Factory(make, takes_self=True), kw_only=kw_only)
+
+
+def _numbered_columns(problem: "Problem") -> tuple[str, ...]:
+    return tuple(f"x{j + 1}" for j in range(problem.n_columns))
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -44,6 +48,11 @@ class Problem:
         (rows, predictors), centred but in their own units, for a membership part.
     guessed_effects
         The `rough_effects`, if they are known already.
+    names
+        Of the working columns. Each has its recorded column's, which a category's several share;
+        principal components are ``PC1``, ``PC2`` and so on.
+    groups
+        (rows,): the number of each row's sample, from 0; all 0 if the user named no ``samples``.
     """
 
     data: Array
@@ -56,6 +65,8 @@ class Problem:
     signal_components: int = 0
     predictors: Array = _usually(lambda self: np.empty((len(self.data), 0)))
     guessed_effects: Array | None = attrs.field(default=None, kw_only=True)
+    names: tuple[str, ...] = _usually(_numbered_columns, kw_only=True)
+    groups: Array = _usually(lambda self: np.zeros(len(self.data), np.int64), kw_only=True)
 
     @property
     def n_rows(self) -> int:
@@ -98,6 +109,8 @@ class Problem:
             self.signal_components,
             self.predictors[rows],
             guessed_effects=self.rough_effects,
+            names=self.names,
+            groups=self.groups[rows],
         )
 
     def some_rows(self, count: int, rng: np.random.Generator) -> Array:

@@ -10,6 +10,8 @@ import numpy as np
 
 from ._kernel import Array, kernel
 from ._logarithm import NEGLIGIBLE, take_exps
+from ._polya_gamma import polya_gamma
+from ._slice import slice_draw
 
 __all__ = [
     "NEGLIGIBLE",
@@ -21,7 +23,9 @@ __all__ = [
     "fill_normal",
     "gig",
     "log_gamma",
+    "polya_gamma",
     "seat_rows",
+    "slice_draw",
 ]
 
 _LAYERS = 1024  # With so many, one draw in 230 needs more than a comparison.

@@ -281,6 +281,13 @@ class Table:
         names, codes = np.unique(self.known, return_inverse=True)
         return codes - (names[0] == "")
 
+    @functools.cached_property
+    def sample_codes(self) -> Array:
+        """(rows,): the number of each row's sample; 0 if there are none."""
+        if self.samples is None:
+            return np.zeros(len(self.ids), np.int64)
+        return np.unique(self.samples.astype(str), return_inverse=True)[1]
+
     def problem(self, scaling: str) -> Problem:
         """For all rows, were all columns measurements."""
         centre, scale = self.scaling(scaling)

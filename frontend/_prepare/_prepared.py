@@ -172,6 +172,11 @@ class Prepared:
             return self.sample
         return attrs.evolve(self.sample, values=self.fences.emptied(self.sample.values))
 
+    def _working_names(self, count: int) -> tuple[str, ...]:
+        if self.reduction:
+            return tuple(f"PC{j + 1}" for j in range(count))
+        return tuple(np.repeat(self.coding.names, np.diff(self.coding.starts)).tolist())
+
     def problem(self, table: Table) -> Problem:
         """A wild cell is left out, since one would rule the spread of a Gaussian cluster."""
         sample = self.ordinary
@@ -182,7 +187,15 @@ class Prepared:
         covariates = self.design.matrix(self.sample.covariates)
         predictors = self.predictors.centred(self.sample.predictors)
         known = table.known_codes[self.rows]
-        problem = Problem(data, missing, known, covariates=covariates, predictors=predictors)
+        problem = Problem(
+            data,
+            missing,
+            known,
+            covariates=covariates,
+            predictors=predictors,
+            names=self._working_names(data.shape[1]),
+            groups=table.sample_codes[self.rows],
+        )
         if self.reduction:
             placed = ~self.reduction.unplaced(sample)
             n_signals = self.reduction.count_signals(data[placed])

@@ -21,6 +21,7 @@ class Case:
     ``missing`` cells are unobserved. With ``known``, the first two rows share a known class and
     the third has another. Every column but the last is recorded by the part ``observation``, if
     one is named, and there are so many ``covariates``. A membership part gets two predictors.
+    The columns are named ``x1``, ``x2`` and so on, and the rows are in two groups by turns.
     """
 
     spec: ModelSpec
@@ -45,9 +46,9 @@ class Case:
         known = np.full(self.rows, -1)
         if self.known:
             known[:3] = 0, 0, 1
-        problem = Problem(
-            data, missing, known, covariates=rng.normal(size=(self.rows, self.covariates))
-        )
+        covariates = rng.normal(size=(self.rows, self.covariates))
+        groups = np.arange(self.rows) % 2
+        problem = Problem(data, missing, known, covariates=covariates, groups=groups)
         if self.spec.membership:
             problem = attrs.evolve(problem, predictors=rng.normal(size=(self.rows, 2)))
         return assemble(self.spec, self._recorder.problem(problem) if self._recorder else problem)

@@ -16,8 +16,7 @@ import numpy as np
 
 from factormix.core import Array, Membership, Problem, Rngs, State, Step, Variable, kernel, option
 from factormix.core.linalg import dot, draw_gaussian
-
-from ._polya_gamma import polya_gamma
+from factormix.core.random import polya_gamma
 
 
 def draw_prior(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from factormix.core import random
+from factormix.core import kernel, random
 
 LEVEL = 1e-4
 
@@ -72,3 +72,31 @@ def test_categorical():
     weights = np.exp(logs[[0, 2, 3]] - 1000)
     assert counts[1] == 0
     assert stats.chisquare(counts[[0, 2, 3]], 4000 * weights / weights.sum()).pvalue > LEVEL
+
+
+@kernel
+def _log_gamma_law(x, given):
+    return (given[0] - 1) * np.log(x) - given[1] * x if x > 0 else -np.inf
+
+
+@kernel
+def _slice_once(rng, starts, width):
+    for i in range(len(starts)):
+        starts[i] = random.slice_draw(rng, _log_gamma_law, starts[i], width, (2.5, 3.0))
+
+
+@pytest.mark.parametrize("width", [0.002, 0.5, 50.0])
+@pytest.mark.parametrize("move", [_slice_once, _slice_once.py_func], ids=["compiled", "plain"])
+def test_a_slice_draw_moves_and_keeps_its_law(move, width):
+    rng = np.random.default_rng(0)
+    starts = rng.gamma(2.5, 1 / 3, 4000)
+    draws = starts.copy()
+    for _ in range(3):
+        move(rng, draws, width)
+    assert (draws != starts).all()
+    assert stats.kstest(draws, stats.gamma(2.5, scale=1 / 3).cdf).pvalue > LEVEL
+
+
+def test_a_kernel_with_a_slice_draw_can_be_cached():
+    _slice_once(np.random.default_rng(0), np.ones(1), 1.0)
+    assert not any(code.library.has_dynamic_globals for code in _slice_once.overloads.values())

@@ -7,7 +7,7 @@ from scipy.special import expit
 
 import factormix as fm
 from factormix._select._maxima import Family
-from factormix.plugins.membership._polya_gamma import polya_gamma
+from factormix.core.random import polya_gamma
 from factormix.testing import Case, CheckError, check_joint, check_part, tiny_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from factormix.core import kernel
+from ._kernel import kernel
 
 _JOINT = 0.64
 _FAR_TILT = 12.0  # Beyond this z, the exponential piece has under 1e-16 of the proposal's mass.
@@ -55,6 +55,7 @@ def _relative_term(n: int, x: float) -> float:
 
 @kernel
 def polya_gamma(rng: np.random.Generator, tilt: float) -> float:
+    """A PG(1, tilt) draw. The sum of b of them is PG(b, tilt)."""
     z = 0.5 * abs(tilt)
     rate = 0.125 * math.pi**2 + 0.5 * z * z
     share_above = _share_above(z, rate)
