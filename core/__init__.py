@@ -12,6 +12,7 @@ from ._kernel import Array, Rngs, kernel
 from ._lanes import count_lanes, in_lanes
 from ._membership import Membership
 from ._model import Model, count_active
+from ._noise import Noise
 from ._observation import Column, Observation
 from ._parts import (
     Constraint,
@@ -25,6 +26,7 @@ from ._parts import (
     option,
 )
 from ._problem import Context, Problem
+from ._scores import Scores
 from ._state import State, Variable, tally
 from ._steps import Step, Sweep
 
@@ -43,6 +45,7 @@ __all__ = [
     "Mixing",
     "Model",
     "Move",
+    "Noise",
     "Observation",
     "Partners",
     "Placement",
@@ -52,6 +55,7 @@ __all__ = [
     "Rngs",
     "RowCriterion",
     "RowEvidence",
+    "Scores",
     "Shrinkage",
     "Snapshot",
     "Start",

@@ -9,6 +9,7 @@ from ._effects import EFFECTS
 from ._intervals import log_probabilities
 from ._kernel import Array
 from ._membership import COEFFICIENTS
+from ._scores import POINTS, at_points
 
 _BLOCK_CELLS = 2_000_000
 _CACHED_CELLS = 300_000
@@ -28,6 +29,11 @@ def log_densities(
     unless it is a point. With ``covariates``, the snapshot's effects are first taken off. A
     ``rough`` integral is several times quicker, and can be some percent out.
     """
+    if POINTS in snapshot.kept:
+        by_point = [
+            log_densities(one, rows, high, covariates, rough=rough) for one in at_points(snapshot)
+        ]
+        return np.logaddexp.reduce(by_point) - math.log(len(by_point))
     high = None if high is rows else high
     if covariates is not None and covariates.size:
         offsets = covariates @ snapshot.kept[EFFECTS]

@@ -7,12 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from . import _cells, _effects, _membership
+from . import _cells, _effects, _membership, _noise, _scores
 from ._draws import Snapshot
 from ._errors import FactormixError, unknown
 from ._kernel import Array, kernel
 from ._lanes import count_lanes
 from ._membership import Membership
+from ._noise import Noise
 from ._parts import (
     BasePart,
     Constraint,
@@ -26,6 +27,7 @@ from ._parts import (
     owned,
 )
 from ._problem import COMMON_VARIABLES, FRESH, LIVE, Context, Problem
+from ._scores import Scores
 from ._sparsity import is_sparse
 from ._state import State, Variable
 from ._steps import Step, Sweep, check_sweep
@@ -36,6 +38,7 @@ _MEAN_MOMENTS = (
     Variable("mean_centres", ("columns",), role="derived"),
     Variable("mean_precisions", ("columns",), role="derived", fill=1),
 )
+_ROW_GROUPS = Variable("row_groups", ("rows",), int, "scratch")
 
 
 def _place(move: Move, steps: list[Step], partners: Partners) -> int:
@@ -89,6 +92,8 @@ class Model:
     moves: tuple[Move, ...] = ()
     membership: Membership | None = None
     means: Means | None = None
+    noise: Noise | None = None
+    scores: Scores | None = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         # Steps stay behind: a pickled kernel would be compiled afresh by its receiver.
@@ -100,8 +105,25 @@ class Model:
 
     @property
     def parts(self) -> tuple[BasePart, ...]:
-        optional = [part for part in (self.membership, self.means) if part]
-        return self.placement, self.shrinkage, self.mixing, self.constraint, *optional
+        return self.placement, self.shrinkage, self.mixing, self.constraint, *self._optional
+
+    @property
+    def _optional(self) -> list[BasePart]:
+        return [part for part in (self.membership, self.means, self.noise, self.scores) if part]
+
+    @property
+    def row_scores(self) -> Scores | None:
+        """The scores part, unless it is standard."""
+        return None if self.scores is None or self.scores.is_standard else self.scores
+
+    @functools.cached_property
+    def _noise_groups(self) -> Array:
+        return np.asarray(self.constraint.noise_groups(self.problem.n_columns), np.int64)
+
+    @functools.cached_property
+    def _usual_noise(self) -> dict[str, Array]:
+        usual = self.placement.usual_noise()
+        return _noise.group_prior(*usual, self.problem, self._noise_groups) if usual else {}
 
     def with_problem(self, problem: Problem) -> "Model":
         """The same parts, with the defaults that they have now, for other rows."""
@@ -132,6 +154,12 @@ class Model:
             by_name |= {variable.name: variable for variable in _membership.VARIABLES}
         if self.means:
             by_name |= {variable.name: variable for variable in _MEAN_MOMENTS}
+        if self.placement.usual_noise():
+            by_name |= {variable.name: variable for variable in _noise.GROUP_VARIABLES}
+        if self.noise:
+            by_name |= {variable.name: variable for variable in _noise.PART_VARIABLES}
+        if self.row_scores:
+            by_name |= {variable.name: variable for variable in _scores.VARIABLES}
         for part in (*self.parts, *self.moves):
             for variable in part.variables():
                 if variable.name in by_name or variable.name in options_of(part):
@@ -140,6 +168,7 @@ class Model:
                         f"{variable.name!r}, a name that is already in use. Rename it."
                     )
                 by_name[variable.name] = variable
+        by_name.setdefault(_ROW_GROUPS.name, _ROW_GROUPS)  # An older plugin may have the name.
         return by_name
 
     @functools.cached_property
@@ -178,6 +207,13 @@ class Model:
         if means := self.means:
             steps = owned(means, [*means.steps(), means.moments_step()])
             partners = attrs.evolve(partners, means=steps)
+        if self.noise:
+            shared = self.constraint.shared_noise
+            steps = _noise.steps(self.noise, self.problem, self._noise_groups, shared)
+            partners = attrs.evolve(partners, noise=steps)
+        if scores := self.row_scores:
+            steps = owned(scores, [*scores.steps(), scores.moments_step()])
+            partners = attrs.evolve(partners, scores=steps)
         others = [*partners.shrinkage, *partners.mixing_updates, partners.weights, *partners.cells]
         others += [step for move in self.moves for step in move.steps(partners)]
         return attrs.evolve(partners, data_changes=any("data" in step.writes for step in others))
@@ -220,14 +256,29 @@ class Model:
         return Sweep(owned(part, steps, span=LIVE))
 
     @functools.cached_property
-    def _draw_mean_moments(self) -> Sweep:
-        part = self.means
-        return Sweep(owned(part, [*part.prior_steps(), part.moments_step()]) if part else ())
+    def _draw_hyperpriors(self) -> Sweep:
+        """The shared variables of the means, noise and scores parts."""
+        parts = filter(None, (self.means, self.noise, self.row_scores))
+        return Sweep(step for part in parts for step in owned(part, part.prior_steps()))
+
+    @functools.cached_property
+    def _draw_rows(self) -> Sweep:
+        part = self.row_scores
+        return Sweep(owned(part, part.row_steps()) if part else ())
+
+    @functools.cached_property
+    def _refresh_priors(self) -> Sweep:
+        """Works out the priors of means, noise and scores from those parts' variables."""
+        steps = [*self.partners.means[-1:], *self.partners.scores[-1:]]
+        if self.noise:
+            steps += _noise.gamma_steps(self.noise, self.problem, self._noise_groups)
+        return Sweep(steps)
 
     @functools.cached_property
     def _settle(self) -> Sweep:
         partners = self.partners
-        return Sweep(s for s in (*partners.shrinkage, *partners.mixing_updates) if s.exact)
+        steps = (*partners.shrinkage, *partners.mixing_updates, *partners.noise)
+        return Sweep(step for step in steps if step.exact)
 
     def new_state(self, rng: np.random.Generator, *, own_data: bool = False) -> State:
         """Empty arrays. The data are shared with the problem unless they will be written."""
@@ -248,6 +299,14 @@ class Model:
         copied = own_data or len(problem.missing) or self._rewrites_data
         given = {"missing": problem.missing.copy(), "known": problem.known.copy()}
         given["data"] = problem.data.copy() if copied else problem.data
+        given |= {name: values.copy() for name, values in self._usual_noise.items()}
+        dims["noise_groups"] = int(self._noise_groups.max()) + 1
+        if self.noise:
+            given["rough_variances"] = _noise.rough_variances(problem, self._noise_groups)
+            dims["variances"] = len(given["rough_variances"])
+        if self.variables[_ROW_GROUPS.name] is _ROW_GROUPS:
+            given[_ROW_GROUPS.name] = problem.groups.copy()
+            dims["groups"] = int(problem.groups.max()) + 1
         if self._draws_cells:
             given |= _cells.given(problem)
             dims["places"] = len(given["cell_places"])
@@ -265,11 +324,11 @@ class Model:
 
     def start(self, state: State, labels: Array) -> None:
         """Put the state at a fair guess for this partition."""
-        for part in filter(None, (self.membership, self.means)):
+        for part in self._optional:
             for variable in part.variables():
                 state[variable.name][:] = variable.fill
-        if self.means:
-            self.partners.means[-1](state)
+        self._draw_rows(state)
+        self._refresh_priors(state)
         if self.membership:
             state.labels[:] = labels
             _membership.start(state)
@@ -287,7 +346,9 @@ class Model:
         """Draw all parameters, then the data. The state must own its data."""
         self.draw_partition(state)
         self._adopt_labels(state)
-        self._draw_mean_moments(state)
+        self._draw_hyperpriors(state)
+        self._draw_rows(state)
+        self._refresh_priors(state)
         self.placement.draw_prior(state, self.partners)
         self.placement.draw_data(state)
         if _effects.EFFECTS in self.variables:
@@ -300,6 +361,8 @@ class Model:
             n_factors = state.n_factors[: state.live[1]]
             sparse = is_sparse(state.loadings, state.precision, n_factors)
             snapshot = attrs.evolve(snapshot, is_sparse=sparse)
+        if part := self.row_scores:
+            snapshot = _scores.described(snapshot, part, state)
         if not self._kept:
             return snapshot
         by_cluster = dict(snapshot.cluster_kept)
@@ -343,10 +406,9 @@ class Model:
     def log_joint(self, state: State, without: Collection[str] = ()) -> float:
         """The joint log density up to a constant, with the weights integrated out."""
         self.partners.shrinkage[-1](state)
-        log_density = 0.0
-        if self.means:
-            self.partners.means[-1](state)
-            log_density += self.means.log_prior(state)
+        self._refresh_priors(state)
+        parts = filter(None, (self.means, self.noise, self.row_scores))
+        log_density = sum(part.log_prior(state) for part in parts)
         log_density += self.placement.log_density(state, self.partners, without)
         if _effects.EFFECTS in self.variables:
             log_density += _effects.log_prior(state, self.problem)

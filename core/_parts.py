@@ -246,6 +246,11 @@ class Partners:
     means
         If there is a prior on the means, its steps. They belong where only the occupied clusters
         have means.
+    noise
+        If there is a noise part, its steps. They belong where only the occupied clusters have
+        ``noise_precision``.
+    scores
+        If there is a scores part that is not standard, its steps, which read ``scores``.
     """
 
     context: Context
@@ -259,6 +264,8 @@ class Partners:
     data_changes: bool = False
     seating: Sequence[Step] = ()
     means: Sequence[Step] = ()
+    noise: Sequence[Step] = ()
+    scores: Sequence[Step] = ()
 
 
 class Placement(BasePart):
@@ -282,6 +289,23 @@ class Placement(BasePart):
     def refusal(self, constraint: Constraint) -> str | None:
         """Why this constraint makes no sense here, if it does not."""
         return None
+
+    def usual_noise(self) -> tuple[float, float | None] | None:
+        """The gamma shape and rate of a noise precision; a rate of None comes from the data.
+
+        With these a placement takes noise parts. It must run ``partners.noise``, and draw
+        ``noise_precision`` (noises, columns) from ``noise_group_shapes`` and ``noise_group_rates``,
+        which have an entry for each of the constraint's groups.
+        """
+        return None
+
+    def scores_refusal(self) -> str | None:
+        """Why it takes no scores part.
+
+        One that does runs ``partners.scores``, and draws ``scores`` (rows, factors) from
+        ``score_centres`` and ``score_scales``. Its snapshots are as if the scores were standard.
+        """
+        return "its clusters are not factor analysers with standard normal scores"
 
     def score_variance(self) -> float | None:
         """See `Context`."""

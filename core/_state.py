@@ -23,8 +23,8 @@ class Variable:
     dims
         Integers, or the names ``rows``, ``columns``, ``factors``, ``lanes``, ``components``,
         ``matrices`` (one per cluster, or one in all when loadings are shared) and ``noises`` (the
-        same for noise); and in a membership part, ``classes`` and ``terms``. The default is a
-        scalar, held in an array of one element.
+        same for noise); ``groups``, of the rows; in a membership part, ``classes`` and ``terms``;
+        and in a noise part, ``variances``. The default is a scalar, in an array of one element.
     role
         ``parameter``: a random variable of the model. A scalar one is traced in the result.
         ``fixed``: keeps the value that its ``fill``, a prior step or warm-up gave it.

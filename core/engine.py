@@ -21,9 +21,11 @@ from ._membership import COEFFICIENTS, turns
 from ._memory import available_memory, require_memory
 from ._model import mixing_states
 from ._neighbours import nearest, nearest_others
+from ._noise import free_groups
 from ._parts import BasePart, options_of
 from ._record import FEWEST_SNAPSHOTS, combine
 from ._run import ChainJob, on_interrupt, run_each, write_checkpoint
+from ._scores import POINTS
 from ._steps import track_stale
 
 __all__ = [
@@ -35,6 +37,7 @@ __all__ = [
     "EFFECTS",
     "FEWEST_SNAPSHOTS",
     "OFFSETS",
+    "POINTS",
     "STOP",
     "BasePart",
     "Board",
@@ -50,6 +53,7 @@ __all__ = [
     "count_loadings",
     "flat_fields",
     "forked",
+    "free_groups",
     "generator",
     "interval_means",
     "listed",

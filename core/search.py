@@ -80,8 +80,12 @@ class Search:
 
     @functools.cached_property
     def _has_latent_cells(self) -> bool:
-        """The working cells' likelihood is then not the records', which takes longer."""
-        return self.problem.has_intervals or len(self.problem.missing) > self.problem.data.size / 50
+        """The sweep's likelihood is then not the records', which takes longer.
+
+        The same holds if it is given each row's own prior on the scores.
+        """
+        has_many_gaps = len(self.problem.missing) > self.problem.data.size / 50
+        return self.problem.has_intervals or has_many_gaps or bool(self.model.row_scores)
 
     def pilot(self, labels: Array, length: int = 1) -> Trial:
         model, state, fits = self.model, self.state, []

@@ -49,6 +49,16 @@ def factormix_means() -> list[Any]:
 
 
 @hookimpl
+def factormix_noise() -> list[Any]:
+    return _found("noise", core.Noise)
+
+
+@hookimpl
+def factormix_scores() -> list[Any]:
+    return _found("scores", core.Scores)
+
+
+@hookimpl
 def factormix_constraint() -> list[Any]:
     return _found("constraints", core.Constraint)
 

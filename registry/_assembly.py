@@ -22,11 +22,11 @@ from factormix.core import (
     PostProcessor,
     Problem,
 )
-from factormix.core.engine import options_of
+from factormix.core.engine import free_groups, options_of
 
 from ._discovery import registry
 from ._options import build_part
-from ._spec import ModelSpec, Part, usual
+from ._spec import OPTIONAL_KINDS, ModelSpec, Part, usual
 from ._urn import is_gibbs_type
 
 
@@ -78,7 +78,7 @@ def _check_partners(placement: Placement, mixing: Mixing, context: Context) -> N
 
 
 def _optional_parts(spec: ModelSpec, placement: Placement, mixing: Mixing) -> dict[str, Any]:
-    """The membership and means parts that the spec has, by kind."""
+    """Those that the spec has, by kind."""
     other = f"Use the placement {usual('placement')[0].name!r}"
     if spec.membership and placement.fits_step() is None:
         raise FactormixError(
@@ -102,18 +102,36 @@ def _optional_parts(spec: ModelSpec, placement: Placement, mixing: Mixing) -> di
             "A means part is about the columns, and reduce replaces those by principal components. "
             "Set reduce=0."
         )
-    named = {"membership": spec.membership, "means": spec.means}
-    return {kind: build_part(kind, part) for kind, part in named.items() if part}
+    if spec.noise and not placement.usual_noise():
+        raise FactormixError(f"The placement {placement.name!r} takes no noise part. {other}.")
+    named = {kind: getattr(spec, kind) for kind in OPTIONAL_KINDS}
+    parts = {kind: build_part(kind, part) for kind, part in named.items() if part}
+    if spec.scores and not parts["scores"].is_standard and (reason := placement.scores_refusal()):
+        raise FactormixError(
+            f"The placement {placement.name!r} takes no scores part here, since {reason}. "
+            f"{other}, with Gaussian tails."
+        )
+    return parts
+
+
+def _check_noise(model: Model) -> None:
+    groups = np.asarray(model.constraint.noise_groups(model.problem.n_columns))
+    if model.noise and not len(free_groups(model.problem, groups)):
+        raise FactormixError(
+            f"The noise part {model.noise.name!r} has nothing to act on, since yes-or-no columns "
+            "and categories have no scale of their own. Leave it out."
+        )
 
 
 def _check_moves(model: Model) -> None:
     """A move that proposes labels or means would judge them by the wrong prior."""
-    for part, variable in ((model.membership, "labels"), (model.means, "means")):
+    guarded = (model.membership, "labels"), (model.means, "means"), (model.row_scores, "labels")
+    for part, variable in guarded:
         for move in model.moves if part else ():
             if any(step.exact and variable in step.writes for step in move.steps(model.partners)):
                 raise FactormixError(
                     f"The move {move.name!r} changes the {variable} with no regard for the spec's "
-                    "prior on them. Leave the move out."
+                    f"{getattr(part, 'kind', '')} part. Leave the move out."
                 )
 
 
@@ -157,6 +175,7 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
         moves,
         **{kind: part.resolve(context) for kind, part in optional.items()},
     )
+    _check_noise(model)
     _check_moves(model)
     _check_fresh(model)  # Also checks the sweep.
     return model

@@ -24,6 +24,7 @@ _GENERATIONS = (
     (core.Observation, core.Move),
     (core.Start, core.Preset, core.Criterion),
     (core.Membership, core.Means),
+    (core.Noise, core.Scores),
 )
 KINDS: dict[str, Any] = {base.kind: base for bases in _GENERATIONS for base in bases}
 PART_KINDS = [kind for kind, base in KINDS.items() if base not in _GENERATIONS[2]]

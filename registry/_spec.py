@@ -14,11 +14,12 @@ from factormix.core.engine import unknown
 
 from ._discovery import registry
 
-FORMAT = 3
+FORMAT = 4
 SCALINGS = ("unit", "pareto", "global", "none", "noise")
 CHOICES = ("draws", "splits", "guided")
 EVERY_COLUMN = "*"
-SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint", "membership", "means")
+OPTIONAL_KINDS = ("membership", "means", "noise", "scores")
+SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint", *OPTIONAL_KINDS)
 
 
 def _plain(value: Any) -> Any:
@@ -129,6 +130,10 @@ class ModelSpec:
         A prior on the labels that differs from row to row. With ``predictors`` there is one.
     means
         A prior on the clusters' means, in place of the placement's own.
+    noise
+        A prior on the noise, in place of the placement's own fixed one.
+    scores
+        A prior on the factors' scores, in place of the standard normal.
     scaling
         After centring, divide each column by its standard deviation (``unit``), by the root of
         that (``pareto``), all by one number (``global``), its noise's spread (``noise``), or
@@ -163,6 +168,8 @@ class ModelSpec:
     constraint: Part | None = attrs.field(default=None, converter=_optional_part)
     membership: Part | None = attrs.field(default=None, converter=_optional_part)
     means: Part | None = attrs.field(default=None, converter=_optional_part)
+    noise: Part | None = attrs.field(default=None, converter=_optional_part)
+    scores: Part | None = attrs.field(default=None, converter=_optional_part)
     scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
     start: str = attrs.field(factory=lambda: usual("start")[0].name, validator=_known_start)
     post: tuple[Part, ...] = attrs.field(factory=lambda: usual("post"), converter=_parts)

@@ -6,12 +6,13 @@ Plugins need none of this, and it may change between releases.
 from ._assembly import assemble, check_spec, order_post, resolved_spec, run_post
 from ._discovery import PART_KINDS, registry
 from ._options import build_part, option_fields
-from ._spec import EVERY_COLUMN, parse_toml, usual
+from ._spec import EVERY_COLUMN, SAMPLED_KINDS, parse_toml, usual
 from ._urn import count_ways, is_gibbs_type, partition_shapes, urn_agrees
 
 __all__ = [
     "EVERY_COLUMN",
     "PART_KINDS",
+    "SAMPLED_KINDS",
     "assemble",
     "build_part",
     "check_spec",

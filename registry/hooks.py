@@ -15,10 +15,12 @@ from factormix.core import (
     Membership,
     Mixing,
     Move,
+    Noise,
     Observation,
     Placement,
     PostProcessor,
     Preset,
+    Scores,
     Shrinkage,
     Start,
 )
@@ -50,6 +52,16 @@ def factormix_membership() -> Iterable[type[Membership]] | None:
 @_hookspec
 def factormix_means() -> Iterable[type[Means]] | None:
     """Priors on the clusters' means."""
+
+
+@_hookspec
+def factormix_noise() -> Iterable[type[Noise]] | None:
+    """Priors on the noise precisions."""
+
+
+@_hookspec
+def factormix_scores() -> Iterable[type[Scores]] | None:
+    """Priors on the factors' scores."""
 
 
 @_hookspec

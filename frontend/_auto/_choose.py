@@ -173,4 +173,8 @@ def _changed(spec: ModelSpec, changes: Changes) -> ModelSpec:
         implied["post"] = [*spec.post, *map(Part, added)]
     if "placement" in sampling:
         implied["constraint"] = None
+    elif sampling.get("scores"):  # Those give the tails, and need a factor to act on.
+        implied["placement.tails"] = "gaussian"
+        if "shrinkage" not in sampling:
+            implied["shrinkage.factors"] = max(spec.shrinkage.options["factors"], 1)
     return spec.set(implied | sampling)

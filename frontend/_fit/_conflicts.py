@@ -48,6 +48,7 @@ _GIVEN = object()  # Any value but None.
 _ALPHA_PRIOR = ("alpha_shape", "alpha_rate")
 _DISCOUNT_PRIOR = ("zero_discount", "discount_a", "discount_b")
 _OVERALL_PRIOR = ("overall_shape", "overall_rate")
+_USUAL_NOISE = {"placement.noise_shape", "placement.noise_rate"}
 _SWITCHES = (
     _Switch("placement", ("mfa",), ("mean_spread",), "mean_precision", _GIVEN, None),
     _Switch("mixing", ("dp", "pyp", "overfitted"), _ALPHA_PRIOR, "alpha", _GIVEN, None),
@@ -82,6 +83,14 @@ def check_options(spec: ModelSpec, changes: Changes) -> None:
         raise FactormixError(
             f"{searching[0]} does nothing, since {spec.mixing.name!r} is given its number of "
             "clusters. Leave it out, or set mixing=pyp."
+        )
+    for key in changes.keys() & _USUAL_NOISE if spec.noise else ():
+        raise FactormixError(
+            f"{key} does nothing beside a noise part. Leave it out, and set that part's options."
+        )
+    if spec.scores and spec.shrinkage.options.get("factors") == 0:
+        raise FactormixError(
+            "A scores part does nothing in a model with no factors. Raise shrinkage.factors."
         )
     for switch in _SWITCHES:
         for name in switch.left_idle(spec, changes):

@@ -10,6 +10,7 @@ import numpy as np
 
 from factormix._results import Answer, Workings, own_profile
 from factormix.registry import ModelSpec
+from factormix.registry.engine import SAMPLED_KINDS
 
 from . import _beside, _chances, _headline, _marks, _terminal
 from ._headline import SURE
@@ -24,8 +25,7 @@ def model_line(spec: ModelSpec) -> str:
 
 
 def _parts(spec: ModelSpec) -> dict[str, str]:
-    kinds = ("placement", "shrinkage", "mixing", "constraint", "membership", "means")
-    return {kind: part.name for kind in kinds if (part := getattr(spec, kind))}
+    return {kind: part.name for kind in SAMPLED_KINDS if (part := getattr(spec, kind))}
 
 
 def _json_safe(value: Any) -> Any:

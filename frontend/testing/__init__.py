@@ -18,6 +18,7 @@ from ._contract import check_contract, check_post, scramble
 from ._errors import CheckError
 from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
 from ._odds import check_odds
+from ._priors import check_priors
 from ._records import check_records
 from ._redraws import check_redraws
 from ._suite import check_part
@@ -37,6 +38,7 @@ __all__ = [
     "check_part",
     "check_partitions",
     "check_post",
+    "check_priors",
     "check_records",
     "check_redraws",
     "compare_joint",

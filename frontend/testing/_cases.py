@@ -93,6 +93,8 @@ def tiny_spec(
     move: str | Part | None = None,
     membership: str | Part | None = None,
     means: str | Part | None = None,
+    noise: str | Part | None = None,
+    scores: str | Part | None = None,
 ) -> ModelSpec:
     """A spec whose parts have their ``test_options``."""
     return ModelSpec(
@@ -103,6 +105,8 @@ def tiny_spec(
         moves=[tiny_part("move", move)] if move else [],
         membership=membership and tiny_part("membership", membership),
         means=means and tiny_part("means", means),
+        noise=noise and tiny_part("noise", noise),
+        scores=scores and tiny_part("scores", scores),
     )
 
 

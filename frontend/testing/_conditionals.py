@@ -24,7 +24,10 @@ from ._tape import Draw, Tape, UntraceableError, on_tape
 _TOLERANCE = 1e-4  # In log density. Central differences are good to about 1e-7.
 _NUDGE = 1e-5
 _VALUES, _MOST_SEGMENTS = 3, 8
-_REFRESHED = {"precision", "mean_centres", "mean_precisions"}  # By `Model.log_joint`.
+_REFRESHED = {  # By `Model.log_joint`.
+    *("precision", "mean_centres", "mean_precisions", "score_centres", "score_scales"),
+    *("noise_shapes", "noise_rates", "noise_group_shapes", "noise_group_rates"),
+}
 
 
 class _SegmentEndedError(Exception):

@@ -18,6 +18,7 @@ from ._contract import check_contract, check_post
 from ._errors import CheckError
 from ._joint import check_joint, check_partitions
 from ._odds import check_odds
+from ._priors import check_priors
 from ._records import Recorder, check_records
 from ._redraws import check_redraws
 from ._whole import check_fit
@@ -108,6 +109,9 @@ def _check_sampled(
         raise CheckError(f"{part.name} refuses every built-in placement, so it cannot be tried.")
     if kind == "mixing" and len(specs) < len(_PARTNERS):
         report("--  it is not of Gibbs type, so placements that seat rows by an urn refuse it")
+    if kind in ("noise", "scores"):
+        check_priors(Case(specs[0], seed=seed))
+        report("ok  priors: proper, and each variable is where it belongs")
     for spec in specs:
         for case in _edge_cases(spec, seed):
             check_contract(case)

@@ -30,6 +30,8 @@ def is_valid(spec: ModelSpec) -> bool:
         or (placement.needs_urn and not is_gibbs_type(mixing))
         or (spec.membership and (placement.fits_step() is None or mixing.learns_count()))
         or (spec.means and not placement.takes_means)
+        or (spec.noise and not placement.usual_noise())
+        or (spec.scores and placement.scores_refusal())
     )
 
 

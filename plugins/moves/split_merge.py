@@ -226,7 +226,7 @@ def _propose(state: State, model: Model, prior: dict[str, Any]) -> None:
 def split_or_merge(state: State, model: Model, every: int) -> None:
     if state.sweep[0] % every == 0:
         placement: Any = model.placement
-        _propose(state, model, placement.regression_prior(model.partners))
+        _propose(state, model, placement.regression_prior(model.partners, state))
 
 
 @attrs.frozen

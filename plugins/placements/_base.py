@@ -23,7 +23,7 @@ from factormix.core import (
 from factormix.core.densities import log_gamma_density
 
 from ._complexity import of_noise
-from ._regression import follow_columns, residual_variances, update_loadings, update_noise
+from ._regression import follow_columns, update_loadings, update_noise
 from ._rows import (
     DEGREES_RATE,
     DEGREES_SHAPE,
@@ -32,9 +32,6 @@ from ._rows import (
     rescale_rows,
     update_degrees,
 )
-
-# Where the records cannot tell a column's scale, this prior holds its noise variance near a half.
-_HELD_SHAPE, _HELD_RATE = 50.0, 25.0
 
 
 @functools.lru_cache(16)
@@ -78,20 +75,19 @@ class FactorPlacement(Placement):
             tally("degree_moves"),
         ]
 
-    def _noise_prior(self, partners: Partners) -> dict[str, Any]:
-        """The constraint's groups of columns, and each group's gamma shape and rate."""
-        problem = partners.context.problem
-        groups = np.asarray(partners.constraint.noise_groups(problem.n_columns), np.int64)
-        if self.noise_rate is None:
-            rates = (self.noise_shape - 1) * residual_variances(problem)
-        else:
-            rates = np.full(problem.n_columns, self.noise_rate)
-        shapes = np.where(problem.scale_free, _HELD_SHAPE, self.noise_shape)
-        rates = np.where(problem.scale_free, _HELD_RATE, rates)
-        shapes, rates = (
-            np.bincount(groups, values) / np.bincount(groups) for values in (shapes, rates)
-        )
-        return {"noise_groups": groups, "noise_shapes": shapes, "noise_rates": rates}
+    def usual_noise(self) -> tuple[float, float | None]:
+        return self.noise_shape, self.noise_rate
+
+    @staticmethod
+    def _noise_prior(partners: Partners, state: State | None = None) -> dict[str, Any]:
+        """The groups of columns, and each one's gamma shape and rate: for a step, or at a state."""
+        groups = partners.constraint.noise_groups(partners.context.n_columns)
+        find = Variable if state is None else state.arrays.get
+        return {
+            "noise_groups": np.asarray(groups, np.int64),
+            "noise_shapes": find("noise_group_shapes"),
+            "noise_rates": find("noise_group_rates"),
+        }
 
     def _cell_step(self, offsets: Any) -> Step:
         return Step(expect_cells, ("cell_means", "cell_precisions"), bind={"offsets": offsets})
@@ -111,6 +107,7 @@ class FactorPlacement(Placement):
         steps = [
             Step(update_loadings, "loadings", bind=bind),
             Step(update_noise, "noise_precision", bind=bind),
+            *partners.noise,
             *partners.cells,
         ]
         if self._student:
@@ -136,7 +133,7 @@ class FactorPlacement(Placement):
 
     def _start_noise(self, state: State, partners: Partners, variances: Array) -> None:
         """The posterior mean precision, had the rows these (noises, columns) residual variances."""
-        prior = self._noise_prior(partners)
+        prior = self._noise_prior(partners, state)
         groups = prior["noise_groups"]
         count = len(variances)
         sizes = state.sizes[:count] if count > 1 else [len(state.labels)]
@@ -150,7 +147,7 @@ class FactorPlacement(Placement):
 
     def _draw_shared_prior(self, state: State, partners: Partners) -> None:
         rng = state.rng
-        prior = self._noise_prior(partners)
+        prior = self._noise_prior(partners, state)
         used = state.live[1]
         precision, noise = state.precision[:used], state.noise_precision[: state.n_clusters[0]]
         state.loadings[:used] = rng.standard_normal(precision.shape) / np.sqrt(precision)
@@ -163,7 +160,7 @@ class FactorPlacement(Placement):
             state.row_weights[:] = rng.gamma(half, 1 / half, len(state.labels))
 
     def _log_shared_prior(self, state: State, partners: Partners) -> float:
-        prior = self._noise_prior(partners)
+        prior = self._noise_prior(partners, state)
         total = 0.0
         for m, q in enumerate(state.n_factors[: state.live[1]]):
             free = np.isfinite(state.precision[m, :q])
@@ -181,7 +178,7 @@ class FactorPlacement(Placement):
 
     def _noise_complexity(self, state: State, partners: Partners, freedoms: Array) -> float:
         """Given the (noises, columns) degrees of freedom that speak of each variance."""
-        prior = self._noise_prior(partners)
+        prior = self._noise_prior(partners, state)
         groups = prior["noise_groups"]
         firsts = np.unique(groups, return_index=True)[1]
         precisions = state.noise_precision[: len(freedoms), firsts]

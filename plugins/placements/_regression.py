@@ -7,15 +7,13 @@ group's mean), scores eta and row weights u:
 """
 
 import math
-import weakref
 
 import numpy as np
 
-from factormix.core import Array, Problem, Rngs, kernel
+from factormix.core import Array, Rngs, kernel
 from factormix.core.random import fill_normal
 
 _WIDTH = 112  # Not a power of two, whose rows would collide in the cache.
-_residuals: weakref.WeakKeyDictionary[Problem, Array] = weakref.WeakKeyDictionary()
 
 
 @kernel
@@ -186,30 +184,3 @@ def follow_columns(
                 else:
                     loadings[m, h, j] = rng.standard_normal() / math.sqrt(precision[m, h, j])
         reshaped[m] = False
-
-
-def residual_variances(problem: Problem) -> Array:
-    """1 / W_jj for an estimate W of the inverse covariance (Murphy, Viroli and Gormley 2020).
-
-    W is the sample's where that exists, and otherwise a ridge estimate, worked out on whichever
-    side of the data is smaller. Gaps would pass for noise, so rows that have them are left out
-    if enough others remain.
-    """
-    if problem not in _residuals:
-        data, p = problem.adjusted, problem.n_columns
-        gappy = np.unique(problem.missing[np.isinf(problem.bounds).all(axis=0)] // p)
-        if 0 < len(gappy) < len(data) - 3 * p:
-            whole = np.delete(data, gappy, axis=0)
-            data = whole - whole.mean(axis=0) if np.ptp(whole, axis=0).all() else data
-        n = len(data)
-        spread = np.maximum(np.einsum("ij,ij->j", data, data) / max(n - 1, 1), 1e-300)
-        if n > p:
-            values, vectors = np.linalg.eigh(data.T @ data / np.outer(spread**0.5, spread**0.5))
-            regular = values[0] > 1e-8 * values[-1]
-            inverse = vectors**2 @ ((n - 1) / values if regular else (3 + n / 2) / (3 + values / 2))
-        else:
-            unit = data / np.sqrt(spread)
-            solved = np.linalg.solve(6 * np.eye(n) + unit @ unit.T, unit)
-            inverse = (3 + n / 2) * (1 - np.einsum("ij,ij->j", unit, solved)) / 3
-        _residuals[problem] = spread / inverse
-    return _residuals[problem]

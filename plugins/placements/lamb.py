@@ -4,7 +4,7 @@
     scores[i] | labels[i] = k  ~  N(latent_means[k], latent_precisions[k]^-1)
     latent_precisions (Omega)  ~  Wishart(H + extra_degrees, I / scale), for H factors
     latent_means (mu)          ~  N(0, (mean_precision Omega)^-1)
-    noise_precision (1/psi)    ~  Ga(noise_shape, noise_rate)
+    noise_precision (1/psi)    ~  Ga(noise_shape, noise_rate); or as a noise part says
 
 Student-t tails divide a row's noise and score variances by its weight.
 """
@@ -71,6 +71,9 @@ class Lamb(FactorPlacement):
         if constraint.shared_loadings and constraint.shared_noise:
             return None
         return "its clusters differ only in their scores, so they must share loadings and noise"
+
+    def scores_refusal(self) -> str:
+        return "its clusters are themselves the prior on the scores"
 
     def score_variance(self) -> float:
         return self.scale / (self.extra_degrees - 1)

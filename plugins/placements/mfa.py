@@ -1,9 +1,9 @@
 """A mixture of factor analysers: the mixture lives in the space of the data.
 
     data[i] | labels[i] = k  ~  N(means[k] + scores[i] loadings[k], 1 / noise_precision[k])
-    scores (eta)             ~  N(0, I)
+    scores (eta)             ~  N(0, I); or as a scores part says
     means (mu)               ~  N(0, I / mean_precision), on centred data; or as a means part says
-    noise_precision (1/psi)  ~  Ga(noise_shape, noise_rate)
+    noise_precision (1/psi)  ~  Ga(noise_shape, noise_rate); or as a noise part says
 
 Student-t tails divide a row's noise and score variances by its weight.
 """
@@ -30,6 +30,7 @@ from factormix.core.labels import VARIABLES, closing_step, occupied_weights, off
 from factormix.core.partitions import group_sums
 from factormix.core.spectrum import principal_axes
 
+from . import _mfa_row_priors
 from ._base import FactorPlacement
 from ._complexity import Analyser, of_loadings, of_mean
 from ._mfa_labels import (
@@ -63,9 +64,12 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         usual = 1 / (self.mean_spread**2 * context.problem.typical_variance)
         return attrs.evolve(self, mean_precision=self.mean_precision or usual)
 
-    def regression_prior(self, partners: Partners) -> dict[str, Any]:
+    def scores_refusal(self) -> str | None:
+        return "Student tails rescale each row's scores already" if self._student else None
+
+    def regression_prior(self, partners: Partners, state: State | None = None) -> dict[str, Any]:
         """The priors and ties of a cluster's regression on its scores, for moves."""
-        return self._noise_prior(partners) | {
+        return self._noise_prior(partners, state) | {
             "mean_precision": self.mean_precision,
             "shared_loadings": partners.constraint.shared_loadings,
             "shared_noise": partners.constraint.shared_noise,
@@ -128,17 +132,24 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             integrates_out=self._left_out_of_labels,
             bind=bind,
         )
-        return [
-            *(unseen if gaps.all(axis=0).any() else []),
+        fits = self.fits_step()
+        score_steps = [
             Step(update_means, "means", integrates_out="scores", bind=bind),
             Step(update_scores, SCORE_WRITES, reads=SCORE_READS, bind=bind),
+        ]
+        if partners.scores:
+            score_steps = [*_mfa_row_priors.score_steps(bind), *partners.scores]
+            fits, relabel = _mfa_row_priors.FITS, _mfa_row_priors.RELABEL
+        return [
+            *(unseen if gaps.all(axis=0).any() else []),
+            *score_steps,
             *partners.means,
             *self._regression_steps(partners, bind),
             *self._adaptation_steps(partners),
             *offer_steps(partners),
             Step(fresh_components, ("means", *parameters), bind=bind, conditional=False),
             _WHITEN,
-            *([self.fits_step(), *partners.seating] if partners.seating else [relabel]),
+            *([fits, *partners.seating] if partners.seating else [relabel]),
             closing_step(partners),
             *(weights if self._student else []),
         ]
@@ -180,7 +191,8 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         rng = state.rng
         labels = state.labels
         spread = state.row_weights[:, None] ** -0.5
-        state.scores[:] = spread * rng.standard_normal(state.scores.shape)
+        centres, scales = _score_moments(state)
+        state.scores[:] = centres + scales * rng.standard_normal(state.scores.shape)
         noise = state.noise_precision[labels % len(state.noise_precision)]
         state.data[:] = spread * rng.standard_normal(noise.shape) / np.sqrt(noise)
         for k in range(state.n_clusters[0]):
@@ -195,22 +207,19 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         total -= 0.5 * np.sum(precisions * (state.means[:count] - centres) ** 2)
         if partners.means:
             total += 0.5 * count * np.log(precisions).sum()
+        if "scores" in without:
+            return total + sum(_log_marginal(state, k) for k in range(count))
+        centres, scales = _score_moments(state)
+        of_scores = np.log(scales) + 0.5 * ((state.scores - centres) / scales) ** 2
         for k in range(count):
             rows = state.labels == k
             loadings = _loadings(state, k)
+            q = len(loadings)
+            residuals = state.data[rows] - state.means[k] - state.scores[rows, :q] @ loadings
             noise = state.noise_precision[k % len(state.noise_precision)]
-            weights = state.row_weights[rows]
-            residuals = state.data[rows] - state.means[k]
-            q, p = loadings.shape
-            if "scores" in without:
-                covariance = loadings.T @ loadings + np.diag(1 / noise)
-                distances = np.sum(residuals * np.linalg.solve(covariance, residuals.T).T, axis=1)
-                log_det = np.linalg.slogdet(covariance)[1] - p * np.log(weights)
-            else:
-                scores = state.scores[rows, :q]
-                distances = (residuals - scores @ loadings) ** 2 @ noise + np.sum(scores**2, axis=1)
-                log_det = -np.log(noise).sum() - (p + q) * np.log(weights)
-            total -= 0.5 * np.sum(log_det + weights * distances)
+            precisions = state.row_weights[rows, None] * noise
+            total += 0.5 * np.sum(np.log(precisions) - precisions * residuals**2)
+            total -= of_scores[rows, : None if partners.scores else q].sum()
         return total
 
     def snapshot(self, state: State) -> Snapshot:
@@ -261,6 +270,31 @@ class MixtureOfFactorAnalysers(FactorPlacement):
 def _loadings(state: State, k: int) -> Array:
     m = k % len(state.loadings)
     return state.loadings[m, : state.n_factors[m]]
+
+
+def _score_moments(state: State) -> tuple[Array, Array]:
+    """(rows, factors) twice: the centres and scales of the scores' prior."""
+    if "score_centres" in state.arrays:
+        return state.score_centres, state.score_scales
+    centres = np.zeros(state.scores.shape)
+    return centres, centres + state.row_weights[:, None] ** -0.5
+
+
+def _log_marginal(state: State, k: int) -> float:
+    """The log density of cluster k's rows, with their scores integrated out."""
+    rows = state.labels == k
+    loadings = _loadings(state, k)
+    centres, scales = (moment[rows, : len(loadings)] for moment in _score_moments(state))
+    residuals = state.data[rows] - state.means[k] - centres @ loadings
+    precisions = (
+        state.row_weights[rows, None] * state.noise_precision[k % len(state.noise_precision)]
+    )
+    scaled = scales[..., None] * loadings
+    systems = np.eye(len(loadings)) + (scaled * precisions[:, None]) @ scaled.transpose(0, 2, 1)
+    pulls = scaled @ (precisions * residuals)[..., None]
+    distance = np.sum(precisions * residuals**2) - np.sum(pulls * np.linalg.solve(systems, pulls))
+    log_det = np.linalg.slogdet(systems)[1].sum() - np.log(precisions).sum()
+    return -0.5 * float(log_det + distance)
 
 
 def _principal_loadings(residuals: Array, q: int) -> Array:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from factormix.core import Array
-from factormix.core.engine import EFFECTS, unknown
+from factormix.core.engine import EFFECTS, POINTS, unknown
 from factormix.plugins.post import Axes, ClusterDraw
 
 from ..clusters._clustering import Clustering
@@ -60,5 +60,6 @@ def means(clustering: Clustering) -> dict[str, Array]:
         name: np.array([draws(clustering, name, k).mean(axis=0) for k in clusters])
         for name in first.cluster_kept
     }
-    shared = {name: draws(clustering, name).mean(axis=0) for name in first.kept if name != EFFECTS}
+    of_parts = [name for name in first.kept if name not in (EFFECTS, POINTS)]
+    shared = {name: draws(clustering, name).mean(axis=0) for name in of_parts}
     return by_cluster | shared

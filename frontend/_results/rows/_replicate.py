@@ -7,7 +7,7 @@ import numpy as np
 
 from factormix._input import dense
 from factormix.core import Array, Snapshot
-from factormix.core.engine import BACKGROUND, EFFECTS
+from factormix.core.engine import BACKGROUND, EFFECTS, POINTS
 from factormix.core.partitions import spaced
 
 from ..clusters._clustering import Clustering
@@ -35,6 +35,18 @@ class Histograms:
     copies: Array
 
 
+def _factor_parts(snapshot: Snapshot, k: int, size: int, rng: np.random.Generator) -> Array:
+    """(size, columns): scores times loadings."""
+    loadings = snapshot.cluster_loadings(k)
+    scores = rng.standard_normal((size, len(loadings)))
+    if (points := snapshot.kept.get(POINTS)) is not None:
+        centres, scales = points[:, rng.integers(points.shape[1], size=size), : len(loadings)]
+        return (centres + scales * scores) @ loadings
+    loadings = np.linalg.eigh(loadings @ loadings.T)[1].T @ loadings
+    loadings *= np.sign(loadings.sum(axis=1, keepdims=True))
+    return scores @ loadings
+
+
 def working_cells(snapshot: Snapshot, n: int, rng: np.random.Generator) -> tuple[Array, Array]:
     """Rows from one draw, and their components. Its clusters are put in an order, and its loadings
     in a rotation, of their own, so that the draw's arbitrary ones change nothing."""
@@ -42,10 +54,7 @@ def working_cells(snapshot: Snapshot, n: int, rng: np.random.Generator) -> tuple
     blocks = []
     sizes = rng.multinomial(n, snapshot.weights[order] / snapshot.weights.sum())
     for k, size in zip(order, sizes, strict=True):
-        loadings = snapshot.cluster_loadings(k)
-        loadings = np.linalg.eigh(loadings @ loadings.T)[1].T @ loadings
-        loadings *= np.sign(loadings.sum(axis=1, keepdims=True))
-        rows = rng.standard_normal((size, len(loadings))) @ loadings
+        rows = _factor_parts(snapshot, k, size, rng)
         rows += rng.standard_normal(rows.shape) * np.sqrt(snapshot.cluster_noise(k))
         if math.isfinite(snapshot.degrees):
             rows /= np.sqrt(rng.chisquare(snapshot.degrees, (size, 1)) / snapshot.degrees)

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from factormix.core import Array, Evidence, RowCriterion, Snapshot
-from factormix.core.engine import warn
+from factormix.core.engine import POINTS, warn
 from factormix.core.partitions import spaced
 from factormix.registry.engine import registry
 
@@ -35,11 +35,11 @@ def _n_with_values(run: Run) -> int:
 
 
 def _evidence(rows: Pointwise) -> Evidence:
-    """Where cells are latent, the trace is of the working cells, so the records' is worked out."""
+    """Where cells or rows' priors are latent, the trace is given those, and not the records'."""
     run = rows.run
     draws = run.draws
     n = len(run.prepared.rows)
-    latent = draws.imputed.size > 0
+    latent = draws.imputed.size > 0 or POINTS in draws.snapshots[0].kept
     used = spaced(len(draws.snapshots), _SNAPSHOTS)
     snapshots = [draws.snapshots[s] for s in used]
     fits = _fits(run, snapshots, n if latent else _ROWS)
