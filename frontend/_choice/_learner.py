@@ -2,7 +2,8 @@
 
 Each class's indicator is a Gaussian process whose kernel is the rows' `Resemblance`. A question is
 the row that would most reduce the variance of the others (Cohn, Ghahramani and Jordan 1996), which
-count by their doubt.
+count by their doubt. Classes that cut across the rivals' clusters, as in wide tables they may, are
+better told by a linear kernel; the answers choose, each left out in turn.
 """
 
 import functools
@@ -19,6 +20,7 @@ _LEAST_DOUBT = 0.02
 _LOG_SHARPENINGS = np.linspace(-1.5, 1.5, 61)
 _BLOCK_CELLS = 4_000_000
 _COMPARED_ROWS, _OF_EACH = 600, 5
+_BESIDE_LINEAR = 0.1  # The weight that the resemblance keeps in the linear kernel.
 _FAINT = 0.01  # Odds against a row's best class that are taken for none.
 
 
@@ -80,9 +82,13 @@ class Learner:
     classes: Array
     prior: Array
     teaching: Teaching
+    is_linear: bool = False
 
     def _kernel(self, rows: Array, others: Array) -> Array:
-        return self.resemblance.between(rows, others, self.teaching.by_distance)
+        alike = self.resemblance.between(rows, others, self.teaching.by_distance)
+        if not self.is_linear:
+            return alike
+        return _BESIDE_LINEAR * alike + self.resemblance.aligned(rows, others)
 
     @functools.cached_property
     def _precision(self) -> Array:
@@ -96,6 +102,16 @@ class Learner:
     @functools.cached_property
     def _coefficients(self) -> Array:
         return self._precision @ (self._indicators - self.prior[self.rows])
+
+    @functools.cached_property
+    def _misses(self) -> Array:
+        """(answers, classes): each one's indicators, less what the others foresee of them."""
+        return self._coefficients / np.diag(self._precision)[:, None]
+
+    def with_best_kernel(self) -> "Learner":
+        """The one that best foresees each answer from the others."""
+        linear = attrs.evolve(self, is_linear=True)
+        return min(self, linear, key=lambda learner: np.sum(learner._misses**2))
 
     def _in_blocks(self, rows: Array) -> list[Array]:
         return np.array_split(rows, 1 + len(rows) * len(self.rows) // _BLOCK_CELLS)
@@ -116,7 +132,7 @@ class Learner:
         """The likeliest, given how well each answer is foreseen from the others."""
         from scipy.special import log_softmax
 
-        left_out = self._indicators - self._coefficients / np.diag(self._precision)[:, None]
+        left_out = self._indicators - self._misses
         usual = self.teaching.sharpness * np.cbrt(self.prior.shape[1])
         candidates = usual * np.exp(_LOG_SHARPENINGS)
         has_fellows = np.bincount(self.classes)[self.classes] > 1

@@ -1,4 +1,4 @@
-"""How alike two rows are, as a kernel: by the rivals' votes, and by their distance."""
+"""How alike two rows are, as a kernel: by the rivals' votes and their distance, or by direction."""
 
 import functools
 from typing import Self
@@ -10,6 +10,7 @@ from factormix.core import Array
 from factormix.core.partitions import group_sums, spaced
 
 _RIDGE = 0.1  # Of the mean variance within leaves, so that no flat direction is blown up.
+_INTERCEPT = 0.2  # Its prior variance.
 _COMPARED_ROWS = 500
 _FEW_ROWS = 100  # Up to so many, comparing labels beats a product of indicator matrices.
 
@@ -36,16 +37,20 @@ class Resemblance:
         (rows, rivals): each row's component, numbered across all rivals; and the rivals' weights.
     points
         (rows, axes), scaled so that the middling distance between two is 1.
+    directions
+        (rows, axes): the rows as they were, centred, with a mean squared length of 1.
     """
 
     components: Array
     weights: Array
     points: Array
+    directions: Array
 
     @classmethod
     def of(cls, partitions: Array, weights: Array, points: Array, leaves: Array) -> Self:
         labels = partitions.astype(int)
         counts = labels.max(axis=1) + 1
+        directions = points / np.sqrt(np.sum(points**2) / len(points) + 1e-12)
         points = _whitened(points, leaves)
         some = points[spaced(len(points), _COMPARED_ROWS)]
         distances = _squared_distances(some, some)
@@ -54,6 +59,7 @@ class Resemblance:
             labels.T + np.cumsum(counts) - counts,
             (weights / weights.sum()).astype(np.float32),
             (points / np.sqrt(middling)).astype(np.float32),
+            directions.astype(np.float32),
         )
 
     @functools.cached_property
@@ -78,3 +84,7 @@ class Resemblance:
         by_votes = together * (1 + together) / 2
         nearness = np.exp(-_squared_distances(self.points[rows], self.points[others]))
         return (1 - by_distance) * by_votes + by_distance * nearness
+
+    def aligned(self, rows: Array, others: Array) -> Array:
+        """(rows, others): the kernel of a linear regression."""
+        return _INTERCEPT + self.directions[rows] @ self.directions[others].T

@@ -170,7 +170,7 @@ def wanted_probabilities(chosen: Chosen, lesson: Lesson) -> Array:
     learner = learner_of(chosen, lesson)
     of_untaught = lesson.first[:, _untaught(learner, lesson)]
     is_of_a_class = np.maximum(1 - of_untaught.sum(axis=1, keepdims=True), 0)
-    of_classes = is_of_a_class * learner.probabilities(lesson.leaves)
+    of_classes = is_of_a_class * learner.with_best_kernel().probabilities(lesson.leaves)
     return np.hstack([of_classes, of_untaught])
 
 
