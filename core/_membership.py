@@ -10,6 +10,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ._draws import Snapshot
 from ._kernel import Array, Rngs, kernel
 from ._parts import BasePart, owned
 from ._problem import Problem
@@ -34,7 +35,7 @@ class Membership(BasePart):
     and ``terms``, which is one more than the predictors, and a chain starts with each at its
     ``fill``. A kept variable named ``class_coefficients`` (classes, terms) is taken for the
     intercepts and slopes of a multinomial logit: it gives a fit's ``log_odds``, and the prior of
-    new rows.
+    new rows. Any other part gives that by `new_odds`.
     """
 
     __slots__ = ()
@@ -62,6 +63,17 @@ class Membership(BasePart):
     @abc.abstractmethod
     def log_prior(self, state: State, problem: Problem) -> float:
         """The log density of the variables and ``classes`` together, up to a constant."""
+
+    def new_odds(
+        self, predictors: Array, snapshot: Snapshot, labels: Array, problem: Problem
+    ) -> Array:
+        """(new rows, K): log prior weights of one draw's clusters, up to a constant for each row.
+
+        ``predictors`` are the new rows', centred as the ``problem``'s are. ``labels`` are the
+        fitted rows' clusters in that draw, and the ``snapshot`` has its kept variables. Without
+        this method, new rows get the overall weights, and a warning says so.
+        """
+        return np.tile(np.log(snapshot.weights), (len(predictors), 1))
 
     def count_parameters(self, state: State) -> float:
         """Free parameters beyond a weight for each cluster, for information criteria."""

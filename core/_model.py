@@ -1,6 +1,7 @@
 """A model: one part of each sampled kind, joined into a sweep."""
 
 import functools
+import math
 from collections.abc import Collection, Iterator
 from typing import Any
 
@@ -112,6 +113,10 @@ class Model:
         return [part for part in (self.membership, self.means, self.noise, self.scores) if part]
 
     @property
+    def _hyperpriors(self) -> list[Means | Noise | Scores]:
+        return [part for part in (self.means, self.noise, self.row_scores) if part]
+
+    @property
     def row_scores(self) -> Scores | None:
         """The scores part, unless it is standard."""
         return None if self.scores is None or self.scores.is_standard else self.scores
@@ -212,8 +217,7 @@ class Model:
             steps = _noise.steps(self.noise, self.problem, self._noise_groups, shared)
             partners = attrs.evolve(partners, noise=steps)
         if scores := self.row_scores:
-            steps = owned(scores, [*scores.steps(), scores.moments_step()])
-            partners = attrs.evolve(partners, scores=steps)
+            partners = attrs.evolve(partners, scores=_scores.steps(scores))
         others = [*partners.shrinkage, *partners.mixing_updates, partners.weights, *partners.cells]
         others += [step for move in self.moves for step in move.steps(partners)]
         return attrs.evolve(partners, data_changes=any("data" in step.writes for step in others))
@@ -257,9 +261,7 @@ class Model:
 
     @functools.cached_property
     def _draw_hyperpriors(self) -> Sweep:
-        """The shared variables of the means, noise and scores parts."""
-        parts = filter(None, (self.means, self.noise, self.row_scores))
-        return Sweep(step for part in parts for step in owned(part, part.prior_steps()))
+        return Sweep(step for part in self._hyperpriors for step in owned(part, part.prior_steps()))
 
     @functools.cached_property
     def _draw_rows(self) -> Sweep:
@@ -269,7 +271,9 @@ class Model:
     @functools.cached_property
     def _refresh_priors(self) -> Sweep:
         """Works out the priors of means, noise and scores from those parts' variables."""
-        steps = [*self.partners.means[-1:], *self.partners.scores[-1:]]
+        steps = list(self.partners.means[-1:])
+        if scores := self.row_scores:
+            steps += owned(scores, [scores.moments_step()])
         if self.noise:
             steps += _noise.gamma_steps(self.noise, self.problem, self._noise_groups)
         return Sweep(steps)
@@ -407,8 +411,7 @@ class Model:
         """The joint log density up to a constant, with the weights integrated out."""
         self.partners.shrinkage[-1](state)
         self._refresh_priors(state)
-        parts = filter(None, (self.means, self.noise, self.row_scores))
-        log_density = sum(part.log_prior(state) for part in parts)
+        log_density = math.fsum(part.log_prior(state) for part in self._hyperpriors)
         log_density += self.placement.log_density(state, self.partners, without)
         if _effects.EFFECTS in self.variables:
             log_density += _effects.log_prior(state, self.problem)

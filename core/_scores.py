@@ -33,7 +33,8 @@ class Scores(BasePart):
 
     Its steps may read all of ``scores[i, h]``: a factor that a row's cluster lacks is drawn from
     this prior. Its variables belong to the rows or are shared by them, never to a cluster. A chain
-    starts with each at its ``fill``, and then runs `row_steps`.
+    starts with each at its ``fill``, and then runs `row_steps`. A step may also turn a
+    factor round, in ``scores`` and ``loadings`` together.
     """
 
     __slots__ = ()
@@ -62,13 +63,21 @@ class Scores(BasePart):
         """The log density of the variables, the rows' own included."""
 
 
-def fresh_rows(part: Scores) -> list[Step]:
-    return owned(part, [*part.row_steps(), part.moments_step()])
+def hold_standard(sweep: Array, burn_in: Array, score_centres: Array, score_scales: Array) -> None:
+    """Early in warm-up. A row's own prior suits its present cluster, and would keep it there."""
+    if sweep[0] < burn_in[0] // 2:
+        score_centres[:] = 0
+        score_scales[:] = 1
+
+
+def steps(part: Scores) -> list[Step]:
+    hold = Step(hold_standard, ("score_centres", "score_scales"), exact=False, warm_up_only=True)
+    return owned(part, [*part.steps(), part.moments_step(), hold])
 
 
 def _like_new_rows(part: Scores, state: State, rng: np.random.Generator) -> Array:
     """(2, many rows, factors): centres and scales from the prior, given the shared variables."""
-    redraw = Sweep(fresh_rows(part))
+    redraw = Sweep(owned(part, [*part.row_steps(), part.moments_step()]))
     copies = {name: state[name].copy() for step in redraw.steps for name in step.writes}
     other = State(state.variables.values(), state.dims, rng, state.arrays | copies)
     drawn = []
@@ -78,14 +87,33 @@ def _like_new_rows(part: Scores, state: State, rng: np.random.Generator) -> Arra
     return np.concatenate(drawn, axis=1)
 
 
+def _strata(values: Array, some: Array) -> Array:
+    """(points, members, factors): of equal strata, the one whose rank each of ``some`` has."""
+    members = -(-len(values) // _POINTS)
+    places = np.linspace(0, len(values) - 1, _POINTS * members).round().astype(int)
+    strata = np.sort(values, axis=0)[places].reshape(_POINTS, members, -1)
+    ranks = values[some].argsort(axis=0, kind="stable").argsort(axis=0)
+    return np.take_along_axis(strata, ranks[:, None], axis=0)
+
+
+def _points(centres: Array, scales: Array, rng: np.random.Generator) -> Array:
+    """(2, points, factors): a Latin hypercube that keeps some random rows' ranks (Stein 1987).
+
+    A point stands for its whole stratum, so its scale takes in the spread of the centres there.
+    """
+    some = rng.choice(len(centres), _POINTS)
+    of_centres = _strata(centres, some)
+    variances = np.mean(_strata(scales, some) ** 2, axis=1) + of_centres.var(axis=1)
+    return np.array([of_centres.mean(axis=1), np.sqrt(variances)])
+
+
 def described(snapshot: Snapshot, part: Scores, state: State) -> Snapshot:
     """A snapshot of standard scores, made true of the part's. The chain's generator is not used."""
     rng = np.random.default_rng(np.abs(state.scores[0]).view(np.uint64))
     centres, scales = _like_new_rows(part, state, rng)
     mean = centres.mean(axis=0)
     spread = np.sqrt(centres.var(axis=0) + np.mean(scales**2, axis=0))
-    some = rng.choice(len(centres), _POINTS)
-    points = np.array([centres[some] - mean, scales[some]]) / spread
+    points = _points((centres - mean) / spread, scales / spread, rng)
     q = snapshot.loadings.shape[1]
     return attrs.evolve(
         snapshot,

@@ -9,7 +9,7 @@ import functools
 
 import attrs
 import numpy as np
-from sklearn.neighbors import kneighbors_graph
+from sklearn.neighbors import NearestNeighbors, kneighbors_graph
 
 from factormix import FactormixError, hookimpl
 from factormix.core import Membership, Step, kernel, option
@@ -76,6 +76,12 @@ class Potts(Membership):
 
     def odds_step(self, problem):
         return Step(set_odds, "class_odds", bind=self.edges_of(problem))
+
+    def new_odds(self, predictors, snapshot, labels, problem):
+        """A new row's neighbours are its nearest fitted rows."""
+        search = NearestNeighbors(n_neighbors=min(self.neighbours, problem.n_rows))
+        nearest = search.fit(problem.predictors).kneighbors(predictors, return_distance=False)
+        return self.strength * np.eye(len(snapshot.weights))[labels[nearest]].sum(axis=1)
 
     def log_prior(self, state, problem):
         rows, others = graph(problem, self.neighbours).nonzero()

@@ -14,7 +14,7 @@ import numpy as np
 
 from factormix import hookimpl
 from factormix.core import Scores, Step, Variable, kernel, option
-from factormix.core.random import slice_draw
+from factormix.core.random import bernoulli, slice_draw
 
 HALF_MEAN = math.sqrt(2 / math.pi)
 HALF_VARIANCE = 1 - 2 / math.pi
@@ -46,6 +46,18 @@ def update_skewness(rngs, spread, scores, skewness):
     for h in range(len(skewness)):
         given = (spread, scores[:, h])
         skewness[h] = slice_draw(rngs[0], log_posterior, skewness[h], spread, given)
+
+
+def turn_factors(rngs, spread, labels, live, n_factors, skewness, scores, loadings):
+    """Draw each factor's sign, cluster by cluster, or their tails could stay opposed."""
+    for m in range(live[1]):
+        rows = labels % live[1] == m
+        for h in range(n_factors[m]):
+            own = scores[rows, h]
+            turned, kept = (log_posterior(skewness[h], (spread, side)) for side in (-own, own))
+            if bernoulli(rngs[0], turned - kept):
+                scores[rows, h] *= -1
+                loadings[m, h] *= -1
 
 
 @kernel
@@ -99,7 +111,9 @@ class Skewed(Scores):
         return [Step(draw_tilts, "tilts")]
 
     def steps(self):
+        turned = ("scores", "loadings")
         return [
+            Step(turn_factors, turned, reads=turned, integrates_out="tilts"),
             Step(update_skewness, "skewness", reads="skewness", integrates_out="tilts"),
             Step(update_tilts, "tilts"),
         ]

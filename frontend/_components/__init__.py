@@ -5,7 +5,7 @@ A component is one factor analyser, and a cluster is a set of components.
 
 from ._cells import Cells
 from ._classifier import Classifier, Division, Grouping, descended
-from ._components import Components, FittedComponents
+from ._components import Components, FittedComponents, Prior, usual_priors
 from ._fitting import Fitter, tie_widths
 from ._nesting import carry_as_given, divide_as_given, divide_leaf, group_as_labelled, nest
 
@@ -17,6 +17,7 @@ __all__ = [
     "FittedComponents",
     "Fitter",
     "Grouping",
+    "Prior",
     "carry_as_given",
     "descended",
     "divide_as_given",
@@ -24,4 +25,5 @@ __all__ = [
     "group_as_labelled",
     "nest",
     "tie_widths",
+    "usual_priors",
 ]

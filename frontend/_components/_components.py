@@ -1,5 +1,6 @@
 """A row's probability of a cluster: the sum over that cluster's components."""
 
+import functools
 from collections.abc import Callable, Sequence
 from typing import Self
 
@@ -15,6 +16,9 @@ from ._softening import softened, softened_splits
 Shift = Callable[[Sequence[Snapshot]], Sequence[Snapshot]]
 """Gives each snapshot a draw of the effects of batches that the fit never saw."""
 
+Prior = Callable[[Array], Array]
+"""From (rows, predictors) to the (rows, components) logs of their prior probabilities."""
+
 _SHIFTED_COPIES = 16
 
 
@@ -24,6 +28,11 @@ def projected(points: Array, axes: Array | None) -> Array:
         return points
     blank = np.isnan(points).all(axis=1, keepdims=True)
     return np.where(blank, np.nan, np.nan_to_num(points) @ axes.T)
+
+
+def usual_priors(snapshots: Sequence[Snapshot]) -> list[Prior]:
+    """By each one's weights, or its logit."""
+    return [functools.partial(log_priors, snapshot) for snapshot in snapshots]
 
 
 def shares_of(log_odds: Array) -> Array:
@@ -45,12 +54,15 @@ class Components:
         (clusters,): their weights, and so the probabilities of a row with no values or predictors.
     rough
         As for `log_densities`.
+    priors
+        One for each snapshot, if a membership part gives rows a prior that no snapshot holds.
     """
 
     snapshots: Sequence[Snapshot]
     owners: Sequence[Array]
     shares: Array
     rough: bool = attrs.field(default=True, kw_only=True)
+    priors: Sequence[Prior] = attrs.field(default=(), kw_only=True)
 
     @property
     def n_clusters(self) -> int:
@@ -68,10 +80,11 @@ class Components:
     def probabilities(self, cells: Cells) -> Array:
         """(rows, clusters), averaged over the snapshots."""
         total = np.zeros((len(cells), self.n_clusters))
-        for snapshot, owners in zip(self.snapshots, self.owners, strict=True):
+        priors = self.priors or usual_priors(self.snapshots)
+        for snapshot, owners, prior in zip(self.snapshots, self.owners, priors, strict=True):
             with np.errstate(over="ignore", invalid="ignore"):
                 densities = self._log_densities(snapshot, cells)
-            shares = shares_of(densities + log_priors(snapshot, cells.predictors))
+            shares = shares_of(densities + prior(cells.predictors))
             total += self._by_cluster(shares, owners, cells)
         probabilities = self.calibrated(total / len(self.snapshots), cells)
         if not cells.predictors.size:

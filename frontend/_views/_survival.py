@@ -220,7 +220,7 @@ def _survival(fit: Answer, data: Any, options: Mapping[str, Any]) -> Survival:
     if not is_own:
         columns = _chosen([outcomes.columns], [time, event], len(table.ids))
         ends, notes = follow_up(columns, time, event, (types or {}).get(event), table.ids)
-    gaps = np.isnan(ends.values).any(axis=1)
+    gaps = np.asarray(np.isnan(ends.values).any(axis=1))
     notes += rows_without(gaps if is_own else gaps & ~outcomes.absent, ends.names)
     covariates = _chosen([outcomes.columns], adjusted, len(table.ids))
     samples = samples_of(clustering, Outcomes(ends, outcomes.samples))

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from factormix.core import Array, Rngs, State, Step, kernel
+from factormix.core import Array, Partners, Rngs, State, Step, kernel
 from factormix.core.labels import draw_labels
 from factormix.core.linalg import cholesky, dot, draw_gaussian
 
@@ -238,10 +238,11 @@ RELABEL = Step(
 )
 
 
-def score_steps(bind: dict[str, object]) -> list[Step]:
+def score_steps(partners: Partners, bind: dict[str, object]) -> list[Step]:
     return [
         Step(update_row_scores, "scores"),
         Step(update_means_given_scores, "means", bind=bind),
         Step(shift_scores, ("scores", "means"), reads=("scores", "means"), bind=bind),
+        *partners.scores,
         Step(sum_scores, ("score_gram", "score_cross", "squares")),
     ]

@@ -138,7 +138,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             Step(update_scores, SCORE_WRITES, reads=SCORE_READS, bind=bind),
         ]
         if partners.scores:
-            score_steps = [*_mfa_row_priors.score_steps(bind), *partners.scores]
+            score_steps = _mfa_row_priors.score_steps(partners, bind)
             fits, relabel = _mfa_row_priors.FITS, _mfa_row_priors.RELABEL
         return [
             *(unseen if gaps.all(axis=0).any() else []),

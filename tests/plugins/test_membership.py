@@ -163,7 +163,7 @@ def test_the_textbooks_regressions(public_data, name, items, predictor, classes,
     assert np.all((low < slopes[1:] - slopes[0]) & (slopes[1:] - slopes[0] < high))
 
 
-def test_the_potts_example_beats_a_plain_mixture_on_a_tissue(example, quick):
+def test_the_potts_example_beats_a_plain_mixture_on_a_tissue(example, quick, monkeypatch, tmp_path):
     example("potts")
     x, y = np.divmod(np.arange(900), 30)
     layers = np.digitize(np.hypot(x, y), [15, 27])
@@ -175,7 +175,24 @@ def test_the_potts_example_beats_a_plain_mixture_on_a_tissue(example, quick):
         values, set={"membership": "potts"}, predictors={"x": x, "y": y}, truth=layers, chains=1
     )
     assert spatial.ari > max(0.85, plain.ari + 0.25)
-    assert np.mean(spatial.predict(values, predictors={"x": x, "y": y}) == spatial.labels) > 0.7
+    places = {"predictors": {"x": x + 0.3, "y": y + 0.3}}
+    fresh = (
+        np.random.default_rng(1).normal(size=(900, 6)) + 1.2 * np.repeat(np.eye(3), 2, 1)[layers]
+    )
+    spatial.save(tmp_path / "fit.nc")
+    informed = fm.load(tmp_path / "fit.nc").predict(fresh, **places)
+    scores = spatial.score_samples(fresh, **places)
+    informed_share = np.mean(informed == spatial.labels)
+    spatial.save(tmp_path / "model.nc", rows=False)
+    monkeypatch.delattr(fm.parts()["membership"]["potts"], "new_odds")
+    for name in ("fit.nc", "model.nc"):
+        with pytest.warns(fm.FactormixWarning, match="'potts' gives new rows no prior"):
+            assert (
+                np.mean(fm.load(tmp_path / name).predict(fresh, **places) == spatial.labels)
+                < informed_share - 0.1
+            )
+    with pytest.warns(fm.FactormixWarning, match="no prior"):
+        assert fm.load(tmp_path / "fit.nc").score_samples(fresh, **places).mean() < scores.mean()
 
 
 def test_neighbours_of_one_colour_are_caught(example, monkeypatch):

@@ -20,7 +20,7 @@ def example_file(name):
     return next(EXAMPLES.glob(f"factormix-{name}/factormix_*.py"))
 
 
-NAMES = ["diagonal", "rounded", "flip", "spike-slab", "potts", "noise"]
+NAMES = ["diagonal", "rounded", "flip", "spike-slab", "potts", "noise", "skewed"]
 
 
 @pytest.mark.parametrize("name", quick_only(NAMES, "flip", "potts"))

@@ -8,7 +8,6 @@ import numpy as np
 
 from factormix import _choice
 from factormix.core import Array, Model
-from factormix.core.engine import COEFFICIENTS
 from factormix.plugins.post import agreeing_counts, numbers_by_size
 
 from ..run._run import Run, frequencies
@@ -18,6 +17,7 @@ from ._hierarchy import Hierarchy
 from ._numbering import OF_CLUSTERS, has_fixed_numbers, plugin_results, renumbered_own
 from ._parameters import drawn_components, summed
 from ._placing import with_all_rows
+from ._row_priors import has_own_priors
 
 GIVEN = "cluster_probabilities"
 """The result by which a post-processor overrules the components."""
@@ -49,9 +49,8 @@ def _drawn_probabilities(run: Run) -> Array:
     a membership part gives it a prior that no snapshot holds, as from its neighbours.
     """
     of_draws = summed(run.post)
-    has_own_priors = run.spec.membership and COEFFICIENTS not in run.draws.snapshots[0].cluster_kept
     is_a_plugins = plugin_results(run) & {"probabilities", "groups"}
-    if of_draws.shape[1] == 1 or has_own_priors or is_a_plugins:
+    if of_draws.shape[1] == 1 or has_own_priors(run) or is_a_plugins:
         return of_draws
     probabilities = drawn_components(run).of_fitted_rows(run.cells)
     labels = of_draws.argmax(axis=1)

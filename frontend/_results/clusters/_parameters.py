@@ -18,6 +18,7 @@ from factormix.core.partitions import cross_tabulate, group_sums, spaced
 from factormix.plugins.post import ClusterDraw, cluster_draws, groups_of
 
 from ..run._run import Run
+from ._row_priors import drawn_priors
 
 _MOST_SNAPSHOTS = 128
 
@@ -166,7 +167,8 @@ def drawn_components(run: Run) -> Components:
     shares = np.bincount(np.concatenate(owners), np.concatenate(weights), groups.max() + 1)
     used = spaced(len(snapshots), n_averaged(run))
     some = [snapshots[s] for s in used], [owners[s] for s in used]
-    components = Components(*some, shares / len(weights), rough=not run.is_maximum)
+    priors = drawn_priors(run, used)
+    components = Components(*some, shares / len(weights), rough=not run.is_maximum, priors=priors)
     if not run.is_subset:
         return components
     sampled = components.of_fitted_rows(run.cells) if run.is_maximum else summed(run.post)

@@ -206,7 +206,7 @@ def regress(
     values = outcomes.columns.values
     notes = [*outcomes.notes, *samples.notes]
 
-    is_used = ~np.isnan(values[:, design.sources]).any(axis=1)
+    is_used = np.asarray(~np.isnan(values[:, design.sources]).any(axis=1))
     blank = clustering.chosen.blank
     is_used[blank] &= clustering.probabilities[blank].max(axis=1) == 1  # Their class is known.
     if not is_used.any():

@@ -98,7 +98,7 @@ def _bare_snapshot(snapshot: Snapshot) -> Snapshot:
 def _bare_classifier(classifier: Classifier) -> Classifier:
     """Without the finer components that part no reported cluster from another."""
     snapshots = list(map(_bare_snapshot, classifier.components.snapshots))
-    components = attrs.evolve(classifier.components, snapshots=snapshots)
+    components = attrs.evolve(classifier.components, snapshots=snapshots, priors=())
     grouping = classifier.grouping
     grouping = grouping and attrs.evolve(grouping, divisions=grouping.needed)
     return attrs.evolve(classifier, components=components, grouping=grouping)

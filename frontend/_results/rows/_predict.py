@@ -7,11 +7,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix._components import Cells, Classifier
+from factormix._components import Cells, Classifier, Components, FittedComponents, Prior
 from factormix._input import Rows, Table, read_new_rows
 from factormix._prepare import Prepared
 from factormix.core import Array, FactormixError, Snapshot
-from factormix.core.engine import warn
+from factormix.core.engine import COEFFICIENTS, warn
 from factormix.core.partitions import spaced
 
 from ..clusters._clustering import Clustering
@@ -46,6 +46,20 @@ def _require_finite(values: Array) -> Array:
     return values
 
 
+def _warn_if_prior_is_lost(run: Run, components: Components) -> None:
+    part = run.spec.membership
+    if not part or components.priors or components.n_clusters == 1:
+        return
+    if isinstance(components, FittedComponents):
+        return
+    if COEFFICIENTS not in components.snapshots[0].cluster_kept:
+        warn(
+            f"The membership part {part.name!r} gives new rows no prior, so they are judged by "
+            "their own cells and the clusters' shares. For that prior, the part must be "
+            "installed and define new_odds, and the fit must have its rows."
+        )
+
+
 def _classify_block(prepared: Prepared, classifier: Classifier, rows: Rows) -> Array:
     return classifier.probabilities(Cells.of(prepared, rows))
 
@@ -53,6 +67,7 @@ def _classify_block(prepared: Prepared, classifier: Classifier, rows: Rows) -> A
 def probabilities(clustering: Clustering, new: NewRows) -> Array:
     """(rows, clusters)."""
     classifier = clustering.classifier
+    _warn_if_prior_is_lost(clustering.run, classifier.components)
     if new.batches.new:
         classifier = classifier.shifted(new.batches.shifted)
     job = functools.partial(_classify_block, new.batches.prepared, classifier)
@@ -63,8 +78,10 @@ def probabilities(clustering: Clustering, new: NewRows) -> Array:
     return found
 
 
-def _score_block(prepared: Prepared, snapshots: Sequence[Snapshot], rows: Rows) -> Array:
-    return predictive(log_likelihoods(prepared, snapshots, rows))
+def _score_block(
+    prepared: Prepared, snapshots: Sequence[Snapshot], priors: Sequence[Prior], rows: Rows
+) -> Array:
+    return predictive(log_likelihoods(prepared, snapshots, rows, priors))
 
 
 def averaged_places(clustering: Clustering) -> Array:
@@ -80,6 +97,14 @@ def averaged_draws(clustering: Clustering) -> Sequence[Snapshot]:
 
 def log_densities(clustering: Clustering, new: NewRows) -> Array:
     """(rows,), averaged over the chains' draws. They are the same at every level of the tree."""
-    snapshots = new.batches.shifted(averaged_draws(clustering))
-    job = functools.partial(_score_block, new.batches.prepared, snapshots)
+    snapshots = averaged_draws(clustering)
+    priors: Sequence[Prior] = ()
+    if clustering.run.spec.membership:
+        components = clustering.classifier.components
+        _warn_if_prior_is_lost(clustering.run, components)
+        if priors := components.priors:
+            snapshots = components.snapshots
+    job = functools.partial(
+        _score_block, new.batches.prepared, new.batches.shifted(snapshots), priors
+    )
     return _require_finite(np.concatenate(list(new.table.map(job, "Scoring rows"))))

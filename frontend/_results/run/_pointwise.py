@@ -9,11 +9,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from factormix._components import Cells
+from factormix._components import Cells, Prior, usual_priors
 from factormix._input import Rows
 from factormix._prepare import Prepared
 from factormix.core import Array, Snapshot, log_densities
-from factormix.core.engine import log_priors, require_memory
+from factormix.core.engine import require_memory
 from factormix.core.partitions import spaced
 
 from ._importance import leave_out, reliable_shape
@@ -41,22 +41,26 @@ def shortfall(snapshots: Sequence[Snapshot], cells: Cells) -> Array:
     return np.mean([mixed(snapshot, False) - mixed(snapshot, True) for snapshot in some], axis=0)
 
 
-def rough_fits(snapshots: Sequence[Snapshot], cells: Cells) -> Array:
+def rough_fits(snapshots: Sequence[Snapshot], cells: Cells, priors: Sequence[Prior] = ()) -> Array:
     """(snapshots, rows): log densities of the working cells, less their `shortfall`."""
     from scipy.special import logsumexp
 
     fits = np.empty((len(snapshots), len(cells)))
-    for line, snapshot in zip(fits, snapshots, strict=True):
+    for line, snapshot, prior in zip(
+        fits, snapshots, priors or usual_priors(snapshots), strict=True
+    ):
         densities = log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=True)
-        line[:] = logsumexp(densities + log_priors(snapshot, cells.predictors), axis=1)
+        line[:] = logsumexp(densities + prior(cells.predictors), axis=1)
     return fits
 
 
-def log_likelihoods(prepared: Prepared, snapshots: Sequence[Snapshot], rows: Rows) -> Array:
+def log_likelihoods(
+    prepared: Prepared, snapshots: Sequence[Snapshot], rows: Rows, priors: Sequence[Prior] = ()
+) -> Array:
     """(snapshots, rows): of the records, with clusters, scores and missing cells integrated out."""
     cells = Cells.of(prepared, rows)
     with np.errstate(over="ignore", invalid="ignore"):
-        fits = rough_fits(snapshots, cells)
+        fits = rough_fits(snapshots, cells, priors)
     fits += shortfall(snapshots, cells)
     fits += prepared.log_jacobian(rows, (cells.low, cells.high))
     return fits

@@ -86,6 +86,13 @@ PLANTED = {
     "a split ignores the cost of a cluster": (
         "lamb", "placements._lamb_labels", "split_or_merge",
         "merged -= log_open[count if split else count - 1]", "merged -= 1.0", "labels"),
+    "a noise level counts its clusters twice": (
+        "pooled", "noise.pooled", "update_levels",
+        "1.0 + n_noises[0] * pooling[0]", "1.0 + 2 * n_noises[0] * pooling[0]",
+        "pooled.update_levels.*'noise_levels'"),
+    "the pooling's slice lacks its Jacobian": (
+        "pooled", "noise.pooled", "update_pooling",
+        "total = log_excess - excess", "total = -excess", "pooling"),
     "a class's logit forgets the other classes": (
         "logistic", "membership.logistic", "update_coefficients",
         "- 0.5 + weight * offset", "- 0.5", "class"),
