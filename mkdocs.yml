@@ -40,6 +40,7 @@ nav:
       - Segments: segments.md
       - Cell types by condition: conditions.md
       - Tumours by survival: survival.md
+      - Trajectories: trajectories.md
       - Latent profiles: profiles.md
       - A new model: new-model.md
   - Using it:

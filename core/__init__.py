@@ -1,7 +1,7 @@
 """The engine and the contracts of its parts: all that a plugin needs to import.
 
-`random`, `linalg`, `densities`, `spectrum`, `partitions`, `consensus`, `search` and `evidence`
-hold shared maths, and `labels` the steps that placements share.
+`random`, `linalg`, `densities`, `spectrum`, `partitions`, `consensus`, `search`, `evidence` and
+`curves` hold shared maths, and `labels` the steps that placements share.
 """
 
 from ._choices import Criterion, Evidence, Preset, RowCriterion, RowEvidence, Start
@@ -29,6 +29,7 @@ from ._problem import Context, Problem
 from ._scores import Scores
 from ._state import State, Variable, tally
 from ._steps import Step, Sweep
+from ._visits import Visits
 
 __all__ = [
     "Array",
@@ -63,6 +64,7 @@ __all__ = [
     "Step",
     "Sweep",
     "Variable",
+    "Visits",
     "count_active",
     "count_lanes",
     "in_lanes",

@@ -299,6 +299,7 @@ class Model:
             "terms": 1 + problem.predictors.shape[1],
             "matrices": 1 if self.constraint.shared_loadings else "components",
             "noises": 1 if self.constraint.shared_noise else "components",
+            **self.placement.dimensions(problem),
         }
         copied = own_data or len(problem.missing) or self._rewrites_data
         given = {"missing": problem.missing.copy(), "known": problem.known.copy()}

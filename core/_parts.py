@@ -285,6 +285,12 @@ class Placement(BasePart):
     """The variables that `log_density` can integrate out."""
     takes_means: ClassVar[bool] = False
     """True if its sweep runs ``partners.means``, and its ``means`` then have that prior."""
+    takes_visits: ClassVar[bool] = False
+    """True if it models ``problem.visits``. It then draws the covariates' effects itself."""
+
+    def dimensions(self, problem: Problem) -> Mapping[str, int]:
+        """The lengths of any dimensions of its own that its variables name."""
+        return {}
 
     def refusal(self, constraint: Constraint) -> str | None:
         """Why this constraint makes no sense here, if it does not."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from ._kernel import Array
 from ._state import Variable
+from ._visits import Visits
 from .partitions import factors_within, shared_effects
 from .spectrum import count_factors
 
@@ -53,6 +54,9 @@ class Problem:
         principal components are ``PC1``, ``PC2`` and so on.
     groups
         (rows,): the number of each row's sample, from 0; all 0 if the user named no ``samples``.
+    visits
+        If the rows are subjects, their visits, with outcomes and covariates centred and scaled.
+        ``data`` then has only the visit nearest to each occasion.
     """
 
     data: Array
@@ -67,6 +71,7 @@ class Problem:
     guessed_effects: Array | None = attrs.field(default=None, kw_only=True)
     names: tuple[str, ...] = _usually(_numbered_columns, kw_only=True)
     groups: Array = _usually(lambda self: np.zeros(len(self.data), np.int64), kw_only=True)
+    visits: Visits | None = attrs.field(default=None, kw_only=True)
 
     @property
     def n_rows(self) -> int:
@@ -111,6 +116,7 @@ class Problem:
             guessed_effects=self.rough_effects,
             names=self.names,
             groups=self.groups[rows],
+            visits=self.visits and self.visits.take(rows),
         )
 
     def some_rows(self, count: int, rng: np.random.Generator) -> Array:

@@ -70,7 +70,8 @@ def _check_partners(placement: Placement, mixing: Mixing, context: Context) -> N
             f"needs a prior of Gibbs type. {mixing.name!r} is not one: a cluster's pull on a row "
             f"depends on more than its own size. Use the placement {usual('placement')[0].name!r}."
         )
-    if placement.cell_step() is None and (problem.has_intervals or problem.covariates.size):
+    needs_effects = problem.covariates.size and not placement.takes_visits
+    if placement.cell_step() is None and (problem.has_intervals or needs_effects):
         raise FactormixError(
             f"The placement {placement.name!r} has no cell_step, so it takes neither covariates "
             "nor columns that are not measurements. Leave those out, or use another placement."

@@ -46,6 +46,7 @@ _RESULTS = (
     "log_odds.csv",
     "related.csv",
     "relevance.csv",
+    "trajectories.csv",
     "contrast.csv",
     "composition.csv",
     "composition-samples.csv",

@@ -5,7 +5,8 @@ import numpy as np
 
 from factormix._input import Rows
 from factormix._prepare import Prepared
-from factormix.core import Array
+from factormix.core import Array, Snapshot, Visits, log_densities
+from factormix.core.curves import Curves
 
 
 @attrs.frozen(eq=False)
@@ -20,6 +21,8 @@ class Cells:
         A point within those limits, or NaN for a missing cell.
     covariates, predictors
         Their design matrices.
+    visits
+        If the rows are subjects, their visits, of which the cells are only a few.
     """
 
     low: Array
@@ -27,22 +30,29 @@ class Cells:
     points: Array
     covariates: Array
     predictors: Array
+    visits: Visits | None = None
 
     @classmethod
     def of(cls, prepared: Prepared, rows: Rows) -> "Cells":
         limits = prepared.limits(rows)
         covariates = prepared.design.matrix(rows.covariates)
         predictors = prepared.predictors.centred(rows.predictors)
-        return cls(*limits, prepared.points(limits), covariates, predictors)
+        return cls(*limits, prepared.points(limits), covariates, predictors, prepared.visits(rows))
 
     def __len__(self) -> int:
         return len(self.points)
 
     def some(self, rows: Array) -> "Cells":
         high = None if self.high is None else self.high[rows]
-        return Cells(
-            self.low[rows], high, self.points[rows], self.covariates[rows], self.predictors[rows]
-        )
+        beside = self.covariates[rows], self.predictors[rows]
+        visits = self.visits and self.visits.take(rows)
+        return Cells(self.low[rows], high, self.points[rows], *beside, visits)
+
+    def log_densities(self, snapshot: Snapshot, *, rough: bool) -> Array:
+        """(rows, components), under one of the chains' draws."""
+        if self.visits:
+            return Curves.of(snapshot).log_densities(self.visits)
+        return log_densities(snapshot, self.low, self.high, self.covariates, rough=rough)
 
     @property
     def seen(self) -> Array:

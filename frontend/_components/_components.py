@@ -69,7 +69,7 @@ class Components:
         return len(self.shares)
 
     def _log_densities(self, snapshot: Snapshot, cells: Cells) -> Array:
-        return log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=self.rough)
+        return cells.log_densities(snapshot, rough=self.rough)
 
     def _by_cluster(self, shares: Array, owners: Array, cells: Cells) -> Array:
         return shares @ np.eye(self.n_clusters)[owners]

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from factormix._input import Blocks, Covariates, Rows, Table, dense, is_sparse, scale_of
-from factormix.core import Array, FactormixError, Problem
+from factormix.core import Array, FactormixError, Problem, Visits
 from factormix.core.engine import interval_means, listed, require_memory
 from factormix.core.partitions import spaced
 from factormix.registry import ModelSpec
@@ -153,6 +153,14 @@ class Prepared:
         low, high = ((side - self.centre) / self.scale for side in self.coding.limits(rows))
         return low, high
 
+    def visits(self, rows: Rows) -> Visits | None:
+        """On the sampler's scale, if the rows are subjects."""
+        if not (visits := rows.visits):
+            return None
+        firsts = slice(None, None, len(visits.occasions))
+        values = (visits.values - self.centre[firsts]) / self.scale[firsts]
+        return attrs.evolve(visits, values=values, covariates=self.design.matrix(visits.covariates))
+
     def points(self, limits: tuple[Array, Array | None]) -> Array:
         """A first guess at the working cells, with NaN where missing."""
         low, high = limits
@@ -162,6 +170,8 @@ class Prepared:
         """What a row's log density gains from the sampler's scale to its own."""
         if self.reduction:
             return np.where(self.reduction.unplaced(rows), 0, self.reduction.log_rest(rows))
+        if rows.visits:
+            return -rows.visits.counts @ np.log(self.scale[:: len(rows.visits.occasions)])
         low, high = limits
         return -((~np.isnan(low) if high is None else low == high) @ np.log(self.scale))
 
@@ -195,6 +205,7 @@ class Prepared:
             predictors=predictors,
             names=self._working_names(data.shape[1]),
             groups=table.sample_codes[self.rows],
+            visits=self.visits(sample),
         )
         if self.reduction:
             placed = ~self.reduction.unplaced(sample)

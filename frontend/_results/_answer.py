@@ -517,6 +517,7 @@ class Answer:
 
         By default as many as were fitted.
         """
+        self._run.refuse_visits("Simulation")
         count = len(self.ids) if n_rows is None else whole_number("n_rows", n_rows, 1)
         require_memory(48 * count * len(self.columns), "This simulation", "Ask for fewer rows.")
         rng = np.random.default_rng(whole_number("seed", seed, 0))

@@ -20,6 +20,7 @@ from . import (
     _regress,
     _survival,
     _tables,
+    _trajectories,
 )
 from ._picking import Clusters, Names
 from ._summary import Summary
@@ -327,6 +328,15 @@ class Fit(Answer):
             **reading,
         )
 
+    def trajectories(self, times: Any = None, *, level: float = 0.95) -> "pd.DataFrame":
+        """Each cluster's mean curve, for a fit with ``subject`` and ``time``.
+
+        A line has ``outcome``, ``cluster`` and ``time``. Its ``estimate``, ``low`` and ``high`` are
+        of the population, at the subjects' average covariates. By default there are 50 ``times``,
+        from the first visit to the last.
+        """
+        return _tables.data_frame(_trajectories.table(self, times, level))
+
     def distinguishing(self, k: int | str, top: int | None = 10) -> "pd.DataFrame":
         """The columns in which cluster k is furthest from the other clusters.
 
@@ -374,6 +384,7 @@ class Fit(Answer):
                 _results.Contents(clustering, self._doubts, self._reasons), path, overwrite
             )
             return
+        self._run.refuse_visits("Saving without rows")
         require_replaceable(path, overwrite=overwrite)
         kept = _results.kept_of(clustering, self._typicality, _figures.figures_of(self))
         for trace in _results.traces(clustering, kept):

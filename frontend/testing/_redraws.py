@@ -182,7 +182,7 @@ def _moving_fault(case: Case, model: Model, variables: list[Variable]) -> str | 
     """Short chains from the prior, until all has moved or the last of them has run."""
     state = case.state(model)
     state.reserve(case.rows)  # No more clusters can be occupied.
-    watches = [_Watch.of(state, variable) for variable in variables]
+    watches = [_Watch.of(state, variable) for variable in variables if state[variable.name].size]
     for _ in range(_ROUNDS):
         for _ in range(_STARTS):
             _watched_chain(case, model, state, watches)

@@ -38,9 +38,8 @@ def is_valid(spec: ModelSpec) -> bool:
 def specs(**fixed: str | Part) -> st.SearchStrategy[ModelSpec]:
     """Tiny specs with the given parts, by kind, among built-in partners."""
     choices: dict[str, list[Any]] = {k: _built_in(k) for k in ("shrinkage", "mixing", "constraint")}
-    choices["placement"] = [
-        Part(n, tails=t) for t in ("gaussian", "student") for n in _built_in("placement")[::-1]
-    ]
+    of_cells = [n for n in _built_in("placement")[::-1] if not parts()["placement"][n].takes_visits]
+    choices["placement"] = [Part(n, tails=t) for t in ("gaussian", "student") for n in of_cells]
     if "membership" in fixed:
         choices["mixing"] = ["dirichlet"]
     choices |= {kind: [part] for kind, part in fixed.items()}

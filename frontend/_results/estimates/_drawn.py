@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from factormix.core import Array, Snapshot, log_densities
+from factormix.core import Array, Snapshot
 from factormix.core.engine import log_priors
 
 from ..clusters._clustering import Clustering
@@ -66,7 +66,7 @@ def drawn_probabilities(clustering: Clustering, places: Array, *, by_cells: bool
     count = _DRAWS if cells.low.size <= _CHEAP_CELLS else _FEWER_DRAWS
     by_draw = []
     for snapshot, marks in _whole_draws(clustering, count):
-        odds = log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=True)
+        odds = cells.log_densities(snapshot, rough=True)
         if by_cells:
             priors = np.log(_weights(clustering, snapshot))
         else:

@@ -50,7 +50,8 @@ def _evidence(rows: Pointwise) -> Evidence:
         scale_free = run.problem.scale_free
         trace["n_parameters"] += run.prepared.coding.n_free_cuts
         trace["n_parameters"] -= [_unidentified(snapshot, scale_free) for snapshot in snapshots]
-    trace["n_parameters"] = trace["n_parameters"] + run.effects[0].size
+    n_occasions = len(run.table.visits.occasions) if run.table.visits else 1  # They share effects.
+    trace["n_parameters"] = trace["n_parameters"] + run.effects[0].size // n_occasions
     gain = np.mean(predictive(fits) - fits.mean(axis=0))
     central = float(trace["log_likelihood"].mean() + n * gain)
     return Evidence(trace, _n_with_values(run), central, rows)

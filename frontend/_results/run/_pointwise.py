@@ -12,7 +12,7 @@ import numpy as np
 from factormix._components import Cells, Prior, usual_priors
 from factormix._input import Rows
 from factormix._prepare import Prepared
-from factormix.core import Array, Snapshot, log_densities
+from factormix.core import Array, Snapshot
 from factormix.core.engine import require_memory
 from factormix.core.partitions import spaced
 
@@ -34,7 +34,7 @@ def shortfall(snapshots: Sequence[Snapshot], cells: Cells) -> Array:
         return np.zeros(len(cells))
 
     def mixed(snapshot: Snapshot, rough: bool) -> Array:
-        each = log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=rough)
+        each = cells.log_densities(snapshot, rough=rough)
         return logsumexp(each, 1, snapshot.weights)
 
     some = [snapshots[s] for s in spaced(len(snapshots), _EXACT_SNAPSHOTS)]
@@ -46,10 +46,9 @@ def rough_fits(snapshots: Sequence[Snapshot], cells: Cells, priors: Sequence[Pri
     from scipy.special import logsumexp
 
     fits = np.empty((len(snapshots), len(cells)))
-    for line, snapshot, prior in zip(
-        fits, snapshots, priors or usual_priors(snapshots), strict=True
-    ):
-        densities = log_densities(snapshot, cells.low, cells.high, cells.covariates, rough=True)
+    priors = priors or usual_priors(snapshots)
+    for line, snapshot, prior in zip(fits, snapshots, priors, strict=True):
+        densities = cells.log_densities(snapshot, rough=True)
         line[:] = logsumexp(densities + prior(cells.predictors), axis=1)
     return fits
 

@@ -138,6 +138,13 @@ class Run:
                 "select's best, or a fit of this spec."
             )
 
+    def refuse_visits(self, what: str) -> None:
+        if self.table.visits:
+            raise FactormixError(
+                f"{what} is not offered for a fit of subjects' visits. Its curves are in "
+                "trajectories(), and the whole fit predicts new subjects."
+            )
+
     def require_values(self) -> None:
         if self.table.values is None:
             raise FactormixError(
