@@ -151,6 +151,15 @@ class LatentProfiles(Preset):
         return _classes(Part("mfa", mean_spread=3.0))
 
 
+class GrowthMixture(Preset):
+    """A growth mixture (Muthen and Shedden 1999): classes of subjects differ in their curves."""
+
+    name = "growth"
+
+    def spec(self) -> ModelSpec:
+        return _classes(Part("growth")).set({"scaling": "global"})
+
+
 def _classes(placement: Part) -> ModelSpec:
     return ModelSpec(
         placement=placement,

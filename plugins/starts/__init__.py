@@ -1,5 +1,7 @@
 """Ways to choose a chain's first partition. `fm.select` shares the maximum likelihood of one."""
 
-from ._maximise import Maximum, Shape, maximise, obstacle
+from ._curves import CurveMaximum
+from ._finding import maximise
+from ._maximise import Maximum, Shape, obstacle
 
-__all__ = ["Maximum", "Shape", "maximise", "obstacle"]
+__all__ = ["CurveMaximum", "Maximum", "Shape", "maximise", "obstacle"]

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, Constraint, FactormixError, Model, Problem, Snapshot
-from factormix.core.engine import COEFFICIENTS, count_loadings, surplus_parameters
+from factormix.core.engine import COEFFICIENTS, count_loadings, options_of, surplus_parameters
 from factormix.core.partitions import group_sums, kmeans
 from factormix.core.spectrum import embed, principal_axes
 
@@ -21,11 +21,15 @@ _QUICK_SURPLUS = 500  # Up to so many classes or factors, a search ends even if 
 
 @attrs.frozen
 class Shape:
-    """So many ``classes``, each with so many ``factors``."""
+    """So many ``classes``, each with so many ``factors``; or with a ``curve``.
+
+    That is a growth model's degree, its knots and its random terms.
+    """
 
     classes: int
     factors: int
     constraint: Constraint
+    curve: tuple[int, int, int] | None = None
 
     @property
     def has_own_loadings(self) -> bool:
@@ -45,21 +49,25 @@ class Shape:
                     f"A maximum of the likelihood cannot tell {count:,} {what} apart in {room:,} "
                     f"{of}. Lower {key}."
                 )
-        return cls(classes, factors, model.constraint)
+        if model.placement.name != "growth":
+            return cls(classes, factors, model.constraint)
+        options = options_of(model.placement)
+        curve = options["degree"], options["knots"], options["random"]
+        return cls(classes, 0, model.constraint, curve)
 
 
 def obstacle(model: Model) -> str | None:
     """Why this model's likelihood cannot be maximised here, if it cannot."""
     problem, q = model.problem, model.context.n_factors
+    of_curves = model.placement.name == "growth"
     obstacles = {
         "its number of classes is not fixed": model.mixing.learns_count(),
         "its number of factors is not fixed": any(
             "reshaped" in step.writes for step in model.partners.shrinkage
         ),
-        "its classes are not Gaussian factor models of their own": (
-            model.placement.name != "mfa" or getattr(model.placement, "tails", "") != "gaussian"
-        ),
-        "it adjusts for covariates": problem.covariates.size,
+        "its classes are not Gaussian factor models of their own": not of_curves
+        and (model.placement.name != "mfa" or getattr(model.placement, "tails", "") != "gaussian"),
+        "it adjusts for covariates": problem.covariates.size and not of_curves,
         "its membership part is no logit": model.membership and model.membership.name != "logistic",
         f"it has more than {MOST_INTEGRATED} factors, and columns that are not measurements": (
             problem.has_intervals and q > MOST_INTEGRATED

@@ -6,7 +6,8 @@ import numpy as np
 
 from factormix.core import Array, Model, Problem, Start
 
-from ._maximise import Maximum, Shape, maximise, obstacle
+from ._finding import maximise
+from ._maximise import Maximum, Shape, obstacle
 from .search import Searched
 
 _found: weakref.WeakKeyDictionary[Problem, dict[Shape, Maximum]] = weakref.WeakKeyDictionary()

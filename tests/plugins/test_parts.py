@@ -28,9 +28,9 @@ KINDS = ("placement", "shrinkage", "mixing", "constraint")
 ALL = [
     c
     for c in itertools.product(*(NAMES[kind] for kind in KINDS))
-    if c[0] == "mfa" or c[3].startswith("CC")
+    if c[0] == "mfa" or (c[0] == "lamb" and c[3].startswith("CC"))
 ]
-STUDENT = {name: Part(name, tails="student") for name in NAMES["placement"]}
+STUDENT = {name: Part(name, tails="student") for name in ("lamb", "mfa")}
 
 
 def cover_pairs(combinations):
