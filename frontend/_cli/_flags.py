@@ -33,6 +33,8 @@ def reading(command: argparse.ArgumentParser, *, fitting: bool = True) -> None:
     )
     group = command.add_argument_group("columns")
     group.add_argument("--id", metavar="COL", help="the column that names the rows")
+    group.add_argument("--subject", metavar="COL", help="for long data: whose visit each row is")
+    group.add_argument("--time", metavar="COL", help="for long data: when that visit was")
     if fitting:
         group.add_argument(
             "--truth", metavar="COL", help="classes to compare with; left out of the fit"

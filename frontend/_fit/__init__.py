@@ -11,6 +11,7 @@ from ._request import ModelLike, Request, named_start, unchanged, understand
 from ._sample import Runner
 from ._sizes import check_length, check_sizes, sizes_of
 from ._starts import first_labels
+from ._trajectories import check_visits
 
 __all__ = [
     "Call",
@@ -20,6 +21,7 @@ __all__ = [
     "Runner",
     "check_length",
     "check_sizes",
+    "check_visits",
     "claim",
     "first_labels",
     "fit",

@@ -79,7 +79,9 @@ def fit(
         ``start``, ``total``, ``adjust``, ``predictors``, ``relate``, ``row_weights`` and
         ``samples`` name columns, or give a value for each row. ``survival`` names the columns of a
         time and an event, for `Fit.survival`. ``types`` and ``missing`` are for all columns, or as
-        a dict for some. `inspect` shows how the columns are read.
+        a dict for some. For long data, ``subject`` and ``time`` name the columns that say whose
+        visit a row is and when; the subjects are then clustered, by their `Fit.trajectories`.
+        `inspect` shows how the columns are read.
 
     Raises
     ------

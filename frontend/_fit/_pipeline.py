@@ -42,6 +42,7 @@ from factormix.core.engine import listed
 from factormix.registry import ModelSpec
 from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolved_spec, usual
 
+from . import _trajectories
 from ._conflicts import check_against_table, check_options, startable, switched_on
 from ._plan import Plan
 from ._rehearsal import rehearsals
@@ -140,21 +141,30 @@ def _plan_named(
     table: Table, spec: ModelSpec, changes: Changes, asked: Settings
 ) -> tuple[Plan, _Groundwork]:
     """A preset or a spec, with what it leaves to the table."""
-    warnings = _absent_types(table, spec)
+    _trajectories.check_visits(table, spec)
+    warnings = _absent_types(table, spec) + _trajectories.wide_warnings(table, spec)
     spec = attrs.evolve(spec, types=types_for(table, spec))
     spec = with_predictors(spec, table)
     spec = steered(spec, table, changes)
     check_spec(spec)
     ground = _groundwork(table, spec, asked.seed or 0)
-    if not spec.rivals:
+    if not (spec.rivals or table.visits):
         parts = ground.prepared.coding.parts
         warnings += gaussian_doubts(table, parts) + category_doubts(table, parts)
         warnings += ground.prepared.tie_doubts()
-    settings = asked.complete(ground.problem.data.size)
+    settings = asked.complete(_trajectories.sweep_cells(table, ground.problem))
     reasons = []
     if changes and spec.choice != "draws":
         reasons = [*whose_clusters(spec), *set_by_hand(spec, table, changes)]
     return Plan(_for_components(spec), settings, reasons, warnings), ground
+
+
+def _plan_visits(table: Table, changes: Changes, asked: Settings) -> tuple[Plan, _Groundwork]:
+    """The default for long data."""
+    plan, ground = _plan_named(table, _trajectories.outline(changes), changes, asked)
+    choice = _trajectories.choose(table, plan.spec, ground.problem, changes)
+    reasons = [*choice.reasons, *set_by_hand(choice.spec, table, changes)]
+    return Plan(choice.spec, plan.settings, reasons, [*plan.warnings, *choice.warnings]), ground
 
 
 def _plan(
@@ -166,7 +176,9 @@ def _plan(
     changes = request.changes
     check_start(request.spec, changes, len(table.ids))
     check_against_table(table, changes)
-    if request.spec is None:
+    if request.spec is None and table.visits:
+        plan, ground = _plan_visits(table, changes, asked)
+    elif request.spec is None:
         plan, ground = _plan_auto(table, changes, asked)
     else:
         plan, ground = _plan_named(table, request.spec, changes, asked)
@@ -185,6 +197,11 @@ def _notes(table: Table, prepared: Prepared) -> list[str]:
     """What preparing left out or assumed."""
     notes = describe_types(table.columns, prepared.coding.parts)
     n = len(table.ids)
+    if visits := table.visits:
+        notes.append(
+            f"The model follows {listed(visits.outcomes)} over all {len(visits.times):,} visits of "
+            f"{n:,} subjects. Tables and the map show the visit nearest to each of a few times."
+        )
     sampled = len(prepared.rows)
     if prepared.reduction and prepared.coding.each("uses_depth").any():
         notes.append("Counts were scaled to the median total and logged.")

@@ -9,6 +9,7 @@ import numpy as np
 
 from factormix.core import Array, FactormixError
 from factormix.core.engine import listed
+from factormix.core.partitions import spaced
 
 from ._blocks import blank_codes
 from ._layout import Layout
@@ -16,6 +17,7 @@ from ._metadata import with_metadata
 from ._numbers import numeric_codes
 from ._reading import Reading, split_options
 from ._source import Source
+from ._subjects import by_subject, times_of, with_subject_as_id
 from ._table import Covariates, Dummies, Table
 from .columns import (
     NOT_TICKED,
@@ -40,6 +42,7 @@ from .columns import (
 from .readers import to_source
 
 _CODES = "codes"  # The form of a column that is in the fit's own codes.
+_COMPARED_VISITS = 20_000
 _FORM = ("sep", "encoding", "header", "skip_rows", "sheet", "transpose")
 
 
@@ -168,13 +171,10 @@ def _new_codes(sample: Array, limits: Array, like: Table, fitted: Array) -> list
     return code_doubts(both, np.where(beyond, limits, np.nan), like.columns, like.types)
 
 
-def _read(
-    data: Any, like: Table, fitted: Array, reading: Reading, given: Mapping[str, Any]
+def _rows(
+    source: Source, like: Table, fitted: Array, reading: Reading, given: Mapping[str, Any]
 ) -> Table:
     old = like.reading
-    source = to_source(data, reading, usual_layer=old.layer)
-    if source.n_rows == 0:
-        raise FactormixError("The new data have no rows.")
     layout = Layout.of(source, like)
     names = layout.names
     values = _values(source, layout, reading)
@@ -224,6 +224,58 @@ def _read(
         n_missing=int(scanned.gaps.sum()),
         preview=None,
     )
+
+
+def _time_doubts(times: Array, fitted: Array) -> list[str]:
+    first, last = fitted.min(), fitted.max()
+    if not (count := np.count_nonzero((times < first) | (times > last))):
+        return []
+    return [
+        f"{count:,} new visit(s) lie outside the fitted times, {first:g} to {last:g}, where the "
+        "curves only go on by their formula. Check the time's units, or leave those out."
+    ]
+
+
+def _subjects(source: Source, like: Table, reading: Reading, given: Mapping[str, Any]) -> Table:
+    """From their visits, which may be at any times."""
+    old, visits = like.reading, like.visits
+    assert visits is not None
+    names = {"subject": reading.subject or old.subject, "time": reading.time or old.time}
+    reading = with_subject_as_id(attrs.evolve(reading, **names))  # type: ignore[arg-type]
+    roles = Roles(source, source.unique_names(), reading)
+    for role, name in names.items():
+        if not roles.has(str(name)):
+            raise FactormixError(
+                f"This fit is of visits, and the new rows lack {name!r}. Give a row for each "
+                f"visit, and name that column as {role} if it has another heading."
+            )
+    times = times_of(roles)
+    of_visits = attrs.evolve(like, columns=list(visits.outcomes), visits=None)
+    fitted = visits.values[spaced(len(visits.values), _COMPARED_VISITS)]
+    table = _rows(source, of_visits, fitted, reading, given)
+    for name, levels in like.covariates.levels.items():
+        if unseen := table.covariates.levels[name][len(levels) :]:
+            raise FactormixError(
+                f"The fit never saw {listed(map(repr, unseen))} in {name!r}, so that effect is "
+                "unknown. Empty those cells, which then count as the average."
+            )
+    subjects = by_subject(table, times, str(reading.subject), visits.occasions)
+    assert subjects.visits is not None
+    doubts = [*table.doubts, *_time_doubts(subjects.visits.times, visits.times)]
+    return attrs.evolve(subjects, columns=like.columns, doubts=doubts)
+
+
+def _read(
+    data: Any, like: Table, fitted: Array, reading: Reading, given: Mapping[str, Any]
+) -> Table:
+    source = to_source(data, reading, usual_layer=like.reading.layer)
+    if source.n_rows == 0:
+        raise FactormixError("The new data have no rows.")
+    if like.visits:
+        return _subjects(source, like, reading, given)
+    if reading.subject or reading.time:
+        raise FactormixError("This fit is not of visits. Leave out subject and time.")
+    return _rows(source, like, fitted, reading, given)
 
 
 def read_new_rows(data: Any, like: Table, fitted: Array, options: Mapping[str, Any]) -> Table:

@@ -18,6 +18,7 @@ from ._names import is_id_name, texts
 from ._reading import Reading, split_options
 from ._source import Source
 from ._source_keys import sheet_keys
+from ._subjects import one_line_each
 from ._table import Covariates, Table
 from .columns import Beside, Roles, beside_code_doubts, classes, describe, gathered
 from .readers import to_source
@@ -105,6 +106,7 @@ def _offered(roles: Roles, like: Table, found: Join) -> list[str]:
         *like.survival.names,
     }
     taken |= {*like.columns, like.reading.row_weights} if source.named else set()
+    taken |= {*like.visits.outcomes, like.reading.time} if like.visits else set()
     return [name for name in [*candidates, *source.extras] if name not in taken]
 
 
@@ -243,6 +245,12 @@ def read_outcomes(
     if not source.n_rows:
         raise FactormixError("The table to relate has no rows. Give one for each of the fit's.")
     roles = Roles(source, source.unique_names(), reading)
+    if reading.time or (reading.subject and not like.visits):
+        raise FactormixError("subject and time are for fitting visits. Leave them out here.")
+    subject = reading.subject or reading.id or like.reading.subject
+    if like.visits and (reading.subject or roles.has(str(subject))):
+        source = one_line_each(roles, str(subject), [*reading.relate, *reading.adjust])
+        roles = Roles(source, source.unique_names(), attrs.evolve(reading, id=subject))
     found = _join(roles, like, bare)
     is_plain = bare or (source.index is not None and not _has_names(like, found))
     notes = source.notes

@@ -16,6 +16,7 @@ from ._metadata import with_metadata
 from ._names import texts
 from ._reading import Reading, split_options
 from ._source import Source
+from ._subjects import fitted_subjects, times_of, with_only_outcomes, with_subject_as_id
 from ._table import Table
 from .columns import (
     Clustered,
@@ -128,7 +129,8 @@ def _checked(
     values = checks.finished(values, scanned.limits, names, source, reading.log1p)
     checks.refuse_tiny(scanned.limits, names)
     scanned = scanned.logged(values) if reading.log1p else scanned
-    return values, scanned, checks.oddities(values, scanned, names, source), doubts
+    notes = checks.oddities(values, scanned, names, source, of_visits=reading.time is not None)
+    return values, scanned, notes, doubts
 
 
 def read_table(
@@ -143,7 +145,7 @@ def read_table(
 
     Unless it is to ``refuse`` them, columns that cannot be clustered are only described as such.
     """
-    roles = _open(data, reading, given)
+    roles = _open(data, with_subject_as_id(reading), given)
     source, names, reading = roles.source, roles.names, roles.reading
     named = roles.named()
     own_roles = {j: named[name] for j, name in enumerate(names) if name in named}
@@ -151,6 +153,7 @@ def read_table(
     if refuse:
         columns.raise_refusal()
     ids = roles.ids(columns.id_column)
+    times = None if reading.time is None else times_of(roles)
     beside, adjusted = _beside(roles, given, ids)
     descriptions = _all_descriptions(roles, columns, adjusted)
     if not refuse:
@@ -174,7 +177,7 @@ def read_table(
     notes = source.notes + remarks_of(descriptions, doubts=False) + notes
     doubts = clustered.doubts + remarks_of(descriptions, doubts=True) + doubts
     doubts += beside_code_doubts(*(beside[field] for field in (*_FIELDS.values(), "survival")))
-    return Table(
+    table = Table(
         values,
         clustered.names,
         ids,
@@ -190,3 +193,7 @@ def read_table(
         **codings,
         **beside,
     )
+    if times is None or not table.columns:
+        return table
+    table = with_only_outcomes(table, times)
+    return fitted_subjects(table, times, roles.true_name(reading.subject)) if refuse else table

@@ -92,6 +92,8 @@ class Reading:
         Two columns: how long each row was followed, and whether that ended in the event.
     row_weights, samples
         The columns of a survey's weights, and of the sample that each row comes from.
+    subject, time
+        For long data: the columns that say whose visit each row is, and when it was.
     metadata
         A file with more columns about the rows, which can take those roles.
     cofactor, compensate
@@ -127,8 +129,12 @@ class Reading:
     row_weights: str | None = None
     samples: str | None = None
     survival: tuple[str, ...] = attrs.field(default=(), converter=_time_and_event)
+    subject: str | None = None
+    time: str | None = None
 
     def __attrs_post_init__(self) -> None:
+        if not all(isinstance(name, str | int | None) for name in (self.subject, self.time)):
+            raise FactormixError("subject and time each name one column. Put them in the table.")
         if self.decimal not in (None, ".", ","):
             raise FactormixError(f"The decimal mark is '.' or ',', not {self.decimal!r}.")
         if not isinstance(self.skip_rows, int) or self.skip_rows < 0:
@@ -187,6 +193,8 @@ class Reading:
             self.start,
             self.row_weights,
             self.samples,
+            self.subject,
+            self.time,
             *self.beside,
             *self.ignore,
         )

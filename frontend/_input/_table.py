@@ -9,7 +9,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix.core import Array, Problem
+from factormix.core import Array, Problem, Visits
 from factormix.core.spectrum import noise_levels
 
 from ._blocks import Blocks, dense, is_sparse, sample_stride
@@ -73,6 +73,7 @@ class Rows:
     totals: Array | None
     sides: Mapping[int, Array]
     predictors: Array
+    visits: Visits | None = None
 
     def __len__(self) -> int:
         return self.values.shape[0]
@@ -94,7 +95,10 @@ class Rows:
     def some(self, rows: Array) -> "Rows":
         totals = None if self.totals is None else self.totals[rows]
         sides = {j: marks[rows] for j, marks in self.sides.items()}
-        return Rows(self.values[rows], self.covariates[rows], totals, sides, self.predictors[rows])
+        visits = self.visits and self.visits.take(rows)
+        return Rows(
+            self.values[rows], self.covariates[rows], totals, sides, self.predictors[rows], visits
+        )
 
 
 def _with_values(function: Callable[[Rows], Any], rows: Rows, values: Any) -> Any:
@@ -166,6 +170,9 @@ class Table:
         Of the values, however they are held.
     preview
         The `sample`, if reading has gathered it.
+    visits
+        If the rows are subjects, their visits, with the covariates in the form of ``covariates``.
+        Those are then of the first visit, and ``values`` of the nearest to each occasion.
     """
 
     values: Any
@@ -199,6 +206,7 @@ class Table:
     descriptions: list[Description] = attrs.Factory(list)
     digest: str = ""
     preview: Array | None = None
+    visits: Visits | None = None
     n_missing: int = attrs.field(
         default=attrs.Factory(lambda self: int(np.isnan(self.values).sum()), takes_self=True)
     )
@@ -228,9 +236,9 @@ class Table:
         """These rows' values, with what goes with them."""
         totals = None if self.totals is None else self.totals[rows]
         sides = {j: marks[rows] for j, marks in self.sides.items()}
-        return Rows(
-            values, self.covariates.values[rows], totals, sides, self.predictors.values[rows]
-        )
+        covariates, predictors = self.covariates.values[rows], self.predictors.values[rows]
+        visits = self.visits and self.visits.take(rows)
+        return Rows(values, covariates, totals, sides, predictors, visits)
 
     def take(self, rows: Array) -> Rows:
         """Some rows, given in rising order."""
@@ -245,7 +253,14 @@ class Table:
         )
 
     def scaling(self, kind: str) -> tuple[Array, Array]:
-        """Each column's centre and divisor, were all columns measurements."""
+        """Each column's centre and divisor, were all columns measurements.
+
+        An outcome of visits has the same at every occasion.
+        """
+        if visits := self.visits:
+            moments = np.nanmean(visits.values, axis=0), np.nanstd(visits.values, axis=0)
+            centre, spread = np.repeat(moments, len(visits.occasions), axis=1)
+            return centre, spread
         centre, spread = self._moments
         spread = np.where(spread > 0, spread, 1)
         rows = np.arange(0, len(self.ids), 1 + len(self.ids) // 5000)
@@ -308,4 +323,7 @@ class Table:
             b"predictors" * bool(self.predictors.names) + self.predictors.values.tobytes()
         )
         digest.update(b"" if self.start is None else repr(self.start.tolist()).encode())
+        if visits := self.visits:
+            for array in (visits.lengths, visits.times, visits.covariates):
+                digest.update(array.tobytes())
         return digest.hexdigest()

@@ -31,6 +31,7 @@ from .estimates._regress import regress
 from .estimates._relate import relate
 from .estimates._samples import samples_of
 from .estimates._survival import Curve, Lifetimes, lifetimes
+from .estimates._trajectories import fitted_visits, no_trajectories, trajectories
 from .estimates._weighting import weights_note
 from .files._store import Contents, Stored, opened, save
 from .rowless._clustering import RowlessClustering, refuse
@@ -89,6 +90,7 @@ __all__ = [
     "doubts",
     "drawn_counts",
     "estimate_partition",
+    "fitted_visits",
     "frequencies",
     "from_draws",
     "from_known",
@@ -100,6 +102,7 @@ __all__ = [
     "lifetimes",
     "measured",
     "moved_warnings",
+    "no_trajectories",
     "of_kind",
     "opened",
     "own_profile",
@@ -114,6 +117,7 @@ __all__ = [
     "summed",
     "summed_counts",
     "traces",
+    "trajectories",
     "tsne",
     "weights_note",
 ]

@@ -42,5 +42,8 @@ def match(now: _Side, before: _Side) -> Clustering:
     (clustering, _), (earlier, _) = now, before
     if not clustering.run.has_rows:
         refuse()
+    for run in (clustering.run, earlier.run):
+        if run.has_rows:
+            run.refuse_visits("Matching")
     pairing = paired(_forward(clustering, *before), _backward(earlier, *now))
     return inherited(clustering, earlier, pairing)

@@ -28,7 +28,7 @@ from ._grid import as_list, expand, select_by_draws
 from ._maxima import CRITERIA
 from ._selection import UNRELIABLE, Selection
 
-_OF_CLASSES = ("lca", "lpa")
+_OF_CLASSES = ("lca", "lpa", "growth")
 
 
 def _check_criterion(name: str, of_classes: bool) -> None:
@@ -37,8 +37,8 @@ def _check_criterion(name: str, of_classes: bool) -> None:
         return
     if is_of_maxima(name):
         raise FactormixError(
-            f"The criterion {name} is of a maximum of the likelihood, so it is for lca and lpa. "
-            "Other models are judged by their draws: use bic, aic-mcmc or loo."
+            f"The criterion {name} is of a maximum of the likelihood, so it is for lca, lpa and "
+            "growth. Other models are judged by their draws: use bic, aic-mcmc or loo."
         )
     valid = sorted({*known.parts["criterion"], *CRITERIA * of_classes})
     raise FactormixError(" ".join([str(unknown("criterion", name, valid)), *known.problems]))
@@ -79,7 +79,9 @@ class Question:
             cells = expand(models, axes, changes)
         _check_criterion(criterion, of_classes)
         if whole_number("bootstraps", bootstraps, 0) and not of_classes:
-            raise FactormixError("The bootstrap test is for lca and lpa. Leave bootstraps out.")
+            raise FactormixError(
+                "The bootstrap test is for lca, lpa and growth. Leave bootstraps out."
+            )
         check_sizes({"bootstraps": bootstraps})
         first = Request(cells[0][1])
         if not isinstance(models[0], ModelSpec):
@@ -122,8 +124,9 @@ def select(
     Parameters
     ----------
     specs
-        A preset, spec or spec file, or a list of them. ``"lca"`` and ``"lpa"`` try one class and
-        up, and are judged at their maximum likelihood, which the result has as ``maximum``.
+        A preset, spec or spec file, or a list of them. ``"lca"``, ``"lpa"`` and ``"growth"`` try
+        one class and up, and are judged at their maximum likelihood, which the result has as
+        ``maximum``.
     grid
         Values to try with each, such as ``{"constraint": ["UUU", "CUU"], "shrinkage.factors":
         range(1, 6)}``. A constraint can also be mclust's EII, VII, EEI, VVI, EEE or VVV.
@@ -133,10 +136,10 @@ def select(
         ``bic`` (given the modal number of clusters), ``bic-mcmc``, ``aic-mcmc``, ``bicm``,
         ``aicm``, ``dic``, ``loo``, ``waic`` or a plugin's. Higher is better. ``loo`` and ``waic``
         have standard errors, and also compare models that differ in ``scaling`` or ``reduce``.
-        ``lca`` and ``lpa`` also take ``aic``, ``sabic``, ``caic`` and ``icl``. Their table has
+        Those three also take ``aic``, ``sabic``, ``caic`` and ``icl``. Their table has
         those and BIC in capitals, as they are published: there, lower is better.
     bootstraps
-        For ``lca`` and ``lpa``: test each number of classes against one fewer, on so many
+        For those three: test each number of classes against one fewer, on so many
         simulated tables. 99 is usual.
     """
     specs = as_list(specs)

@@ -59,7 +59,7 @@ def _one_and_up(family: Family, criterion: str, notes: list[str]) -> list[Soluti
     if _best(solutions, criterion) is last:
         cause = (
             "columns go together within a class: add a factor, with a grid of shrinkage.factors"
-            if last.factors < family.problem.n_columns - 1
+            if last.factors < family.problem.n_columns - 1 and not family.is_of_curves
             else "the columns are skewed or have ties, which more classes only imitate"
         )
         notes.append(
@@ -196,7 +196,8 @@ def select_classes(
     notes += blank_notes(named[winner].family.blank)
     departures = departure(named[winner], best)
     notes += departures + of_criterion
-    if not any((solution.count, solution.factors) == (1, 1) for solution in named.values()):
+    has_trait = any((solution.count, solution.factors) == (1, 1) for solution in named.values())
+    if not (has_trait or named[winner].family.is_of_curves):
         trait = _trait(named[winner].family, seed)
         lines.append({"model": TRAIT, **trait.line(guide), "error": ""})
         if trait.bic < named[winner].bic and named[winner].count > 1:

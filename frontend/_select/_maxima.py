@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from factormix._fit import with_predictors
+from factormix._fit import check_visits, with_predictors
 from factormix._input import Table
 from factormix._prepare import Prepared, prepare, types_for
 from factormix._work import Work, crew
 from factormix.core import Array, FactormixError, Problem
 from factormix.core.partitions import adjusted_rand
-from factormix.plugins.starts import Maximum, Shape, maximise, obstacle
+from factormix.plugins.starts import CurveMaximum, Maximum, Shape, maximise, obstacle
 from factormix.registry import ModelSpec
 from factormix.registry.engine import assemble
 
@@ -42,6 +42,7 @@ class Family:
 
     @classmethod
     def of(cls, table: Table, spec: ModelSpec, seed: int) -> "Family":
+        check_visits(table, spec)
         spec = with_predictors(spec, table)
         typed = attrs.evolve(spec, types=types_for(table, spec))
         prepared = prepare(table, typed, seed)
@@ -51,6 +52,10 @@ class Family:
     def n_rows(self) -> int:
         """Those that have values."""
         return int(np.count_nonzero(~self.blank))
+
+    @property
+    def is_of_curves(self) -> bool:
+        return self.shape(max(self.problem.n_classes, 1)).curve is not None
 
     def spec_for(self, count: int) -> ModelSpec:
         return self.spec.set({"mixing.components": count})
@@ -72,6 +77,8 @@ class Family:
 
     def like(self, source: Maximum, rng: np.random.Generator) -> Problem:
         """A table drawn from a fitted model, with this one's gaps."""
+        if isinstance(source, CurveMaximum):
+            return source.like(self.problem, rng)
         prepared, sample = self.prepared, self.prepared.sample
         working = source.working_cells(rng)
         if prepared.reduction:

@@ -75,9 +75,10 @@ class Selection:
     difference from the best model's (``difference_se``), and the number of ``unreliable_rows``,
     whose Pareto k is too high.
 
-    A table of ``lca`` or ``lpa`` is of maximum-likelihood solutions. ``maximum`` is then the fit
-    that is its winning line, and ``best`` is the Bayesian fit of the same model, with a warning if
-    that is another solution. Other models are judged by their draws, and ``maximum`` is None.
+    A table of ``lca``, ``lpa`` or ``growth`` is of maximum-likelihood solutions. ``maximum`` is
+    then the fit that is its winning line, and ``best`` is the Bayesian fit of the same model, with
+    a warning if that is another solution. Other models are judged by their draws, and ``maximum``
+    is None.
     """
 
     best: Fit

@@ -68,6 +68,10 @@ def chance(summary: Mapping[str, Any], count: int) -> str:
     return _spelt(summary, _probability(summary, count))
 
 
+def _is_of_curves(summary: Mapping[str, Any]) -> bool:
+    return bool(summary["parts"]["placement"] == "growth")
+
+
 def evidence(summary: Mapping[str, Any]) -> str:
     """What stands behind the number of clusters that is reported."""
     if summary["is_merged"]:
@@ -78,6 +82,8 @@ def evidence(summary: Mapping[str, Any]) -> str:
         return f"cut from the tree, where the fit chose {summary['chosen_clusters']}"
     if summary["teaching"]:
         return "the classes were taught"
+    if summary["count_is_given"] and _is_of_curves(summary):
+        return "the number is BIC's choice or yours"
     if summary["count_is_given"]:
         return "the model was told how many to look for"
     if is_unexplored(summary):
@@ -152,11 +158,15 @@ def _taught(summary: Mapping[str, Any]) -> list[str]:
 def headline(summary: Mapping[str, Any]) -> tuple[str, str, list[str]]:
     """Its first line, the grounds for that, and its other lines."""
     table = f"{counted(summary['n_rows'], 'row')} of {counted(summary['n_columns'], 'column')}"
+    if _is_of_curves(summary):
+        table = f"the trajectories of {counted(summary['n_rows'], 'subject')}"
     if summary["teaching"]:
         return f"{counted(summary['n_clusters'], 'cluster')} among {table}", "", _taught(summary)
     if summary["count_is_given"]:
         first = f"{counted(summary['n_clusters'], 'cluster')} among {table}"
         unjudged = f"Whether there are groups, and how many, was not judged ({evidence(summary)})."
+        if _is_of_curves(summary):
+            unjudged = f"Whether there are groups has no probability ({evidence(summary)})."
         return _with_kind(summary, first), "", [unjudged]
     if is_unexplored(summary):
         first = f"{counted(summary['n_clusters'], 'cluster')} among {table}"
@@ -185,6 +195,8 @@ def _of_gaps(summary: Mapping[str, Any]) -> list[str]:
     splits = summary["chosen_clusters"] - 1
     if summary["is_cut"] or gaps == splits or _too_few(summary):
         return []
+    if not gaps and _is_of_curves(summary):
+        return ["No clear gap parts them, so they may be segments of one continuum of curves."]
     if not gaps:
         return [
             "No clear gap parts them, so they may be segments of one continuum. They still serve "

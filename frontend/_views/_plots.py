@@ -12,7 +12,7 @@ from factormix.core.consensus import Branches
 from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, spaced
 
-from . import _composition, _factor_plots
+from . import _composition, _factor_plots, _trajectories
 from ._canvas import (
     GREY,
     INK,
@@ -110,6 +110,12 @@ class Plots(ClusterPlots):
             )
         axes.set_title(shown_of(len(rows), len(fit.ids), "rows"))
         return lettered(figure)
+
+    def trajectories(
+        self, *, columns: Names | None = None, colours: Colours = None, ax: Axes | None = None
+    ) -> Figure:
+        """Each cluster's curve and its 95% range, over its subjects. ``columns`` are outcomes."""
+        return _trajectories.figure(self._fit, columns, colours, ax)
 
     def composition(
         self,

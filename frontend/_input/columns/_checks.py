@@ -105,11 +105,13 @@ def _column(values: Any, j: int) -> Array:
     return values.only(np.array([j])).whole()[:, 0] if isinstance(values, Blocks) else values[:, j]
 
 
-def oddities(values: Any, scanned: Scan, names: Sequence[str], source: Source) -> list[str]:
+def oddities(
+    values: Any, scanned: Scan, names: Sequence[str], source: Source, *, of_visits: bool = False
+) -> list[str]:
     """What will be clustered as it is, though it may not be what the user meant."""
     notes = []
     sample = scanned.sample[:: 1 + scanned.sample.size // 500_000]
-    if blank := np.flatnonzero(scanned.blank).tolist():
+    if not of_visits and (blank := np.flatnonzero(scanned.blank).tolist()):
         notes.append(
             f"{len(blank)} row(s) have no values, so their clusters are guesses: the first is "
             f"{source.place(blank[0])}."

@@ -196,10 +196,10 @@ class Columns:
         return answers
 
     def _find_visits(self, roles: Mapping[int, str]) -> Visits | None:
-        """Unless the user has said that the rows come in samples."""
+        """Unless the user has said that the rows come in samples, or are visits."""
         source, names = self.source, self.names
         is_huge = len(names) > _WIDEST_LONG or isinstance(source.matrix, Blocks)
-        if self.reading.samples or not source.named or is_huge:
+        if self.reading.samples or self.reading.subject or not source.named or is_huge:
             return None
         columns = [(name, functools.partial(source.column, j)) for j, name in enumerate(names)]
         naming = {j for j, column in enumerate(self.descriptions) if column.role == "id"}

@@ -33,7 +33,7 @@ ROLE_NAMES = {
     "predictors": "predictor",
     "adjust": "covariate",
     "row_weights": "weights",
-    **{role: role for role in ("start", "total", "known", "truth", "id")},
+    **{role: role for role in ("start", "total", "known", "truth", "time", "id")},
 }
 _UNLABELLED = frozenset(["-1", "unknown", "unlabelled", "unlabeled", "unassigned"])
 

@@ -31,12 +31,14 @@ class Visits:
     def advice(self) -> str:
         subject, occasion = self.subject, self.occasion
         index = f"index={subject!r}, " if subject else ""
+        naming = f"name subject={subject!r}" if subject else "name their column as subject"
         return (
             f"This looks like long data: each {repr(subject) if subject else 'row name'} has "
             f"several rows, one for each {occasion!r}. Its rows are then visits, and one subject's "
-            "can fall in different clusters. To cluster the subjects, give each one row: "
-            f"table.pivot({index}columns={occasion!r}) in pandas, reshape(direction = 'wide') in "
-            "R, or each subject's averages if their times differ."
+            f"can fall in different clusters. To cluster the subjects by their trajectories, "
+            f"{naming} and time={occasion!r} (--subject and --time). If the occasions are no "
+            f"times, give each subject one row: table.pivot({index}columns={occasion!r}) in "
+            "pandas, or reshape(direction = 'wide') in R."
         )
 
 

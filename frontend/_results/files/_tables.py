@@ -17,7 +17,7 @@ from factormix._input import (
     is_sparse,
 )
 from factormix._prepare import Code, Coding, Design, Fences, Prepared, Reduction
-from factormix.core import Array
+from factormix.core import Array, Visits
 from factormix.core.engine import prefixed, section
 from factormix.registry import Part
 
@@ -26,6 +26,7 @@ _REDUCTION = ("chosen", "centre", "scale", "spread", "axes")
 _OF_REDUCTION = ("unit", "left", "blank_at_origin")
 _TEXT_FIELDS = ("ids", "truth", "known", "start", "samples")
 _BESIDE = ("covariates", "predictors", "outcomes", "survival")
+_OF_VISITS = ("lengths", "times", "values", "covariates", "occasions")
 _TABLE_FIELDS = ("columns", "offered", "notes", "worded", "n_missing", "units", "blanks", "ticked")
 
 
@@ -79,6 +80,7 @@ def arrays_of(table: Table, prepared: Prepared) -> dict[str, Array]:
         **{name: getattr(table, name).values for name in _BESIDE},
         "row_weights": table.row_weights,
         "totals": table.totals,
+        **{f"visits.{name}": getattr(table.visits, name, None) for name in _OF_VISITS},
         **{f"sides.{j}": marks for j, marks in table.sides.items()},
         **prefixed({"which": prepared.coding.which}, "prepared."),
         **{f"prepared.{name}": getattr(prepared, name) for name in ("centre", "scale", "rows")},
@@ -102,6 +104,7 @@ def document_of(table: Table, prepared: Prepared) -> dict[str, Any]:
         "labels": {name: list(spellings.items()) for name, spellings in table.labels.items()},
         **{name: {"names": side.names, "levels": side.levels} for name, side in beside.items()},
         "prepared": _prepared_document(prepared),
+        **({"visit_outcomes": table.visits.outcomes} if table.visits else {}),
     }
 
 
@@ -115,6 +118,8 @@ def stored_table(arrays: dict[str, Array], document: dict[str, Any]) -> Table:
         fields[name] = Covariates(arrays[name], **document[name])
     fields["keys"] = [Key.from_document(key, fields["ids"]) for key in document.get("keys", ())]
     fields["dummies"] = [Dummies(**dummies) for dummies in document.get("dummies", ())]
+    if visits := section(arrays, "visits."):
+        fields["visits"] = Visits(**visits, outcomes=tuple(document["visit_outcomes"]))
     fields["row_weights"] = arrays.get("row_weights")
     fields["sides"] = {int(j): marks for j, marks in section(arrays, "sides.").items()}
     values = Blocks.of(values) if is_sparse(values) else values

@@ -20,6 +20,7 @@ from ..clusters._clustering import Clustering
 from ._predict import NewRows
 from ._ranks import Reference, tail
 from ._replicate import working_cells
+from ._strangeness import strangeness
 from ._yardstick import (
     Cores,
     Measured,
@@ -182,6 +183,8 @@ class Typicality:
     @functools.cached_property
     def outliers(self) -> Array:
         """(rows,). A Gaussian's surprises have a tail of scale 1, and none has less."""
+        if visits := self._clustering.run.problem.visits:
+            return _beyond_fence(strangeness(self._clustering, visits), 1.0)
         measures = self._norms(self._fitted).measures(self._fitted)
         fenced = [_beyond_fence(*pair) for pair in zip(measures, (1.0, 0.0), strict=False)]
         sampled = np.any(fenced, axis=0) | self._prepared.wild_rows
@@ -201,4 +204,9 @@ class Typicality:
 
     def of(self, new: NewRows) -> Array:
         """(new rows,): each one's rank among the fitted rows, on the measures' summed rarity."""
+        if fitted := self._clustering.run.problem.visits:
+            visits = self._prepared.visits(new.table.take(np.arange(len(new.table.ids))))
+            assert visits is not None
+            reference = Reference.of(strangeness(self._clustering, fitted))
+            return reference.ranks(strangeness(self._clustering, visits))
         return self.yardstick(for_gaps=new.table.n_missing > 0).of(new)
