@@ -43,6 +43,7 @@ def test_the_walk_through(tmp_path):
 ANALYSES = {
     "conditions.md": ["studies/kang.csv.gz"],
     "survival.md": ["studies/adrenal.csv.gz", "studies/adrenal_sheet.csv"],
+    "trajectories.md": ["studies/paquid.csv.gz"],
     "profiles.md": ["textbook/pisaUSA15.csv.gz"],
 }
 
