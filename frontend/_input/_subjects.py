@@ -12,6 +12,7 @@ from ._blocks import Blocks, dense
 from ._description import ASIDE
 from ._keys import Key
 from ._names import texts
+from ._numbers import is_number
 from ._reading import Reading
 from ._source import Source
 from ._table import Covariates, Table
@@ -82,13 +83,17 @@ def times_of(roles: Roles) -> Array:
             f"{reading.subject!r} is empty in {source.place(line)}. Name the subject of every "
             "visit, or drop those rows."
         )
-    times = roles.numbers(roles.column(reading.time), str(reading.time))
-    if times is None or np.isinf(times).any() or np.isnan(times).all():
-        raise FactormixError(
-            f"The time {reading.time!r} must hold numbers, such as ages or the days since a "
-            "subject's first visit. Write dates and words as those."
-        )
-    return times
+    cells = roles.column(reading.time)
+    times = roles.numbers(cells, str(reading.time))
+    if times is not None and np.isfinite(times).any() and not np.isinf(times).any():
+        return times
+    words = classes(cells, reading.missing_in(str(reading.time))).tolist()
+    is_stray = [bool(word) and not is_number(word) for word in words]
+    line = int(np.argmax(is_stray if times is None else np.isinf(times)))
+    raise FactormixError(
+        f"The time {reading.time!r} must hold numbers, such as ages or the days since a subject's "
+        f"first visit, and {source.place(line)} has {words[line][:30]!r}. Write it as a number."
+    )
 
 
 def _why_no_outcome(values: Array, times: Array, subjects: _Subjects) -> str | None:

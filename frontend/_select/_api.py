@@ -37,8 +37,8 @@ def _check_criterion(name: str, of_classes: bool) -> None:
         return
     if is_of_maxima(name):
         raise FactormixError(
-            f"The criterion {name} is of a maximum of the likelihood, so it is for lca, lpa and "
-            "growth. Other models are judged by their draws: use bic, aic-mcmc or loo."
+            f"The criterion {name} is of a maximum of the likelihood, so it is for growth, lca "
+            "and lpa. Other models are judged by their draws: use bic, aic-mcmc or loo."
         )
     valid = sorted({*known.parts["criterion"], *CRITERIA * of_classes})
     raise FactormixError(" ".join([str(unknown("criterion", name, valid)), *known.problems]))
@@ -80,7 +80,7 @@ class Question:
         _check_criterion(criterion, of_classes)
         if whole_number("bootstraps", bootstraps, 0) and not of_classes:
             raise FactormixError(
-                "The bootstrap test is for lca, lpa and growth. Leave bootstraps out."
+                "The bootstrap test is for growth, lca and lpa. Leave bootstraps out."
             )
         check_sizes({"bootstraps": bootstraps})
         first = Request(cells[0][1])

@@ -28,10 +28,11 @@ def _kept(clustering: Clustering) -> set[str]:
 
 def fitted_visits(clustering: Clustering) -> Visits:
     """In the data's own units."""
+    visits = clustering.run.table.visits
     if reason := no_trajectories(clustering):
         raise FactormixError(reason)
-    assert clustering.run.table.visits is not None
-    return clustering.run.table.visits
+    assert visits is not None
+    return visits
 
 
 def _draws(clustering: Clustering, k: int, times: Array) -> Array:

@@ -183,7 +183,7 @@ class Typicality:
     @functools.cached_property
     def outliers(self) -> Array:
         """(rows,). A Gaussian's surprises have a tail of scale 1, and none has less."""
-        if visits := self._clustering.run.problem.visits:
+        if visits := self._prepared.visits(self._prepared.sample):
             return _beyond_fence(strangeness(self._clustering, visits), 1.0)
         measures = self._norms(self._fitted).measures(self._fitted)
         fenced = [_beyond_fence(*pair) for pair in zip(measures, (1.0, 0.0), strict=False)]
@@ -204,7 +204,7 @@ class Typicality:
 
     def of(self, new: NewRows) -> Array:
         """(new rows,): each one's rank among the fitted rows, on the measures' summed rarity."""
-        if fitted := self._clustering.run.problem.visits:
+        if fitted := self._prepared.visits(self._prepared.sample):
             visits = self._prepared.visits(new.table.take(np.arange(len(new.table.ids))))
             assert visits is not None
             reference = Reference.of(strangeness(self._clustering, fitted))

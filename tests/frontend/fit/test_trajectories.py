@@ -99,6 +99,12 @@ def test_at_shared_times_the_table_is_the_pivot():
         ({}, {"time": None}, "need both subject"),
         ({}, {"id": "age"}, "Leave out id"),
         ({"age": "2020-01-02"}, {}, "must hold numbers"),
+        (
+            {"age": lambda d: d.age.astype(object).where(d.index != 3, "late")},
+            {},
+            "row 4 has 'late'",
+        ),
+        ({"age": lambda d: d.age.where(d.index != 3, np.inf)}, {}, "row 4 has 'inf'"),
         ({"id": lambda d: d.id.where(d.index != 3)}, {}, "'id' is empty in row 4"),
         ({"id": lambda d: d.index}, {}, "0 columns change between the visits"),
         ({"age": 3.0}, {}, "2 different times"),
