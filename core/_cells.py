@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from . import _effects
+from . import _departures, _effects
 from ._kernel import Array, Rngs, kernel
-from ._problem import Problem
+from ._problem import Context, Problem
 from ._state import State, Variable
 from ._steps import Step
 
@@ -53,13 +53,16 @@ def update_cells(
         cells[cell] = mean + (low + (high - low) * rng.random()) / root
 
 
-def variables(problem: Problem) -> list[Variable]:
+def variables(context: Context) -> list[Variable]:
+    problem = context.problem
     of_cells = [
         Variable("cell_places", ("places",), int, "scratch"),
         Variable("cell_means", ("places",), role="scratch"),
         Variable("cell_precisions", ("places",), role="scratch"),
         Variable("cell_bounds", (2, "cells"), role="scratch"),
     ]
+    if context.effects_by_cluster:
+        of_cells += _departures.variables(problem)
     return of_cells + _effects.variables(problem) if problem.covariates.size else of_cells
 
 
@@ -68,8 +71,11 @@ def given(problem: Problem) -> dict[str, Array]:
     return {"cell_places": places, "cell_bounds": problem.bounds.copy()}
 
 
-def steps(problem: Problem) -> list[Step]:
+def steps(context: Context) -> list[Step]:
+    problem = context.problem
     for_effects = [_effects.step(problem)] if problem.covariates.size else []
+    if context.effects_by_cluster:
+        for_effects += _departures.steps(problem)
     if len(problem.missing):
         offsets = Variable(_effects.OFFSETS) if for_effects else np.empty((0, 0))
         for_effects.append(Step(update_cells, "data", bind={"offsets": offsets}, owner=OWNER))
@@ -81,3 +87,21 @@ def start(state: State, problem: Problem) -> None:
     state.data[:] = problem.data
     if problem.covariates.size:
         _effects.start(state, problem)
+    if _departures.CLUSTER_EFFECTS in state.arrays:
+        _departures.start(state, problem)
+
+
+def draw_effects(state: State, context: Context) -> None:
+    """From their prior."""
+    _effects.draw_prior(state, context.problem)
+    if context.effects_by_cluster:
+        _departures.draw_prior(state, context.problem)
+
+
+def log_prior_of_effects(state: State, context: Context) -> float:
+    shared = _effects.log_prior(state, context.problem)
+    return (
+        shared + _departures.log_prior(state, context.problem)
+        if context.effects_by_cluster
+        else shared
+    )

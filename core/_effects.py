@@ -124,7 +124,7 @@ def _directions(covariates: Array) -> Array:
     return np.vstack([axes, np.eye(count)[sparse], *_level_sums(covariates, sparse)])
 
 
-def _precision(problem: Problem) -> float:
+def shared_precision(problem: Problem) -> float:
     return EFFECT_PRECISION / problem.typical_variance
 
 
@@ -149,7 +149,7 @@ def step(problem: Problem) -> Step:
         "starts": np.searchsorted(which, np.arange(len(directions) + 1)),
         "rows": np.ascontiguousarray(rows),
         "excesses": excesses[which, rows],
-        "effect_precision": _precision(problem),
+        "effect_precision": shared_precision(problem),
     }
     writes = (EFFECTS, OFFSETS, "data")
     return Step(update_effects, writes, reads=EFFECTS, bind=bind, conditional=False, owner="adjust")
@@ -166,9 +166,9 @@ def start(state: State, problem: Problem) -> None:
 
 def draw_prior(state: State, problem: Problem) -> None:
     effects = state[EFFECTS]
-    effects[:] = state.rng.standard_normal(effects.shape) / math.sqrt(_precision(problem))
+    effects[:] = state.rng.standard_normal(effects.shape) / math.sqrt(shared_precision(problem))
     state[OFFSETS][:] = problem.covariates @ effects
 
 
 def log_prior(state: State, problem: Problem) -> float:
-    return -0.5 * _precision(problem) * float(np.sum(state[EFFECTS] ** 2))
+    return -0.5 * shared_precision(problem) * float(np.sum(state[EFFECTS] ** 2))

@@ -9,6 +9,14 @@ from ._chain import Chain, Schedule, swap_rungs
 from ._compile import compile_ahead
 from ._counting import count_loadings, surplus_parameters
 from ._density import log_priors
+from ._departures import (
+    CLUSTER_EFFECTS,
+    average_effects,
+    effects_by_component,
+    follow_step,
+    fresh_step,
+    row_offsets,
+)
 from ._draws import BACKGROUND, flat_fields, pack_snapshots, prefixed, section, unpack_snapshots
 from ._effects import EFFECTS, OFFSETS
 from ._errors import listed, percent, printable, unknown, warn
@@ -31,6 +39,7 @@ from ._steps import track_stale
 __all__ = [
     "BACKGROUND",
     "CLUSTERS",
+    "CLUSTER_EFFECTS",
     "COEFFICIENTS",
     "COMPILING",
     "DONE",
@@ -46,14 +55,18 @@ __all__ = [
     "Finding",
     "Schedule",
     "available_memory",
+    "average_effects",
     "best_finding",
     "can_fork",
     "combine",
     "compile_ahead",
     "count_loadings",
+    "effects_by_component",
     "flat_fields",
+    "follow_step",
     "forked",
     "free_groups",
+    "fresh_step",
     "generator",
     "interval_means",
     "listed",
@@ -74,6 +87,7 @@ __all__ = [
     "replace_together",
     "require_memory",
     "require_replaceable",
+    "row_offsets",
     "run_each",
     "searches",
     "section",

@@ -5,12 +5,15 @@ A partition is judged by a short pilot run from it, and by that run's BIC.
 
 import functools
 import math
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
 
 from ._density import log_densities
+from ._departures import CLUSTER_EFFECTS
 from ._draws import Snapshot
+from ._effects import EFFECTS
 from ._kernel import Array
 from ._model import Model
 from ._problem import Problem
@@ -48,6 +51,10 @@ def best_of(*trials: Trial) -> Trial:
 def _log_odds(snapshot: Snapshot, problem: Problem) -> Array:
     densities = log_densities(snapshot, *problem.limits(), problem.covariates, rough=True)
     return densities + np.log(snapshot.weights)
+
+
+def _mean_of(name: str, kept: list[Mapping[str, Array]]) -> dict[str, Array]:
+    return {name: np.mean([one[name] for one in kept], axis=0)} if name in kept[0] else {}
 
 
 class Search:
@@ -122,7 +129,10 @@ class Search:
         noise = np.mean([snapshot.noise for snapshot in snapshots], axis=0)
         counts = np.full(len(blocks), most)
         loadings = loadings / math.sqrt(len(snapshots))
-        return Snapshot(snapshots[0].weights, means.mean(axis=0), loadings, noise, counts)
+        moments = means.mean(axis=0), loadings, noise, counts
+        kept = _mean_of(EFFECTS, [snapshot.kept for snapshot in snapshots])
+        own = _mean_of(CLUSTER_EFFECTS, [snapshot.cluster_kept for snapshot in snapshots])
+        return Snapshot(snapshots[0].weights, *moments, kept=kept, cluster_kept=own)
 
     def _removals(self, trial: Trial, most: int) -> list[Array]:
         """Partitions without one cluster, its rows rehoused; the least missed cluster first."""

@@ -28,7 +28,7 @@ _UNGUIDED_CLUSTERS = 4  # For the pilots, where there are no rivals to say.
 # Up to so many cells: the sweeps of chains that choose; the chains; and the sweeps and burn-in of
 # chains that describe.
 _LENGTHS = ((6000, 600, 4, 160, 60), (20_000, 500, 2, 260, 60), (np.inf, 200, 2, 140, 40))
-_PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice")
+_PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice", "effects")
 _POST = ("vi", "ecr", "procrustes")
 _SHARING = {
     "CC": "that all clusters share",
@@ -137,7 +137,9 @@ def choose(
     wide = problem.n_columns > NARROW
     view = leading_view(problem) if wide else problem
     rows = _pilot_rows(labels, view, rng)
-    pilot = best_form(view.take(rows), labels[rows], wide or bool(outlined.reduce), seed)
+    pilot = best_form(
+        view.take(rows), labels[rows], wide or bool(outlined.reduce), outlined.effects, seed
+    )
     constraint = pilot.constraint
     if wide and not outlined.reduce:  # Unlike principal components, columns differ in noise.
         constraint = constraint[:2] + "U"
@@ -152,6 +154,11 @@ def choose(
         fixed = Part("dirichlet", components=max(count, problem.n_classes))
         spec = attrs.evolve(spec, mixing=fixed, membership=outlined.membership)
     reasons = [*whose_clusters(spec), _form(pilot.factors, constraint, count)]
+    if spec.effects == "by-cluster" and "effects" not in changes:
+        reasons.append(
+            "Each cluster has its own effects of the covariates, since that predicted held-out "
+            "rows better; effects=shared gives all clusters the same ones."
+        )
     return Choice(_changed(spec, changes), reasons)
 
 

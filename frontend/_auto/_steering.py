@@ -13,7 +13,7 @@ Changes = Mapping[str, object]
 REGROUPING_POST = {"fuse", "consensus"}
 _REGROUPING_MOVES = {"regroup", "split-merge"}
 _OF_THE_CLUSTERS = {"mixing", "membership", "start", "start_clusters"}
-_OF_THE_TREE = {"types", "rows", "repeats", "rivals", "choice"}
+_OF_THE_TREE = {"types", "rows", "repeats", "rivals", "choice", "effects"}
 
 
 def named_parts(changes: Changes, field: str) -> set[str]:
@@ -44,6 +44,12 @@ def whose_choice(table: Table, changes: Changes, *, from_labels: bool) -> str:
     regroups = bool(named_parts(changes, "moves") & _REGROUPING_MOVES)
     needs_chains = bool(_beyond_the_tree(table, changes))
     return "guided" if steers_clusters or regroups or needs_chains else "splits"
+
+
+def leaves_effects_open(changes: Changes) -> bool:
+    """Whether the changes neither say how the covariates act, nor name a part that may refuse."""
+    fields = {"effects", "placement", "scores"}
+    return not (changes.keys() & fields or named_parts(changes, "moves") - {"regroup"})
 
 
 def check_choice(table: Table, changes: Changes) -> None:

@@ -12,6 +12,7 @@ from factormix.core.partitions import spaced
 from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec
 
+from ._departures import effects_differ, guessed_departures, settled
 from ._gaps import dips
 from ._imputation import FactorModel
 from ._informative import Informative
@@ -36,6 +37,7 @@ _TESTED_ROWS, _TESTED_COLUMNS = 1000, 3000
 _STARTS = (2, 3, 5)  # The levels of the tree that mixtures start from.
 _GAIN_UNIT, _NORMAL_GAIN_UNIT = 5.0, 2.0  # Of log likelihood: about what chance gives.
 _FIRST_SPLITS = 8
+_GUESSES = 4  # Of the departures in each view. With one, all its rivals would be wrong together.
 
 
 @attrs.frozen(eq=False)
@@ -52,6 +54,8 @@ class Evidence:
         At any split, with every rival counted: the table's clearest division.
     n_rows
         The sampled rows that have values.
+    effects
+        The covariates' effects that the rivals allowed for, as a spec names them.
     """
 
     votes: Votes
@@ -63,6 +67,7 @@ class Evidence:
     least_agreement: float
     of_answers: bool
     n_rows: int
+    effects: str = "shared"
 
     @property
     def population(self) -> Array:
@@ -120,17 +125,33 @@ def _gains(
 
 
 def gather(
-    table: Table, prepared: Prepared, problem: Problem, spec: ModelSpec, seed: int
+    table: Table,
+    prepared: Prepared,
+    problem: Problem,
+    spec: ModelSpec,
+    seed: int,
+    *,
+    chooses_effects: bool = False,
 ) -> Evidence:
-    """Fit the spec's rivals, grow their tree, and measure it."""
+    """Fit the spec's rivals, grow their tree, and measure it.
+
+    If it ``chooses_effects``, cross-validation says whether they are by cluster, and not the spec.
+    """
     informative = Informative.of(table, prepared, problem)
-    evidence = _measured(table, informative.prepared, informative.problem, spec, seed)
+    evidence = _measured(
+        table, informative.prepared, informative.problem, spec, seed, chooses_effects
+    )
     votes, splits = informative.for_all_rows(evidence.votes, evidence.splits)
     return attrs.evolve(evidence, votes=votes, splits=splits)
 
 
 def _measured(
-    table: Table, prepared: Prepared, problem: Problem, spec: ModelSpec, seed: int
+    table: Table,
+    prepared: Prepared,
+    problem: Problem,
+    spec: ModelSpec,
+    seed: int,
+    chooses_effects: bool,
 ) -> Evidence:
     rng = generator(seed, 6)
     views = views_of(table, prepared, problem, spec, rng)
@@ -138,8 +159,18 @@ def _measured(
         Problem(view.look(rng), known=problem.known, covariates=problem.covariates)
         for view in views
     ]
-    looks = [look.adjusted for look in seen]
-    rivals = fit_rivals(views, seen, spec.rivals, seed)
+    effects = spec.effects
+    if chooses_effects:
+        effects = "by-cluster" if effects_differ(seen[0], generator(seed, 7)) else "shared"
+    guesses: list[list[Array]] = [[] for _ in seen]
+    if effects == "by-cluster" and problem.covariates.size:
+        seen = [settled(look, rng) for look in seen]
+        guesses = [[guessed_departures(look, rng) for _ in range(_GUESSES)] for look in seen]
+    looks = [
+        look.adjusted - np.mean(departures, axis=0) if departures else look.adjusted
+        for look, departures in zip(seen, guesses, strict=True)
+    ]
+    rivals = fit_rivals(views, seen, guesses, spec.rivals, seed)
     votes = Votes.of(rivals, len(views), problem)
     points = [embed(look) for look in looks]
     splits, closeness = grow(votes, points, rng)
@@ -150,5 +181,14 @@ def _measured(
     least = float(agreement.min(initial=0))
     of_answers = mostly_answers(problem)
     return Evidence(
-        votes, splits, measures, dip_sizes, gain, normal_gain, least, of_answers, problem.n_rows
+        votes,
+        splits,
+        measures,
+        dip_sizes,
+        gain,
+        normal_gain,
+        least,
+        of_answers,
+        problem.n_rows,
+        effects,
     )

@@ -68,15 +68,27 @@ def _rivals_for(view: View) -> list[Rival]:
     ]
 
 
-def draw_labels(rival: Rival, model: Model, data: Array, rng: np.random.Generator) -> Array:
-    """Fit the model to some rows of its problem, and draw a cluster for each row of the data."""
+def draw_labels(
+    rival: Rival,
+    model: Model,
+    data: Array,
+    rng: np.random.Generator,
+    departures: Array | None = None,
+) -> Array:
+    """Fit the model to some rows of its problem, and draw a cluster for each row of the data.
+
+    With effects by cluster, its first clusters are of the rows less their guessed ``departures``.
+    """
     whole = model.problem
     rows = whole.some_rows(max(min(_MOST_ROWS, round(_SHARE * whole.n_rows)), 2), rng)
-    # Each guesses the effects afresh. One guess for all would make them all wrong together.
-    part = attrs.evolve(whole.take(rows), guessed_effects=None)
+    part = whole.take(rows)
+    if departures is None:
+        # Each guesses the effects afresh. One guess for all would make them all wrong together.
+        part = attrs.evolve(part, guessed_effects=None)
+    adjusted = part.adjusted if departures is None else part.adjusted - departures[rows]
     model = model.with_problem(part)
     latent = model.placement.score_variance() is not None
-    points = embed(part.adjusted, max(model.context.n_factors, 2) if latent else 30)
+    points = embed(adjusted, max(model.context.n_factors, 2) if latent else 30)
     clusters = min(rival.clusters, max(len(rows) // _ROWS_A_CLUSTER, 2))
     state = short_run(model, kmeans(points, clusters, rng, tries=1), rival.sweeps, rng)
     snapshot = model.snapshot(state)
@@ -91,28 +103,47 @@ def run_rivals(tasks: Sequence[Callable[[], Array]], kinds: Sequence[Model]) -> 
     return np.array(list(crew().run(tasks, work, "Fitting rivals")))
 
 
-def _model(rival: Rival, seen: Problem) -> Model:
+def _model(rival: Rival, seen: Problem, by_cluster: bool) -> Model:
     spec = rival.spec
+    if by_cluster and spec.placement.name == "mfa":
+        spec = attrs.evolve(spec, effects="by-cluster")
     if spec.mixing.name == "dirichlet" and rival.clusters < seen.n_classes:
         spec = bounded(spec, seen.n_classes)
     return assemble(spec, seen)
 
 
-def _fit_rival(rival: Rival, view: View, seen: Problem, seed: int, number: int) -> Array:
+def _fit_rival(
+    rival: Rival, view: View, seen: Problem, departures: Array | None, seed: int, number: int
+) -> Array:
     rng = generator(seed, 1, number)
     if view.jitter is not None or view.imputations:
         seen = attrs.evolve(seen, data=view.look(rng), guessed_effects=seen.rough_effects)
-    return draw_labels(rival, _model(rival, seen), seen.data, rng)
+    if departures is not None and rival.spec.placement.name != "mfa":  # It cannot draw its own.
+        seen = attrs.evolve(seen, data=seen.data - departures, guessed_effects=seen.rough_effects)
+        departures = None
+    model = _model(rival, seen, departures is not None)
+    return draw_labels(rival, model, seen.data, rng, departures)
 
 
-def fit_rivals(views: Sequence[View], seen: Sequence[Problem], count: int, seed: int) -> Array:
-    """(rivals, rows) labels. The views take turns, and ``seen`` has one look at each."""
+def fit_rivals(
+    views: Sequence[View],
+    seen: Sequence[Problem],
+    guesses: Sequence[Sequence[Array]],
+    count: int,
+    seed: int,
+) -> Array:
+    """(rivals, rows) labels. The views take turns, and ``seen`` has one look at each.
+
+    So do a view's ``guesses`` at the rows' departures from the shared effects, if it has any.
+    """
     rivals = [_rivals_for(view) for view in views]
     tasks = []
     for number in range(count):
         turn, view = divmod(number, len(views))
         rival = rivals[view][turn % len(_TURNS)]
-        tasks.append(functools.partial(_fit_rival, rival, views[view], seen[view], seed, number))
+        departures = guesses[view][turn % len(guesses[view])] if guesses[view] else None
+        given = rival, views[view], seen[view], departures
+        tasks.append(functools.partial(_fit_rival, *given, seed, number))
     kinds = {(rival.spec.placement.name, rival.spec.mixing.name): rival for rival in rivals[0]}
-    models = [_model(rival, seen[0]) for rival in kinds.values()]
+    models = [_model(rival, seen[0], bool(guesses[0])) for rival in kinds.values()]
     return run_rivals(tasks, models)

@@ -2,6 +2,8 @@
 
     points[i] | component k  ~  t(means[k] + covariates[i] @ effects, L[k]'L[k] + diag(noise[k]))
 
+The effects may also be each component's own, shrunk towards the shared ones.
+
 One `Estimator.step` is the maximisation step of McLachlan, Bean and Ben-Tovim Jones (2007), with
 missing cells at their conditional moments. Whoever calls it decides whether rows may move.
 """
@@ -12,7 +14,9 @@ import attrs
 import numpy as np
 
 from factormix.core import Array, Snapshot, log_densities
-from factormix.core.engine import EFFECTS
+from factormix.core.engine import CLUSTER_EFFECTS, EFFECTS
+
+from ._slopes import shrunken_departures
 
 _DEGREES = np.array([3.0, 4.0, 6.0, 10.0, 20.0, 60.0])
 _LEAST_SHARE = 1e-3  # A row with less of a component is left out of its moments.
@@ -148,17 +152,37 @@ def _likeliest_degrees(distances: Array, counts: Array, shares: Array) -> float:
     return float(_DEGREES[np.argmax(fits @ shares)])
 
 
+def _pooled_effects(grams: Array, products: Array) -> Array:
+    """From each component's centred covariates times themselves, and times the points."""
+    return np.linalg.solve(sum(grams, _RIDGE * np.eye(grams.shape[1])), products.sum(axis=0))
+
+
+def _own_effects(grams: Array, products: Array, variances: Array) -> Array:
+    shared = _pooled_effects(grams, products)
+    return shared + shrunken_departures(grams, products - grams @ shared, variances)
+
+
 @attrs.frozen(eq=False)
 class Estimator:
     """Of (rows, columns) ``points`` with NaN where missing, each standing for ``counts`` rows.
 
     ``blurs`` has a variance for each cell, so that no component collapses onto a tied value.
+    With ``by_cluster``, each component has effects of its own.
     """
 
     points: Array
     covariates: Array
     counts: Array
     blurs: Array
+    by_cluster: bool = False
+
+    def _with_effects(self, model: Snapshot, effects: Array) -> Snapshot:
+        """Those are (covariates, columns), or if ``by_cluster``, such for each component."""
+        if not self.by_cluster:
+            return attrs.evolve(model, kept={EFFECTS: effects})
+        own = np.broadcast_to(effects, (len(model.weights), *effects.shape[-2:]))
+        shared = np.tensordot(model.weights, own, 1)
+        return attrs.evolve(model, kept={EFFECTS: shared}, cluster_kept={CLUSTER_EFFECTS: own})
 
     def start(self, labels: Array) -> Snapshot:
         """Medians and their absolute deviations, which no wild cell moves."""
@@ -171,24 +195,33 @@ class Estimator:
         noise = np.maximum(np.quantile(deviations, 0.9, axis=0) / 1.64, 0.1) ** 2
         width = means.shape[1]
         effects = np.zeros((self.covariates.shape[1], width))
-        return Snapshot(
+        model = Snapshot(
             np.bincount(labels, self.counts) / self.counts.sum(),
             means,
             np.empty((1, 0, width)),
             noise[None],
             np.zeros(count, int),
             degrees=_DEGREES[-1],
-            kept={EFFECTS: effects},
         )
+        return self._with_effects(model, effects)
+
+    def _adjusted(self, model: Snapshot, members: list[Array]) -> list[Array]:
+        """Each component's rows, less the covariates' effects."""
+        if self.by_cluster:
+            pairs = zip(members, model.cluster_kept[CLUSTER_EFFECTS], strict=True)
+            return [self.points[rows] - self.covariates[rows] @ own for rows, own in pairs]
+        effects = model.kept[EFFECTS]
+        adjusted = self.points - self.covariates @ effects if effects.size else self.points
+        return [adjusted[rows] for rows in members]
 
     def moments(self, model: Snapshot, shares: Array) -> tuple[Moments, Array, float]:
         """Given (rows, components) shares. Also the covariates' effects, and the tails' degrees."""
         effects = model.kept[EFFECTS]
-        adjusted = self.points - self.covariates @ effects if effects.size else self.points
         count, width = model.means.shape
         members = [np.flatnonzero(column > _LEAST_SHARE) for column in shares.T]
         parts = [shares[rows, k] for k, rows in enumerate(members)]
-        completed = [_completed(model, k, adjusted[members[k]], parts[k]) for k in range(count)]
+        adjusted = self._adjusted(model, members)
+        completed = [_completed(model, k, adjusted[k], parts[k]) for k in range(count)]
         degrees = _likeliest_degrees(
             np.concatenate([rows.distances for rows in completed]),
             np.concatenate([rows.counts for rows in completed]),
@@ -196,8 +229,8 @@ class Estimator:
         )
         means = model.means.copy()
         scatters = np.zeros((count, width, width))
-        gram = _RIDGE * np.eye(len(effects))
-        products = np.zeros(effects.shape)
+        grams = np.zeros((count, len(effects), len(effects)))
+        products = np.zeros((count, *effects.shape))
         for k, rows in enumerate(completed):
             if not len(members[k]):
                 continue
@@ -210,12 +243,18 @@ class Estimator:
             if effects.size:
                 covariates = self.covariates[members[k]]
                 weighted = (covariates - weights @ covariates / weights.sum()).T * weights
-                gram += weighted @ covariates
-                products += weighted @ residuals
+                grams[k] = weighted @ covariates
+                products[k] = weighted @ residuals
         sizes = np.array([part.sum() for part in parts])
-        if effects.size:
-            change = np.linalg.solve(gram, products)
-            means -= shares.T @ self.covariates / np.maximum(sizes, 1e-9)[:, None] @ change
+        centres = shares.T @ self.covariates / np.maximum(sizes, 1e-9)[:, None]
+        if self.by_cluster:
+            before = model.cluster_kept[CLUSTER_EFFECTS]
+            variances = np.diag(scatters.sum(axis=0)) / sizes.sum() + _LEAST_VARIANCE
+            effects = _own_effects(grams, products + grams @ before, variances)
+            means -= np.einsum("ka,kaj->kj", centres, effects - before)
+        elif effects.size:
+            change = _pooled_effects(grams, products)
+            means -= centres @ change
             effects = effects + change
         return Moments(sizes, means, scatters), effects, degrees
 
@@ -223,15 +262,15 @@ class Estimator:
         moments, effects, degrees = self.moments(model, shares)
         loadings, noise = factorised(moments.covariances(form), form.factors)
         weights = self.counts @ shares + 1e-9
-        return Snapshot(
+        stepped = Snapshot(
             weights / weights.sum(),
             moments.means,
             loadings,
             noise,
             np.full(len(weights), loadings.shape[1]),
             degrees=degrees,
-            kept={EFFECTS: effects},
         )
+        return self._with_effects(stepped, effects)
 
     def fitted(self, labels: Array, form: Form, most_steps: int = 5) -> Snapshot:
         """With every row held in its component. Missing cells and effects take longer to settle."""

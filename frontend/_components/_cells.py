@@ -23,6 +23,8 @@ class Cells:
         Their design matrices.
     visits
         If the rows are subjects, their visits, of which the cells are only a few.
+    effects_differ
+        Whether components that are fitted to these rows each get effects of their own.
     """
 
     low: Array
@@ -31,6 +33,7 @@ class Cells:
     covariates: Array
     predictors: Array
     visits: Visits | None = None
+    effects_differ: bool = False
 
     @classmethod
     def of(cls, prepared: Prepared, rows: Rows) -> "Cells":
@@ -44,9 +47,9 @@ class Cells:
 
     def some(self, rows: Array) -> "Cells":
         high = None if self.high is None else self.high[rows]
-        beside = self.covariates[rows], self.predictors[rows]
+        designs = self.covariates[rows], self.predictors[rows]
         visits = self.visits and self.visits.take(rows)
-        return Cells(self.low[rows], high, self.points[rows], *beside, visits)
+        return Cells(self.low[rows], high, self.points[rows], *designs, visits, self.effects_differ)
 
     def log_densities(self, snapshot: Snapshot, *, rough: bool) -> Array:
         """(rows, components), under one of the chains' draws."""

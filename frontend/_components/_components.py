@@ -1,14 +1,14 @@
 """A row's probability of a cluster: the sum over that cluster's components."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Self
 
 import attrs
 import numpy as np
 
 from factormix.core import Array, Snapshot, log_densities
-from factormix.core.engine import EFFECTS, log_priors
+from factormix.core.engine import CLUSTER_EFFECTS, EFFECTS, log_priors
 
 from ._cells import Cells
 from ._softening import softened, softened_splits
@@ -33,6 +33,16 @@ def projected(points: Array, axes: Array | None) -> Array:
 def usual_priors(snapshots: Sequence[Snapshot]) -> list[Prior]:
     """By each one's weights, or its logit."""
     return [functools.partial(log_priors, snapshot) for snapshot in snapshots]
+def effects_times(snapshot: Snapshot, matrix: Array) -> Snapshot:
+    """With any effects carried to other columns."""
+
+    def carried(kept: Mapping[str, Array]) -> dict[str, Array]:
+        effects = {name: kept[name] @ matrix for name in (EFFECTS, CLUSTER_EFFECTS) if name in kept}
+        return {**kept, **effects}
+
+    return attrs.evolve(
+        snapshot, kept=carried(snapshot.kept), cluster_kept=carried(snapshot.cluster_kept)
+    )
 
 
 def shares_of(log_odds: Array) -> Array:
@@ -123,6 +133,9 @@ class FittedComponents(Components):
 
     def _log_densities(self, snapshot: Snapshot, cells: Cells) -> Array:
         points = cells.points
+        if CLUSTER_EFFECTS in snapshot.cluster_kept:
+            on_axes = snapshot if self.axes is None else effects_times(snapshot, self.axes.T)
+            return log_densities(on_axes, projected(points, self.axes), None, cells.covariates)
         if cells.covariates.size:
             points = points - cells.covariates @ snapshot.kept[EFFECTS]
         return log_densities(snapshot, projected(points, self.axes))

@@ -13,13 +13,13 @@ import numpy as np
 
 from factormix._prepare import fewest_in_a_cluster
 from factormix.core import Array, Snapshot
-from factormix.core.engine import EFFECTS
+from factormix.core.engine import row_offsets
 from factormix.core.partitions import cross_tabulate, group_sums, spaced
 from factormix.core.spectrum import principal_axes
 
 from ._analysers import Estimator, Form
 from ._cells import Cells
-from ._components import FittedComponents, projected, shares_of
+from ._components import FittedComponents, effects_times, projected, shares_of
 from ._softening import softened
 
 _MOST_COLUMNS, _AXES = 120, 50
@@ -94,7 +94,10 @@ class Fitter:
     @functools.cached_property
     def _estimator(self) -> Estimator:
         points = projected(self.cells.points, self._axes)
-        return Estimator(points, self.cells.covariates, self.counts, _blurs(points))
+        cells = self.cells
+        return Estimator(
+            points, cells.covariates, self.counts, _blurs(points), cells.effects_differ
+        )
 
     @functools.cached_property
     def _leaf_model(self) -> Snapshot:
@@ -108,7 +111,7 @@ class Fitter:
 
     def _components(self, model: Snapshot, owners: Array, shares: Array) -> FittedComponents:
         if self._axes is not None:
-            model = attrs.evolve(model, kept={EFFECTS: model.kept[EFFECTS] @ self._axes})
+            model = effects_times(model, self._axes)
         return FittedComponents([model], [owners], shares, axes=self._axes)
 
     def _summed(self, leaves: Array, owners: Array, rows: Array) -> Array:
@@ -199,7 +202,7 @@ class Fitter:
         A normal sample's is 6 over its rows, so clusters too small to show their shape have much.
         """
         estimator = self._estimator
-        points = estimator.points - estimator.covariates @ self._leaf_model.kept[EFFECTS]
+        points = estimator.points - row_offsets(self._leaf_model, estimator.covariates, self.leaves)
         seen = ~np.isnan(points)
         sizes = np.maximum(group_sums(seen.astype(float), labels), 1)
         means = group_sums(np.nan_to_num(points), labels) / sizes

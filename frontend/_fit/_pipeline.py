@@ -9,6 +9,7 @@ from factormix import _choice
 from factormix._auto import (
     Changes,
     choose,
+    leaves_effects_open,
     outline,
     set_by_hand,
     settings_for,
@@ -58,10 +59,16 @@ class _Groundwork:
     prepared: Prepared
     problem: Problem
     judgement: _choice.Judgement | None = None
+    effects: str | None = None  # As the rivals took them.
 
 
 def _groundwork(
-    table: Table, spec: ModelSpec, seed: int, recipe: Recipe | None = None
+    table: Table,
+    spec: ModelSpec,
+    seed: int,
+    recipe: Recipe | None = None,
+    *,
+    chooses_effects: bool = False,
 ) -> _Groundwork:
     prepared = prepare(table, spec, seed, recipe)
     problem = prepared.problem(table)
@@ -73,9 +80,12 @@ def _groundwork(
         rivals = _choice.one_view_rivals(problem, spec.rivals, seed, bool(spec.reduce))
         return _Groundwork(prepared, attrs.evolve(problem, rivals=rivals))
     with attrs.evolve(crew(), rehearsals=rehearsals(problem)).at_work():
-        evidence = _choice.gather(table, prepared, problem, spec, seed)
+        evidence = _choice.gather(
+            table, prepared, problem, spec, seed, chooses_effects=chooses_effects
+        )
     judgement = _choice.judge(evidence, _choice.fitted_rule())
-    return _Groundwork(prepared, attrs.evolve(problem, rivals=evidence.votes.labels), judgement)
+    problem = attrs.evolve(problem, rivals=evidence.votes.labels)
+    return _Groundwork(prepared, problem, judgement, evidence.effects)
 
 
 def _given_start(table: Table, prepared: Prepared) -> Array | None:
@@ -128,7 +138,8 @@ def _plan_auto(table: Table, changes: Changes, asked: Settings) -> tuple[Plan, _
     outlined = outline(table, changes)
     warnings = _absent_types(table, outlined.spec)
     spec = attrs.evolve(outlined.spec, types=types_for(table, outlined.spec))
-    ground = _groundwork(table, spec, seed)
+    ground = _groundwork(table, spec, seed, chooses_effects=leaves_effects_open(changes))
+    spec = attrs.evolve(spec, effects=ground.effects or spec.effects)
     start = _given_start(table, ground.prepared)
     chosen = choose(spec, ground.problem, ground.judgement, changes, start, seed)
     check_spec(chosen.spec)

@@ -11,6 +11,7 @@ from factormix.core.engine import listed
 from factormix.core.evidence import FEWEST_SEARCHED, has_few_rows
 from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 
+from ._following import following_warnings
 from ._left_out import left_out_warnings
 from .clusters._clustering import Clustering
 from .estimates._intervals import too_few_draws
@@ -206,12 +207,14 @@ def _covariate_warnings(clustering: Clustering) -> list[str]:
         sizes = np.sum(effects.mean(axis=0) ** 2 - effects.var(axis=0), axis=1)
         if _confounded(clustering, values, discrete, math.sqrt(sizes.max(initial=0))):
             confounded.append(name)
+    following = following_warnings(clustering, confounded)
     if not confounded:
-        return []
+        return following
     return [
         f"The clusters cannot be told from {listed(map(repr, confounded))}: some of its values go "
         "with only one cluster, so a real difference may have been taken for its effect, or the "
-        "reverse. Compare a fit without adjusting for it, or add rows that mix the two."
+        "reverse. Compare a fit without adjusting for it, or add rows that mix the two.",
+        *following,
     ]
 
 

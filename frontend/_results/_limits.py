@@ -18,6 +18,7 @@ _QUANTITIES = (
     *_OF_ONE_CLUSTER,
     "scores",
     "effects",
+    "cluster_effects",
     "shares",
     "log_odds",
 )

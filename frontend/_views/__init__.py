@@ -7,6 +7,7 @@ from . import _pseudobulk as pseudobulk
 from . import _survival as survival
 from ._contrast import contrast_sections
 from ._csv import write_csv, write_frame, write_rows
+from ._effects import cluster_effects
 from ._fit import Fit
 from ._markers import markers
 from ._page import page
@@ -29,6 +30,7 @@ __all__ = [
     "assignments",
     "beside",
     "classification",
+    "cluster_effects",
     "composition",
     "contrast_sections",
     "imputed",

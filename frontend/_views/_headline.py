@@ -297,6 +297,13 @@ def sample_note(n_sampled: int, n_rows: int) -> str:
     )
 
 
+def _effects_note(summary: Mapping[str, Any]) -> str:
+    covariates = listed(summary["covariates"])
+    if summary["effects"] == "by-cluster":
+        return f"Each cluster's own effects of {covariates} were taken out."
+    return f"The effects of {covariates} that all clusters share were taken out, and no others."
+
+
 def assumptions(summary: Mapping[str, Any]) -> list[str]:
     """What was taken for granted about the columns, short of what is a warning."""
     notes = [note for note in summary["notes"] if note not in summary["warnings"]]
@@ -304,7 +311,7 @@ def assumptions(summary: Mapping[str, Any]) -> list[str]:
     if summary["types"].keys() == {"continuous"}:
         notes.insert(0, "Every column that was clustered was read as a measurement.")
     if summary["covariates"]:
-        notes.append(f"The effects of {listed(summary['covariates'])} were taken out.")
+        notes.append(_effects_note(summary))
     if count := summary["n_missing"]:
         were = "was" if count == 1 else "were"
         notes.append(f"{counted(count, 'missing cell')} {were} estimated as part of the model.")

@@ -121,6 +121,7 @@ def without_criteria(fit: Answer) -> Summary:
         "parts": _parts(fit.spec),
         "types": dict(Counter(fit.types.values())),
         "covariates": fit.covariates,
+        "effects": fit.spec.effects,
         "predictors": fit.predictors,
         **_beside.summary_entries(fit),
         "reasons": fit.reasons,

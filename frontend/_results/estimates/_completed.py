@@ -33,8 +33,8 @@ class Members:
 
     Attributes
     ----------
-    draws
-        Those draws' places among the `Memberships`.
+    cluster, draws
+        Its number, and those draws' places among the `Memberships`.
     rows, weights
         The rows that are ever in it, and (draws, rows) each one's weight, or 0 where it is not.
         A draw's weights add up to its number of rows.
@@ -42,6 +42,7 @@ class Members:
         Those rows' missing cells, as places in the `Completion`, and their places among ``rows``.
     """
 
+    cluster: int
     draws: Array
     rows: Array
     weights: Array
@@ -127,7 +128,7 @@ class Completed:
         weights = inside * self.case_weights[rows]
         weights *= (inside.sum(axis=1) / weights.sum(axis=1))[:, None]
         gaps = np.flatnonzero(np.isin(self._missing[0], rows))
-        return Members(draws, rows, weights, gaps, np.searchsorted(rows, self._missing[0][gaps]))
+        return Members(k, draws, rows, weights, gaps, np.searchsorted(rows, self._missing[0][gaps]))
 
     @functools.cached_property
     def weights(self) -> Array:

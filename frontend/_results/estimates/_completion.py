@@ -5,6 +5,7 @@ import numpy as np
 
 from factormix._input import Rows, dense, is_sparse
 from factormix.core import Array, Snapshot
+from factormix.core.engine import row_offsets
 
 from ..clusters._clustering import Clustering
 from ._memberships import Memberships
@@ -104,9 +105,11 @@ def _from_model(
     records = np.empty((len(drawn.draws), len(rows)))
     for s, stored in enumerate(drawn.snapshots):
         cells = np.clip(rng.normal(centres[gappy], spreads[gappy]), low, high)
-        offsets = problem.covariates[gappy] @ clustering.run.effects[stored]
-        cells -= offsets
         components = drawn.components[s, gappy]
+        offsets = row_offsets(
+            clustering.run.draws.snapshots[stored], problem.covariates[gappy], components
+        )
+        cells -= offsets
         for k in np.unique(components).tolist():
             inside = components == k
             cells[inside] = _drawn(
@@ -151,7 +154,10 @@ def _trends(clustering: Clustering, plain: Array, predictions: Array) -> Array:
     """What covariates and a row's other cells add to each cell, within a cluster."""
     seen = ~np.isnan(plain)
     covariates = clustering.run.problem.covariates
-    design = np.hstack([np.eye(clustering.n_clusters)[clustering.sampled_labels], covariates])
+    marks = np.eye(clustering.n_clusters)[clustering.sampled_labels]
+    if clustering.run.effects_differ:
+        covariates = np.hstack([covariates * mark[:, None] for mark in marks.T])
+    design = np.hstack([marks, covariates])
     effects, residuals = _unexplained(np.nan_to_num(plain), seen, design)
     predicted_effects, predicted = _unexplained(predictions, seen, design)
     slopes = np.sum(residuals * predicted, axis=0) / (np.sum(predicted**2, axis=0) + 1e-12)

@@ -59,20 +59,22 @@ def _from_draws(run: Run) -> tuple[Array, Array]:
 def _by_regression(
     clustering: Clustering, posterior: Posterior, filled: Array, doubt: Array
 ) -> None:
-    """Cells that the sampler did not draw, given the row's other cells and its cluster."""
+    """Cells that the sampler did not draw, given the row's other cells, covariates and cluster."""
     coding = clustering.run.prepared.coding
     gaps = np.isnan(filled)
     ordered = coding.each("ordered")
     discrete = [j for j in np.flatnonzero(gaps.any(axis=0)).tolist() if coding.code(j).levels]
     depths = coding.depths(clustering.run.table.around(slice(None), filled))
     counted = coding.each("uses_depth")
+    covariates = clustering.run.table.covariates.values
     for k in np.unique(clustering.labels[gaps.any(axis=1)]).tolist():
         loadings = np.nan_to_num(posterior.loadings(k, clustering.covariance_loadings(k)))
-        mean = np.nan_to_num(posterior.means(k))
+        centre = np.nan_to_num(posterior.means(k))
         noise = np.nan_to_num(posterior.variances(k), nan=1)
         noise = np.maximum(noise - np.sum(loadings**2, axis=0), 0.02 * noise)
         for i in np.flatnonzero(gaps.any(axis=1) & (clustering.labels == k)):
             gap = gaps[i]
+            mean = centre + posterior.recorded.offsets(k, covariates[i : i + 1])[0]
             size = np.where(counted, depths[i], 1)
             weighted = loadings * ((~gap & ordered) / noise)
             inverse = np.linalg.inv(np.eye(len(loadings)) + weighted @ loadings.T)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from factormix.core import Array
-from factormix.core.engine import EFFECTS, POINTS, unknown
+from factormix.core.engine import CLUSTER_EFFECTS, EFFECTS, POINTS, unknown
 from factormix.plugins.post import Axes, ClusterDraw
 
 from ..clusters._clustering import Clustering
@@ -59,6 +59,7 @@ def means(clustering: Clustering) -> dict[str, Array]:
     by_cluster = {
         name: np.array([draws(clustering, name, k).mean(axis=0) for k in clusters])
         for name in first.cluster_kept
+        if name != CLUSTER_EFFECTS
     }
     of_parts = [name for name in first.kept if name not in (EFFECTS, POINTS)]
     shared = {name: draws(clustering, name).mean(axis=0) for name in of_parts}

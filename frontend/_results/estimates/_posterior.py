@@ -136,6 +136,8 @@ class Posterior:
             return means * self._prepared.scale + self._prepared.centre
         if name == "means":
             return self.recorded.mean_draws(k)
+        if name == "cluster_effects":
+            return self.effects.cluster_draws(k)
         if name == "noise":
             return np.array([noise for _, noise in self._factor_models(k)])
         if name == "correlation":

@@ -79,11 +79,18 @@ class Recorded:
         """(draws, columns) weighted sums of a power of the cells; if ``pooled``, their mean."""
         values, filled, _ = self._cells
         cells = filled[np.ix_(members.draws, members.gaps)]
+        seen = values[members.rows]
+        if self._covariates is not None and self._clustering.run.effects_differ:
+            departure = np.where(self._measured, self._effects.departure(members.cluster), 0)
+            offsets = self._covariates[members.rows] @ departure
+            unseen = members.gap_rows, self._completed.gaps.columns[members.gaps]
+            cells = cells - offsets[unseen]
+            offsets[unseen] = 0
+            seen = seen - offsets
         in_gaps = weights[:, members.gap_rows] * cells**power
         if pooled:
             weights = weights.mean(axis=0, keepdims=True)
             in_gaps = in_gaps.mean(axis=0, keepdims=True)
-        seen = values[members.rows]
         seen = seen.power(power) if is_sparse(seen) else seen**power
         return weights @ seen + self._completed.gap_sums(in_gaps, members.gaps)
 
@@ -109,6 +116,13 @@ class Recorded:
             means[:, j] = self._shares.mean(j) @ self._shares.levels(j)
         return means + self._no_mean, np.maximum(variances, 1e-300) + self._no_variance
 
+    def offsets(self, k: int, covariates: Array) -> Array:
+        """(rows, columns): what these recorded covariates add to cluster k's measurements."""
+        if self._covariates is None:
+            return np.zeros((len(covariates), len(self._measured)))
+        effects = np.where(self._measured, self._effects.mean + self._effects.departure(k), 0)
+        return self._prepared.design.centred(covariates) @ effects
+
     def mean_draws(self, k: int) -> Array:
         """(draws, columns)."""
         rng = np.random.default_rng([4, k])
@@ -128,8 +142,7 @@ class Recorded:
             for j in self._answered:
                 draws[:, j] = _of_answers(sums[:, j], totals[:, 0], self._shares.levels(j), rng)
         if self._covariates is not None:
-            stored = self._completed.drawn.snapshots
-            errors = self._effects.draws(stored)[members.draws] - self._effects.mean
+            errors = self._effects.errors(members)
             shifts = np.einsum("sa,saj->sj", even @ self._covariates[members.rows], errors)
             draws -= np.where(self._measured, shifts, 0)
         if self._counted.any():

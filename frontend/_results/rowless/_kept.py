@@ -14,7 +14,7 @@ from factormix._components import Classifier
 from factormix._input import Covariates, Table
 from factormix._prepare import Prepared
 from factormix.core import Array, Snapshot
-from factormix.core.engine import BACKGROUND, COEFFICIENTS, EFFECTS, POINTS
+from factormix.core.engine import BACKGROUND, CLUSTER_EFFECTS, COEFFICIENTS, EFFECTS, POINTS
 from factormix.registry import ModelSpec
 
 from ..clusters._clustering import Clustering
@@ -89,7 +89,7 @@ def _bare_snapshot(snapshot: Snapshot) -> Snapshot:
     return attrs.evolve(
         snapshot,
         kept=_only(snapshot.kept, [EFFECTS, POINTS, *BACKGROUND]),
-        cluster_kept=_only(snapshot.cluster_kept, [COEFFICIENTS]),
+        cluster_kept=_only(snapshot.cluster_kept, [COEFFICIENTS, CLUSTER_EFFECTS]),
         factor_axes={},
         signed=frozenset(),
     )

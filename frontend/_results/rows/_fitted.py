@@ -9,7 +9,7 @@ from factormix._components import Cells
 from factormix._input import Rows
 from factormix._prepare import Prepared
 from factormix.core import Array
-from factormix.core.engine import require_memory
+from factormix.core.engine import CLUSTER_EFFECTS, require_memory
 from factormix.core.partitions import spaced
 
 from ..clusters._chosen import Chosen
@@ -31,7 +31,14 @@ def working_rows(chosen: Chosen) -> Array:
         return chosen.for_all_rows(run.working())
     run.require_values()
     job = functools.partial(_adjusted_block, run.prepared.without_rows(), run.effects.mean(axis=0))
-    return np.vstack(list(run.table.map(job, "Projecting rows")))
+    points = np.vstack(list(run.table.map(job, "Projecting rows")))
+    if run.effects_differ:
+        covariates = run.prepared.design.matrix(run.table.covariates.values)
+        labels = chosen.probabilities.argmax(axis=1)
+        for k, draws in enumerate(chosen.parameters.clusters):
+            own = np.mean([draw.kept(CLUSTER_EFFECTS) for draw in draws], axis=0)
+            points[labels == k] -= covariates[labels == k] @ (own - run.effects.mean(axis=0))
+    return points
 
 
 def scores(clustering: Clustering, posterior: Posterior, *, spread: bool = False) -> Array:

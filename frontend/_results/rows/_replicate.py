@@ -7,7 +7,7 @@ import numpy as np
 
 from factormix._input import dense
 from factormix.core import Array, Snapshot
-from factormix.core.engine import BACKGROUND, EFFECTS, POINTS
+from factormix.core.engine import BACKGROUND, POINTS, row_offsets
 from factormix.core.partitions import spaced
 
 from ..clusters._clustering import Clustering
@@ -74,7 +74,8 @@ def _records(
     prepared = clustering.run.prepared
     working, components = working_cells(snapshot, len(like), rng)
     if clustering.run.effects.size:
-        working += prepared.design.matrix(prepared.sample.covariates[like]) @ snapshot.kept[EFFECTS]
+        covariates = prepared.design.matrix(prepared.sample.covariates[like])
+        working += row_offsets(snapshot, covariates, components)
     if reduction := prepared.reduction:
         return reduction.chosen_coding.record(
             reduction.expand(working, rng), depths, plain=True

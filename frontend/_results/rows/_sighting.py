@@ -5,7 +5,7 @@ import numpy as np
 
 from factormix._components import Cells
 from factormix.core import Array
-from factormix.core.engine import EFFECTS
+from factormix.core.engine import effects_by_component
 from factormix.core.partitions import group_sums, spaced
 
 from ..clusters._clustering import Clustering
@@ -54,8 +54,11 @@ def _judged(judge: Clustering, yardstick: Yardstick, new: NewRows) -> _Judged:
     points = cells.points
     if cells.covariates.size:
         shifted = new.batches.shifted([snapshot for snapshot, _ in owned])
-        effects = np.mean([snapshot.kept[EFFECTS] for snapshot in shifted], axis=0)
-        points = points - cells.covariates @ effects
+        effects = np.vstack([effects_by_component(snapshot) for snapshot in shifted])
+        points = points.copy()
+        for k in np.unique(labels):
+            own = np.average(effects, axis=0, weights=weights[:, k] + 1e-300)
+            points[labels == k] -= cells.covariates[labels == k] @ own
     points = np.where(np.isnan(points), centres[labels], points)
     return _Judged(labels, are_atypical, points, centres, totals / totals.sum())
 

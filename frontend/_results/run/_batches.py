@@ -15,7 +15,7 @@ import numpy as np
 from factormix._input import Rows, Table
 from factormix._prepare import Design, Prepared
 from factormix.core import Array, Snapshot
-from factormix.core.engine import EFFECTS, listed, require_memory
+from factormix.core.engine import CLUSTER_EFFECTS, EFFECTS, listed, require_memory
 from factormix.core.partitions import spaced
 
 from ._run import Intake
@@ -155,7 +155,10 @@ class Batches:
         return cls(attrs.evolve(prepared, design=design), new, [doubt])
 
     def shifted(self, snapshots: Sequence[Snapshot]) -> Sequence[Snapshot]:
-        """Each with a draw of the new batches' effects."""
+        """Each with a draw of the new batches' effects.
+
+        Where clusters have their own effects, a new batch shifts them all alike from their average.
+        """
         if not self.new:
             return snapshots
         design = self.prepared.design
@@ -169,7 +172,12 @@ class Batches:
         for snapshot, drawn in zip(snapshots, shifts, strict=True):
             effects = snapshot.kept.get(EFFECTS, drawn[:0])
             kept = {EFFECTS: np.vstack([effects, drawn + to_average @ effects])}
-            widened.append(attrs.evolve(snapshot, kept={**snapshot.kept, **kept}))
+            by_cluster = dict(snapshot.cluster_kept)
+            if (own := by_cluster.get(CLUSTER_EFFECTS)) is not None:
+                by_cluster[CLUSTER_EFFECTS] = np.hstack([own, drawn + to_average @ own])
+            widened.append(
+                attrs.evolve(snapshot, kept={**snapshot.kept, **kept}, cluster_kept=by_cluster)
+            )
         return widened
 
 

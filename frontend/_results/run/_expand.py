@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
+from factormix._components import effects_times
 from factormix.core import Array, Draws, Snapshot
-from factormix.core.engine import EFFECTS
 
 from ._run import Run, read_only
 
@@ -30,17 +30,12 @@ class _Expanded(Sequence[Snapshot]):
         snapshot, slopes = copy.deepcopy(self._snapshots[place]), self.slopes
         if slopes is None:
             return snapshot
-        kept = {
-            name: value @ slopes if name == EFFECTS else value
-            for name, value in snapshot.kept.items()
-        }
         noise = snapshot.noise @ slopes**2 + self.rest
         return attrs.evolve(
-            snapshot,
+            effects_times(snapshot, slopes),
             means=snapshot.means @ slopes,
             loadings=snapshot.loadings @ slopes,
             noise=noise,
-            kept=kept,
         )
 
 

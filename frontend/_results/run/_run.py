@@ -12,13 +12,14 @@ from factormix._input import Table, dense
 from factormix._prepare import Prepared
 from factormix._settings import Settings
 from factormix.core import Array, Draws, FactormixError, Problem, Snapshot
-from factormix.core.engine import EFFECTS
+from factormix.core.engine import average_effects, row_offsets
 from factormix.core.partitions import spaced
 from factormix.registry import ModelSpec
 
 Kind = Literal["input", "convergence", "model"]
 
 _COMPARED_CELLS = 200_000  # Of the fitted rows, beside which new ones are read.
+_AVERAGED_DRAWS = 32
 
 
 @attrs.frozen
@@ -86,7 +87,13 @@ class Run:
     @functools.cached_property
     def cells(self) -> Cells:
         """Of the sampled rows."""
-        return Cells.of(self.prepared, self.prepared.sample)
+        cells = Cells.of(self.prepared, self.prepared.sample)
+        return attrs.evolve(cells, effects_differ=self.effects_differ)
+
+    @property
+    def effects_differ(self) -> bool:
+        """Whether each cluster has its own effects of the covariates."""
+        return self.spec.effects == "by-cluster"
 
     @property
     def counts(self) -> Array:
@@ -101,10 +108,20 @@ class Run:
 
     @functools.cached_property
     def effects(self) -> Array:
-        """(draws, covariates, working columns), on the sampler's scale."""
-        snapshots = self.draws.snapshots
-        none = np.empty((0, snapshots[0].means.shape[1]))
-        return np.array([snapshot.kept.get(EFFECTS, none) for snapshot in snapshots])
+        """(draws, covariates, working columns), on the sampler's scale; the average row's."""
+        return np.array([average_effects(snapshot) for snapshot in self.draws.snapshots])
+
+    def _mean_offsets(self) -> Array:
+        """(sampled rows, working columns): what the covariates add to each."""
+        draws, covariates = self.draws, self.problem.covariates
+        if not self.effects_differ:
+            return covariates @ self.effects.mean(axis=0)
+        used = spaced(len(draws.snapshots), _AVERAGED_DRAWS)
+        total = np.zeros(self.problem.data.shape)
+        for s in used:
+            components = draws.labels[draws.snapshot_draws[s]]
+            total += row_offsets(draws.snapshots[s], covariates, components)
+        return total / len(used)
 
     @property
     def intake(self) -> Intake:
@@ -124,7 +141,7 @@ class Run:
         cells = problem.data.copy()
         cells.flat[problem.missing] = self.draws.imputed[0]
         if problem.covariates.size:
-            cells -= problem.covariates @ self.effects.mean(axis=0)
+            cells -= self._mean_offsets()
         return cells
 
     @property
