@@ -2,8 +2,10 @@
 
 import math
 
+import attrs
 import numpy as np
 
+from ._departures import CLUSTER_EFFECTS, effects_by_component
 from ._draws import BACKGROUND, Snapshot
 from ._effects import EFFECTS
 from ._intervals import log_probabilities
@@ -35,6 +37,9 @@ def log_densities(
         ]
         return np.logaddexp.reduce(by_point) - math.log(len(by_point))
     high = None if high is rows else high
+    if covariates is not None and CLUSTER_EFFECTS in snapshot.cluster_kept:
+        alone = _each_alone(snapshot)
+        return np.hstack([log_densities(one, rows, high, covariates, rough=rough) for one in alone])
     if covariates is not None and covariates.size:
         offsets = covariates @ snapshot.kept[EFFECTS]
         rows = rows - offsets
@@ -46,6 +51,15 @@ def log_densities(
     with np.errstate(divide="ignore", invalid="ignore"):
         even = np.log(share) + _in_box(limits, rows, rows if high is None else high)
         return np.logaddexp(np.log1p(-share) + out, even[:, None])
+
+
+def _each_alone(snapshot: Snapshot) -> list[Snapshot]:
+    """Each cluster as a draw of its own, whose shared effects are that cluster's."""
+    bare = attrs.evolve(snapshot, cluster_kept={})
+    return [
+        attrs.evolve(bare.reordered(np.array([k])), kept={**bare.kept, EFFECTS: effects})
+        for k, effects in enumerate(effects_by_component(snapshot))
+    ]
 
 
 def log_priors(snapshot: Snapshot, predictors: Array) -> Array:

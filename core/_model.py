@@ -154,7 +154,7 @@ class Model:
     def variables(self) -> dict[str, Variable]:
         by_name = {variable.name: variable for variable in COMMON_VARIABLES}
         if self._draws_cells:
-            by_name |= {variable.name: variable for variable in _cells.variables(self.problem)}
+            by_name |= {variable.name: variable for variable in _cells.variables(self.context)}
         if self.membership:
             by_name |= {variable.name: variable for variable in _membership.VARIABLES}
         if self.means:
@@ -185,7 +185,7 @@ class Model:
         shrinkage, mixing = self.shrinkage, self.mixing
         precision = shrinkage.precision_step()
         cell_step = self.placement.cell_step()
-        cells = [cell_step, *_cells.steps(self.problem)] if cell_step and self._draws_cells else []
+        cells = [cell_step, *_cells.steps(self.context)] if cell_step and self._draws_cells else []
         partners = Partners(
             self.context,
             self.constraint,
@@ -357,7 +357,7 @@ class Model:
         self.placement.draw_prior(state, self.partners)
         self.placement.draw_data(state)
         if _effects.EFFECTS in self.variables:
-            _effects.draw_prior(state, self.problem)
+            _cells.draw_effects(state, self.context)
 
     def snapshot(self, state: State) -> Snapshot:
         """The placement's snapshot, with the kept variables and what it takes to align factors."""
@@ -400,6 +400,8 @@ class Model:
     def count_parameters(self, state: State) -> float:
         count = self.placement.count_parameters(state, self.partners)
         count -= self.placement.count_surplus(state, self.partners)
+        if self.context.effects_by_cluster:
+            count += (state.n_clusters[0] - 1) * state.departures[0].size
         return count + self.membership.count_parameters(state) if self.membership else count
 
     def log_mixing(self, state: State) -> float:
@@ -415,7 +417,7 @@ class Model:
         log_density = math.fsum(part.log_prior(state) for part in self._hyperpriors)
         log_density += self.placement.log_density(state, self.partners, without)
         if _effects.EFFECTS in self.variables:
-            log_density += _effects.log_prior(state, self.problem)
+            log_density += _cells.log_prior_of_effects(state, self.context)
         return log_density + self.shrinkage.log_prior(state) + self.log_mixing(state)
 
     def mean_factors(self, state: State) -> float:

@@ -285,6 +285,8 @@ class Placement(BasePart):
     """The variables that `log_density` can integrate out."""
     takes_means: ClassVar[bool] = False
     """True if its sweep runs ``partners.means``, and its ``means`` then have that prior."""
+    takes_cluster_effects: ClassVar[bool] = False
+    """True if its sweep heeds ``context.effects_by_cluster``."""
     takes_visits: ClassVar[bool] = False
     """True if it models ``problem.visits``. It then draws the covariates' effects itself."""
 

@@ -175,12 +175,15 @@ class Context:
         The columns that a loadings matrix starts with; 0 until the shrinkage prior has said.
     learns_matrices
         Whether the model learns its number of clusters, and each has loadings of its own.
+    effects_by_cluster
+        Whether each cluster departs from the covariates' shared effects.
     """
 
     problem: Problem
     score_variance: float | None = None
     n_factors: int = 0
     learns_matrices: bool = False
+    effects_by_cluster: bool = False
 
     @property
     def suggested_factors(self) -> int:

@@ -136,6 +136,33 @@ def _check_moves(model: Model) -> None:
                 )
 
 
+def _check_effects(model: Model) -> None:
+    """Effects by cluster need covariates, and steps that move a row's offsets with its label."""
+    if not model.context.effects_by_cluster:
+        return
+    if not model.problem.covariates.size:
+        raise FactormixError(
+            "effects=by-cluster does nothing without covariates. Name some with adjust, or leave "
+            "it out."
+        )
+    if not model.placement.takes_cluster_effects:
+        raise FactormixError(
+            f"The placement {model.placement.name!r} has only effects that all clusters share. Use "
+            f"the placement {usual('placement')[0].name!r}, or set effects=shared."
+        )
+    if model.row_scores:
+        raise FactormixError(
+            "Effects by cluster are drawn for standard normal scores. Leave out the scores part, "
+            "or set effects=shared."
+        )
+    for move in model.moves:
+        if any(step.exact and "labels" in step.writes for step in move.steps(model.partners)):
+            raise FactormixError(
+                f"The move {move.name!r} changes the labels with no regard for each cluster's own "
+                "effects. Leave the move out, or set effects=shared."
+            )
+
+
 def _check_fresh(model: Model) -> None:
     """A new cluster's loadings need prior precisions of their own."""
     fresh, steps = model.partners.fresh_matrices, model.steps
@@ -161,6 +188,7 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
     mixing = build_part("mixing", spec.mixing)
     learns_matrices = mixing.learns_count() and not constraint.shared_loadings
     context = Context(problem, placement.score_variance(), learns_matrices=learns_matrices)
+    context = attrs.evolve(context, effects_by_cluster=spec.effects == "by-cluster")
     shrinkage = build_part("shrinkage", spec.shrinkage).resolve(context)
     context = attrs.evolve(context, n_factors=shrinkage.columns()[0])
     mixing = mixing.resolve(context)
@@ -177,6 +205,7 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
         **{kind: part.resolve(context) for kind, part in optional.items()},
     )
     _check_noise(model)
+    _check_effects(model)
     _check_moves(model)
     _check_fresh(model)  # Also checks the sweep.
     return model

@@ -17,6 +17,7 @@ from ._discovery import registry
 FORMAT = 4
 SCALINGS = ("unit", "pareto", "global", "none", "noise")
 CHOICES = ("draws", "splits", "guided")
+EFFECTS = ("shared", "by-cluster")
 EVERY_COLUMN = "*"
 OPTIONAL_KINDS = ("membership", "means", "noise", "scores")
 SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint", *OPTIONAL_KINDS)
@@ -160,6 +161,9 @@ class ModelSpec:
         What chooses the clusters. With ``"draws"``, the chains and post-processors do. With
         ``"splits"``, each split of the rivals' tree gets a probability, and the chains describe the
         best cut. With ``"guided"``, that cut is only where the ``consensus`` start begins.
+    effects
+        Whether the covariates' effects are ``"shared"``, or ``"by-cluster"``: a shared effect, and
+        each cluster's shrunken departure from it.
     """
 
     placement: Part = attrs.field(factory=lambda: usual("placement")[0], converter=_part)
@@ -181,6 +185,7 @@ class ModelSpec:
     rivals: int = attrs.field(default=0, validator=_whole)
     start_clusters: int = attrs.field(default=0, validator=_whole)
     choice: str = attrs.field(default="draws", validator=_one_of(CHOICES))
+    effects: str = attrs.field(default="shared", validator=_one_of(EFFECTS))
 
     def set(self, changes: Mapping[str, Any]) -> Self:
         """A copy with changes such as ``{"mixing": name, "shrinkage.factors": 3}``.
@@ -213,6 +218,7 @@ class ModelSpec:
         tables = {kind: _table(part) for kind in SAMPLED_KINDS if (part := getattr(self, kind))}
         head = {"format": FORMAT, "scaling": self.scaling, "start": self.start}
         head |= {"repeats": self.repeats, "choice": self.choice}
+        head |= {"effects": self.effects} if self.effects != "shared" else {}
         head |= {
             name: int(getattr(self, name))
             for name in ("reduce", "rows", "rivals", "start_clusters")

@@ -20,6 +20,7 @@ from factormix._views import (
     Fit,
     as_text,
     assignments,
+    cluster_effects,
     imputed,
     markers,
     page,
@@ -43,6 +44,7 @@ _RESULTS = (
     "profiles.csv",
     "markers.csv",
     "imputed.csv",
+    "cluster_effects.csv",
     "log_odds.csv",
     "related.csv",
     "relevance.csv",
@@ -71,6 +73,7 @@ def _tables(fit: Fit, summary: Mapping[str, Any]) -> dict[str, Any]:
     return {
         "profiles.csv": profiles(fit),
         "markers.csv": markers(fit),
+        "cluster_effects.csv": cluster_effects(fit),
         "log_odds.csv": _by_column(summary["log_odds"]),
         "related.csv": _by_column(summary["related"]),
         "relevance.csv": _by_column(relevance),

@@ -33,6 +33,8 @@ def projected(points: Array, axes: Array | None) -> Array:
 def usual_priors(snapshots: Sequence[Snapshot]) -> list[Prior]:
     """By each one's weights, or its logit."""
     return [functools.partial(log_priors, snapshot) for snapshot in snapshots]
+
+
 def effects_times(snapshot: Snapshot, matrix: Array) -> Snapshot:
     """With any effects carried to other columns."""
 

@@ -317,8 +317,16 @@ class Answer:
 
     @_Result
     def effects(self) -> Array:
-        """(covariates, columns): what one unit of each of the `covariates` adds to each column."""
+        """(covariates, columns): what one unit of each of the `covariates` adds to each column.
+
+        If clusters have effects of their own, this is their average.
+        """
         return self._posterior.effects.mean
+
+    @_Result
+    def cluster_effects(self) -> Array:
+        """(K, covariates, columns): each cluster's `effects`; all alike, unless ``by-cluster``."""
+        return self._posterior.effects.by_cluster
 
     @property
     def log_odds(self) -> Array:
@@ -464,10 +472,10 @@ class Answer:
     def interval(self, name: str, k: Cluster | None = None, *, level: float = 0.95) -> Array:
         """Lower and upper credible limits, stacked on a new first axis.
 
-        They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores``, ``effects`` or
-        ``log_odds``; or of the ``loadings`` or ``correlation`` of a cluster ``k``. All take the
-        number of clusters as given. A cluster that `cut` or `split` took out of one of the fit's
-        own has NaN.
+        They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores``, ``effects``,
+        ``cluster_effects`` or ``log_odds``; or of the ``loadings`` or ``correlation`` of a cluster
+        ``k``. All take the number of clusters as given. A cluster that `cut` or `split` took out of
+        one of the fit's own has NaN.
         """
         k = self._number(k) if isinstance(k, str) else k
         limits = self._limits.of(name, k, level)

@@ -55,8 +55,8 @@ class Fit(Answer):
             For each row: ``labels``, ``probabilities``, ``scores``, ``embedding``, ``map``,
             ``imputed``, ``imputed_sd``, ``outliers`` or ``similarity``. For each cluster:
             ``means``, ``noise``, ``shares``, ``log_odds`` or ``average_probabilities``. Or
-            ``effects``, ``relevance`` or ``tree``. Or for cluster ``k``: ``loadings``,
-            ``covariance`` or ``correlation``.
+            ``effects``, ``cluster_effects``, ``relevance`` or ``tree``. Or for cluster ``k``:
+            ``loadings``, ``covariance`` or ``correlation``.
         k
             A cluster's number or name.
         """

@@ -77,6 +77,11 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
         "effects": lambda: pd.DataFrame(
             fit.effects, pd.Index(fit.covariates, name="covariate"), columns
         ),
+        "cluster_effects": lambda: pd.DataFrame(
+            fit.cluster_effects.reshape(-1, len(columns)),
+            pd.MultiIndex.from_product([clusters, fit.covariates], names=["cluster", "covariate"]),
+            columns,
+        ),
         "log_odds": lambda: pd.DataFrame(
             fit.log_odds, pd.Index(fit.predictors, name="predictor"), clusters
         ),

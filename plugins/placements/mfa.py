@@ -33,6 +33,7 @@ from factormix.core.spectrum import principal_axes
 from . import _mfa_row_priors
 from ._base import FactorPlacement
 from ._complexity import Analyser, of_loadings, of_mean
+from ._mfa_effects import of_departures, with_departures
 from ._mfa_labels import (
     LABEL_READS,
     fit_offered,
@@ -55,6 +56,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     default_constraint = "UUU"
     marginal_over = frozenset({"scores"})
     takes_means = True
+    takes_cluster_effects = True
     test_options = {"mean_precision": 1.0, "noise_shape": 3.0, "noise_rate": 3.0}
 
     mean_precision: float = option(None, "A mean's prior precision; from mean_spread", above=0)
@@ -140,7 +142,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
         if partners.scores:
             score_steps = _mfa_row_priors.score_steps(partners, bind)
             fits, relabel = _mfa_row_priors.FITS, _mfa_row_priors.RELABEL
-        return [
+        steps = [
             *(unseen if gaps.all(axis=0).any() else []),
             *score_steps,
             *partners.means,
@@ -153,6 +155,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             closing_step(partners),
             *(weights if self._student else []),
         ]
+        return with_departures(steps, partners, bind) if context.effects_by_cluster else steps
 
     def start(self, state: State, partners: Partners) -> None:
         """Probabilistic PCA (Tipping and Bishop 1999) on what the clusters' averages leave."""
@@ -255,6 +258,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
             of_mean(analyser, sizes[k], state.means[k] - centres, precisions)
             for k, analyser in enumerate(analysers)
         )
+        total += of_departures(state, partners, analysers)
         freedoms = np.array([a.noise_freedom(sizes[k] - 1) for k, a in enumerate(analysers)])
         if constraint.shared_noise:
             freedoms = freedoms.sum(axis=0, keepdims=True)

@@ -202,12 +202,13 @@ def test_skewed_intervals_cover(example, quick):
         ("mfa", {"placement.tails": "student"}, "Gaussian tails"),
         ("imifa", {"moves": "split-merge"}, "Leave the move out"),
         ("lpa", {}, "no factors"),
+        ("mfa", {"effects": "by-cluster"}, "set effects=shared"),
     ],
 )
 def test_what_cannot_take_a_scores_part_says_why(example, quick, blobs, model, changes, reason):
     example("skewed")
     with pytest.raises(fm.FactormixError, match=reason):
-        quick(blobs[0], model, set=changes | {"scores": "skewed"})
+        quick(blobs[0], model, set=changes | {"scores": "skewed"}, adjust="d")
 
 
 @pytest.mark.slow
