@@ -33,6 +33,8 @@ def _no_factors(fit: Answer, k: int, ax: Axes | None) -> Figure:
 
 def _scaled_loadings(fit: Answer, k: int) -> Array:
     workings = Workings(fit)
+    if workings.clustering.axes(k).is_oblique:
+        return fit.standardised_loadings(k)
     if workings.is_plain:
         return workings.working_loadings(k).T
     return fit.loadings(k) / standard(fit)[1][:, None]
@@ -78,6 +80,9 @@ def loadings(
     shown, title = _shown(fit, k, columns)
     values = _scaled_loadings(fit, k)[shown, :factors]
     figure, axes = matrix(values, [fit.columns[j] for j in shown], "loading", cmap, ax)
+    if fit.spec.pattern:
+        names = [plain(name) for name in fit.factor_names(k)[:factors]]
+        axes.set_xticks(range(len(names)), names, rotation=30, ha="right")
     some = shown_of(values.shape[1], n_factors, "factors")
     axes.set(xlabel="factor", title=", ".join(filter(None, [title, some])))
     return lettered(figure)
@@ -122,13 +127,14 @@ def scores(fit: Answer, k: int, level: float, colours: Colours, ax: Axes | None)
     figure, axes = canvas(ax, 6, 4.5)
     ink = palette(fit, colours)[k]
     draw = functools.partial(axes.errorbar, fmt=".", color=ink, ecolor="#c3c8ce", elinewidth=0.6)
+    names = [plain(name if fit.spec.pattern else f"factor {name}") for name in fit.factor_names(k)]
     if means.shape[1] == 1:
         order = np.argsort(means[:, 0])
         draw(range(len(order)), means[order, 0], reach[order, 0])
-        axes.set(xlabel="rows, by score", ylabel="factor 0")
+        axes.set(xlabel="rows, by score", ylabel=names[0])
     else:
         draw(means[:, 0], means[:, 1], reach[:, 1], reach[:, 0])
-        axes.set(xlabel="factor 0", ylabel="factor 1")
+        axes.set(xlabel=names[0], ylabel=names[1])
     title = [
         f"Cluster {plain(fit.names[k])}",
         shown_of(len(points), fit.sizes[k], "rows"),

@@ -52,6 +52,14 @@ def cluster_index(fit: Answer) -> "pd.Index":
     return pd.RangeIndex(fit.n_clusters, name="cluster")
 
 
+def _factor_index(fit: Answer, k: Any) -> "pd.Index":
+    """Their names if a pattern gave some."""
+    import pandas as pd
+
+    names = fit.factor_names(k)
+    return pd.Index(names if fit.spec.pattern else range(len(names)), name="factor")
+
+
 def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
     import pandas as pd
 
@@ -64,14 +72,23 @@ def frame(fit: Answer, name: str, k: Any) -> "pd.DataFrame":
         "average_probabilities": lambda: pd.DataFrame(
             average_probabilities(fit)[1], clusters.rename("likeliest"), clusters
         ),
-        "scores": lambda: pd.DataFrame(fit.scores, rows).rename_axis(columns="factor"),
+        "scores": lambda: pd.DataFrame(
+            fit.scores, rows, _factor_index(fit, np.argmax(fit.n_factors))
+        ),
         "embedding": lambda: pd.DataFrame(fit.embedding, rows).rename_axis(columns="axis"),
         "map": lambda: pd.DataFrame(fit.map, rows, ["x", "y"]),
         "imputed": lambda: pd.DataFrame(imputed(fit), rows, columns),
         "imputed_sd": lambda: pd.DataFrame(fit.imputed_sd, rows, columns),
         "means": lambda: pd.DataFrame(fit.means, clusters, columns),
         "noise": lambda: pd.DataFrame(fit.noise, clusters, columns),
-        "loadings": lambda: pd.DataFrame(fit.loadings(k), columns).rename_axis(columns="factor"),
+        "loadings": lambda: pd.DataFrame(fit.loadings(k), columns, _factor_index(fit, k)),
+        "standardised_loadings": lambda: pd.DataFrame(
+            fit.standardised_loadings(k), columns, _factor_index(fit, k)
+        ),
+        "factor_correlations": lambda: pd.DataFrame(
+            fit.factor_correlations(k), _factor_index(fit, k), _factor_index(fit, k)
+        ),
+        "factor_means": lambda: pd.DataFrame(fit.factor_means, clusters, _factor_index(fit, 0)),
         "covariance": lambda: pd.DataFrame(fit.covariance(k), columns, columns),
         "correlation": lambda: pd.DataFrame(fit.correlation(k), columns, columns),
         "effects": lambda: pd.DataFrame(

@@ -6,6 +6,7 @@ signs open, so its draws are matched by those alone, and small loadings stay sma
 """
 
 from collections.abc import Sequence
+from typing import ClassVar
 
 import attrs
 import numpy as np
@@ -37,6 +38,32 @@ def _sampled(draw: ClusterDraw) -> Array:
 
 
 @attrs.frozen(eq=False)
+class Factors:
+    """(factors, columns) loadings, and the factors' covariance."""
+
+    loadings: Array
+    covariance: Array
+
+    @property
+    def variances(self) -> Array:
+        return np.diag(self.covariance)
+
+    @property
+    def unit_loadings(self) -> Array:
+        """On factors of variance 1."""
+        return self.loadings * np.sqrt(self.variances)[:, None]
+
+    @property
+    def correlations(self) -> Array:
+        return self.covariance / np.sqrt(np.outer(self.variances, self.variances))
+
+    @property
+    def explained(self) -> Array:
+        """(factors,): the columns' variance that each accounts for. Two share what is common."""
+        return np.sum(self.loadings * (self.covariance @ self.loadings), axis=1)
+
+
+@attrs.frozen(eq=False)
 class Axes:
     """A cluster's reported loadings, and how a draw is brought to them.
 
@@ -49,6 +76,8 @@ class Axes:
     pinned
         (factors, columns): True where the prior holds a loading at zero. None if it holds none.
     """
+
+    is_oblique: ClassVar[bool] = False
 
     template: Array
     is_matched: bool = False
@@ -69,7 +98,7 @@ class Axes:
         return matching
 
     def rotation(self, draw: ClusterDraw) -> Array:
-        """(our factors, the draw's) R, where R ``draw.loadings`` are on these axes."""
+        """(our factors, the draw's) R, which takes its scores to these axes."""
         if self.is_matched and len(draw.members) == 1:
             return self.matching(draw) @ _unturning(draw)
         return align(draw.loadings, self.template)[0]
@@ -77,6 +106,14 @@ class Axes:
     def aligned(self, draw: ClusterDraw) -> Array:
         """(factors, columns): the draw's loadings on these axes."""
         return self.rotation(draw) @ draw.loadings
+
+    def factors(self, draw: ClusterDraw) -> Factors:
+        return Factors(self.aligned(draw), np.eye(len(self.template)))
+
+    @property
+    def mean_factors(self) -> Factors:
+        """The estimate, with each factor's variance at 1."""
+        return Factors(self.template, np.eye(len(self.template)))
 
     def turning(self, draw: ClusterDraw) -> Array:
         """As `rotation`, but from one component's factors as the sampler holds them."""
