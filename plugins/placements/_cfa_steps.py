@@ -219,5 +219,6 @@ def update_labels(state: State) -> None:
     if state.n_offered[0] == 1 and not state.recording[0]:
         return
     fits = np.empty((len(state.labels), state.n_offered[0]))
-    fit_offered(*(state[name] for name in FIT_READS), fits)
+    arguments = [*(state[name] for name in FIT_READS), fits]
+    fit_offered(*arguments)
     draw_labels(state, fits)

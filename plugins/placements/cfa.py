@@ -19,7 +19,7 @@ it. With no pattern, every loading is free.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any, Self
 
 import attrs
@@ -170,7 +170,7 @@ class Confirmatory(FactorPlacement):
         return [*noise, self._loadings_step(), *rest]
 
     def _fresh_steps(self, bind: dict[str, Any]) -> list[Step]:
-        drawn = {
+        drawn: dict[Callable[..., None], tuple[str, ...]] = {
             fresh_components: ("means", "loadings", "noise_precision"),
             steps.fresh_factor_precisions: ("latent_precisions",),
         }
@@ -351,7 +351,7 @@ class Confirmatory(FactorPlacement):
         groups = np.asarray(constraint.noise_groups(problem.n_columns))
         has_scale = np.bincount(groups, ~problem.scale_free) > 0
         is_tied = constraint.shared_loadings or constraint.shared_noise
-        return np.count_nonzero(~has_scale) * (1 if is_tied else int(state.n_clusters[0]))
+        return int(np.sum(~has_scale)) * (1 if is_tied else int(state.n_clusters[0]))
 
 
 def _adopt_pattern(state: State, context: Context) -> None:

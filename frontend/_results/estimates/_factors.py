@@ -34,13 +34,13 @@ def has_factor_means(clustering: Clustering) -> bool:
 
 def mean_draws(clustering: Clustering, k: int) -> Array:
     """(draws, factors): cluster k's less cluster 0's, in the draws that have both."""
+    places = clustering.parameters.places
     if not has_factor_means(clustering):
         raise FactormixError(
             "Factor means can be compared only if the clusters share their intercepts and "
             "loadings. Fit a pattern, with placement.factor_means=true."
         )
     axes = clustering.axes(0)
-    places = clustering.parameters.places
     firsts = dict(zip(places[0].tolist(), clustering.draws_of(0), strict=True))
     drawn = [
         in_factors(draw.mean - firsts[place].mean, axes.aligned(draw), draw.noise)

@@ -62,10 +62,12 @@ def test_a_pattern(quick, kind):
 
 
 def test_fixed_loadings(quick):
+    """A variance mixes slowly, so the chains are longer; and a table has few, so there are more."""
+    longer = RUN | {"sweeps": 2300, "thin": 8}
     pattern = {f: dict.fromkeys(items, "free") | {items[0]: 1} for f, items in PATTERN.items()}
     hits = Hits()
-    for seed in range(TABLES):
-        fit = quick(answers(seed), "fa", set={"pattern": pattern}, seed=seed, **RUN)
+    for seed in range(100):
+        fit = quick(answers(seed), "fa", set={"pattern": pattern}, seed=seed, **longer)
         hits.add(fit, "loadings", 0, LOADINGS / 0.8, (LOADINGS != 0) & (LOADINGS != 0.8))
         hits.add(fit, "factor_variances", 0, 0.8**2)
         hits.add(fit, "factor_correlations", 0, CORRELATIONS, PAIRS)

@@ -85,6 +85,7 @@ def test_a_factor_rises_with_its_first_column(quick):
     assert np.abs(fit.standardised_loadings(0) - LOADINGS.T[:, ::-1] * [1, -1]).max() < 0.12
     assert fit.interval("factor_correlations", 0)[1, 0, 1] < 0
     assert np.allclose(fit.factor_variances(0), 1)
+    assert re.match(r"cold is .*a2 \(higher\)", fit.summary()["patterns"][1])
 
 
 def test_fixed_values_are_in_the_columns_own_units(quick):
@@ -109,6 +110,7 @@ def test_saving_and_regrouping_keep_the_factors(mixture, rotated, tmp_path):
     joined = mixture.cut(1)  # The gap between the classes is now the factors' own spread.
     assert np.all(joined.factor_variances(0) > [2.5, 1.4])
     assert joined.factor_correlations(0)[0, 1] < 0
+    assert np.isnan(mixture.split(0).interval("factor_means")[:, 2]).all()  # Against a half.
     table, labels = answers(5, second_share=0.3)
     assert np.mean(mixture.predict(table) == labels) > 0.9
 
