@@ -43,8 +43,8 @@ def implied_means(state: State, count: int) -> Array:
 def _draw_normals(rng: np.random.Generator, precisions: Array, pulls: Array) -> Array:
     """(any, size) draws from N(P^-1 b, P^-1), for stacks of P and b."""
     roots = np.linalg.cholesky(precisions)
-    deviates = rng.standard_normal(pulls.shape)
-    whitened = np.linalg.solve(roots, pulls[..., None]) + deviates[..., None]
+    deviates = rng.standard_normal((*pulls.shape, 1))
+    whitened = np.linalg.solve(roots, pulls[..., None]) + deviates
     return np.linalg.solve(transposed(roots), whitened)[..., 0]
 
 
