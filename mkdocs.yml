@@ -42,6 +42,7 @@ nav:
       - Tumours by survival: survival.md
       - Trajectories: trajectories.md
       - Latent profiles: profiles.md
+      - Factors: factors.md
       - A new model: new-model.md
   - Using it:
       - Your data: data.md

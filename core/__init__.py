@@ -25,6 +25,7 @@ from ._parts import (
     Shrinkage,
     option,
 )
+from ._pattern import Pattern
 from ._problem import Context, Problem
 from ._scores import Scores
 from ._state import State, Variable, tally
@@ -49,6 +50,7 @@ __all__ = [
     "Noise",
     "Observation",
     "Partners",
+    "Pattern",
     "Placement",
     "PostProcessor",
     "Preset",

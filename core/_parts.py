@@ -279,6 +279,10 @@ class Placement(BasePart):
     kind = "placement"
     default_constraint: ClassVar[str] = ""
     """For a spec that names none; if empty, the one that ties nothing."""
+    for_pattern: ClassVar[str] = ""
+    """The placement that takes its options and follows ``context.pattern``; if empty, none does."""
+    fixes_factors: ClassVar[bool] = False
+    """True if it takes no shrinkage prior that adds and drops factors."""
     needs_urn: ClassVar[bool] = False
     """True if it seats rows by `Mixing.urn`, so that the prior must be of Gibbs type."""
     marginal_over: ClassVar[frozenset[str]] = frozenset()

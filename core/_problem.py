@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from ._kernel import Array
+from ._pattern import Pattern
 from ._state import Variable
 from ._visits import Visits
 from .partitions import factors_within, shared_effects
@@ -57,6 +58,8 @@ class Problem:
     visits
         If the rows are subjects, their visits, with outcomes and covariates centred and scaled.
         ``data`` then has only the visit nearest to each occasion.
+    scales
+        (columns,): what each working column was divided by.
     """
 
     data: Array
@@ -72,6 +75,7 @@ class Problem:
     names: tuple[str, ...] = _usually(_numbered_columns, kw_only=True)
     groups: Array = _usually(lambda self: np.zeros(len(self.data), np.int64), kw_only=True)
     visits: Visits | None = attrs.field(default=None, kw_only=True)
+    scales: Array = _usually(lambda self: np.ones(self.data.shape[1]), kw_only=True)
 
     @property
     def n_rows(self) -> int:
@@ -117,6 +121,7 @@ class Problem:
             names=self.names,
             groups=self.groups[rows],
             visits=self.visits and self.visits.take(rows),
+            scales=self.scales,
         )
 
     def some_rows(self, count: int, rng: np.random.Generator) -> Array:
@@ -177,6 +182,8 @@ class Context:
         Whether the model learns its number of clusters, and each has loadings of its own.
     effects_by_cluster
         Whether each cluster departs from the covariates' shared effects.
+    pattern
+        The spec's pattern of loadings, if it has one.
     """
 
     problem: Problem
@@ -184,10 +191,13 @@ class Context:
     n_factors: int = 0
     learns_matrices: bool = False
     effects_by_cluster: bool = False
+    pattern: Pattern | None = None
 
     @property
     def suggested_factors(self) -> int:
         """For one loadings matrix. Given all the table's, each cluster could take in another."""
+        if self.pattern:
+            return len(self.pattern.names)
         problem = self.problem
         if not self.learns_matrices or problem.signal_components:
             return problem.spectrum_factors

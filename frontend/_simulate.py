@@ -1,5 +1,6 @@
 """What a model's priors say, before any data."""
 
+import attrs
 import numpy as np
 
 from factormix._fit import ModelLike, understand
@@ -8,17 +9,24 @@ from factormix._settings import whole_number
 from factormix.core import FactormixError, Model, Problem
 from factormix.core.engine import require_memory
 from factormix.registry import ModelSpec, Part
-from factormix.registry.engine import assemble
+from factormix.registry.engine import assemble, pattern_columns
 
 
 def blind_model(spec: ModelSpec, n_rows: int, n_columns: int) -> Model:
-    """Defaults that depend on the data are those for independent standardised columns."""
+    """Defaults that depend on the data are those for independent standardised columns.
+
+    Those that a pattern names come first.
+    """
     shape = whole_number("n_rows", n_rows, 2), whole_number("n_columns", n_columns, 1)
     require_memory(40 * n_rows * n_columns, "This simulation", "Ask for fewer rows or columns.")
     rng = np.random.default_rng(0)
     data = rng.standard_normal(shape)
     predictors = rng.standard_normal((n_rows, 2 if spec.membership else 0))
-    return assemble(spec, Problem(data, predictors=predictors))
+    problem = Problem(data, predictors=predictors)
+    names = dict.fromkeys([*pattern_columns(spec.pattern), *problem.names])
+    if (named := len(pattern_columns(spec.pattern))) > n_columns:
+        raise FactormixError(f"The pattern names {named} columns. Ask for at least that many.")
+    return assemble(spec, attrs.evolve(problem, names=tuple(names)[:n_columns]))
 
 
 def simulate(

@@ -26,8 +26,31 @@ from factormix.core.engine import free_groups, options_of
 
 from ._discovery import registry
 from ._options import build_part
+from ._pattern import pattern_for
 from ._spec import OPTIONAL_KINDS, ModelSpec, Part, usual
 from ._urn import is_gibbs_type
+
+
+def _placement(spec: ModelSpec) -> Placement:
+    """With a pattern, the one that takes over from the spec's."""
+    if not spec.pattern:
+        return build_part("placement", spec.placement)
+    if not (name := registry().find("placement", spec.placement.name).for_pattern):
+        raise FactormixError(
+            f"The placement {spec.placement.name!r} takes no pattern, since it chooses its own "
+            f"factors. Use the placement {usual('placement')[0].name!r}."
+        )
+    if spec.reduce:
+        raise FactormixError(
+            "A pattern is about the columns, and reduce replaces those by principal components. "
+            "Set reduce=0."
+        )
+    for part in order_post(spec.post):
+        if "rotated_loadings" in part.gives:
+            raise FactormixError(
+                f"A pattern fixes the axes, so {part.name!r} has nothing to rotate. Leave one out."
+            )
+    return build_part("placement", Part(name, **spec.placement.options))
 
 
 def _constraint(spec: ModelSpec, placement: Placement) -> Constraint:
@@ -124,6 +147,21 @@ def _check_noise(model: Model) -> None:
         )
 
 
+def _check_factors(model: Model) -> None:
+    adapts = any("reshaped" in step.writes for step in model.shrinkage.steps())
+    if model.placement.fixes_factors and adapts:
+        raise FactormixError(
+            f"The shrinkage prior {model.shrinkage.name!r} adds and drops factors, and those of a "
+            "confirmatory model are fixed. Use a prior with a fixed number, as the model fa has."
+        )
+    pattern, count = model.context.pattern, model.context.n_factors
+    if pattern and len(pattern.names) != count:
+        raise FactormixError(
+            f"The pattern has {len(pattern.names)} factor(s), and this model has {count}. Use the "
+            "model fa or mfa and let the pattern say, or set shrinkage.factors to match."
+        )
+
+
 def _check_moves(model: Model) -> None:
     """A move that proposes labels or means would judge them by the wrong prior."""
     guarded = (model.membership, "labels"), (model.means, "means"), (model.row_scores, "labels")
@@ -183,12 +221,17 @@ def _check_fresh(model: Model) -> None:
 
 
 def assemble(spec: ModelSpec, problem: Problem) -> Model:
-    placement = build_part("placement", spec.placement)
+    placement = _placement(spec)
     constraint = _constraint(spec, placement)
     mixing = build_part("mixing", spec.mixing)
     learns_matrices = mixing.learns_count() and not constraint.shared_loadings
-    context = Context(problem, placement.score_variance(), learns_matrices=learns_matrices)
-    context = attrs.evolve(context, effects_by_cluster=spec.effects == "by-cluster")
+    context = Context(
+        problem,
+        placement.score_variance(),
+        learns_matrices=learns_matrices,
+        effects_by_cluster=spec.effects == "by-cluster",
+        pattern=pattern_for(spec.pattern, problem),
+    )
     shrinkage = build_part("shrinkage", spec.shrinkage).resolve(context)
     context = attrs.evolve(context, n_factors=shrinkage.columns()[0])
     mixing = mixing.resolve(context)
@@ -206,6 +249,7 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
     )
     _check_noise(model)
     _check_effects(model)
+    _check_factors(model)
     _check_moves(model)
     _check_fresh(model)  # Also checks the sweep.
     return model
@@ -213,7 +257,7 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
 
 def check_spec(spec: ModelSpec) -> None:
     """Raise for any mistake that can be seen without the data."""
-    placement = build_part("placement", spec.placement)
+    placement = _placement(spec)
     _constraint(spec, placement)
     _moves(spec, placement)
     registry().find("start", spec.start)
@@ -221,7 +265,12 @@ def check_spec(spec: ModelSpec) -> None:
         build_part("observation", part)
     build_part("shrinkage", spec.shrinkage)
     _optional_parts(spec, placement, build_part("mixing", spec.mixing))
-    order_post(spec.post)
+    for post in order_post(spec.post):
+        if spec.reduce and "factor_correlations" in post.gives:
+            raise FactormixError(
+                f"{post.name!r} makes the columns' loadings simple, and reduce replaces those by "
+                "principal components. Set reduce=0."
+            )
     if spec.choice != "draws" and not spec.rivals:
         raise FactormixError(
             f"The choice {spec.choice!r} needs rivals. Set rivals=45, or choice=draws."

@@ -57,5 +57,7 @@ def build_part(kind: str, part: Part) -> Any:
             ) from None
     try:
         return part_class(**options)
+    except FactormixError:
+        raise
     except (TypeError, ValueError) as error:
         raise FactormixError(f"Bad option for {part.name}: {error.args[0]}.") from None

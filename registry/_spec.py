@@ -13,12 +13,14 @@ from factormix.core import FactormixError
 from factormix.core.engine import unknown
 
 from ._discovery import registry
+from ._pattern import Factors, factors_of, pattern_table
 
 FORMAT = 4
 SCALINGS = ("unit", "pareto", "global", "none", "noise")
 CHOICES = ("draws", "splits", "guided")
 EFFECTS = ("shared", "by-cluster")
 EVERY_COLUMN = "*"
+_BY_NAME = ("post", "moves", "pattern")
 OPTIONAL_KINDS = ("membership", "means", "noise", "scores")
 SAMPLED_KINDS = ("placement", "shrinkage", "mixing", "constraint", *OPTIONAL_KINDS)
 
@@ -135,6 +137,9 @@ class ModelSpec:
         A prior on the noise, in place of the placement's own fixed one.
     scores
         A prior on the factors' scores, in place of the standard normal.
+    pattern
+        Correlated factors by name, each with the columns that load on it: a list, or a table from
+        columns to fixed values or ``"free"``. All other loadings are zero.
     scaling
         After centring, divide each column by its standard deviation (``unit``), by the root of
         that (``pareto``), all by one number (``global``), its noise's spread (``noise``), or
@@ -174,6 +179,7 @@ class ModelSpec:
     means: Part | None = attrs.field(default=None, converter=_optional_part)
     noise: Part | None = attrs.field(default=None, converter=_optional_part)
     scores: Part | None = attrs.field(default=None, converter=_optional_part)
+    pattern: Factors = attrs.field(default=(), converter=factors_of)
     scaling: str = attrs.field(default="unit", validator=_one_of(SCALINGS))
     start: str = attrs.field(factory=lambda: usual("start")[0].name, validator=_known_start)
     post: tuple[Part, ...] = attrs.field(factory=lambda: usual("post"), converter=_parts)
@@ -191,12 +197,12 @@ class ModelSpec:
         """A copy with changes such as ``{"mixing": name, "shrinkage.factors": 3}``.
 
         A new part comes with its own defaults. A post-processor's option is ``post.NAME.OPTION``,
-        and a move's is ``moves.NAME.OPTION``.
+        and a move's is ``moves.NAME.OPTION``. One factor of the pattern is ``pattern.NAME``.
         """
         spec = self
         for key, value in sorted(changes.items(), key=lambda change: "." in change[0]):
             field, _, option = key.partition(".")
-            valid = (*SAMPLED_KINDS, "post", "moves") if option else attrs.fields_dict(ModelSpec)
+            valid = (*SAMPLED_KINDS, *_BY_NAME) if option else attrs.fields_dict(ModelSpec)
             if field not in valid:
                 raise unknown("setting", field, valid)
             if field in ("post", "moves") and option:
@@ -206,6 +212,8 @@ class ModelSpec:
                     what = "move" if field == "moves" else "post-processor"
                     raise unknown(f"{what} of this spec", name, [part.name for part in current])
                 value = [_with(p, option, value) if p.name == name else p for p in current]
+            elif field == "pattern" and option:
+                value = {**dict(spec.pattern), option: value}
             elif option:
                 if getattr(spec, field) is None:
                     raise FactormixError(f"Name a {field} before setting {key}.")
@@ -225,7 +233,8 @@ class ModelSpec:
         }
         lists = {name: [_table(part) for part in getattr(self, name)] for name in ("post", "moves")}
         types = {column: _table(p) if p.options else p.name for column, p in self.types}
-        return head | tables | lists | {"types": types}
+        pattern = {"pattern": pattern_table(self.pattern)} if self.pattern else {}
+        return head | tables | lists | {"types": types} | pattern
 
     @classmethod
     def from_dict(cls, table: Mapping[str, Any]) -> Self:

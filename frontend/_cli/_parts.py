@@ -11,7 +11,7 @@ from factormix._simulate import blind_model
 from factormix._views import model_line
 from factormix.core import FactormixError, Step
 from factormix.registry import Part, presets
-from factormix.registry.engine import option_fields, order_post, registry
+from factormix.registry.engine import option_fields, order_post, pattern_columns, registry
 
 from ._script import parts_in
 from ._values import changes_of
@@ -88,7 +88,7 @@ def explain(arguments: Namespace) -> None:
     if arguments.toml:
         print(spec.to_toml(), end="")
         return
-    model = blind_model(spec, 100, 10)
+    model = blind_model(spec, 100, max(10, len(pattern_columns(spec.pattern))))
     for part in model.parts:
         given = getattr(spec, part.kind)
         options = ", ".join(f"{k}={_typed(v)}" for k, v in (given.options if given else {}).items())

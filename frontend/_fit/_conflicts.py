@@ -50,7 +50,7 @@ _DISCOUNT_PRIOR = ("zero_discount", "discount_a", "discount_b")
 _OVERALL_PRIOR = ("overall_shape", "overall_rate")
 _USUAL_NOISE = {"placement.noise_shape", "placement.noise_rate"}
 _SWITCHES = (
-    _Switch("placement", ("mfa",), ("mean_spread",), "mean_precision", _GIVEN, None),
+    _Switch("placement", ("mfa", "cfa"), ("mean_spread",), "mean_precision", _GIVEN, None),
     _Switch("mixing", ("dp", "pyp", "overfitted"), _ALPHA_PRIOR, "alpha", _GIVEN, None),
     _Switch("mixing", ("overfitted",), _ALPHA_PRIOR, "learn_alpha", False, True),
     _Switch("mixing", ("overfitted",), ("rung_step",), "rungs", 1, 4, is_required=True),

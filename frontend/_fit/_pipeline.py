@@ -45,6 +45,7 @@ from factormix.registry.engine import EVERY_COLUMN, assemble, check_spec, resolv
 
 from . import _trajectories
 from ._conflicts import check_against_table, check_options, startable, switched_on
+from ._patterns import check_pattern, pattern_notes
 from ._plan import Plan
 from ._rehearsal import rehearsals
 from ._request import Request
@@ -198,6 +199,7 @@ def _plan(
     spec = startable(spec, ground.judgement, changes)
     model = assemble(spec, ground.problem)
     spec = resolved_spec(spec, model)
+    check_pattern(spec, ground.prepared.coding)
     settings = plan.settings
     decisive = fingerprint, spec.to_dict(), settings.seed, settings.burn_in, settings.thin
     identity = hashlib.sha256(repr(decisive).encode()).hexdigest()[:16]
@@ -241,6 +243,7 @@ def _summarised(
 ) -> Fit:
     plan = sampled.plan
     notes = [*table.notes, *_notes(table, ground.prepared), *plan.warnings]
+    notes += pattern_notes(plan.spec, table.columns)
     run = Run(
         spec=plan.spec,
         settings=plan.settings,

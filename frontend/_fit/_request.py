@@ -15,6 +15,7 @@ from factormix.registry import ModelSpec, presets
 from factormix.registry.engine import check_spec, parse_toml, registry
 
 from ._mclust import in_our_terms, mclust_name
+from ._patterns import check_auto, check_rotation
 from ._sizes import check_factors, check_sizes, sizes_of
 
 ModelLike = str | os.PathLike[str] | ModelSpec
@@ -115,9 +116,11 @@ def understand(model: ModelLike | None, changes: Mapping[str, Any] | None = None
     request = unchanged(model)
     request = attrs.evolve(request, changes=in_our_terms(request.spec, changes or {}))
     if request.spec is None:
+        check_auto(request.changes)
         _check_sizes(request.changes)
         return request
     spec = request.spec.set(request.changes)
     check_spec(spec)
+    check_rotation(spec)
     _check_sizes(sizes_of(spec))
     return attrs.evolve(request, spec=spec)

@@ -211,6 +211,7 @@ class Prepared:
             placed = ~self.reduction.unplaced(sample)
             n_signals = self.reduction.count_signals(data[placed])
             return attrs.evolve(problem, signal_components=n_signals)
+        problem = attrs.evolve(problem, scales=self.scale)
         if high is None:
             return problem
         scale_free = self.coding.standard & ~(np.isfinite(low) & np.isfinite(high)).any(axis=0)

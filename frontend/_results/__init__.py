@@ -25,6 +25,7 @@ from .clusters._teaching import from_known
 from .clusters._tree import Tree
 from .estimates._composition import Compared, Composition
 from .estimates._contrast import contrast
+from .estimates._factors import has_factor_means
 from .estimates._intervals import NO_CHAINS
 from .estimates._odds import has_log_odds, has_relevance
 from .estimates._regress import regress
@@ -94,6 +95,7 @@ __all__ = [
     "frequencies",
     "from_draws",
     "from_known",
+    "has_factor_means",
     "has_log_odds",
     "has_relevance",
     "is_by_rows",

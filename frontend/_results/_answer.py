@@ -23,7 +23,7 @@ from .clusters import _naming, _regroup, _split, _teaching
 from .clusters._choosers import of_components
 from .clusters._clustering import Clustering
 from .clusters._tree import Tree
-from .estimates import _impute, _intervals, _kept, _odds, _ranges
+from .estimates import _factors, _impute, _intervals, _kept, _odds, _ranges
 from .estimates._posterior import Posterior
 from .rows import _fitted, _predict, _replicate
 from .rows._embedding import Embedding
@@ -296,12 +296,36 @@ class Answer:
         return list(self._clustering.n_factors)
 
     def loadings(self, k: Cluster) -> Array:
-        """(columns, factors) of cluster k: principal axes, or varimax if the spec asks for it.
+        """(columns, factors) of cluster k, in the columns' own units.
 
-        A sparse prior's factors keep their own axes.
+        They are principal axes, unless the spec has a rotation, a pattern or a sparse prior.
         """
         k = self._number(k)
         return self._posterior.loadings(k, self._clustering.working_loadings(k)).T
+
+    def standardised_loadings(self, k: Cluster) -> Array:
+        """(columns, factors): the `loadings` if columns and factors had variance 1 in cluster k.
+
+        The report and loadings.csv show these.
+        """
+        return self._posterior.standardised_loadings(self._number(k)).T
+
+    def factor_names(self, k: Cluster) -> list[str]:
+        """Those of the spec's pattern, or else the numbers of cluster k's factors."""
+        return _factors.names(self._clustering, self._number(k))
+
+    def factor_correlations(self, k: Cluster) -> Array:
+        """(factors, factors) within cluster k. Only a pattern or oblimin lets factors correlate."""
+        return self._clustering.axes(self._number(k)).mean_factors.correlations
+
+    def factor_variances(self, k: Cluster) -> Array:
+        """(factors,) within cluster k. Only a pattern lets them differ from 1."""
+        return _factors.variance_draws(self._clustering, self._number(k)).mean(axis=0)
+
+    @_Result
+    def factor_means(self) -> Array:
+        """(K, factors): each cluster's less cluster 0's, under ``placement.factor_means``."""
+        return _factors.means(self._clustering)
 
     def covariance(self, k: Cluster) -> Array:
         """(columns, columns): the posterior mean for cluster k."""
@@ -473,9 +497,10 @@ class Answer:
         """Lower and upper credible limits, stacked on a new first axis.
 
         They are of ``weights``, ``means``, ``shares``, ``noise``, ``scores``, ``effects``,
-        ``cluster_effects`` or ``log_odds``; or of the ``loadings`` or ``correlation`` of a cluster
-        ``k``. All take the number of clusters as given. A cluster that `cut` or `split` took out of
-        one of the fit's own has NaN.
+        ``cluster_effects``, ``log_odds`` or ``factor_means``; or of the ``loadings``,
+        ``standardised_loadings``, ``correlation``, ``factor_correlations`` or ``factor_variances``
+        of a cluster ``k``. All take the number of clusters as given. A cluster that `cut` or
+        `split` took out of one of the fit's own has NaN.
         """
         k = self._number(k) if isinstance(k, str) else k
         limits = self._limits.of(name, k, level)

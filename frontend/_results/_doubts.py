@@ -12,6 +12,7 @@ from factormix.core.evidence import FEWEST_SEARCHED, has_few_rows
 from factormix.core.partitions import adjusted_rand, cross_tabulate, group_sums
 
 from ._following import following_warnings
+from ._identification import identification_warnings
 from ._left_out import left_out_warnings
 from .clusters._clustering import Clustering
 from .estimates._intervals import too_few_draws
@@ -152,6 +153,8 @@ def _pattern_warnings(clustering: Clustering, model: Model) -> list[str]:
 
 
 def _ledermann_warnings(clustering: Clustering, model: Model) -> list[str]:
+    if model.context.pattern:
+        return identification_warnings(model.context.pattern)
     p = model.problem.n_columns
     most = max(clustering.n_factors)
     bound = math.floor((2 * p + 1 - math.sqrt(8 * p + 1)) / 2)

@@ -10,12 +10,19 @@ from .estimates import _intervals, _odds
 from .estimates._posterior import Posterior
 from .rows._fitted import scores
 
-_OF_ONE_CLUSTER = ("loadings", "correlation")
+_OF_ONE_CLUSTER = (
+    "loadings",
+    "standardised_loadings",
+    "correlation",
+    "factor_correlations",
+    "factor_variances",
+)
 _QUANTITIES = (
     "weights",
     "means",
     "noise",
     *_OF_ONE_CLUSTER,
+    "factor_means",
     "scores",
     "effects",
     "cluster_effects",

@@ -26,7 +26,7 @@ from ._maxima import Solution, entropy
 
 _DRAWS = 128  # Of the rows' classes, for what no parameter gives.
 _SAME_CLASS = 0.2  # The share of a class's probability in which two fits of it may differ.
-_OF_LOADINGS = {"n_factors", "loadings", "rotated_loadings"}
+_OF_LOADINGS = {"n_factors", "loadings", "rotated_loadings", "factor_correlations"}
 _NO_DIAGNOSTICS = {"rhat": {}, "ess": {}, "agreement": math.nan, "acceptance": {}, "explored": True}
 
 

@@ -8,6 +8,7 @@ from . import _survival as survival
 from ._contrast import contrast_sections
 from ._csv import write_csv, write_frame, write_rows
 from ._effects import cluster_effects
+from ._factor_tables import factor_files
 from ._fit import Fit
 from ._markers import markers
 from ._page import page
@@ -33,6 +34,7 @@ __all__ = [
     "cluster_effects",
     "composition",
     "contrast_sections",
+    "factor_files",
     "imputed",
     "markers",
     "model_line",

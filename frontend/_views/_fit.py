@@ -54,9 +54,10 @@ class Fit(Answer):
         name
             For each row: ``labels``, ``probabilities``, ``scores``, ``embedding``, ``map``,
             ``imputed``, ``imputed_sd``, ``outliers`` or ``similarity``. For each cluster:
-            ``means``, ``noise``, ``shares``, ``log_odds`` or ``average_probabilities``. Or
-            ``effects``, ``cluster_effects``, ``relevance`` or ``tree``. Or for cluster ``k``:
-            ``loadings``, ``covariance`` or ``correlation``.
+            ``means``, ``noise``, ``shares``, ``log_odds``, ``factor_means`` or
+            ``average_probabilities``. Or ``effects``, ``cluster_effects``, ``relevance`` or
+            ``tree``. Or for cluster ``k``: ``loadings``, ``standardised_loadings``,
+            ``factor_correlations``, ``covariance`` or ``correlation``.
         k
             A cluster's number or name.
         """

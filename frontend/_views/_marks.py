@@ -204,9 +204,8 @@ def own_marks(fit: Answer) -> list[list[Mark]]:
 
 
 def correlations(fit: Answer, k: int) -> Array:
-    """(columns, factors): of each column with each of a cluster's factors; 0 for a category."""
-    spreads = np.sqrt(Workings(fit).posterior.variances(k))
-    return np.nan_to_num(fit.loadings(k) / spreads[:, None])
+    """(columns, factors): a cluster's standardised loadings; 0 for a category."""
+    return np.nan_to_num(fit.standardised_loadings(k))
 
 
 def _direction(fit: Answer, j: int, rising: bool) -> str:
@@ -221,18 +220,21 @@ def patterns(fit: Answer) -> list[str]:
         return []
     names = fit.columns
     sentences = []
-    for loadings, part in zip(correlations(fit, 0).T, fit.variance_explained(0), strict=True):
+    factors = fit.factor_names(0), correlations(fit, 0).T, fit.variance_explained(0)
+    for factor, loadings, part in zip(*factors, strict=True):
         strongest = np.argsort(-np.abs(loadings), kind="stable")
         strongest = strongest[np.abs(loadings[strongest]) >= _FAINTEST_LOADING].tolist()
         if len(strongest) < 2 or part < _FAINTEST_PATTERN:
             continue
         by_direction: dict[str, list[str]] = {}
+        sign = 1 if fit.spec.pattern else loadings[strongest[0]]  # A named factor has its own.
         for j in strongest:
-            rising = loadings[j] * loadings[strongest[0]] > 0
+            rising = loadings[j] * sign > 0
             by_direction.setdefault(_direction(fit, j, rising), []).append(names[j])
         groups = [
             f"{listed(columns, _PATTERN_COLUMNS)} ({way})" for way, columns in by_direction.items()
         ]
         together = ", with ".join(groups[:_PATTERN_COLUMNS])
-        sentences.append(f"{together}: {part:.0%} of the variation.")
+        named = f"{printable(factor)} is " if fit.spec.pattern else ""
+        sentences.append(f"{named}{together}: {part:.0%} of the variation.")
     return sentences[:_MOST_PATTERNS]

@@ -7,11 +7,27 @@ from typing import NamedTuple
 
 from factormix._results import Answer
 
-from . import _classification, _composition, _contrast, _marker_section, _survival, _trajectories
+from . import (
+    _classification,
+    _composition,
+    _contrast,
+    _factor_tables,
+    _marker_section,
+    _survival,
+    _trajectories,
+)
 from ._section import Section
 from ._terminal import text_table, wrapped
 
-_SOURCES = (_trajectories, _classification, _contrast, _composition, _survival, _marker_section)
+_SOURCES = (
+    _trajectories,
+    _classification,
+    _factor_tables,
+    _contrast,
+    _composition,
+    _survival,
+    _marker_section,
+)
 _DOTS_AN_INCH = 150
 _CSS_PIXELS_AN_INCH = 96
 

@@ -24,11 +24,13 @@ def is_valid(spec: ModelSpec) -> bool:
     """Whether the placement takes the other parts."""
     placement = build_part("placement", spec.placement)
     mixing = build_part("mixing", spec.mixing).resolve(Context(Problem(np.zeros((6, 1)))))
+    shrinkage = build_part("shrinkage", spec.shrinkage)
     return not (
         (spec.constraint and placement.refusal(build_part("constraint", spec.constraint)))
         or any(build_part("move", move).refusal(placement) for move in spec.moves)
         or (placement.needs_urn and not is_gibbs_type(mixing))
         or (spec.membership and (placement.fits_step() is None or mixing.learns_count()))
+        or (placement.fixes_factors and any("reshaped" in s.writes for s in shrinkage.steps()))
         or (spec.means and not placement.takes_means)
         or (spec.noise and not placement.usual_noise())
         or (spec.scores and placement.scores_refusal())
@@ -38,8 +40,9 @@ def is_valid(spec: ModelSpec) -> bool:
 def specs(**fixed: str | Part) -> st.SearchStrategy[ModelSpec]:
     """Tiny specs with the given parts, by kind, among built-in partners."""
     choices: dict[str, list[Any]] = {k: _built_in(k) for k in ("shrinkage", "mixing", "constraint")}
-    of_cells = [n for n in _built_in("placement")[::-1] if not parts()["placement"][n].takes_visits]
-    choices["placement"] = [Part(n, tails=t) for t in ("gaussian", "student") for n in of_cells]
+    classes = [parts()["placement"][name] for name in _built_in("placement")[::-1]]
+    general = [part.name for part in classes if not (part.takes_visits or part.fixes_factors)]
+    choices["placement"] = [Part(n, tails=t) for t in ("gaussian", "student") for n in general]
     if "membership" in fixed:
         choices["mixing"] = ["dirichlet"]
     choices |= {kind: [part] for kind, part in fixed.items()}

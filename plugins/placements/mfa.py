@@ -54,6 +54,7 @@ class MixtureOfFactorAnalysers(FactorPlacement):
     name = "mfa"
     usual = True
     default_constraint = "UUU"
+    for_pattern = "cfa"
     marginal_over = frozenset({"scores"})
     takes_means = True
     takes_cluster_effects = True

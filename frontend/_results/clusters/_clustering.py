@@ -18,8 +18,12 @@ from factormix.plugins.post import (
     axes_of,
     mean_axes,
     mean_loadings,
+    oblimin_loadings,
+    pattern_axes,
+    rotated_axes,
     varimax_rotation,
 )
+from factormix.registry.engine import pattern_for
 
 from ..run._run import Run
 from ._chosen import Chosen
@@ -232,14 +236,23 @@ class Clustering:
     def axes(self, k: int) -> Axes:
         """Cluster k's factors, to which its draws of loadings, scores and kept variables turn."""
         if self.check_cluster(k) not in self._axes:
-            is_posted = self.follows_components and "loadings" in self.run.post
-            self._axes[k] = self._posted_axes(k) if is_posted else self._own_axes(k)
+            self._axes[k] = self._new_axes(k)
         return self._axes[k]
+
+    def _new_axes(self, k: int) -> Axes:
+        run = self.run
+        if run.spec.pattern and (pattern := pattern_for(run.spec.pattern, run.problem)):
+            are_shared = all(len(snapshot.loadings) == 1 for snapshot in run.draws.snapshots)
+            return pattern_axes(self.draws_of(k), pattern, self.draws_of(0 if are_shared else k))
+        is_posted = self.follows_components and "loadings" in run.post
+        return self._posted_axes(k) if is_posted else self._own_axes(k)
 
     def _posted_axes(self, k: int) -> Axes:
         """Draws are rotated to loadings that any other post-processor has given or turned."""
         post = self.run.post
         template = post.get("rotated_loadings", post["loadings"])[k, : self.n_factors[k]]
+        if "factor_correlations" in post:
+            return rotated_axes(post["loadings"][k, : len(template)], template)
         is_ours = any(part.name == "procrustes" for part in self.run.spec.post)
         if is_ours and "rotated_loadings" not in post:
             return axes_of(self.draws_of(k), template)
@@ -248,6 +261,8 @@ class Clustering:
     def _own_axes(self, k: int) -> Axes:
         q = self.n_factors[k]
         axes = mean_axes(self._template_draws(k), q)
+        if "factor_correlations" in self.run.post:
+            return rotated_axes(axes.template, oblimin_loadings(self.draws_of(k), axes.template))
         rotates = q > 1 and "rotated_loadings" in self.run.post
         return Axes(varimax_rotation(axes.template)) if rotates else axes
 
@@ -262,6 +277,6 @@ class Clustering:
 
     def covariance_loadings(self, k: int) -> Array:
         """As `working_loadings`, for a covariance. Matched means shrink where axes are in doubt."""
-        if self.axes(k).is_matched:
+        if self.axes(k).is_matched or self.axes(k).is_oblique:
             return mean_loadings(self._template_draws(k), self.n_factors[k])
         return self.working_loadings(k)

@@ -13,7 +13,7 @@ from ..run._run import Run
 from ._chosen import Chosen
 from ._clustering import Clustering, Cut
 
-OF_CLUSTERS = ("n_factors", "loadings", "rotated_loadings")
+OF_CLUSTERS = ("n_factors", "loadings", "rotated_loadings", "factor_correlations")
 """The post-processors' results that have a line for each cluster."""
 
 _GIVEN = "cluster_probabilities"

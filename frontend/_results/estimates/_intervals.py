@@ -11,7 +11,7 @@ from ._posterior import Posterior
 
 _FEWEST_ROWS = 4  # For a bootstrap.
 _FEWEST_DRAWS = 20  # The whole range of fewer draws holds under 90% of a posterior.
-_OF_FACTORS = ("noise", "loadings", "correlation")
+_OF_FACTORS = ("noise", "loadings", "standardised_loadings", "correlation")
 
 NO_CHAINS = (
     "This maximum of the likelihood has no intervals: the Bayesian fit that would give them is "
@@ -66,7 +66,8 @@ def _too_small(clustering: Clustering, posterior: Posterior, name: str) -> Array
 def withheld(clustering: Clustering, posterior: Posterior, name: str) -> Array:
     """(K,): the clusters that get no interval for this quantity."""
     too_small = _too_small(clustering, posterior, name)
-    return divided(clustering) | too_small | has_too_few_draws(clustering)
+    is_against_a_part = name == "factor_means" and divided(clustering)[0]
+    return divided(clustering) | is_against_a_part | too_small | has_too_few_draws(clustering)
 
 
 def _reaching(limits: Array, estimate: Array) -> Array:

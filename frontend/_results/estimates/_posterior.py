@@ -16,6 +16,7 @@ from factormix.core.partitions import spaced
 from factormix.plugins.post import ClusterDraw
 
 from ..clusters._clustering import Clustering
+from . import _factors
 from ._completed import Completed
 from ._effects import Effects
 from ._recorded import Recorded
@@ -86,6 +87,11 @@ class Posterior:
         """(any, columns), from loadings on the sampler's scale."""
         return self._carried(working, self.working_variances(k), self.variances(k))
 
+    def standardised_loadings(self, k: int) -> Array:
+        """(factors, columns), with every variance at 1 within the cluster."""
+        unit_loadings = self._clustering.axes(k).mean_factors.loadings
+        return self.loadings(k, unit_loadings) / np.sqrt(self.variances(k))
+
     def _with_variances(self, k: int) -> Iterator[tuple[ClusterDraw, Array, Array]]:
         """Each draw, with the variances of its working columns and of the recorded ones."""
         prepared = self._prepared
@@ -142,7 +148,17 @@ class Posterior:
             return np.array([noise for _, noise in self._factor_models(k)])
         if name == "correlation":
             return self.correlation_draws(k, np.arange(len(self._clustering.run.table.columns)))
+        if name in _factors.DRAWS:
+            return _factors.DRAWS[name](self._clustering, k)
         axes = self._clustering.axes(k)
+        if name == "standardised_loadings":
+            return np.array(
+                [
+                    self._carried(axes.factors(draw).unit_loadings, working, variances).T
+                    / np.sqrt(variances)[:, None]
+                    for draw, working, variances in self._with_variances(k)
+                ]
+            )
         return np.array(
             [
                 self._carried(axes.aligned(draw), working, variances).T
@@ -198,7 +214,7 @@ class Posterior:
         return total
 
     def variance_explained(self, k: int) -> Array:
-        explained = np.sum(self._clustering.working_loadings(k) ** 2, axis=1)
+        explained = self._clustering.axes(k).mean_factors.explained
         total = self.working_variances(k).sum()
         if reduction := self._prepared.reduction:
             left_out = len(reduction.centre) - len(reduction.axes)

@@ -107,9 +107,9 @@ def simulate(
         (clustering.n_clusters, max(clustering.n_factors), len(clustering.run.table.columns))
     )
     for k in clusters:
-        loadings[k, : clustering.n_factors[k]] = posterior.loadings(
-            k, clustering.working_loadings(k)
-        )
+        axes = clustering.axes(k)
+        working = clustering.covariance_loadings(k) if axes.is_oblique else axes.template
+        loadings[k, : len(working)] = posterior.loadings(k, working)
     summary = Snapshot(
         posterior.weights.copy(),
         np.array([posterior.means(k) for k in clusters]),

@@ -10,9 +10,8 @@ from factormix.core.engine import printable
 from factormix.core.partitions import spaced
 from factormix.registry import parts
 
-from .._marks import correlations
-
 _TRACED_DRAWS, _CHECKED_COLUMNS, _LOADED_COLUMNS, _LOADED_FACTORS = 300, 6, 20, 10
+_ALL_COLUMNS = 100  # Up to so many, each one's loadings are shown.
 _TRACES = {"log_likelihood": "log likelihood", "n_clusters": "components", "n_factors": "factors"}
 
 
@@ -26,16 +25,30 @@ def described_parts(names: dict[str, str]) -> list[tuple[str, str, str]]:
     return described
 
 
-def loadings(fit: Answer) -> list[tuple[str, list[float]]]:
-    """The largest cluster's, for the columns that load most."""
+def factors(fit: Answer) -> dict[str, Any] | None:
+    """The largest cluster's standardised loadings. Of a wide table, those that load most."""
     largest = int(fit.sizes.argmax())
-    if not fit.n_factors[largest]:
-        return []
-    table = correlations(fit, largest)[:, :_LOADED_FACTORS]
+    count = fit.n_factors[largest] if fit.spec.pattern else _LOADED_FACTORS
+    table = fit.standardised_loadings(largest)[:, :count]
     sizes = np.sum(table**2, axis=1)
-    shown = np.sort(np.argsort(-sizes, kind="stable")[:_LOADED_COLUMNS])
-    names = fit.columns
-    return [(names[j], table[j].tolist()) for j in shown if sizes[j]]
+    shown = np.flatnonzero(~np.isnan(sizes))  # A category has none.
+    if not (table.size and len(shown)):
+        return None
+    is_wide = len(shown) > _ALL_COLUMNS
+    if is_wide:
+        shown = np.sort(np.argsort(-sizes, kind="stable")[:_LOADED_COLUMNS])
+    names = fit.factor_names(largest)[:count]
+    names = names if fit.spec.pattern else [f"Factor {name}" for name in names]
+    correlations = fit.factor_correlations(largest)[:count, :count].tolist()
+    is_oblique = len(names) > 1 and Workings(fit).clustering.axes(largest).is_oblique
+    columns = fit.columns
+    return {
+        "names": names,
+        "loadings": [(columns[j], table[j].tolist()) for j in shown],
+        "correlations": list(zip(names, correlations, strict=True)) if is_oblique else [],
+        "is_wide": is_wide,
+        "has_more": len(names) < fit.n_factors[largest],
+    }
 
 
 def traces(fit: Answer) -> list[dict[str, Any]]:
