@@ -70,8 +70,9 @@ class Membership(BasePart):
         """(new rows, K): log prior weights of one draw's clusters, up to a constant for each row.
 
         ``predictors`` are the new rows', centred as the ``problem``'s are. ``labels`` are the
-        fitted rows' clusters in that draw, and the ``snapshot`` has its kept variables. Without
-        this method, new rows get the overall weights, and a warning says so.
+        fitted rows' clusters in that draw. The ``snapshot`` has its kept variables: in
+        ``cluster_kept``, with a line for each cluster, if their first dimension is ``classes``, and
+        else in ``kept``. Without this method, new rows get the overall weights, and a warning.
         """
         return np.tile(np.log(snapshot.weights), (len(predictors), 1))
 

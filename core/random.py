@@ -1,7 +1,7 @@
 """Draws that `numpy.random.Generator` lacks, for kernels and plain Python alike.
 
-The testing kit knows the laws of `accept`, `bernoulli`, `categorical`, `gig` and the two `fill`
-functions, so it can check a conditional that is built on them.
+The testing kit knows the laws of `accept`, `bernoulli`, `categorical`, `gig`, `slice_draw` and the
+two `fill` functions, so it can check a conditional that is built on them.
 """
 
 import math

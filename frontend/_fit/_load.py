@@ -12,8 +12,9 @@ from factormix.core.engine import one_blas_thread
 def load(path: str | os.PathLike[str]) -> Fit:
     """Open a file that `Fit.save` wrote. No code is run.
 
-    No plugin is needed, except that of a column's type, for summaries and new rows. A fit that
-    was saved with ``rows=False`` predicts new rows, and refuses what needs its own.
+    Summaries and new rows need no plugin, except that of a column's type, and a membership part
+    that gives new rows their prior. A fit that was saved with ``rows=False`` predicts new rows,
+    and refuses what needs its own.
     """
     with opened(path) as stored:
         if not stored.has_rows:

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from factormix._results import Answer, Workings, own_profile
-from factormix.core import Array
+from factormix.core import Array, FactormixError
 from factormix.core.engine import unknown, warn
 from factormix.core.partitions import cross_tabulate
 
@@ -158,7 +158,9 @@ def shares(fit: Answer, column: str | None) -> "pd.DataFrame":
 
     workings = Workings(fit)
     places = {workings.table.columns[j]: j for j in workings.answered}
-    if not places or (column is not None and column not in places):
+    if not places:
+        raise FactormixError("Shares are of ordinal or categorical columns, and this fit has none.")
+    if column is not None and column not in places:
         raise unknown("ordinal or categorical column", column, places)
     if column is None:
         return pd.concat({name: shares(fit, name) for name in places}, axis=1, names=["column"])

@@ -17,7 +17,7 @@ from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post, scramble
 from ._errors import CheckError
 from ._joint import FALSE_ALARM, check_joint, check_partitions, compare_joint
-from ._odds import check_odds
+from ._odds import check_new_odds, check_odds
 from ._priors import check_priors
 from ._records import check_records
 from ._redraws import check_redraws
@@ -34,6 +34,7 @@ __all__ = [
     "check_contract",
     "check_fit",
     "check_joint",
+    "check_new_odds",
     "check_odds",
     "check_part",
     "check_partitions",

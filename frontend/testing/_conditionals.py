@@ -142,7 +142,11 @@ class _Probe:
     def gibbs_error(self, run: _Run) -> float:
         """The step is one block, or else a scan that writes each conditional as it goes."""
         whole = float(np.ptp([self.gap() for _ in range(_VALUES)]))
-        if whole < _TOLERANCE or len(run.boundaries) == 1:
+        if whole < _TOLERANCE:
+            return whole
+        if any(d.law == "slice" and t not in run.boundaries for t, d in enumerate(run.draws)):
+            raise UntraceableError("its slice draw follows a draw that it has not yet stored")
+        if len(run.boundaries) == 1:
             return whole
         return max(
             float(np.ptp([self.gap(run.values[:first], first) for _ in range(_VALUES)]))
@@ -197,9 +201,15 @@ def _fault(model: Model, state: State, step: Step, names: list[str]) -> str | No
     if error < _TOLERANCE:
         return None
     what = "acceptance ratio for" if metropolis else "conditional of"
+    setters = [
+        other.name
+        for other in exact_steps(model)
+        if other.owner == step.owner and _REFRESHED & {*other.writes}
+    ]
+    suspects = ", ".join(["the step", *setters[:1]])
     return (
         f"{step.name} has the wrong {what} {variables}: between two values, its log ratio is "
-        f"{error:.3g} away from the joint density's. Either the step or a log_prior is wrong."
+        f"{error:.3g} away from the joint density's. Either {suspects} or a log_prior is wrong."
     )
 
 

@@ -23,7 +23,7 @@ def _misplaced(part: Scores) -> str | None:
 
 
 def check_priors(case: Case) -> None:
-    """The noise and scores parts give proper priors, and keep their variables where they belong."""
+    """Noise and scores parts write positive numbers, and keep variables where they belong."""
     model = case.model()
     state = case.state(model)
     if model.scores and (fault := _misplaced(model.scores)):

@@ -17,7 +17,7 @@ from ._conditionals import check_conditionals
 from ._contract import check_contract, check_post
 from ._errors import CheckError
 from ._joint import check_joint, check_partitions
-from ._odds import check_odds
+from ._odds import check_new_odds, check_odds
 from ._priors import check_priors
 from ._records import Recorder, check_records
 from ._redraws import check_redraws
@@ -111,7 +111,7 @@ def _check_sampled(
         report("--  it is not of Gibbs type, so placements that seat rows by an urn refuse it")
     if kind in ("noise", "scores"):
         check_priors(Case(specs[0], seed=seed))
-        report("ok  priors: proper, and each variable is where it belongs")
+        report("ok  priors: positive where they must be, and each variable is where it belongs")
     for spec in specs:
         for case in _edge_cases(spec, seed):
             check_contract(case)
@@ -130,6 +130,7 @@ def _check_sampled(
     if kind == "membership":
         check_odds(Case(specs[0], rows=12, seed=seed))
         report("ok  odds: match the prior's density, and no row's depend on its own colour")
+        report(check_new_odds(Case(specs[0], rows=12, seed=seed)))
     for number, spec in enumerate(specs):
         _report_joint(Case(spec, seed=seed, missing=2 * number), chains, report)
 

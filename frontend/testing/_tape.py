@@ -138,6 +138,14 @@ class Tape:
         )
         return drawn
 
+    def slice_draw(
+        self, log_density: Callable[[float, Any], float], x: float, width: float, given: Any
+    ) -> float:
+        """It leaves that density invariant, which is known only up to a constant."""
+        new = self._next(lambda: random.slice_draw(self._rng, log_density, x, width, given))
+        self.draws.append(Draw("slice", new, log_density(new, given), min(width, abs(new))))
+        return new
+
     def accept(self, log_ratio: float, tally: Array) -> bool:
         """The draw's ``log_density`` holds the log acceptance ratio."""
         accepted = self._next(lambda: random.accept(self._rng, log_ratio, tally))
@@ -152,6 +160,7 @@ _PRIMITIVES = (
     "fill_inverse_gaussian",
     "fill_normal",
     "gig",
+    "slice_draw",
 )
 
 

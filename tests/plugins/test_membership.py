@@ -8,7 +8,7 @@ from scipy.special import expit
 import factormix as fm
 from factormix._select._maxima import Family
 from factormix.core.random import polya_gamma
-from factormix.testing import Case, CheckError, check_joint, check_part, tiny_spec
+from factormix.testing import Case, CheckError, check_joint, check_new_odds, check_part, tiny_spec
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 TWO = {"mixing.components": 2}
@@ -199,3 +199,17 @@ def test_neighbours_of_one_colour_are_caught(example, monkeypatch):
     monkeypatch.setattr(example("potts"), "colours", lambda _, problem: np.zeros(problem.n_rows))
     with pytest.raises(CheckError, match="different colours"):
         check_part("potts", examples=1)
+
+
+def test_the_kit_holds_new_rows_odds_to_the_fitted_rows(monkeypatch):
+    def with_sign(sign):
+        def new_odds(_, predictors, snapshot, labels, problem):
+            coefficients = snapshot.cluster_kept["class_coefficients"]
+            return sign * (coefficients[:, 0] + predictors @ coefficients[:, 1:].T)
+
+        monkeypatch.setattr(fm.parts()["membership"]["logistic"], "new_odds", new_odds)
+        return check_new_odds(Case(tiny_spec(membership="logistic"), rows=12))
+
+    assert with_sign(1).startswith("ok  new_odds")
+    with pytest.raises(CheckError, match="other odds than odds_step"):
+        with_sign(-1)

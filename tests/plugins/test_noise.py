@@ -5,7 +5,9 @@ import pytest
 
 import factormix as fm
 from factormix import Part
-from factormix.testing import Case, check_conditionals, check_joint, tiny_spec
+from factormix.core import Noise, Step, Variable
+from factormix.core.random import slice_draw
+from factormix.testing import Case, CheckError, check_conditionals, check_joint, tiny_spec
 
 STUDENT = Part("mfa", tails="student")
 CASES = {
@@ -80,3 +82,50 @@ def test_an_idle_noise_setting_is_refused(quick, example, blobs, options, reason
     example("diagonal")
     with pytest.raises(fm.FactormixError, match=reason):
         quick((blobs[0] > blobs[0].median()).astype(int), **options)
+
+
+def _log_rate(log_rate, given):
+    count, total = given
+    return (3 + 3 * count) * log_rate - (1 + total) * np.exp(log_rate)
+
+
+def draw_rate(rngs, common_rate):
+    common_rate[0] = rngs[0].gamma(3)
+
+
+def slice_rate(rngs, n_noises, free_precision, common_rate):
+    used = free_precision[: n_noises[0]]
+    given = (used.size, used.sum())
+    common_rate[0] = np.exp(slice_draw(rngs[0], _log_rate, np.log(common_rate[0]), 1.0, given))
+
+
+def set_gamma(common_rate, noise_shapes, noise_rates):
+    noise_shapes[:], noise_rates[:] = 3, common_rate[0]
+
+
+class Common(Noise):
+    name = "common"
+
+    def variables(self):
+        return [Variable("common_rate", fill=1)]
+
+    def prior_steps(self):
+        return [Step(draw_rate, "common_rate")]
+
+    def steps(self):
+        return [Step(slice_rate, "common_rate")]
+
+    def gamma_step(self):
+        return Step(set_gamma, ("noise_shapes", "noise_rates"))
+
+    def log_prior(self, state):
+        return 2 * np.log(state.common_rate[0]) - state.common_rate[0]
+
+
+def test_the_kit_holds_a_slice_draw_to_the_joint_density(own_parts, monkeypatch):
+    fm.register(Common)
+    case = Case(tiny_spec(noise="common"))
+    assert check_conditionals(case, owner="common") == {"common.slice_rate": "exact"}
+    monkeypatch.setattr(Common, "log_prior", lambda _, state: -state.common_rate[0])
+    with pytest.raises(CheckError, match=r"slice_rate has the wrong .* common\.set_gamma or a log"):
+        check_conditionals(case, owner="common")
