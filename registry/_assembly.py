@@ -127,13 +127,14 @@ def _optional_parts(spec: ModelSpec, placement: Placement, mixing: Mixing) -> di
             "Set reduce=0."
         )
     if spec.noise and not placement.usual_noise():
-        raise FactormixError(f"The placement {placement.name!r} takes no noise part. {other}.")
+        raise FactormixError(f"The placement {placement.name!r} takes no noise part. Leave it out.")
     named = {kind: getattr(spec, kind) for kind in OPTIONAL_KINDS}
     parts = {kind: build_part(kind, part) for kind, part in named.items() if part}
     if spec.scores and not parts["scores"].is_standard and (reason := placement.scores_refusal()):
         raise FactormixError(
             f"The placement {placement.name!r} takes no scores part here, since {reason}. "
-            f"{other}, with Gaussian tails."
+            f"Leave it out; {usual('placement')[0].name!r} takes one with Gaussian tails and no "
+            "pattern."
         )
     return parts
 
@@ -185,8 +186,9 @@ def _check_effects(model: Model) -> None:
         )
     if not model.placement.takes_cluster_effects:
         raise FactormixError(
-            f"The placement {model.placement.name!r} has only effects that all clusters share. Use "
-            f"the placement {usual('placement')[0].name!r}, or set effects=shared."
+            f"The placement {model.placement.name!r} has only effects that all clusters share. Set "
+            "effects=shared; or, with no pattern and no subjects, use the placement "
+            f"{usual('placement')[0].name!r}."
         )
     if model.row_scores:
         raise FactormixError(

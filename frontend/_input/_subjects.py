@@ -16,6 +16,7 @@ from ._numbers import is_number
 from ._reading import Reading
 from ._source import Source
 from ._table import Covariates, Table
+from ._visit_checks import counts_visits, follows_time, refuse_time_as_covariate, visit_doubts
 from .columns import CONTINUOUS, Roles, classes, settled
 
 _MOST_OUTCOMES = 20
@@ -100,10 +101,9 @@ def _why_no_outcome(values: Array, times: Array, subjects: _Subjects) -> str | N
     is_given = ~np.isnan(values) & ~np.isnan(times)
     if not len(subjects.changing(values, is_given)):
         return "never changes within a subject"
-    line = np.column_stack([np.ones(np.count_nonzero(is_given)), times[is_given]])
-    line[:, 1] -= line[:, 1].mean()
-    residuals = values[is_given] - line @ np.linalg.lstsq(line, values[is_given], rcond=None)[0]
-    return "is the time in other units" if residuals.std() < 1e-4 * values[is_given].std() else None
+    if follows_time(values, times):
+        return "is the time in other units"
+    return "numbers the visits" if counts_visits(values, times, subjects.places) else None
 
 
 def _check_measurements(table: Table) -> None:
@@ -260,7 +260,10 @@ def by_subject(table: Table, times: Array, subject: str, occasions: Array | None
 
 def fitted_subjects(table: Table, times: Array, subject: str) -> Table:
     """From a table of visits `with_only_outcomes`."""
-    table = by_subject(table, times, subject)
+    refuse_time_as_covariate(table, times)
+    subjects = _Subjects.of(table.ids)
+    doubts = [*table.doubts, *visit_doubts(table, times, subjects.names, subjects.places)]
+    table = by_subject(attrs.evolve(table, doubts=doubts), times, subject)
     assert table.visits is not None
     if len(table.ids) < 2 or np.ptp(table.visits.times) == 0:
         raise FactormixError(

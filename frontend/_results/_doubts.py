@@ -152,9 +152,20 @@ def _pattern_warnings(clustering: Clustering, model: Model) -> list[str]:
     ]
 
 
+def _cut_warnings(clustering: Clustering, model: Model) -> list[str]:
+    has_factor_means = clustering.run.spec.placement.options.get("factor_means")
+    if not (has_factor_means and model.problem.has_intervals and clustering.n_clusters > 1):
+        return []
+    return [
+        "The cuts between ordinal answers were fixed as if all rows were one normal population. So "
+        "factor means that lie far apart come out too small, and their ranges too sure. Compare a "
+        "fit with types=continuous."
+    ]
+
+
 def _ledermann_warnings(clustering: Clustering, model: Model) -> list[str]:
     if model.context.pattern:
-        return identification_warnings(model.context.pattern)
+        return identification_warnings(model.context.pattern) + _cut_warnings(clustering, model)
     p = model.problem.n_columns
     most = max(clustering.n_factors)
     bound = math.floor((2 * p + 1 - math.sqrt(8 * p + 1)) / 2)

@@ -3,7 +3,7 @@
 import itertools
 from typing import Any
 
-from factormix._results import Answer
+from factormix._results import Answer, Workings
 
 
 def cluster_effects(fit: Answer) -> dict[str, Any]:
@@ -12,5 +12,8 @@ def cluster_effects(fit: Answer) -> dict[str, Any]:
         return {}
     lines = itertools.product(range(fit.n_clusters), fit.covariates, fit.columns)
     clusters, covariates, columns = map(list, zip(*lines, strict=True))
-    effects = fit.cluster_effects.ravel()
-    return {"cluster": clusters, "covariate": covariates, "column": columns, "effect": effects}
+    table: dict[str, Any] = {"cluster": clusters, "covariate": covariates, "column": columns}
+    table["effect"] = fit.cluster_effects.ravel()
+    if not fit.spec.reduce:  # There the limits of thousands of columns would take long.
+        table["low"], table["high"] = Workings(fit).limits("cluster_effects").reshape(2, -1)
+    return table

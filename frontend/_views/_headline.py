@@ -83,7 +83,7 @@ def evidence(summary: Mapping[str, Any]) -> str:
     if summary["teaching"]:
         return "the classes were taught"
     if summary["count_is_given"] and _is_of_curves(summary):
-        return "the number is BIC's choice or yours"
+        return "the number of classes was fixed before sampling"
     if summary["count_is_given"]:
         return "the model was told how many to look for"
     if is_unexplored(summary):

@@ -152,7 +152,7 @@ def _levels(name: str, levels: list[str], given: Any, read: Cells) -> list[str]:
         raise FactormixError(
             f"Column {name!r} {cause}, so its order is unknown. List its "
             f"levels, as in --types '{name}=low<mid<high' or types={{{name!r}: [...]}}, or make it "
-            "categorical."
+            "categorical." + ("" if few else f" If it names the rows, use --id {name!r}.")
         )
     return order or levels
 

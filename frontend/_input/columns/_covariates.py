@@ -220,11 +220,25 @@ def gathered(columns: Iterable[Beside], levels: Mapping[str, list[str]], n_rows:
     return Covariates(np.ascontiguousarray(matrix.T), list(values), dict(levels))
 
 
+def _given_elsewhere(roles: Roles, column: Beside) -> Array | bool:
+    """(rows,): the visits of subjects who have its value at another, if that never changes."""
+    subject = roles.reading.subject
+    if subject is None or not roles.has(subject):
+        return False
+    subjects = np.unique(texts(roles.column(subject)).astype(str), return_inverse=True)[1]
+    given = subjects[~column.gaps]
+    changes = len({*zip(given, column.words[~column.gaps], strict=True)}) > len({*given})
+    return False if changes else np.isin(subjects, given)
+
+
 def covariates(roles: Roles, role: str, given: Any) -> tuple[Covariates, list[Description]]:
     """The columns that have one of the roles ``adjust``, ``predictors`` and ``relate``."""
     columns = _columns(roles, role, given)
     types = roles.reading.types or {}
-    described = [describe(column, role, types.get(column.name)) for column in columns]
+    described = [
+        describe(column, role, types.get(column.name), _given_elsewhere(roles, column))
+        for column in columns
+    ]
     levels = {column.name: column.levels for column in described if column.levels}
     return gathered(columns, levels, roles.source.n_rows), described
 
@@ -264,7 +278,8 @@ def new_covariates(roles: Roles, role: str, given: Any, like: Covariates) -> Cov
                 f"Column {column.name!r} holds text, and the fit took it as a number. Write it as "
                 "numbers."
             )
-        if count := int(np.count_nonzero(column.gaps)):
+        gaps = column.gaps & np.logical_not(_given_elsewhere(roles, column))
+        if count := int(np.count_nonzero(gaps)):
             roles.source.notes.append(f"{column.name}: {_averaged(count)}.")
     levels = {
         name: _with_new_levels(by_name[name], role, fitted) for name, fitted in like.levels.items()

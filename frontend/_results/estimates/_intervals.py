@@ -4,10 +4,9 @@ import numpy as np
 
 from factormix.core import Array, FactormixError, engine
 from factormix.core.engine import listed
-from factormix.core.partitions import cross_tabulate
 
 from ..clusters._clustering import Clustering
-from ._posterior import Posterior
+from ._posterior import Posterior, divided
 
 _FEWEST_ROWS = 4  # For a bootstrap.
 _FEWEST_DRAWS = 20  # The whole range of fewer draws holds under 90% of a posterior.
@@ -24,20 +23,6 @@ def tails(level: float) -> Array:
     if not 0 < level < 1:
         raise FactormixError(f"The level must be between 0 and 1, not {level!r}.")
     return np.array([1 - level, 1 + level]) / 2
-
-
-def divided(clustering: Clustering) -> Array:
-    """(K,): whether a cluster is only part of one that the fit chose.
-
-    The cut was made to set its rows apart, so they would differ from the rest in pure noise too.
-    """
-    if not clustering.cut:
-        return np.zeros(clustering.n_clusters, bool)
-    chosen = clustering.chosen
-    own = chosen.probabilities.argmax(axis=1)
-    own[chosen.blank] = chosen.n_clusters  # Those go to whichever cluster is largest.
-    shared = cross_tabulate(own, clustering.labels)[: chosen.n_clusters] > 0
-    return shared[shared.sum(axis=1) > 1].any(axis=0)
 
 
 def has_too_few_draws(clustering: Clustering) -> bool:

@@ -6,7 +6,7 @@ from factormix.core import Array, FactormixError, engine
 from factormix.core.engine import COEFFICIENTS
 
 from ..clusters._clustering import Clustering
-from ._intervals import divided
+from ._posterior import divided
 
 
 def has_log_odds(clustering: Clustering) -> bool:

@@ -12,7 +12,7 @@ import numpy as np
 
 from factormix.core import Array
 from factormix.core.engine import require_memory
-from factormix.core.partitions import spaced
+from factormix.core.partitions import cross_tabulate, spaced
 from factormix.plugins.post import ClusterDraw
 
 from ..clusters._clustering import Clustering
@@ -27,6 +27,20 @@ _MOST_EXPLAINED = 0.95  # Of a column's variance, by loadings that come from com
 
 def _some(draws: list[ClusterDraw], most: int) -> list[ClusterDraw]:
     return [draws[s] for s in spaced(len(draws), most)]
+
+
+def divided(clustering: Clustering) -> Array:
+    """(K,): whether a cluster is only part of one that the fit chose.
+
+    The cut was made to set its rows apart, so they would differ from the rest in pure noise too.
+    """
+    if not clustering.cut:
+        return np.zeros(clustering.n_clusters, bool)
+    chosen = clustering.chosen
+    own = chosen.probabilities.argmax(axis=1)
+    own[chosen.blank] = chosen.n_clusters  # Those go to whichever cluster is largest.
+    shared = cross_tabulate(own, clustering.labels)[: chosen.n_clusters] > 0
+    return shared[shared.sum(axis=1) > 1].any(axis=0)
 
 
 class Posterior:
@@ -52,7 +66,10 @@ class Posterior:
 
         Clusters that differ only in their scores have means that are confined to the factors.
         """
-        confined = len(self._clustering.run.draws.snapshots[0].roots)
+        clustering = self._clustering
+        if clustering.run.table.visits and clustering.chosen.are_drawn:  # They are the curves.
+            return not (divided(clustering).any() or self.completed.is_weighted)
+        confined = len(clustering.run.draws.snapshots[0].roots)
         return self._plain and self._has_own_weights and not confined
 
     @property

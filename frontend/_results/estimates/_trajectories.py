@@ -6,7 +6,8 @@ from factormix.core import Array, FactormixError, Visits
 from factormix.core.curves import CURVES, Curves
 
 from ..clusters._clustering import Clustering
-from ._intervals import divided, has_too_few_draws, tails
+from ._intervals import has_too_few_draws, tails
+from ._posterior import divided
 
 
 def no_trajectories(clustering: Clustering) -> str | None:

@@ -36,7 +36,8 @@ def _commonest(draws: Array, probabilities: Array) -> Array:
 def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
     """Each chain's own point estimate. Components that were fused count as one cluster.
 
-    The loss joins clusters that overlap, at some chains' whim, which is no disagreement.
+    The loss joins clusters that overlap, at some chains' whim, which is no disagreement. Nor is
+    where it puts doubtful rows, so a chain with as many clusters as the fit goes by their votes.
     """
     groups = groups_of(results)
     probabilities = results["probabilities"]
@@ -44,8 +45,9 @@ def chain_partitions(draws: Draws, results: Mapping[str, Array]) -> list[Array]:
     partitions = []
     for labels in draws.by_chain(draws.labels):
         some = labels[:: 1 + len(labels) // 50]
-        partition = best_partition(some, "vi", thorough=False)
-        if partition.max() + 1 < min(np.median(some.max(axis=1)) + 1, probabilities.shape[1]):
+        own_count, count = np.median(some.max(axis=1)) + 1, probabilities.shape[1]
+        partition = None if own_count == count else best_partition(some, "vi", thorough=False)
+        if partition is None or partition.max() + 1 < min(own_count, count):
             partition = _commonest(labels[:: 1 + len(labels) // 200], probabilities)
         if groups.max() + 1 < len(groups):
             partition = cross_tabulate(partition, fused).argmax(axis=1)[partition]

@@ -317,3 +317,41 @@ def test_the_default_tells_girls_from_boys(public_data):
     fit = fm.fit(frame.drop(columns="label"), subject="subject", time="time", **QUIET)
     sexes = frame.groupby("subject").label.first()[fit.ids].to_numpy(str)
     assert adjusted_rand(sexes, fit.labels) > 0.5
+
+
+def test_what_is_doubtful_in_long_data_is_named(visits):
+    scores = visits[["id", "age", "score"]]
+    assert not read(scores).doubts
+    coded = scores.assign(age=scores.age.mask(scores.index < 3, 999))
+    assert "999" in read(coded).doubts[0] and not read(coded, missing=[999]).doubts
+    assert "7 visit(s) repeat" in read(pd.concat([scores, scores[:7]])).doubts[0]
+    shouted = pd.concat([scores, scores[:1].assign(id="P0")])
+    assert "'p0' and 'P0'" in read(shouted).doubts[0]
+    numbered = read(scores.assign(visit=scores.groupby("id").cumcount() + 1))
+    assert numbered.visits.outcomes == ("score",)
+    with pytest.raises(fm.FactormixError, match="goes exactly with the time"):
+        read(scores.assign(months=12 * scores.age), adjust="months")
+
+
+@pytest.mark.parametrize("role", ["adjust", "predictors", "relate"])
+def test_a_value_written_at_one_visit_is_no_gap(visits, role):
+    once = visits.assign(years=visits.years.mask(visits.id.duplicated()))
+    once = once[["id", "age", "score", "years"]]
+    table = read(once, **{role: "years"})
+    assert not any("gap" in text for text in [*table.notes, *table.doubts])
+    table = read(once.assign(years=once.years.mask(once.id == "p0")), **{role: "years"})
+    assert any("gap" in text for text in table.notes)
+
+
+@pytest.mark.slow
+def test_doubtful_subjects_are_no_disagreement_and_a_merger_keeps_means_on_the_curves():
+    rng = np.random.default_rng(0)
+    who = np.repeat(np.arange(180), rng.choice([1, 6], 180, p=[0.2, 0.8]))
+    age = 60.0 + 4 * pd.Series(who).groupby(who).cumcount().to_numpy()
+    slopes = rng.choice([-1, 0, 1], 180, p=[0.55, 0.3, 0.15])
+    score = slopes[who] * (age - 60) + rng.normal(0, 4, 180)[who] + rng.normal(0, 2, len(who))
+    frame = pd.DataFrame({"id": who, "age": age, "score": score})
+    fit = fitted(frame, "growth", set={"placement.degree": 1}, sweeps=3000)
+    assert fit.diagnostics["agreement"] > 0.95
+    merged = fit.rename({0: "ok", 1: "ok", 2: "bad"})
+    np.testing.assert_allclose(merged.means[:, -1], merged.trajectories([80]).estimate)
