@@ -32,7 +32,6 @@ class _Comparison:
         self._profile = own_profile(fit)
         self._means = fit.means
         self._weights = fit.weights + 1e-12
-        self._variances = np.array([posterior.variances(k) for k in range(fit.n_clusters)])
         self._shares = {j: posterior.shares.mean(j) for j in workings.answered}
         self._spellings = {j: workings.answers(j)[1] for j in workings.answered}
         self._is_ordered = workings.coding.each("ordered")
@@ -43,10 +42,9 @@ class _Comparison:
 
     def figures(self, k: int, others: list[int]) -> Columns:
         """Those of the table, in its order."""
-        elsewhere = self._average(self._means, others)
-        spreads = np.sqrt(self._average(self._variances, [k, *others]))
+        elsewhere, effects = self._workings.posterior.against(k, np.sort(others))
         figures = {
-            "effect": (self._means[k] - elsewhere) / spreads,
+            "effect": effects,
             # That of two categories' codes would only mislead.
             "mean": np.where(self._is_ordered, self._means[k], np.nan),
             "others": np.where(self._is_ordered, elsewhere, np.nan),

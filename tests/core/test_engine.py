@@ -6,6 +6,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
+from commands import run
 from marks import quick_only
 
 import factormix as fm
@@ -71,18 +72,31 @@ def test_stored_parameters_stay_within_their_budget(quick, blobs):
     assert sum(s.nbytes for s in draws.snapshots) <= 2**20
 
 
-@pytest.mark.parametrize("preset", quick_only(["imifa", "fabmix"], "fabmix"))
-def test_jobs_do_not_change_the_draws(quick, blobs, preset):
-    one, two, other = (
-        quick(blobs[0], preset, jobs=j, seed=s).draws for j, s in ((1, 3), (2, 3), (1, 4))
-    )
+ON_ANY_CORES = """
+import sys, numpy as np, factormix as fm
+if __name__ == "__main__":
+    run = {"sweeps": 300, "chains": 2, "seed": 3, "progress": False}
+    one, two = (fm.fit("data.csv", sys.argv[1], jobs=jobs, **run).draws for jobs in (1, 2))
     np.testing.assert_array_equal(one.labels, two.labels)
     np.testing.assert_array_equal(one.trace["log_likelihood"], two.trace["log_likelihood"])
+"""
+
+
+@pytest.mark.parametrize("preset", quick_only(["imifa", "fabmix"], "fabmix"))
+def test_jobs_do_not_change_the_draws(quick, blobs, preset, tmp_path):
+    """In a new process, where all kernels come from the cache.
+
+    The runner's other process may have filled that, with code that rounds otherwise than ours.
+    """
+    one, other = (quick(blobs[0], preset, seed=seed).draws for seed in (3, 4))
+    blobs[0].to_csv(tmp_path / "data.csv")
+    done = run(["-c", ON_ANY_CORES, preset], tmp_path)
+    assert done.returncode == 0, done.stderr
     assert not np.array_equal(one.trace["log_likelihood"], other.trace["log_likelihood"])
     assert not np.array_equal(*one.by_chain(one.trace["log_likelihood"]))
 
 
-@pytest.mark.parametrize("preset", ["mfa", "lamb-dl"])
+@pytest.mark.parametrize("preset", quick_only(["mfa", "lamb-dl"], "mfa"))
 def test_lanes_change_nothing(quick, preset, monkeypatch):
     rng = np.random.default_rng(0)
     data = rng.normal(size=(2100, 400)) + rng.normal(size=(3, 400))[np.arange(2100) % 3]

@@ -266,12 +266,24 @@ class Posterior:
     @functools.cached_property
     def contrasts(self) -> tuple[Array, Array]:
         """(K, columns) twice: the other clusters' mean, and the gap to it in pooled spreads."""
-        count = self._clustering.n_clusters
+        lines = [self.against(k, np.flatnonzero(line)) for k, line in enumerate(self.others)]
+        elsewhere, effects = np.swapaxes(lines, 0, 1)
+        return elsewhere, effects
+
+    @functools.cached_property
+    def _moments(self) -> Array:
+        """(2, K, columns): means and variances."""
+        clusters = range(self._clustering.n_clusters)
+        return np.array([[self.means(k) for k in clusters], [self.variances(k) for k in clusters]])
+
+    def against(self, k: int, others: Array) -> tuple[Array, Array]:
+        """(columns,) twice: the mean of these others, and k's gap to it in their pooled spreads."""
+        means, variances = self._moments
         weights = self.weights + 1e-12
-        means = np.array([self.means(k) for k in range(count)])
-        elsewhere = self.others @ means
-        pooled = sum(weight * self.variances(k) for k, weight in enumerate(weights))
-        return elsewhere, (means - elsewhere) / np.sqrt(pooled)
+        everyone = np.union1d(others, k)
+        elsewhere = np.average(means[others], axis=0, weights=weights[others])
+        pooled = np.average(variances[everyone], axis=0, weights=weights[everyone])
+        return elsewhere, (means[k] - elsewhere) / np.sqrt(pooled)
 
     @functools.cached_property
     def others(self) -> Array:

@@ -11,7 +11,14 @@ pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
 
 @pytest.mark.parametrize("columns", quick_only([6, 80], 6))
-@pytest.mark.parametrize("name", ["no_clusters", "no_clusters_heavy_tails", "two_percent_cluster"])
+@pytest.mark.parametrize(
+    "name",
+    quick_only(
+        ["no_clusters", "no_clusters_heavy_tails", "two_percent_cluster"],
+        "no_clusters",
+        "two_percent_cluster",
+    ),
+)
 def test_auto_invents_no_cluster_and_misses_no_small_one(quick, name, columns):
     data, labels = getattr(simulations, name)(np.random.default_rng(0), columns)
     fit = quick(data, "auto", sweeps=400, truth=labels)

@@ -115,6 +115,7 @@ def test_saving_and_regrouping_keep_the_factors(mixture, rotated, tmp_path):
     assert np.mean(mixture.predict(table) == labels) > 0.9
 
 
+@pytest.mark.slow
 def test_the_folder_the_report_and_python_agree(cli, tmp_path):
     rng = np.random.default_rng(0)
     table = answers(0, second_share=0.3)[0]

@@ -19,6 +19,7 @@ def holds(limits, truth):
     return (limits[0] <= truth) & (truth <= limits[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "cell",
     [

@@ -198,6 +198,7 @@ def test_ordinary_mistakes_are_named():
     assert "too few to identify 3" in " ".join(fm.fit(frame[["a", "b"]], "lca", **SHORT).warnings)
 
 
+@pytest.mark.slow
 def test_a_wild_cell_makes_no_class_look_collapsed():
     rng = np.random.default_rng(0)
     values = rng.normal(size=(200, 3)) + 6 * (np.arange(200) % 2)[:, None]

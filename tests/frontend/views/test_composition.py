@@ -140,6 +140,14 @@ def test_samples_are_found_or_else_asked_for(default_fit):
     assert views.sections(default_fit) == []
 
 
+def test_types_order_a_column_that_the_fit_holds(sure):
+    usual, turned = (views.composition(sure, types=t) for t in (None, {"time": ["late", "early"]}))
+    assert turned.level.unique().tolist() == ["late", "early"]
+    np.testing.assert_allclose(
+        turned.query("level == 'early'").difference, -usual.query("level == 'late'").difference
+    )
+
+
 def test_refusals(sure, sheet):
     for options, message in [
         ({"frame": sheet.assign(age=np.arange(800)), "columns": "age"}, "holds numbers"),
@@ -148,7 +156,6 @@ def test_refusals(sure, sheet):
         ({"frame": "time"}, "the fit holds"),
         ({"pairs": "time"}, "varies within one 'donor'"),
         ({"samples": [None] * 800}, "No row has"),
-        ({"types": {"time": ["late", "early"]}}, "none was given"),
         ({"level": 95}, "between 0 and 1"),
     ]:
         with pytest.raises(fm.FactormixError, match=message):

@@ -200,7 +200,10 @@ def test_a_split_is_shown_as_it_was_made(browser, hostile, tmp_path):
         assert downloaded(page).cluster.astype(int).tolist() == hostile[0].labels.tolist()
 
 
-@pytest.mark.parametrize(("columns", "clusters"), [(1, 1), (1, 2), (2, 2), (2500, 40)])
+@pytest.mark.parametrize(
+    ("columns", "clusters"),
+    [(1, 1), (1, 2), (2, 2), pytest.param(2500, 40, marks=pytest.mark.slow)],
+)
 def test_any_shape_gets_a_small_page(browser, quick, tmp_path, columns, clusters):
     rng = np.random.default_rng(0)
     centres = 5 * rng.normal(size=(clusters, columns)) + 20 * np.arange(clusters)[:, None]
