@@ -15,6 +15,7 @@ CASES = {
     "shared noise": Case(tiny_spec(constraint="UCU", noise="pooled"), covariates=1),
     "t tails and gaps": Case(tiny_spec(STUDENT, "cusp", "pyp", noise="pooled"), missing=3),
     "splits and merges": Case(tiny_spec(mixing="dp", move="split-merge", noise="pooled")),
+    "correlated factors": Case(tiny_spec("cfa", constraint="CUU", noise="pooled")),
     "held columns": Case(tiny_spec(noise="pooled"), columns=5, observation=Part("categorical")),
 }
 
