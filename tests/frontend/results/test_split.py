@@ -126,7 +126,8 @@ def test_most_cd8_cells_are_parted_from_most_cd4_cells(public_data):
     counts = cells.drop(columns=["label", "condition", "donor"])
     with pytest.warns(fm.FactormixWarning, match="adjusted for"):
         fit = fm.fit(counts, adjust="sample", seed=0, jobs=1, progress=False)
-    shares = pd.crosstab(cells.label, fit.split(0).labels, normalize="index")
+    inside = fit.labels == 0  # Activated cells of both kinds have a cluster of their own.
+    shares = pd.crosstab(cells.label[inside], fit.split(0).labels[inside], normalize="index")
     with_cd8 = shares[shares.loc["CD8 T cells"].idxmax()]
     assert with_cd8["CD8 T cells"] > 0.9
-    assert with_cd8["CD4 T cells"] < 0.5
+    assert with_cd8["CD4 T cells"] < 0.25
