@@ -15,6 +15,7 @@ from ._following import following_warnings
 from ._identification import identification_warnings
 from ._left_out import left_out_warnings
 from .clusters._clustering import Clustering
+from .clusters._row_priors import has_own_priors
 from .estimates._intervals import too_few_draws
 from .estimates._odds import has_log_odds
 from .estimates._posterior import Posterior
@@ -285,13 +286,23 @@ def moved_warnings(clustering: Clustering, start: Array | None) -> list[str]:
     ]
 
 
+def _unsampled_warnings(clustering: Clustering) -> list[str]:
+    run = clustering.run
+    if not (run.is_subset and has_own_priors(run)) or clustering.chosen.components.priors:
+        return []
+    return [
+        "The membership part defines no new_odds, so the rows that were not sampled are judged by "
+        "their own cells and the clusters' shares. Set rows=0 to sample them all."
+    ]
+
+
 def doubts(clustering: Clustering, model: Model) -> list[Doubt]:
     """What a user can act on. Where rivals have a say, the sampler's doubts are in the answer's."""
     run = clustering.run
     unsettled = too_few_draws(clustering)
     texts = [*_covariate_warnings(clustering), *_count_warnings(clustering, model)]
     texts += [*fusing_warnings(run.post), *_predictor_warnings(clustering, model)]
-    texts += left_out_warnings(clustering, model)
+    texts += [*left_out_warnings(clustering, model), *_unsampled_warnings(clustering)]
     if not (clustering.chosen.votes or (len(run.rivals) and "refits" in run.post)):
         unsettled = unsettled or convergence_warnings(run.diagnostics, run.settings.sweeps)
         unsettled = [*_exploration_warnings(run, model), *unsettled]

@@ -213,3 +213,16 @@ def test_the_kit_holds_new_rows_odds_to_the_fitted_rows(monkeypatch):
     assert with_sign(1).startswith("ok  new_odds")
     with pytest.raises(CheckError, match="other odds than odds_step"):
         with_sign(-1)
+
+
+def test_rows_outside_the_sample_get_the_parts_prior_or_a_warning(example, quick, monkeypatch):
+    part = example("potts")
+    x, y = np.divmod(np.arange(900), 30)
+    values = np.random.default_rng(0).normal(size=(900, 4)) + 1.2 * (x > 12)[:, None]
+    changes = {"membership": "potts", "mixing.components": 2, "rows": 450}
+    options = {"set": changes, "predictors": {"x": x, "y": y}, "truth": x > 12, "chains": 1}
+    informed = quick(values, "lpa", **options)
+    monkeypatch.delattr(part, "new_odds")
+    blind = quick(values, "lpa", **options)
+    assert informed.ari > blind.ari + 0.1
+    assert ["new_odds" in " ".join(fit.warnings) for fit in (informed, blind)] == [False, True]

@@ -65,3 +65,10 @@ def test_a_saved_fit_is_netcdf(fitted, tmp_path):
     with xarray.open_dataset(tmp_path / "fit.nc", engine="h5netcdf") as dataset:
         assert dataset["labels"].dims == ("draw", "sampled_row")
         np.testing.assert_array_equal(dataset["labels"], fitted.draws.labels)
+
+
+def test_a_stored_spec_keeps_its_noise_effects_and_pattern():
+    spec = fm.ModelSpec.from_toml((STORED / "4/parts.toml").read_text())
+    assert (spec.noise.name, spec.scores.name, spec.effects) == ("pooled", "normal", "by-cluster")
+    pattern = {"warmth": ["a1", "a2"], "order": {"c1": 1, "c2": "free"}}
+    assert spec.pattern == fm.ModelSpec(pattern=pattern).pattern
