@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+from marks import quick_only
 from scipy import stats
 from scipy.special import logsumexp
 
@@ -93,7 +94,12 @@ OPTIONS = {
 }
 
 
-@pytest.mark.parametrize("name", OPTIONS)
+@pytest.mark.parametrize(
+    "name",
+    quick_only(
+        OPTIONS, "t tails and gaps", "lamb, t tails and gaps", "triangular", "default priors"
+    ),
+)
 def test_options_are_exact(name):
     check_conditionals(OPTIONS[name])
     check_joint(OPTIONS[name], chains=100)

@@ -39,6 +39,7 @@ def test_far_clusters_are_separate_and_likely(blobs):
     assert "separate clusters" in printed(fit)
 
 
+@pytest.mark.slow
 def test_one_population_says_how_likely_that_is_and_offers_a_real_split():
     fit = auto(simulations.no_clusters_heavy_tails(np.random.default_rng(0), 6)[0])
     assert (fit.structure, fit.levels[:2]) == ("none", [1, 2])
@@ -171,6 +172,7 @@ def test_a_number_that_the_model_was_given_is_no_finding(blobs, quick):
 
 
 @pytest.mark.parametrize("levels", quick_only([3, 60], 60))
+@pytest.mark.slow
 def test_an_irrelevant_category_costs_little(levels):
     frame, labels = simulations.with_category(np.random.default_rng(0), levels)
     without = auto(frame.drop(columns="category"), truth=labels)

@@ -146,6 +146,7 @@ def test_imifa_makes_no_cluster_of_them_under_reduce():
     assert adjusted_rand(classes, fit.labels[: len(data)]) == 1
 
 
+@pytest.mark.slow
 def test_rows_with_no_values_change_no_evidence():
     data, _ = clusters(NARROW)
     without = evidence_of(data)

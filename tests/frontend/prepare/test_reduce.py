@@ -111,6 +111,7 @@ def test_blocks_go_to_a_cluster_that_loses_a_worker(cells, small_blocks, tmp_pat
     np.testing.assert_allclose(far.probabilities, run(path).probabilities, atol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_cluster_too_rare_for_the_subset_is_found():
     rng = np.random.default_rng(0)
     labels = rng.choice(3, 40_000, p=[0.6, 0.399, 0.001])

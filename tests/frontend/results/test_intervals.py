@@ -155,6 +155,7 @@ def test_the_defaults_weights_are_those_of_its_rows():
 
 
 @pytest.mark.parametrize("weighted", [False, True])
+@pytest.mark.slow
 def test_rows_that_rivals_dispute_widen_the_defaults_intervals(weighted):
     """Rivals cut a ring in different places, so its segments' shares are in real doubt."""
     rng = np.random.default_rng(0)
@@ -169,6 +170,7 @@ def test_rows_that_rivals_dispute_widen_the_defaults_intervals(weighted):
     assert holds((low, high), fit.probabilities.mean(axis=0)).all()
 
 
+@pytest.mark.slow
 def test_the_sides_of_a_cut_through_noise_get_no_intervals(quick, tmp_path):
     halves = quick(np.random.default_rng(0).normal(size=(200, 40)), "fa").cut(2)
     for name in ("means", "weights", "noise"):
