@@ -55,8 +55,11 @@ _RESULTS = (
     "relevance.csv",
     "trajectories.csv",
     "contrast.csv",
+    "regress.csv",
     "composition.csv",
     "composition-samples.csv",
+    "pseudobulk.csv",
+    "pseudobulk-sheet.csv",
     "survival.csv",
     "hazard_ratios.csv",
     "average_probabilities.csv",
@@ -244,9 +247,9 @@ def finish(
             output.write(result, summarise, all_probabilities, models)
     finally:
         print(summarise())
-    shown = {"markers", *["average_probabilities"] * bool(models)}  # As marks, and by select.
     for section in sections(result):
-        if section.name not in shown:
+        is_in_selection = models and section.name == "average_probabilities"
+        if section.is_printed and not is_in_selection:
             print(f"\n{as_text(section)}")
     if output:
         print(f"\nResults are in {output.folder}. The report is {output.folder / 'report.html'}")

@@ -12,6 +12,7 @@ from factormix._results import Answer, Workings
 from ._beside import outcomes_of, related, spelt, with_warnings
 from ._composition import held_conditions
 from ._numbers import NONE, title
+from ._regress import as_predictors
 from ._section import Section
 from ._tables import Columns, records, with_classes
 
@@ -110,12 +111,17 @@ def contrast_sections(
 def sections(fit: Answer) -> list[Section]:
     """For the columns that the fit was given to relate, less the conditions of its samples.
 
-    Their notes are told with `related`.
+    What `related` has told is not told again.
     """
     conditions = held_conditions(fit)
-    outcomes = [name for name in Workings(fit).table.outcomes.names if name not in conditions]
-    if fit.n_clusters == 1 or not outcomes:
+    columns = [name for name in Workings(fit).table.outcomes.names if name not in conditions]
+    if fit.n_clusters == 1 or not columns:
         return []
     told = related(fit, None, {})[1]
-    (section,) = contrast_sections(fit, None, {"relate": outcomes})
-    return [attrs.evolve(section, notes=[note for note in section.notes if note not in told])]
+    return [
+        attrs.evolve(section, notes=[note for note in section.notes if note not in told])
+        for section in (
+            *contrast_sections(fit, None, {"relate": columns}),
+            as_predictors(fit, columns),
+        )
+    ]

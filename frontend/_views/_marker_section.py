@@ -1,5 +1,8 @@
 """The markers of counts, as the report shows them."""
 
+import functools
+from typing import TYPE_CHECKING
+
 from factormix._results import Answer, Workings, own_profile
 from factormix.core.engine import printable
 
@@ -8,7 +11,16 @@ from ._markers import markers
 from ._numbers import title
 from ._section import Section
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _LISTED = 8
+
+
+def _dots(fit: Answer) -> "Figure":
+    from ._dot_plot import dots
+
+    return dots(fit)
 
 
 def sections(fit: Answer) -> list[Section]:
@@ -25,4 +37,5 @@ def sections(fit: Answer) -> list[Section]:
     if own_profile(fit).from_sample:
         notes.append(sample_note(len(workings.rows), len(fit.ids)))
     heading = "The columns that mark each cluster, the most specific first"
-    return [Section("markers", table, heading, rows, notes)]
+    drawing = functools.partial(_dots, fit)
+    return [Section("markers", table, heading, rows, notes, drawing, is_printed=False)]

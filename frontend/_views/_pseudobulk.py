@@ -13,6 +13,9 @@ from factormix._results import Answer, Workings, summed_counts
 from factormix.core import Array, FactormixError
 from factormix.core.engine import listed, warn
 
+from ._composition import held_conditions
+from ._numbers import title
+from ._section import Section
 from ._study import Factor, Study, left_out
 from ._tables import Columns, cluster_index, data_frame, with_classes
 
@@ -20,6 +23,8 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _UNSAFE = re.compile(r"[^A-Za-z0-9_.]+")
+_SAMPLES_SHOWN = 24
+_MOST_UNASKED = 10_000_000  # Sums that the results hold, though nobody asked for them.
 
 
 @attrs.frozen(eq=False)
@@ -163,3 +168,48 @@ def pseudobulk(
         [result.sheet["sample"], clusters], names=["sample", "cluster"]
     )
     return pd.DataFrame(result.counts, genes, pairs)
+
+
+def _sizes(fit: Answer, sheet: Columns) -> list[list[str]]:
+    """Each sample's rows in each cluster."""
+    rows = {sample: ["0"] * fit.n_clusters for sample in sheet["sample"]}
+    for sample, k, count in zip(sheet["sample"], sheet["cluster"], sheet["rows"], strict=True):
+        rows[sample][k] = f"{count:,}"
+    heading = ["", *(f"cluster {title(k, name)}" for k, name in enumerate(fit.names))]
+    return [heading, *([sample, *counts] for sample, counts in rows.items())]
+
+
+def _own_sums(fit: Answer, samples: Factor, study: Study) -> Pseudobulk:
+    """A sample that has rows in several conditions is summed apart in each."""
+    conditions = (study.held[name] for name in held_conditions(fit))
+    keys = [samples, *(one for one in conditions if not one.is_constant_within(samples))]
+    n_samples = len(functools.reduce(Factor.crossed, keys).levels)
+    if (n_sums := n_samples * fit.n_clusters * len(fit.columns)) > _MOST_UNASKED:
+        raise FactormixError(f"They would be {n_sums:,} numbers. Ask for them with pseudobulk.")
+    return pseudobulk_of(fit, None, {"samples": [key.name for key in keys]})
+
+
+def sections(fit: Answer) -> list[Section]:
+    """For a fit that has counts and samples."""
+    workings = Workings(fit)
+    if not workings.run.has_rows or not workings.coding.each("uses_depth").any():
+        return []
+    study = Study(workings.table, None, {})
+    if study.own_samples is None:
+        return []
+    try:
+        sums = _own_sums(fit, study.own_samples, study)
+    except FactormixError as error:
+        return [Section.lacking("pseudobulk", "The counts are not summed by sample", error)]
+    heading, *rows = _sizes(fit, sums.sheet)
+    summed = (
+        "Each sample's counts are summed in each cluster, in pseudobulk.csv, for DESeq2 or edgeR"
+    )
+    sizes = "The rows in each of those sums"
+    if len(rows) > _SAMPLES_SHOWN:
+        sizes += f" (the first {_SAMPLES_SHOWN} of {len(rows):,} samples)"
+    shown = [heading, *rows[:_SAMPLES_SHOWN]]
+    return [
+        Section("pseudobulk", sums.table, summed, [], is_printed=False),
+        Section("pseudobulk-sheet", sums.sheet, sizes, shown, sums.notes, is_printed=False),
+    ]

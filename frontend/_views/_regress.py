@@ -3,6 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
+import attrs
 import numpy as np
 
 from factormix import _results
@@ -16,6 +17,12 @@ from ._tables import Columns, records, with_classes
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_NAME = "regress"
+_ALL_TOGETHER = (
+    "All these columns are taken as predictors, each at equal values of the rest. To leave out "
+    "one that is an outcome of the clusters, name the others to regress."
+)
 
 
 def _regressed(
@@ -60,4 +67,14 @@ def regress_sections(
         "What one unit of each predictor adds to the log odds against cluster "
         f"{title(k, fit.names[k])}, allowing for doubtful rows ({level:.0%} range)"
     )
-    return [Section("regress", table, heading, wide(records(table)), notes)]
+    return [Section(_NAME, table, heading, wide(records(table)), notes)]
+
+
+def as_predictors(fit: Answer, columns: Sequence[str]) -> Section:
+    """For the report, of columns that the fit holds."""
+    try:
+        (section,) = regress_sections(fit, None, {"relate": columns})
+    except FactormixError as error:
+        return Section.lacking(_NAME, "The related columns have no log odds as predictors", error)
+    notes = [*[_ALL_TOGETHER] * (len(columns) > 1), *section.notes]
+    return attrs.evolve(section, notes=notes, is_printed=False)

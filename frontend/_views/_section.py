@@ -23,6 +23,8 @@ class Section:
         What must be said with it.
     figure
         Draws it. Only this imports matplotlib, which is slow.
+    is_printed
+        Whether the terminal shows it after a fit. The report and the folder have them all.
     """
 
     name: str
@@ -31,3 +33,9 @@ class Section:
     rows: Sequence[Sequence[str]]
     notes: Sequence[str] = ()
     figure: "Callable[[], Figure] | None" = None
+    is_printed: bool = True
+
+    @classmethod
+    def lacking(cls, name: str, title: str, reason: object) -> "Section":
+        """In place of one that cannot be made, so that the report says why."""
+        return cls(name, {}, title, [], [str(reason)], is_printed=False)

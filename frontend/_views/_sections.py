@@ -13,6 +13,7 @@ from . import (
     _contrast,
     _factor_tables,
     _marker_section,
+    _pseudobulk,
     _survival,
     _trajectories,
 )
@@ -27,6 +28,7 @@ _SOURCES = (
     _composition,
     _survival,
     _marker_section,
+    _pseudobulk,
 )
 _DOTS_AN_INCH = 150
 _CSS_PIXELS_AN_INCH = 96

@@ -11,6 +11,7 @@ import pytest
 
 import factormix as fm
 from factormix._input import read_data
+from factormix._views import pseudobulk, sections
 from factormix._views._row_heatmap import traits
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
@@ -74,11 +75,41 @@ def test_the_results_have_every_comparison_under_the_clusters_names(cli, study):
     assert_holds("result/contrast.csv", fit.contrast(columns="size"))
     assert_holds("result/composition.csv", fit.composition())
     assert_holds("result/hazard_ratios.csv", fit.survival().hazard_ratios)
+    assert_holds("result/regress.csv", fit.regress(columns="size"))
+    counts, sheet = fit.pseudobulk(sheet=True)
+    np.testing.assert_array_equal(pd.read_csv("result/pseudobulk.csv", index_col=0), counts)
+    assert_holds("result/pseudobulk-sheet.csv", sheet.reset_index())
     page = Path("result/report.html").read_text()
-    assert all(f"{name}.csv" in page for name in ("contrast", "composition", "survival", "markers"))
-    assert page.count('<img class="drawn"') == 2
+    names = "contrast", "regress", "composition", "pseudobulk", "survival", "markers"
+    assert all(f"{name}.csv" in page for name in names)
+    assert page.count('<img class="drawn"') == 3
     assert f'width="{round(96 * fit.survival().plot().get_figwidth())}" alt="Survival' in page
     assert (html.escape("<b>T</b>") in page, "<b>T</b>" in page) == (True, False)
+
+
+def test_the_report_keeps_a_donors_conditions_apart_and_says_what_it_lacks(quick, monkeypatch):
+    rng = np.random.default_rng(0)
+    kinds, age = np.arange(96) % 2, rng.normal(50, 5, 96)
+    counts = pd.DataFrame(rng.poisson(np.array([[9, 1, 4, 4], [1, 9, 4, 4]])[kinds]))
+    frame = counts.add_prefix("gene").assign(
+        donor=np.repeat(list("abcd"), 24), dose=np.tile(np.repeat(["high", "low"], 12), 4)
+    )
+    fit = quick(
+        frame.assign(years=age, months=12 * age),
+        types="counts",
+        set={"mixing.components": 2, "shrinkage.factors": 0},
+        sweeps=120,
+        chains=1,
+        samples="donor",
+        relate=["dose", "years", "months"],
+    )
+    shown = {section.name: section for section in sections(fit)}
+    assert [row[0] for row in shown["pseudobulk-sheet"].rows[1:3]] == ["a_high", "a_low"]
+    assert {cell for row in shown["pseudobulk-sheet"].rows[1:] for cell in row[1:]} == {"6"}
+    assert "follow from each other" in shown["regress"].notes[0]
+    monkeypatch.setattr(pseudobulk, "_MOST_UNASKED", 63)
+    (lacking,) = pseudobulk.sections(fit)
+    assert (lacking.table, "64 numbers" in lacking.notes[0]) == ({}, True)
 
 
 @pytest.mark.parametrize(

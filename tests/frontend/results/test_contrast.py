@@ -138,7 +138,10 @@ def test_sections_show_names_and_the_largest_differences(default_fit, doubtful, 
     assert section.rows[0] == ["", "cluster 0 T", "cluster 2 NK"]
     assert [row[0] for row in section.rows[1:]] == ["x", "y", "kind=v", "kind=w"]
     assert sections(named) == sections(doubtful[0].cut(1)) == []
-    assert sections(doubtful[0])[-1].table["column"].tolist() == ["x", "y"]
+    differences, log_odds = sections(doubtful[0])[-2:]
+    assert (
+        differences.table["column"].tolist() == log_odds.table["predictor"].tolist() == ["x", "y"]
+    )
 
 
 @pytest.mark.slow
