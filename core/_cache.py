@@ -4,10 +4,14 @@ numba's own cache watches one source file, so it keeps old machine code when a k
 constant changes elsewhere. Here a kernel's key covers all that it reaches. Each entry is one file
 with a checksum, and no trouble with a file can stop a fit: the kernel is then compiled afresh.
 So it is if a release of numba has moved the private names that this file uses.
+
+A wheel brings entries of its own. Their names hold the processor and the libraries' versions, so
+anywhere else they are not found.
 """
 
 import contextlib
 import enum
+import functools
 import hashlib
 import multiprocessing
 import os
@@ -23,6 +27,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.compiler import CompileResult
 from numba.core.serialize import dumps
 from numba.core.typing.templates import builtin_registry
 
@@ -31,6 +36,7 @@ from ._files import any_length, whole_file
 
 _TOOLS = repr((sys.version, numba.__version__, llvmlite.__version__, np.__version__))
 _LIBRARIES = frozenset(["numba", "numpy", *sys.stdlib_module_names])  # Covered by _TOOLS.
+_SHIPPED = Path(__file__).with_name("compiled")
 _warned = threading.Event()
 
 
@@ -124,47 +130,76 @@ def _warn_once(reason: str) -> None:
         )
 
 
-class _Homeless(NullCache):
-    def save_overload(self, sig: object, data: object) -> None:
-        _warn_once("no folder for it is writable")
-
-
-class KernelCache(FunctionCache):
+class KernelCache(NullCache):
     """Files are named by the kernel, then by all that it reaches, then by its argument types."""
 
     def __init__(self, function: Any, options: str) -> None:
-        super().__init__(function)
         self._function, self._options = function, options
-        self._stem = f"{Path(function.__code__.co_filename).stem}.{function.__name__}"
+        self._source = Path(function.__code__.co_filename)
+        self._stem = f"{self._source.stem}.{function.__name__}"
         self._stem += "-" + _digest(_TOOLS, function.__qualname__)[:6]
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    @functools.cached_property
+    def cache_path(self) -> str | None:
+        """The first of numba's folders that is writable."""
+        try:
+            return FunctionCache(self._function).cache_path
+        except RuntimeError:
+            return None
+
+    def _folders(self) -> Iterator[str | Path]:
+        """Those to read. What an image's maker compiled serves users who cannot write there."""
+        yield _SHIPPED
+        if not numba.config.CACHE_DIR:
+            yield self._source.with_name("__pycache__")
+        if self.cache_path:
+            yield self.cache_path
+
+    def _name(self, signature: Any, codegen: Any) -> str:
         source = _digest(self._options, *_describe(self._function, [], set()))
         arguments = _digest(repr(list(map(str, signature))), repr(codegen.magic_tuple()))
-        name = f"{self._stem}.{source}.{arguments}.nbc"
-        return Path(any_length(Path(self.cache_path, name).absolute()))
+        return f"{self._stem}.{source}.{arguments}.nbc"
+
+    def _stored(self, signature: Any, codegen: Any) -> Iterator[Path]:
+        name = self._name(signature, codegen)
+        return filter(os.path.exists, (_path(folder, name) for folder in self._folders()))
 
     def holds(self, signature: Any, target_context: Any) -> bool:
         with contextlib.suppress(Exception):
-            return self._path(signature, target_context.codegen()).exists()
+            return any(self._stored(signature, target_context.codegen())) or not self.cache_path
         return True  # It cannot be cached, so nothing is gained by compiling it elsewhere.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         target_context.refresh()
         with contextlib.suppress(Exception):
-            stored = self._path(sig, target_context.codegen()).read_bytes()
-            if hashlib.sha256(stored[32:]).digest() == stored[:32]:
-                return self._impl.rebuild(target_context, pickle.loads(stored[32:]))
+            for path in self._stored(sig, target_context.codegen()):
+                if code := _intact(path):
+                    return CompileResult._rebuild(target_context, *pickle.loads(code))
         return None
 
     def save_overload(self, sig: Any, data: Any) -> None:
         with contextlib.suppress(Exception):
-            if self._impl.check_cachable(data):
-                path = self._path(sig, data.codegen)
-                _store(path, dumps(self._impl.reduce(data)))
+            if self.cache_path is None:
+                if self._source.is_file():  # One that was typed at a prompt is not to be kept.
+                    _warn_once("no folder for it is writable")
+            elif not (data.lifted or data.library.has_dynamic_globals):
+                path = _path(self.cache_path, self._name(sig, data.codegen))
+                _store(path, dumps(data._reduce()))
                 for old in path.parent.glob(f"{self._stem}.*.nbc"):
                     if old.suffixes[-3] != path.suffixes[-3]:
                         old.unlink()
+
+
+def _path(folder: str | Path, name: str) -> Path:
+    return Path(any_length(Path(folder, name).absolute()))
+
+
+def _intact(path: Path) -> bytes | None:
+    with contextlib.suppress(OSError):
+        stored = path.read_bytes()
+        if hashlib.sha256(stored[32:]).digest() == stored[:32]:
+            return stored[32:]
+    return None
 
 
 def _store(path: Path, code: bytes) -> None:
@@ -177,11 +212,3 @@ def _store(path: Path, code: bytes) -> None:
             cause = error.__cause__ or error
             _warn_once(f"{path.parent}: {getattr(cause, 'strerror', cause)}")
         raise
-
-
-def cache_for(function: Any, options: str) -> KernelCache | NullCache:
-    """A function that was typed at a prompt has no file, and is not expected to be kept."""
-    try:
-        return KernelCache(function, options)
-    except RuntimeError:
-        return _Homeless() if os.path.isfile(function.__code__.co_filename) else NullCache()

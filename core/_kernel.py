@@ -28,10 +28,10 @@ def kernel(function: _Function) -> _Function:
     compiled: Any = numba.njit(**_OPTIONS)(function)
     # With no source file, no writable folder or another numba, it is compiled in each process.
     with contextlib.suppress(Exception):
-        from ._cache import cache_for
+        from ._cache import KernelCache
 
         if is_compiled(compiled):
-            compiled._cache = cache_for(function, repr(sorted(_FAST_MATH | _OPTIONS.keys())))
+            compiled._cache = KernelCache(function, repr(sorted(_FAST_MATH | _OPTIONS.keys())))
     return cast(_Function, compiled)
 
 

@@ -19,6 +19,7 @@ _MODULES = {
     **dict.fromkeys(["parts", "explain", "check"], "_parts"),
     **dict.fromkeys(["contrast", "regress", "composition", "survival"], "_comparing"),
     **dict.fromkeys(["pseudobulk", "markers"], "_comparing"),
+    "compile": "_compiling",
     "plot": "_plotting",
     "inspect": "_inspecting",
 }

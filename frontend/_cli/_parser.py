@@ -129,6 +129,11 @@ def parser() -> argparse.ArgumentParser:
     )
     check.add_argument("--seed", type=int, default=0, metavar="N")
 
+    ahead = add("compile", "compile models now, so that no later run waits for that")
+    ahead.add_argument(
+        "models", nargs="*", metavar="PRESET|FILE", help="presets or spec files (all presets)"
+    )
+
     demo = add("demo", "cluster the wines that scikit-learn ships")
     output(demo, "DIR", "the folder for the results (a new factormix-demo)")
     return top
