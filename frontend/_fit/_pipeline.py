@@ -206,7 +206,7 @@ def _plan(
     return attrs.evolve(plan, spec=spec, identity=identity), ground, model
 
 
-def _notes(table: Table, prepared: Prepared) -> list[str]:
+def _notes(table: Table, prepared: Prepared, spec: ModelSpec) -> list[str]:
     """What preparing left out or assumed."""
     notes = describe_types(table.columns, prepared.coding.parts)
     n = len(table.ids)
@@ -233,6 +233,11 @@ def _notes(table: Table, prepared: Prepared) -> list[str]:
             f"The model was fitted to {sampled:,} of the {n:,} rows, with rare groups topped up, "
             "and the rest were then classified. Set rows=0 to sample all."
         )
+    if prepared.reduction and (added := len(prepared.reduction.axes) - spec.reduce) > 0:
+        notes.append(
+            f"The principal components were joined by {added} direction(s) in which rare groups "
+            "stand out."
+        )
     if table.row_weights is not None:
         notes.append(weights_note(table.row_weights))
     return notes
@@ -242,7 +247,7 @@ def _summarised(
     table: Table, ground: _Groundwork, model: Model, sampled: Sampled, start: Array | None
 ) -> Fit:
     plan = sampled.plan
-    notes = [*table.notes, *_notes(table, ground.prepared), *plan.warnings]
+    notes = [*table.notes, *_notes(table, ground.prepared, plan.spec), *plan.warnings]
     notes += pattern_notes(plan.spec, table.columns)
     run = Run(
         spec=plan.spec,

@@ -4,36 +4,25 @@ from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import attrs
-import numpy as np
 
 from factormix._input import Table
-from factormix._prepare import Recipe, rare_groups
+from factormix._prepare import Recipe
 from factormix._results import convergence
 from factormix._settings import Settings
-from factormix.core import Array, Draws
+from factormix.core import Draws
 from factormix.registry import ModelSpec
 
 from ._fingerprint import older_fingerprint
+from ._subsets import rows_by_chance, rows_by_strata
 
-_ENOUGH = 40  # Sampled rows of a rare group.
 _LEAST_AGREEMENT, _FEWEST_EFFECTIVE = 0.9, 50
 # Presets' options since format 1.
 _REVISED = ("mean_precision", "mean_spread", "cap_by_size", "spike")
 
 
-def _rows_by_chance(points: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """The chains hold labels for just these rows."""
-    chances = np.full(len(points), count / len(points))
-    for group in rare_groups(points, rng):
-        chances[group] = np.maximum(chances[group], min(_ENOUGH / len(group), 1))
-    rows = np.flatnonzero(rng.random(len(points)) < chances)
-    rows = rows if len(rows) > 1 else np.arange(2)
-    return rows, 1 / chances[rows]
-
-
-_THIRD = Recipe(keeps_wild_cells=True, blank_at_origin=True)
+_THIRD = Recipe(choose_rows=rows_by_strata, keeps_wild_cells=True, blank_at_origin=True)
 _SECOND = attrs.evolve(
-    _THIRD, choose_rows=_rows_by_chance, always_dense=True, scales_blocks_by_sample=True
+    _THIRD, choose_rows=rows_by_chance, always_dense=True, scales_blocks_by_sample=True
 )
 _RECIPES = {1: _SECOND, 2: _SECOND, 3: _THIRD}  # By the checkpoint's format.
 

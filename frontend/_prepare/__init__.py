@@ -4,7 +4,7 @@ from ._coding import Code, Coding
 from ._prepared import Design, Prepared, Recipe, prepare, sample_components
 from ._reduce import Reduction
 from ._repeats import are_copies
-from ._subset import rare_groups
+from ._subset import stratified
 from ._types import (
     TYPES_NOTE,
     category_doubts,
@@ -32,7 +32,7 @@ __all__ = [
     "gaussian_doubts",
     "guess_types",
     "prepare",
-    "rare_groups",
     "sample_components",
+    "stratified",
     "types_for",
 ]

@@ -1,7 +1,6 @@
 """All that turns rows into the sampler's working cells, the fitted rows and new ones alike."""
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import attrs
@@ -10,17 +9,15 @@ import numpy as np
 from factormix._input import Blocks, Covariates, Rows, Table, dense, is_sparse, scale_of
 from factormix.core import Array, FactormixError, Problem, Visits
 from factormix.core.engine import interval_means, listed, require_memory
-from factormix.core.partitions import spaced
 from factormix.registry import ModelSpec
 
 from ._coding import Coding
 from ._reduce import Reduction, reduce
 from ._repeats import distinct_rows
-from ._subset import choose_rows
+from ._subset import Chooser, subset
 from ._wild import Fences, find_fences
 
-_LENS_AXES, _MOST_POINTS, _KNOWN_ROWS = 50, 1_000_000, 200
-_Chooser = Callable[[Array, int, np.random.Generator], tuple[Array, Array]]
+_LENS_AXES = 50
 
 
 @attrs.frozen(eq=False)
@@ -233,35 +230,11 @@ def _scaling(coding: Coding, sample: Rows, kind: str) -> tuple[Array, Array]:
     return centre, scale
 
 
-def _project_some(lens: Reduction, stride: int, rows: Rows) -> Array:
-    return lens.project(rows)[::stride].astype(np.float32)
-
-
-def _subset(
-    table: Table, lens: Reduction, among: Array, count: int, seed: int, choose: _Chooser
-) -> tuple[Array, Array]:
-    stride = -(-len(table.ids) // _MOST_POINTS)
-    rng = np.random.default_rng([seed, 2])
-    blocks = table.map(functools.partial(_project_some, lens, stride), "Projecting rows")
-    points = np.vstack(list(blocks))
-    pool = table.blocks.every(stride)
-    distinct = np.isin(pool, among)
-    places, sampling_weights = choose(points if distinct.all() else points[distinct], count, rng)
-    standing = dict(zip(pool[distinct][places].tolist(), sampling_weights.tolist(), strict=True))
-    for known in range(table.known_codes.max() + 1):
-        members = np.flatnonzero(table.known_codes == known)
-        standing = (
-            dict.fromkeys(members[spaced(len(members), _KNOWN_ROWS)].tolist(), 1.0) | standing
-        )
-    rows = np.array(sorted(standing))
-    return rows, np.array([standing[row] for row in rows.tolist()])
-
-
 @attrs.frozen(kw_only=True)
 class Recipe:
     """The details of preparing that no spec states, and that a resumed run must repeat."""
 
-    choose_rows: _Chooser = choose_rows
+    choose_rows: Chooser | None = None
     always_dense: bool = False
     scales_blocks_by_sample: bool = False
     keeps_wild_cells: bool = False
@@ -290,7 +263,9 @@ def prepare(table: Table, spec: ModelSpec, seed: int, recipe: Recipe | None = No
     reduction = components(spec.scaling, spec.reduce) if spec.reduce else None
     if 0 < spec.rows < len(rows):
         lens = reduction or components("unit", _LENS_AXES)
-        rows, sampling_weights = _subset(table, lens, rows, spec.rows, seed, recipe.choose_rows)
+        chosen = subset(table, lens, rows, spec.rows, seed, recipe.choose_rows)
+        rows, sampling_weights = chosen.rows, chosen.sampling_weights
+        reduction = reduction and chosen.lens
         originals = None
     if len(rows) < 2:
         raise FactormixError("Fewer than two rows would be sampled. Raise the model's rows.")

@@ -1,92 +1,124 @@
 """The rows that are sampled, when there are too many for all to be.
 
-Most are a uniform draw. A small group beyond a gap is topped up, so that a cluster too rare for
-that draw is still seen. Each row then counts for as many as it stands for. The tail of a larger
-cluster is not topped up, for that cluster would then seem wider than it is.
+Most are a uniform draw. A rare group is topped up, so that it is still seen. Each row then counts
+for as many as it stands for. The tail of a larger cluster is not topped up, for that cluster would
+then seem wider than it is.
 """
+
+import functools
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
+from factormix._input import Rows, Table
 from factormix.core import Array
-from factormix.core.partitions import group_sums, kmeans
+from factormix.core.partitions import group_sums, spaced
 
-_CELLS, _FAR_CELLS, _FAR_SHARE = 50, 30, 0.005
-_FEWEST = 10  # Rows of a group that is worth topping up.
+from ._rare import rarities
+from ._rare_axes import shared_rests
+from ._reduce import Reduction
+
 _ENOUGH = 75  # A rival sees a fifth of the default's sample, and needs about 15 rows of a cluster.
-_WINDOWS = np.array([-5, -3, -1, 1]) / 6  # On the line from a large cell, at -1, to a group, at 0.
-_GAP = 0.25  # The rows in a window on the way, over those in the group's.
+_MOST_POINTS, _KNOWN_ROWS = 1_000_000, 200
+_FAR_OUT = 3  # Standard deviations of all rows along an axis.
+
+Chooser = Callable[[Array, int, np.random.Generator], tuple[Array, Array]]
+"""From points and a count to places among the points, and how many each stands for."""
 
 
 @attrs.frozen(eq=False)
-class _Cells:
-    """A k-means partition. ``distances`` are the rows' squared ones from their centres."""
+class Subset:
+    """``rows``, how many each stands for, and the ``lens`` with any axes that rare groups need."""
 
-    labels: Array
-    centres: Array
-    distances: Array
+    rows: Array
+    sampling_weights: Array
+    lens: Reduction
+
+
+def _project_some(lens: Reduction, stride: int, rows: Rows) -> Array:
+    return lens.project(rows)[::stride].astype(np.float32)
+
+
+@attrs.frozen(eq=False)
+class _Pool:
+    """The ``rows`` to choose among: every ``stride``-th, if it ``is_offered``."""
+
+    table: Table
+    stride: int
+    rows: Array
+    is_offered: Array
 
     @classmethod
-    def of(cls, points: Array, count: int, rng: np.random.Generator) -> "_Cells":
-        labels = np.unique(kmeans(points, count, rng, tries=1), return_inverse=True)[1]
-        centres = group_sums(points, labels) / np.bincount(labels)[:, None]
-        offsets = points - centres.astype(points.dtype)[labels]
-        return cls(labels, centres, np.einsum("ij,ij->i", offsets, offsets))
+    def of(cls, table: Table, offered: Array) -> "_Pool":
+        stride = -(-len(table.ids) // _MOST_POINTS)
+        strided = table.blocks.every(stride)
+        is_offered = np.isin(strided, offered)
+        return cls(table, stride, strided[is_offered], is_offered)
+
+    def points(self, lens: Reduction, label: str) -> Array:
+        blocks = self.table.map(functools.partial(_project_some, lens, self.stride), label)
+        points = np.vstack(list(blocks))
+        return points if self.is_offered.all() else points[self.is_offered]
 
 
-def _candidates(points: Array, cells: _Cells, rng: np.random.Generator) -> list[Array]:
-    """Cells, of all rows and of the worst fitted, that are further apart than wide."""
-    between = np.sum((cells.centres[:, None] - cells.centres) ** 2, axis=2)
-    np.fill_diagonal(between, np.inf)
-    widths = np.bincount(cells.labels, cells.distances) / np.bincount(cells.labels)
-    apart = np.flatnonzero(between.min(axis=1) > widths)
-    n_far = max(int(_FAR_SHARE * len(points)), 10 * _FAR_CELLS)
-    far = np.argsort(-cells.distances, kind="stable")[:n_far]
-    far_cells = _Cells.of(points[far], _FAR_CELLS, rng)
-    before = np.bincount(far_cells.labels, cells.distances[far])
-    after = np.bincount(far_cells.labels, far_cells.distances)
-    groups = [np.flatnonzero(cells.labels == k) for k in apart]
-    groups += [far[far_cells.labels == k] for k in np.flatnonzero(after < 0.5 * before)]
-    return [group for group in groups if len(group) >= _FEWEST]
-
-
-def rare_groups(points: Array, rng: np.random.Generator) -> list[Array]:
-    """The places of each group that might be worth topping up."""
-    return _candidates(points, _Cells.of(points, _CELLS, rng), rng)
-
-
-def _beyond_gap(points: Array, group: Array, cells: _Cells, large: Array) -> bool:
-    """Whether the rows thin out between a group and the nearest of the ``large`` cells."""
-    centre = points[group].mean(axis=0)
-    distances = np.sum((cells.centres - centre) ** 2, axis=1)
-    nearest = np.where(large, distances, np.inf).argmin()
-    direction = centre - cells.centres[nearest]
-    if not direction.any():
-        return False
-    way = centre - np.linspace(0, 1, _CELLS)[:, None] * direction
-    crossed = np.sum((way[:, None] - cells.centres) ** 2, axis=2).argmin(axis=1)
-    near = np.isin(cells.labels, np.union1d(crossed, cells.labels[group]))
-    places = (points[near] - centre) @ direction / distances[nearest]
-    *on_the_way, at_group = np.histogram(places, _WINDOWS)[0]
-    return bool(min(on_the_way) < _GAP * at_group)
-
-
-def choose_rows(points: Array, count: int, rng: np.random.Generator) -> tuple[Array, Array]:
-    """Places among the points, in rising order, and the number of points that each stands for."""
-    share = count / len(points)
-    rare = _ENOUGH / share
-    cells = _Cells.of(points, _CELLS, rng)
-    sizes = np.bincount(cells.labels)
-    large = sizes >= np.median(sizes)
-    strata = np.zeros(len(points), int)
-    for number, group in enumerate(_candidates(points, cells, rng), 1):
-        if len(group) < rare and _beyond_gap(points, group, cells, large):
-            strata[group] = number
-    sampling_weights = np.zeros(len(points))
-    for number in np.unique(strata):
-        members = np.flatnonzero(strata == number)
+def stratified(groups: Array, share: float, rng: np.random.Generator) -> tuple[Array, Array]:
+    """This share of the rows, with enough of each group but 0; and what each row stands for."""
+    sampling_weights = np.zeros(len(groups))
+    for number in np.unique(groups):
+        members = np.flatnonzero(groups == number)
         wanted = max(round(share * len(members)), _ENOUGH if number else 2)
         chosen = rng.permutation(members)[:wanted]
         sampling_weights[chosen] = len(members) / len(chosen)
     rows = np.flatnonzero(sampling_weights)
     return rows, sampling_weights[rows]
+
+
+def _with_axes(lens: Reduction, axes: Array) -> Reduction:
+    return attrs.evolve(lens, axes=np.vstack([lens.axes, axes]))
+
+
+def _rare_groups(
+    pool: _Pool, lens: Reduction, points: Array, most: float, rng: np.random.Generator
+) -> tuple[Array, Reduction]:
+    """It looks again if suspect rows share a direction. That is kept if a group lies out on it."""
+    found = rarities(points, most, rng)
+    shared = shared_rests(pool.table, lens, [pool.rows[claim] for claim in found.claims])
+    if not shared:
+        return found.groups, lens
+    axes = np.linalg.qr(np.transpose([rests.axis for rests in shared]))[0].T
+    widened = pool.points(_with_axes(lens, axes), "Looking for rare groups")
+    along = widened[:, len(lens.axes) :]
+    for rests in shared:
+        own_parts = np.outer(rests.own_parts() / lens.unit, axes @ rests.axis)
+        along[np.searchsorted(pool.rows, rests.rows)] -= own_parts
+    groups = rarities(widened, most, rng).groups
+    centres = group_sums(along, groups) / np.maximum(np.bincount(groups), 1)[:, None]
+    is_needed = np.any(np.abs(centres[1:]) > _FAR_OUT * along.std(axis=0), axis=0)
+    return groups, _with_axes(lens, axes[is_needed])
+
+
+def _with_known(table: Table, rows: Array, sampling_weights: Array) -> tuple[Array, Array]:
+    standing = dict(zip(rows.tolist(), sampling_weights.tolist(), strict=True))
+    for known in range(table.known_codes.max() + 1):
+        members = np.flatnonzero(table.known_codes == known)
+        some = members[spaced(len(members), _KNOWN_ROWS)]
+        standing = dict.fromkeys(some.tolist(), 1.0) | standing
+    rows = np.array(sorted(standing))
+    return rows, np.array([standing[row] for row in rows.tolist()])
+
+
+def subset(
+    table: Table, lens: Reduction, offered: Array, count: int, seed: int, older: Chooser | None
+) -> Subset:
+    """About ``count`` of the ``offered`` rows. A resumed run may need an ``older`` way."""
+    rng = np.random.default_rng([seed, 2])
+    pool = _Pool.of(table, offered)
+    points = pool.points(lens, "Projecting rows")
+    if older:
+        places, sampling_weights = older(points, count, rng)
+    else:
+        share = count / len(points)
+        groups, lens = _rare_groups(pool, lens, points, _ENOUGH / share, rng)
+        places, sampling_weights = stratified(groups, share, rng)
+    return Subset(*_with_known(table, pool.rows[places], sampling_weights), lens)

@@ -16,7 +16,6 @@ from scipy import sparse
 import factormix as fm
 from factormix._input import Blocks, _blocks
 from factormix._input.readers import _parquet
-from factormix._prepare._subset import choose_rows
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 SPEC = fm.ModelSpec(
@@ -109,25 +108,3 @@ def test_blocks_go_to_a_cluster_that_loses_a_worker(cells, small_blocks, tmp_pat
         killer.join()
     assert killed
     np.testing.assert_allclose(far.probabilities, run(path).probabilities, atol=1e-12)
-
-
-@pytest.mark.slow
-def test_a_cluster_too_rare_for_the_subset_is_found():
-    rng = np.random.default_rng(0)
-    labels = rng.choice(3, 40_000, p=[0.6, 0.399, 0.001])
-    values = rng.normal(size=(40_000, 8)) + 12 * np.eye(8)[labels]
-    fit = fm.fit(values, set={"rows": 600, "scaling": "global"}, truth=labels, progress=False)
-    np.testing.assert_array_equal(fit.labels, labels)
-    assert fit.weights[2] < 0.005
-
-
-@pytest.mark.parametrize("columns", [1, 3, 20])
-def test_only_a_group_beyond_a_gap_is_topped_up(columns):
-    rng = np.random.default_rng(columns)
-    points = rng.normal(size=(50_000, columns)).astype(np.float32)
-    rows, sampling_weights = choose_rows(points, 500, rng)
-    assert (len(rows), set(sampling_weights)) == (500, {100})
-    points[:100, 0] += 15
-    rows, sampling_weights = choose_rows(points, 500, rng)
-    assert np.count_nonzero(rows < 100) >= 75
-    assert sampling_weights[rows < 100].sum() == pytest.approx(100)

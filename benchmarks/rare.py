@@ -1,0 +1,69 @@
+"""How often the default finds a rare type among many cells.
+
+There are 15 types of sparse counts, with depths that vary tenfold. Fourteen are of equal size. Each
+type multiplies a tenth of the 2,000 genes by log-normal factors. Every fit has a simulation and a
+seed of its own. A type is found if some cluster has a Jaccard index of .5 with it.
+"""
+
+import argparse
+import warnings
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+from sklearn.metrics import adjusted_rand_score
+
+import factormix as fm
+
+GENES, TYPES, DEPTH = 2000, 15, 220
+FOUND = 0.5
+
+
+def dealt(profiles, labels, rng):
+    """Each cell's molecules are dealt to genes, which gives Poisson counts."""
+    depths = rng.poisson(DEPTH * 10 ** rng.uniform(-0.5, 0.5, len(labels)))
+    rows = np.repeat(np.arange(len(labels), dtype=np.int32), depths)
+    genes = profiles[labels[rows], rng.integers(profiles.shape[1], size=len(rows))]
+    ones = np.ones(len(rows), np.float32)
+    return scipy.sparse.csr_array((ones, (rows, genes)), shape=(len(labels), GENES))
+
+
+def urns(rates, rng):
+    """(types, many): genes, each about as often as its rate says."""
+    return np.array([rng.choice(GENES, 2**17, p=own / own.sum()) for own in rates], np.int16)
+
+
+def cells(n, share, shift, seed):
+    """Counts, and their types. Type 0 is the rare one."""
+    rng = np.random.default_rng([seed, 37])
+    labels = rng.choice(TYPES, n, p=[share, *np.full(TYPES - 1, (1 - share) / (TYPES - 1))])
+    shifts = (rng.random((TYPES, GENES)) < 0.1) * rng.normal(0, shift, (TYPES, GENES))
+    rates = np.exp(rng.normal(0, 1, GENES) + shifts)
+    return dealt(urns(rates, rng), labels, rng), labels
+
+
+def trial(n, share, shift, seed):
+    counts, labels = cells(n, share, shift, seed)
+    fit = fm.fit(counts, seed=seed, progress=False)
+    shared = np.bincount(fit.labels[labels == 0], minlength=fit.n_clusters)
+    jaccard = np.max(shared / (fit.sizes + np.sum(labels == 0) - shared))
+    line = {"clusters": fit.n_clusters, "ARI": adjusted_rand_score(labels, fit.labels)}
+    return line | {"rare cells": np.sum(labels == 0), "Jaccard": jaccard}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--cells", type=int, default=100_000)
+    parser.add_argument("--share", type=float, nargs="+", default=[0.002, 0.0005])
+    parser.add_argument("--shift", type=float, default=1.5, help="the log factors' spread")
+    parser.add_argument("--fits", type=int, default=20)
+    parser.add_argument("--first", type=int, default=1000, help="the first seed")
+    arguments = parser.parse_args()
+    warnings.simplefilter("ignore", fm.FactormixWarning)
+    seeds = range(arguments.first, arguments.first + arguments.fits)
+    for share in arguments.share:
+        lines = [trial(arguments.cells, share, arguments.shift, seed) for seed in seeds]
+        table = pd.DataFrame(lines, seeds)
+        print(table.round(3).to_string())
+        found = np.sum(table.Jaccard >= FOUND)
+        print(f"A type of {share:.2%} is found in {found} of {len(table)} fits.", flush=True)
