@@ -121,7 +121,7 @@ class ConsensusAnswer(PostProcessor):
             return {"cluster_probabilities": np.ones((n, 1)), "refits": refits}
         if not len(rivals):
             if self.cut in ("consensus", "islands"):
-                raise FactormixError(f"The cut {self.cut!r} needs rivals. Set rivals=27.")
+                raise FactormixError(f"The cut {self.cut!r} needs rivals. Set rivals=45.")
             return {"cluster_probabilities": of_draws, "refits": refits}
         if self.cut in ("consensus", "islands") and not classed.any():
             points = embed(problem.adjusted)

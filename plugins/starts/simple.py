@@ -52,7 +52,7 @@ class FromRivals(Start):
         problem = model.problem
         if not len(problem.rivals):
             raise FactormixError(
-                "The consensus start needs rivals. Set rivals=27, or start=kmeans."
+                "The consensus start needs rivals. Set rivals=45, or start=kmeans."
             )
         tree = Consensus(problem.rivals, embed(problem.adjusted))
         count = count or min(tree.best_count(), model.mixing.most_clusters() or problem.n_rows)

@@ -38,7 +38,7 @@ def _fields(record: Norms | Reference | Runs) -> dict[str, Array]:
     return {name: np.asarray(value) for name, value in fields.items() if value is not None}
 
 
-def _numbered(records: Sequence[Reference | Runs]) -> dict[str, Array]:
+def _numbered(records: Sequence[Runs]) -> dict[str, Array]:
     arrays = {"count": np.array(len(records))}
     for place, record in enumerate(records):
         arrays |= prefixed(_fields(record), f"{place}.")
@@ -97,15 +97,14 @@ def _yardstick_arrays(yardstick: Yardstick) -> dict[str, Array]:
     return {
         **prefixed(_owned_arrays(yardstick.cores), "cores."),
         **prefixed(_fields(yardstick.norms), "norms."),
-        **prefixed(_numbered(yardstick.references), "references."),
+        **prefixed(_fields(yardstick.reference), "reference."),
+        "spreads": yardstick.spreads,
     }
 
 
 def _yardstick(arrays: _Arrays) -> Yardstick:
-    references = [Reference(**fields) for fields in _each(section(arrays, "references."))]
-    return Yardstick(
-        _owned(section(arrays, "cores.")), Norms(**section(arrays, "norms.")), references
-    )
+    cores, norms = _owned(section(arrays, "cores.")), Norms(**section(arrays, "norms."))
+    return Yardstick(cores, norms, arrays["spreads"], Reference(**section(arrays, "reference.")))
 
 
 def _figure_arrays(figures: Figures) -> dict[str, Array]:

@@ -27,29 +27,21 @@ class Reference:
         Those, in rising order. Up to a thousand values are all kept.
     counts
         (knots + 1,): how many values lie under a point that has so many knots under it.
-    scale
-        Of their `tail`.
     """
 
     knots: Array
     counts: Array
-    scale: float = attrs.field(converter=float)
 
     @classmethod
     def of(cls, values: Array) -> "Reference":
         n_others = max(len(values) - _HIGHEST, 0)
         places = np.append(spaced(n_others, _OTHERS), np.arange(n_others, len(values)))
         between = (places[:-1] + places[1:] + 1) / 2
-        return cls(np.sort(values)[places], np.r_[0, between, len(values)], tail(values)[1])
+        return cls(np.sort(values)[places], np.r_[0, between, len(values)])
 
-    def ranks(self, values: Array, *, are_new: bool = True) -> Array:
+    def ranks(self, values: Array) -> Array:
         """The share of the reference that is higher, with ties halved. A new value joins it."""
         below = self.counts[np.searchsorted(self.knots, values, "left")]
         up_to = self.counts[np.searchsorted(self.knots, values, "right")]
         total = self.counts[-1]
-        return (total - up_to + (up_to - below + are_new) / 2) / (total + are_new)
-
-    def rarity(self, values: Array, *, are_new: bool = True) -> Array:
-        """The negative log of the `ranks`, which goes on rising beyond the highest knot."""
-        beyond = np.maximum(values - self.knots[-1], 0) if are_new else 0
-        return beyond / self.scale - np.log(self.ranks(values, are_new=are_new))
+        return (total - up_to + (up_to - below + 1) / 2) / (total + 1)

@@ -194,16 +194,10 @@ class Typicality:
 
     def yardstick(self, *, for_gaps: bool = True) -> Yardstick:
         norms = self._norms(self._held_out, for_gaps=for_gaps)
-        measures = norms.measures(self._held_out)
-        references = [Reference.of(measure) for measure in measures]
-        if len(measures) > 1:
-            pairs = zip(references, measures, strict=True)
-            rarities = [reference.rarity(measure, are_new=False) for reference, measure in pairs]
-            references.append(Reference.of(np.sum(rarities, axis=0)))
-        return Yardstick(self._cores, norms, references)
+        return Yardstick.among(self._cores, norms, self._held_out)
 
     def of(self, new: NewRows) -> Array:
-        """(new rows,): each one's rank among the fitted rows, on the measures' summed rarity."""
+        """(new rows,): each one's rank among the fitted rows."""
         if fitted := self._prepared.visits(self._prepared.sample):
             visits = self._prepared.visits(new.table.take(np.arange(len(new.table.ids))))
             assert visits is not None

@@ -141,25 +141,38 @@ class Norms:
         return [excess, np.nan_to_num(rests)]
 
 
+def _oddness(measures: Sequence[Array], spreads: Array) -> Array:
+    """The measures' sum. A surprise is a sum of squares, so it is put on a log scale like a rest.
+
+    Or the surprises of a few fitted rows would outweigh any rest.
+    """
+    excess, *rests = measures
+    return np.arcsinh(excess / spreads[0]) + rests[0] / spreads[1] if rests else excess
+
+
 @attrs.frozen(eq=False)
 class Yardstick:
-    """It has ``references`` for each measure, and if there are two, for their summed rarity."""
+    """``spreads`` are those of the fitted rows' measures, and ``reference`` has their oddness."""
 
     cores: Cores
     norms: Norms
-    references: Sequence[Reference]
+    spreads: Array
+    reference: Reference
+
+    @classmethod
+    def among(cls, cores: Cores, norms: Norms, fitted: Measured) -> "Yardstick":
+        measures = norms.measures(fitted)
+        middles, uppers = np.quantile(measures, [0.5, 0.9], axis=1)
+        spreads = np.maximum(uppers - middles, 1e-9)
+        return cls(cores, norms, spreads, Reference.of(_oddness(measures, spreads)))
 
     @property
     def lowest_rank(self) -> float:
         """Only a row that is beyond all the fitted ones is under it."""
-        return float(1 / (self.references[0].counts[-1] + 1))
+        return float(1 / (self.reference.counts[-1] + 1))
 
     def _ranks(self, rows: Measured) -> Array:
-        measures = self.norms.measures(rows)
-        if len(measures) == 1:
-            return self.references[0].ranks(measures[0])
-        *each, summed = self.references
-        return summed.ranks(np.sum([*map(Reference.rarity, each, measures)], axis=0))
+        return self.reference.ranks(_oddness(self.norms.measures(rows), self.spreads))
 
     def of(self, new: NewRows) -> Array:
         """(new rows,): each one's rank among the fitted rows."""

@@ -13,6 +13,7 @@ from sklearn.datasets import load_iris
 from sklearn.metrics import adjusted_rand_score
 
 import factormix as fm
+from factormix._results import Workings
 from factormix.core.partitions import cross_tabulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
@@ -223,19 +224,36 @@ def test_a_fifth_of_a_percent_is_found_among_all_rows():
     assert fit.ari > 0.99
 
 
+@pytest.mark.parametrize(("rivals", "choice"), [(0, "draws"), (9, "splits")])
+def test_the_number_of_rivals_can_be_set(blobs, rivals, choice):
+    fit = auto(blobs[0], set={"rivals": rivals}, sweeps=200)
+    assert (len(Workings(fit).run.rivals), fit.spec.choice, fit.n_clusters) == (rivals, choice, 3)
+
+
+def test_a_single_cluster_can_be_asked_for(blobs):
+    assert auto(blobs[0], set={"mixing": "single"}).n_clusters == 1
+
+
 @pytest.mark.parametrize(
-    ("changes", "count"),
+    ("changes", "n_refits"),
     [
-        ({"rivals": 0}, 3),
-        ({"rivals": 9}, 3),
-        ({"mixing": "single"}, 1),
-        ({"post.consensus.cut": "islands"}, 3),
-        ({"post.fuse.resolution": 1.0}, 3),
-        ({"choice": "draws", "post.consensus.cut": "consensus"}, 3),
+        ({"post.consensus.cut": "islands"}, 7),
+        ({"choice": "draws", "post.consensus.cut": "consensus"}, 20),
     ],
 )
-def test_changes_to_the_default_still_work(blobs, changes, count):
-    assert auto(blobs[0], set=changes, sweeps=200).n_clusters == count
+def test_a_cut_of_consensus_gives_the_answer_from_its_own_refits(blobs, changes, n_refits):
+    fit = auto(blobs[0], set=changes, sweeps=200)
+    assert (fit.n_clusters, len(fit.post["refits"])) == (3, n_refits)
+    np.testing.assert_allclose(fit.probabilities, fit.post["cluster_probabilities"])
+
+
+def test_the_resolution_says_whether_overlapping_components_fuse():
+    line = np.random.default_rng(0).random((300, 2)) * [10, 1]
+    changes = {"rivals": 0, "mixing.components": 2, "post.fuse.overlap": 0.001}
+    fused, apart = (
+        auto(line, set=changes | {"post.fuse.resolution": resolution}) for resolution in (0.001, 5)
+    )
+    assert (fused.n_clusters, apart.n_clusters) == (1, 2)
 
 
 def test_splits_need_rivals(blobs):

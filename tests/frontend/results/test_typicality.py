@@ -101,6 +101,4 @@ def test_a_cell_line_that_was_left_out_is_flagged(public_data, line):
     left_out, others = np.median(figures, axis=0)
     print(f"{line}: {left_out:.3f} of its cells, and {others:.3f} of the others'")
     assert others <= 0.04
-    if line == "HCC827" and 0.85 <= left_out < 0.9:  # By the seed, 78% to 98% are flagged.
-        pytest.xfail(f"A known shortfall: {left_out:.1%} of its cells are flagged.")
     assert left_out >= 0.9
