@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 SOURCES := $(shell find core registry plugins frontend -type d -not -name __pycache__)
 export FACTORMIX_DATA := $(DATA)
 
-.PHONY: install demo test test-long lint docs bench bench-scale rule panel papers
+.PHONY: install demo test test-long lint lint-page docs bench bench-scale rule panel papers
 install: .venv/installed
 
 # A strict editable install links each file, so it is repeated when a folder's files change.
@@ -28,6 +28,10 @@ lint: install
 	$(BIN)/mypy -p factormix
 	$(BIN)/lint-imports
 
+lint-page:
+	cat frontend/_views/_page/*.js > tests/page_lint/page.js
+	cd tests/page_lint && npm install --silent --no-package-lock && npx eslint page.js
+
 docs: install
 	$(BIN)/python -m pip install --quiet --editable ".[docs]" --config-settings editable_mode=strict
 	$(BIN)/mkdocs build
@@ -40,6 +44,7 @@ bench: install
 
 bench-scale: install
 	$(BIN)/python benchmarks/cells.py --only million capped
+	$(BIN)/python benchmarks/rare.py
 	$(BIN)/python benchmarks/scale.py $(DATA)
 
 rule: install

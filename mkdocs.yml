@@ -59,6 +59,7 @@ nav:
       - Long runs: runs.md
   - Evidence:
       - How it scores: scores.md
+      - How true the intervals are: interval-scores.md
       - How true the comparisons are: comparing-scores.md
       - Speed: speed.md
       - The papers: papers.md

@@ -31,12 +31,22 @@ def fit(data, *model, **options):
     return fm.fit(data, *model, progress=False, **options)
 
 
+def installed(scratch):
+    """The environment for a wheel that is built here, and that has never run."""
+    pip = [sys.executable, "-m", "pip", "--quiet"]
+    root = Path(__file__).parents[1]
+    subprocess.run([*pip, "wheel", "--no-deps", root], cwd=scratch, check=True)
+    (wheel,) = scratch.glob("*.whl")
+    subprocess.run([*pip, "install", "--no-deps", "--target", scratch / "site", wheel], check=True)
+    return os.environ | {"PYTHONPATH": str(scratch / "site")}
+
+
 def launch(folder):
     """From the command to the report on olive, beside R's launch and mclust's fit."""
     with tempfile.TemporaryDirectory() as scratch:
         labelled.load(folder, "olive")[0].to_csv(Path(scratch) / "olive.csv", index=False)
-        empty_cache = os.environ | {"NUMBA_CACHE_DIR": str(Path(scratch) / "kernels")}
-        options = {"cwd": scratch, "env": empty_cache, "check": True, "capture_output": True}
+        environment = installed(Path(scratch))
+        options = {"cwd": scratch, "env": environment, "check": True, "capture_output": True}
         ours = [
             sys.executable,
             "-m",

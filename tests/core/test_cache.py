@@ -58,6 +58,22 @@ def test_a_kernel_follows_enums_and_overloads(tmp_path, inner):
         )
 
 
+@pytest.mark.parametrize("place", ["shipped", "beside its source"])
+def test_what_someone_else_compiled_is_used(tmp_path, monkeypatch, place):
+    """By a user who has no folder to write to."""
+    (tmp_path / "own.py").write_text("def f():\n    return 1\n")
+    own = runpy.run_path(tmp_path / "own.py")
+    monkeypatch.setattr("numba.config.CACHE_DIR", "")
+    assert kernel(own["f"])() == 1
+    if place == "shipped":
+        monkeypatch.setattr(
+            _cache, "_SHIPPED", (tmp_path / "__pycache__").rename(tmp_path / "wheel")
+        )
+    monkeypatch.setattr(_cache.KernelCache, "cache_path", None)
+    again = kernel(own["f"])
+    assert (again(), len(again.stats.cache_hits), len(again.stats.cache_misses)) == (1, 1, 0)
+
+
 def test_kernels_run_if_numba_moves_its_private_names(tmp_path):
     code = "import numba; numba.njit(lambda: 0)(); del numba.core.caching.FunctionCache\n"
     code += "from factormix.core import kernel\nprint(kernel(lambda: 7)())"
