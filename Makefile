@@ -11,6 +11,7 @@ install: .venv/installed
 .venv/installed: pyproject.toml $(SOURCES)
 	test -x $(BIN)/python || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --editable ".[dev]" --config-settings editable_mode=strict
+	$(BIN)/python -m compileall -q build/__editable__*
 	touch $@
 
 demo: install

@@ -108,10 +108,10 @@ def _seeds(points: Array, count: int, rng: np.random.Generator) -> Array:
 
 def respect_known(labels: Array, known: Array) -> Array:
     """Give each known class a cluster of its own, and number the clusters with no gaps."""
-    from scipy.optimize import linear_sum_assignment
-
     labels = np.unique(labels, return_inverse=True)[1]
     if (classes := int(known.max()) + 1) > 0:
+        from scipy.optimize import linear_sum_assignment
+
         table = cross_tabulate(
             known[known >= 0], labels[known >= 0], max(labels.max() + 1, classes)
         )

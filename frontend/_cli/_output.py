@@ -169,6 +169,8 @@ class Output:
         """The fit first, since all that follows the models can be made again from it."""
         has_plugins = set(registry().origins.values()) != {"factormix"}
         work = Work(lasts="a moment", runs_plugins=has_plugins, in_background=True)
+        with contextlib.suppress(Exception):  # The fit is saved before this is met again.
+            summarise()  # Or a fork would work it out too.
         with (
             crew().start([lambda: page(fit, summarise())], work) as pages,
             _replacing(self.folder) as folder,

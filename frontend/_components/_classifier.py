@@ -99,17 +99,21 @@ class Grouping:
         """(rows,), for rows with these labels among the fit's own clusters."""
         return descended(self._firsts[labels], cells, self.divisions)
 
-    def within(self, cells: Cells | None) -> Array:
+    def within(self, cells: Cells | None, known: dict[Division, Array] | None = None) -> Array:
         """(rows, leaves): each leaf's share of its own cluster.
 
         If no division is `needed`, one line serves for all rows, and their cells are not read.
+        ``known`` keeps what each division gave for these cells, for other groupings to use.
         """
         needed = self.needed
+        known = {} if known is None else known
         shares = np.zeros((len(cells) if cells and needed else 1, len(self.homes)))
         shares[:, self._firsts] = 1
         for division in needed:
             assert cells is not None
-            divided = division.components.of_fitted_rows(cells)
+            if division not in known:
+                known[division] = division.components.of_fitted_rows(cells)
+            divided = known[division]
             shares[:, division.leaves] = shares[:, division.leaves[:1]] * divided[..., None]
         return shares
 

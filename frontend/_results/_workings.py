@@ -1,11 +1,12 @@
 """What views need of a fit, beyond what its users are promised."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
+from factormix._components import Division
 from factormix._input import Rows, Table
 from factormix._prepare import Coding
 from factormix.core import Array, Draws
@@ -84,9 +85,10 @@ class Workings:
     def embedding(self) -> Embedding:
         return self._fit._embedding
 
-    def cut_probabilities(self, count: int) -> Array:
-        """(sampled rows, count): theirs in `Fit.cut`, at no cost for the other rows."""
-        return sampled_cut(self.clustering.chosen, count)
+    def cut_probabilities(self, counts: Iterable[int]) -> Iterator[Array]:
+        """(sampled rows, count) for each: theirs in `Fit.cut`, at no cost for the other rows."""
+        known: dict[Division, Array] = {}
+        return (sampled_cut(self.clustering.chosen, count, known) for count in counts)
 
     # The draws
 

@@ -15,6 +15,7 @@ from factormix.core.engine import listed, require_memory
 
 from .._reading import Reading
 from .._source import Source
+from ._annotations import read_element, require_anndata
 from ._objects import annotated, choose_layer, from_matrix, from_object
 from ._packing import File, unpacked
 from ._stored import Store
@@ -23,8 +24,7 @@ _TEN_X = re.compile(r"(.*?)(matrix\.mtx|barcodes\.tsv|features\.tsv|genes\.tsv)(
 
 
 def _from_old_store(store: Store, reading: Reading) -> Source:
-    import anndata
-
+    anndata = require_anndata()
     place: Any = io.BytesIO(store.place) if isinstance(store.place, bytes) else store.place
     if store.kind == "hdf5":
         with store.open() as root:
@@ -40,12 +40,6 @@ def _from_old_store(store: Store, reading: Reading) -> Source:
 
 
 def _from_store(store: Store, reading: Reading) -> Source:
-    try:
-        import anndata
-    except ImportError:
-        raise FactormixError(
-            "This file needs AnnData. Run: pip install 'factormix[anndata]'"
-        ) from None
     with store.open() as root:
         is_old = hasattr(root.get("obs"), "dtype")  # Before anndata 0.7, obs was one array.
     if is_old:
@@ -55,7 +49,7 @@ def _from_store(store: Store, reading: Reading) -> Source:
         has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
         place = choose_layer(reading, layers, has_raw, "X" in root)
         keys = ("obs", "raw/var" if place == "raw/X" else "var")
-        rows, columns = (anndata.io.read_elem(root[key]) for key in keys)
+        rows, columns = (read_element(root[key]) for key in keys)
     return attrs.evolve(annotated(store.matrix(place), rows, columns, reading), layered=True)
 
 

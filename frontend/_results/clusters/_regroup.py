@@ -45,13 +45,16 @@ def cut(chosen: Chosen, k: int) -> Clustering:
     return Clustering(chosen, Cut(grouped_probabilities(chosen, groups, ()), groups))
 
 
-def sampled_cut(chosen: Chosen, k: int) -> Array:
-    """(sampled rows, k): their probabilities in that `cut`, at no cost for the other rows."""
+def sampled_cut(chosen: Chosen, k: int, known: dict[Division, Array]) -> Array:
+    """(sampled rows, k): their probabilities in that `cut`, at no cost for the other rows.
+
+    Calls that share ``known`` work out each division once.
+    """
     cells = chosen.run.cells
     own = chosen.sampled_probabilities
     grouping = chosen.grouping(chosen.tree.groups(k))
     leaves = chosen.hierarchy.branches.leaves
-    probabilities = grouping.probabilities(own, grouping.within(cells), leaves, cells.blank)
+    probabilities = grouping.probabilities(own, grouping.within(cells, known), leaves, cells.blank)
     frequencies = chosen.frequencies(probabilities, grouping)
     if (shares := blank_shares(chosen.run, frequencies)) is not None:
         probabilities[cells.blank] = shares

@@ -167,8 +167,9 @@ class Levels:
         workings = Workings(self._fit)
         standing = workings.standing
         division = _Division(np.append(np.arange(tree.most), tree.leaves[workings.rows]))
-        for place in sorted({*range(tree.chosen, tree.most)} - {self.own}):
-            probabilities = workings.cut_probabilities(place + 1)
+        places = sorted({*range(tree.chosen, tree.most)} - {self.own})
+        cuts = workings.cut_probabilities(place + 1 for place in places)
+        for place, probabilities in zip(places, cuts, strict=True):
             labels = probabilities.argmax(axis=1)
             division.add(place, np.append(tree.groups(place + 1), labels))
             sure = _sure_shares(probabilities, labels, standing)

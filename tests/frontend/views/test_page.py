@@ -134,10 +134,10 @@ def test_a_row_may_leave_its_leaf_and_names_stay(browser, hostile, tmp_path, mon
     row = np.flatnonzero(fit.labels == 2)[0]
     nested = Workings.cut_probabilities
 
-    def with_a_stray(workings, count):
-        probabilities = nested(workings, count).copy()
-        probabilities[row] = np.eye(count)[0]
-        return probabilities
+    def with_a_stray(workings, counts):
+        for probabilities in nested(workings, counts):
+            probabilities[row] = np.eye(probabilities.shape[1])[0]
+            yield probabilities
 
     expected = np.where(np.arange(100) == row, 0, fit.tree.labels(4))
     monkeypatch.setattr(Workings, "cut_probabilities", with_a_stray)
