@@ -18,11 +18,11 @@ import anndata
 import h5py
 import numpy as np
 import pandas as pd
-import scipy.sparse
 from joblib import Parallel, delayed
+from molecules import GENES, dealt, urns
 from sklearn.metrics import adjusted_rand_score
 
-GENES, CLUSTERS, BLOCK, DEPTH = 2000, 20, 20_000, 220
+CLUSTERS, BLOCK = 20, 20_000
 CAP = 2_500_000_000
 TURNS = 3
 
@@ -38,16 +38,6 @@ numpy.save(sys.argv[2], cells.obs.leiden.cat.codes)
 """
 
 
-def _block(profiles, labels, seed):
-    """Each cell's molecules are dealt to genes, which gives Poisson counts."""
-    rng = np.random.default_rng([1, seed])
-    depths = rng.poisson(DEPTH * 10 ** rng.uniform(-0.5, 0.5, len(labels)))
-    rows = np.repeat(np.arange(len(labels), dtype=np.int32), depths)
-    genes = profiles[labels[rows], rng.integers(profiles.shape[1], size=len(rows))]
-    ones = np.ones(len(rows), np.float32)
-    return scipy.sparse.csr_array((ones, (rows, genes)), shape=(len(labels), GENES))
-
-
 def write_cells(path, n):
     """A cluster raises a twentieth of the genes, by a factor of about seven."""
     rng = np.random.default_rng(0)
@@ -55,12 +45,12 @@ def write_cells(path, n):
     labels = rng.choice(CLUSTERS, n, p=[0.002, *(0.998 * shares / shares.sum())])
     raised = (rng.random((CLUSTERS, GENES)) < 0.05) * rng.normal(2, 0.5, (CLUSTERS, GENES))
     rates = np.exp(rng.normal(0, 1, GENES) + raised)
-    profiles = np.array([rng.choice(GENES, 2**17, p=own / own.sum()) for own in rates], np.int16)
+    profiles = urns(rates, rng)
     obs = pd.DataFrame(index=np.char.add("cell", np.arange(n).astype(str)))
     var = pd.DataFrame(index=[f"gene{j}" for j in range(GENES)])
     anndata.AnnData(obs=obs, var=var).write_h5ad(path)
     blocks = Parallel(-1, prefer="threads", return_as="generator")(
-        delayed(_block)(profiles, labels[first : first + BLOCK], first)
+        delayed(dealt)(profiles, labels[first : first + BLOCK], np.random.default_rng([1, first]))
         for first in range(0, n, BLOCK)
     )
     with h5py.File(path, "a") as file:

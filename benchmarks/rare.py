@@ -10,27 +10,13 @@ import warnings
 
 import numpy as np
 import pandas as pd
-import scipy.sparse
+from molecules import GENES, dealt, urns
 from sklearn.metrics import adjusted_rand_score
 
 import factormix as fm
 
-GENES, TYPES, DEPTH = 2000, 15, 220
+TYPES = 15
 FOUND = 0.5
-
-
-def dealt(profiles, labels, rng):
-    """Each cell's molecules are dealt to genes, which gives Poisson counts."""
-    depths = rng.poisson(DEPTH * 10 ** rng.uniform(-0.5, 0.5, len(labels)))
-    rows = np.repeat(np.arange(len(labels), dtype=np.int32), depths)
-    genes = profiles[labels[rows], rng.integers(profiles.shape[1], size=len(rows))]
-    ones = np.ones(len(rows), np.float32)
-    return scipy.sparse.csr_array((ones, (rows, genes)), shape=(len(labels), GENES))
-
-
-def urns(rates, rng):
-    """(types, many): genes, each about as often as its rate says."""
-    return np.array([rng.choice(GENES, 2**17, p=own / own.sum()) for own in rates], np.int16)
 
 
 def cells(n, share, shift, seed):
