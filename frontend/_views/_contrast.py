@@ -109,19 +109,19 @@ def contrast_sections(
 
 
 def sections(fit: Answer) -> list[Section]:
-    """For the columns that the fit was given to relate, less the conditions of its samples.
+    """For the columns that the fit was given to relate: differences, and then log odds.
 
-    What `related` has told is not told again.
+    The conditions of its samples have no differences, since they have a composition. What `related`
+    has told is not told again.
     """
-    conditions = held_conditions(fit)
-    columns = [name for name in Workings(fit).table.outcomes.names if name not in conditions]
+    columns = Workings(fit).table.outcomes.names
     if fit.n_clusters == 1 or not columns:
         return []
+    conditions = held_conditions(fit)
+    outcomes = [name for name in columns if name not in conditions]
+    differences = contrast_sections(fit, None, {"relate": outcomes}) if outcomes else []
     told = related(fit, None, {})[1]
     return [
         attrs.evolve(section, notes=[note for note in section.notes if note not in told])
-        for section in (
-            *contrast_sections(fit, None, {"relate": columns}),
-            as_predictors(fit, columns),
-        )
+        for section in (*differences, as_predictors(fit, columns))
     ]

@@ -125,8 +125,8 @@ def summed_counts(run: Run, groups: Array) -> Summed:
     notes = []
     if are_other.any():
         notes.append(f"Columns that are not counts are left out: {listed(names[are_other])}.")
-    clustered = {*table.columns}
-    if aside := [name for name in table.offered if name not in clustered]:
+    used = {*table.columns, *(key.heading for key in table.keys)}
+    if aside := [name for name in table.offered if name not in used]:
         notes.append(
             f"The fit set aside {len(aside):,} column(s), such as constant ones or copies, so "
             f"they have no sums: {listed(aside)}."

@@ -75,7 +75,8 @@ def test_the_results_have_every_comparison_under_the_clusters_names(cli, study):
     assert_holds("result/contrast.csv", fit.contrast(columns="size"))
     assert_holds("result/composition.csv", fit.composition())
     assert_holds("result/hazard_ratios.csv", fit.survival().hazard_ratios)
-    assert_holds("result/regress.csv", fit.regress(columns="size"))
+    assert_holds("result/regress.csv", fit.regress())
+    assert "condition=control" in {*fit.regress().predictor}
     counts, sheet = fit.pseudobulk(sheet=True)
     np.testing.assert_array_equal(pd.read_csv("result/pseudobulk.csv", index_col=0), counts)
     assert_holds("result/pseudobulk-sheet.csv", sheet.reset_index())
@@ -95,7 +96,7 @@ def test_the_report_keeps_a_donors_conditions_apart_and_says_what_it_lacks(quick
         donor=np.repeat(list("abcd"), 24), dose=np.tile(np.repeat(["high", "low"], 12), 4)
     )
     fit = quick(
-        frame.assign(years=age, months=12 * age),
+        frame.assign(years=age, months=12 * age, cell=[f"c{i}" for i in range(96)]),
         types="counts",
         set={"mixing.components": 2, "shrinkage.factors": 0},
         sweeps=120,
@@ -106,6 +107,7 @@ def test_the_report_keeps_a_donors_conditions_apart_and_says_what_it_lacks(quick
     shown = {section.name: section for section in sections(fit)}
     assert [row[0] for row in shown["pseudobulk-sheet"].rows[1:3]] == ["a_high", "a_low"]
     assert {cell for row in shown["pseudobulk-sheet"].rows[1:] for cell in row[1:]} == {"6"}
+    assert (fit.ids[0], shown["pseudobulk-sheet"].notes) == ("c0", [])
     assert "follow from each other" in shown["regress"].notes[0]
     monkeypatch.setattr(pseudobulk, "_MOST_UNASKED", 63)
     (lacking,) = pseudobulk.sections(fit)
