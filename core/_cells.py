@@ -43,7 +43,7 @@ def update_cells(
         centre = mean + (shifts[cell] if len(shifts) else 0.0)
         low = (cell_bounds[0, c] - centre) * root
         high = (cell_bounds[1, c] - centre) * root
-        if low == -math.inf and high == math.inf:
+        if min(-low, high) == math.inf:
             cells[cell] = mean + rng.standard_normal() / root
             continue
         now = min(max((cells[cell] - mean) * root, low), high)

@@ -55,17 +55,18 @@ def interval_means(low: Array, high: Array) -> Array:
 
 
 @kernel
-def _marginal(loading: Array, mean: Array, covariance: Array, along: Array) -> tuple[float, float]:
-    """The mean and variance of loading' scores, with covariance loading left in ``along``."""
+def _marginal(
+    loadings: Array, j: int, mean: Array, covariance: Array, along: Array
+) -> tuple[float, float]:
+    """The mean and variance of loadings[j]' scores, with their covariances left in ``along``."""
     centre, variance = 0.0, 0.0
     for h in range(len(mean)):
         total = 0.0
         for g in range(len(mean)):
-            total += covariance[h, g] * loading[g]
+            total += covariance[h, g] * loadings[j, g]
         along[h] = total
-    for h in range(len(mean)):
-        centre = centre + loading[h] * mean[h]
-        variance = variance + loading[h] * along[h]
+        centre = centre + loadings[j, h] * mean[h]
+        variance = variance + loadings[j, h] * total
     return centre, max(variance, 0.0)
 
 
@@ -112,7 +113,7 @@ def _propagate(
         for j in range(len(low)):
             if not _is_interval(low[j], high[j]):
                 continue
-            centre, variance = _marginal(loadings[j], mean, covariance, along)
+            centre, variance = _marginal(loadings, j, mean, covariance, along)
             left = max(1.0 - variance * sites[j, 0], 1e-12)
             middle = (centre - variance * sites[j, 1]) / left
             spread = variance / left
@@ -246,7 +247,7 @@ def _log_row(
     count, distance, log_det = 0, 0.0, 0.0
     for j in range(len(low)):
         if low[j] == high[j]:
-            centre, variance = _marginal(loadings[j], mean, covariance, along)
+            centre, variance = _marginal(loadings, j, mean, covariance, along)
             gap = low[j] - centre
             variance = variance + noise[j]
             count += 1

@@ -8,6 +8,7 @@ from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numba.typed import List
 
 Array: TypeAlias = np.ndarray[Any, Any]
@@ -44,11 +45,31 @@ def generator(seed: int, *stream: int) -> np.random.Generator:
     return np.random.Generator(np.random.SFC64(np.random.SeedSequence(seed, spawn_key=stream)))
 
 
+@intrinsic
+def _uncounted(typing_context: Any, rng: Any) -> Any:
+    """The same generator, to which numba counts no references: that costs as much as a draw."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        fields = context.make_helper(builder, rng, values[0])
+        fields.meminfo = fields.meminfo.type(None)
+        return fields._getvalue()
+
+    return rng(rng), generate
+
+
 @kernel
+def _listed(rng: np.random.Generator) -> Any:
+    held = List()
+    held.append(_uncounted(rng))
+    return held
+
+
 def hold(rng: np.random.Generator) -> Rngs:
     """Wrap a generator in a typed list, which enters a kernel ten times faster than it does."""
-    held = List()
-    held.append(rng)
+    if not is_compiled(_listed):
+        return [rng]
+    held = _listed(rng)
+    held.owner = rng  # It keeps the generator alive.
     return held
 
 

@@ -5,7 +5,8 @@ import math
 import numpy as np
 
 from ._kernel import Array, kernel
-from ._logarithm import take_logs
+from ._logarithm import take_exps, take_logs
+from ._tiles import SMALL, multiply
 
 __all__ = [
     "cholesky",
@@ -15,7 +16,9 @@ __all__ = [
     "product_nt",
     "solve_lower",
     "solve_upper",
+    "take_exps",
     "take_logs",
+    "transposed",
 ]
 
 _NARROW = 32  # OpenBLAS is slower to transpose a narrower matrix than a plain loop is.
@@ -32,25 +35,36 @@ def dot(a: Array, b: Array) -> float:
 
 @kernel
 def product(a: Array, b: Array, out: Array) -> None:
-    """out = a b, by BLAS. All three are C-contiguous."""
+    """out = a b. All three are C-contiguous, or ``a`` is the transpose of such an array."""
     if a.size and b.size:
-        np.dot(a, b, out)
+        multiply(a, b, out)
     else:
         out.fill(0.0)
 
 
 @kernel
+def transposed(matrix: Array) -> Array:
+    """A C-contiguous copy of the transpose."""
+    height, width = matrix.shape
+    turned = np.empty((width, height), matrix.dtype)
+    whole = height - height % 4
+    for top in range(0, whole, 4):
+        for j in range(width):
+            for i in range(4):
+                turned[j, np.uint64(top + i)] = matrix[np.uint64(top + i), j]
+    for i in range(whole, height):
+        for j in range(width):
+            turned[j, i] = matrix[i, j]
+    return turned
+
+
+@kernel
 def product_nt(a: Array, b: Array, out: Array) -> None:
-    """out = a b', by BLAS. All three are C-contiguous."""
-    height, width = b.shape
-    if a.size and b.size and width >= _NARROW:
+    """out = a b'. All three are C-contiguous."""
+    if a.size and b.size > SMALL and b.shape[1] >= _NARROW:
         np.dot(a, b.T, out)
-        return
-    turned = np.empty((width, height), b.dtype)
-    for j in range(width):
-        for i in range(height):
-            turned[j, i] = b[i, j]
-    product(a, turned, out)
+    else:
+        product(a, transposed(b), out)
 
 
 @kernel
@@ -76,31 +90,37 @@ def cholesky(a: Array, size: int) -> float:
 
 
 @kernel
+def _substitute(entries: Array, block: Array, h: int, first: int, last: int) -> None:
+    """Solve for a block's row h, given its rows in a range, and a triangular matrix's row h."""
+    width = block.shape[1]
+    whole = last - (last - first) % 4
+    for g in range(first, whole, 4):  # Four terms a pass spare loads and stores.
+        a, b, c, d = entries[h, g], entries[h, g + 1], entries[h, g + 2], entries[h, g + 3]
+        for j in range(width):
+            pair = a * block[g, j] + b * block[g + 1, j]
+            block[h, j] -= pair + c * block[g + 2, j] + d * block[g + 3, j]
+    for g in range(whole, last):
+        entry = entries[h, g]
+        for j in range(width):
+            block[h, j] -= entry * block[g, j]
+    scale = 1.0 / entries[h, h]
+    for j in range(width):
+        block[h, j] *= scale
+
+
+@kernel
 def solve_lower(root: Array, block: Array, size: int) -> None:
     """block = root^-1 block, for a lower-triangular root and a block of column vectors."""
-    width = block.shape[1]
     for h in range(size):
-        for g in range(h):
-            entry = root[h, g]
-            for j in range(width):
-                block[h, j] -= entry * block[g, j]
-        scale = 1.0 / root[h, h]
-        for j in range(width):
-            block[h, j] *= scale
+        _substitute(root, block, h, 0, h)
 
 
 @kernel
 def solve_upper(root: Array, block: Array, size: int) -> None:
     """block = root'^-1 block, for a lower-triangular root and a block of column vectors."""
-    width = block.shape[1]
+    upper = root.T
     for h in range(size - 1, -1, -1):
-        for g in range(h + 1, size):
-            entry = root[g, h]
-            for j in range(width):
-                block[h, j] -= entry * block[g, j]
-        scale = 1.0 / root[h, h]
-        for j in range(width):
-            block[h, j] *= scale
+        _substitute(upper, block, h, h + 1, size)
 
 
 @kernel

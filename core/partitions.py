@@ -97,8 +97,10 @@ def _seeds(points: Array, count: int, rng: np.random.Generator) -> Array:
     chosen = [rng.integers(len(points))]
     norms = np.sum(points**2, axis=1)
     nearest = np.sum((points - points[chosen[0]]) ** 2, axis=1)
-    while len(chosen) < count and nearest.sum() > 1e-12 * norms.sum():
-        options = rng.choice(len(points), 4, p=nearest / nearest.sum())
+    rounding = 1e-12 * norms.sum()
+    while len(chosen) < count and nearest.sum() > rounding:
+        totals = np.cumsum(nearest, dtype=float)
+        options = totals.searchsorted(rng.random(4) * totals[-1], side="right")
         gaps = np.clip(norms[options, None] + norms - 2 * points[options] @ points.T, 0, nearest)
         best = gaps.sum(axis=1).argmin()
         chosen.append(options[best])

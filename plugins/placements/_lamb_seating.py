@@ -103,7 +103,18 @@ def _to_log_odds(odds: Array, weight: float, own: int, q: int, seats: Array, log
 def _measure_again(c: int, terms: Array, monomials: Array, distances: Array) -> None:
     for b in range(_BLOCK):
         distances[c, b] = 0.0
-    for t in range(len(monomials)):
+    whole = len(monomials) - len(monomials) % 4
+    for t in range(0, whole, 4):  # Four terms a pass spare loads and stores.
+        first, second, third, fourth = (
+            terms[c, t],
+            terms[c, t + 1],
+            terms[c, t + 2],
+            terms[c, t + 3],
+        )
+        for b in range(_BLOCK):
+            pair = first * monomials[t, b] + second * monomials[t + 1, b]
+            distances[c, b] += pair + third * monomials[t + 2, b] + fourth * monomials[t + 3, b]
+    for t in range(whole, len(monomials)):
         term = terms[c, t]
         for b in range(_BLOCK):
             distances[c, b] += term * monomials[t, b]
@@ -177,6 +188,7 @@ def reseat_rows(
     every_odds = np.zeros(n_places)
     logs = np.empty(2 * n_places)
     count = n_clusters[0]
+    odds = every_odds[:used]
     for top in range(first, len(labels), _BLOCK):
         _fill_monomials(scores[top : top + _BLOCK], q, monomials)
         product(terms[:used], monomials, distances[:used])
@@ -188,7 +200,6 @@ def reseat_rows(
             weight = row_weights[i]
             own = labels[i] + 1
             alone = heads[own, 0] == 1.0
-            odds = every_odds[:used]
             for c in range(used):
                 odds[c] = distances[c, np.uint64(i - top)]
             _to_log_odds(odds, weight, own, q, seats, logs)
@@ -202,6 +213,7 @@ def reseat_rows(
                     chosen += 1
                 count += 1
                 used = max(used, _whole_strides(chosen + 1))
+                odds = every_odds[:used]
                 _fill_place(chosen, order[:0], scores, row_weights, prior, places)
             labels[i] = chosen - 1
             if alone:

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from factormix.core import Array, Rngs, State, in_lanes, kernel
-from factormix.core.labels import log_mixture
-from factormix.core.linalg import cholesky, dot, product_nt, solve_lower
+from factormix.core.labels import log_mixture, sort_rows
+from factormix.core.linalg import cholesky, dot, product, solve_lower, transposed
 from factormix.core.random import NEGLIGIBLE
 
 from ._regression import draw_noise
@@ -124,16 +124,27 @@ def _stack(
 
 
 @kernel
-def _distance(row: Array, mean: Array, noise: Array, whitened: Array, q: int) -> float:
-    total = 0.0
-    for j in range(len(row)):
-        total += noise[j] * (row[j] - mean[j]) ** 2
-    for h in range(q):
-        along = 0.0
-        for j in range(len(row)):
-            along += whitened[h, j] * (row[j] - mean[j])
-        total -= along * along
-    return max(total, 0.0)
+def _distances(data: Array, rows: Array, mean: Array, noise: Array, whitened: Array) -> Array:
+    """The squared distances of some rows from one cluster."""
+    residuals = np.empty((len(rows), len(mean)))
+    for b in range(len(rows)):
+        i = np.uint64(rows[b])
+        for j in range(len(mean)):
+            residuals[b, j] = data[i, j] - mean[j]
+    columns = transposed(residuals)
+    along = np.empty((len(whitened), len(rows)))
+    product(whitened, columns, along)
+    distances = np.zeros(len(rows))
+    for j in range(len(mean)):
+        precision = noise[j]
+        for b in range(len(rows)):
+            distances[b] += precision * columns[j, b] ** 2
+    for h in range(len(whitened)):
+        for b in range(len(rows)):
+            distances[b] -= along[h, b] ** 2
+    for b in range(len(rows)):
+        distances[b] = max(distances[b], 0.0)
+    return distances
 
 
 @kernel
@@ -150,14 +161,14 @@ def _block_fits(
     width, p = rows.shape
     noises = noise_precision[: len(norms)]
     normaliser = log_normaliser(degrees, p)
-    squared = np.empty(width * p)
-    flat = rows.reshape(width * p)
-    for c in range(width * p):
-        squared[c] = flat[c] * flat[c]
     linear = np.empty((len(stacked), width))
     quadratic = np.empty((len(noises), width))
-    product_nt(stacked, rows, linear)
-    product_nt(noises, squared.reshape(width, p), quadratic)
+    columns = transposed(rows)
+    product(stacked, columns, linear)
+    for j in range(p):
+        for b in range(width):
+            columns[j, b] *= columns[j, b]
+    product(noises, columns, quadratic)
     fits = np.empty((len(norms), width))
     for k in range(len(norms)):
         s = k % len(noises)
@@ -165,10 +176,10 @@ def _block_fits(
         for b in range(width):
             fits[k, b] = quadratic[s, b] - 2.0 * linear[k, b] + norm
         for h in range(n_factors[k % len(n_factors)]):
-            along = linear[starts[k] + h]
+            line = starts[k] + h
             centre = centres[k, h]
             for b in range(width):
-                fits[k, b] -= (along[b] - centre) ** 2
+                fits[k, b] -= (linear[line, b] - centre) ** 2
         to_log_density(fits[k], normaliser - 0.5 * log_dets[k], degrees, p)
     return fits
 
@@ -222,13 +233,17 @@ def _add_fresh_fits(
     degrees: float,
     odds: Array,
 ) -> None:
-    """An empty component's, one row at a time, since few rows admit it."""
-    fit = np.empty(1)
+    """An empty component's, for the few rows that admit it."""
+    admitted = np.empty(len(odds), np.int64)
+    count = 0
     for b in range(len(odds)):
-        if odds[b] > -math.inf:
-            fit[0] = _distance(rows[b], mean, noise, whitened, len(whitened))
-            to_log_density(fit, constant, degrees, len(mean))
-            odds[b] += fit[0]
+        admitted[count] = b
+        count += odds[b] > -math.inf
+    if count:
+        fits = _distances(rows, admitted[:count], mean, noise, whitened)
+        to_log_density(fits, constant, degrees, len(mean))
+        for c in range(count):
+            odds[admitted[c]] += fits[c]
 
 
 @kernel
@@ -328,6 +343,8 @@ def update_row_weights(
     rngs: Rngs,
     data: Array,
     labels: Array,
+    sizes: Array,
+    n_clusters: Array,
     n_factors: Array,
     means: Array,
     noise_precision: Array,
@@ -336,9 +353,19 @@ def update_row_weights(
     row_weights: Array,
 ) -> None:
     rng, degrees = rngs[0], tail_degrees[0]
-    for i in range(len(labels)):
-        k = labels[i]
+    order = np.empty(len(labels), np.int64)
+    sort_rows(labels, sizes, n_clusters[0], order)
+    rates = np.empty(len(labels))
+    end = 0
+    for k in range(n_clusters[0]):
         noise = noise_precision[k % len(noise_precision)]
-        q = n_factors[k % len(n_factors)]
-        rate = 0.5 * (degrees + _distance(data[i], means[k], noise, whitened[k], q))
-        row_weights[i] = rng.standard_gamma(0.5 * (degrees + data.shape[1])) / rate
+        whitening = whitened[k, : n_factors[k % len(n_factors)]]
+        end += sizes[k]
+        for first in range(end - sizes[k], end, _BLOCK):
+            rows = order[first : min(first + _BLOCK, end)]
+            distances = _distances(data, rows, means[k], noise, whitening)
+            for b in range(len(rows)):
+                rates[rows[b]] = 0.5 * (degrees + distances[b])
+    shape = 0.5 * (degrees + data.shape[1])
+    for i in range(len(labels)):
+        row_weights[i] = rng.standard_gamma(shape) / rates[i]

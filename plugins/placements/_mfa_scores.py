@@ -87,16 +87,20 @@ def update_unseen_means(
     rng, p = rngs[0], data.shape[1]
     gaps = np.zeros((n_clusters[0], p), np.int64)
     shifts = np.zeros((n_clusters[0], p))
-    for c, cell in enumerate(missing):
-        if cell_bounds[0, c] > -math.inf or cell_bounds[1, c] < math.inf:
+    is_shifted = False
+    for c in range(len(missing)):
+        if min(-cell_bounds[0, c], cell_bounds[1, c]) < math.inf:  # One test, seldom mispredicted.
             continue
-        k = labels[cell // p]
-        j = cell % p
+        k = labels[missing[c] // p]
+        j = missing[c] % p
         gaps[k, j] += 1
         if gaps[k, j] == sizes[k]:
             fresh = mean_centres[j] + rng.standard_normal() / math.sqrt(mean_precisions[j])
             shifts[k, j] = fresh - means[k, j]
             means[k, j] += shifts[k, j]
+            is_shifted = True
+    if not is_shifted:
+        return
     for cell in missing:
         data[cell // p, cell % p] += shifts[labels[cell // p], cell % p]
 

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from factormix.core import Array, kernel
-from factormix.core.linalg import cholesky, product_nt, solve_upper
+from factormix.core.linalg import cholesky, product, product_nt, solve_upper
 
 Prior = tuple[float, float, float]
 
@@ -28,19 +28,22 @@ def summarise(
     q = len(centre)
     kappa = prior[0]
     centre.fill(0.0)
-    for i in rows:
-        kappa += row_weights[i]
+    for b in range(len(rows)):
+        i = np.uint64(rows[b])
+        weight = row_weights[i]
+        kappa += weight
         for h in range(q):
-            centre[h] += row_weights[i] * scores[i, h]
-    block = np.empty((q, len(rows) + 1))
+            centre[h] += weight * scores[i, h]
+    block = np.empty((len(rows) + 1, q))
     for h in range(q):
         centre[h] /= kappa
-        block[h, len(rows)] = math.sqrt(prior[0]) * centre[h]
+        block[len(rows), h] = math.sqrt(prior[0]) * centre[h]
     for b in range(len(rows)):
-        weight = math.sqrt(row_weights[rows[b]])
+        i = np.uint64(rows[b])
+        weight = math.sqrt(row_weights[i])
         for h in range(q):
-            block[h, b] = weight * (scores[rows[b], h] - centre[h])
-    product_nt(block, block, root)
+            block[b, h] = weight * (scores[i, h] - centre[h])
+    product(block.T, block, root)
     for h in range(q):
         root[h, h] += prior[2]
     head[0] = len(rows)
