@@ -222,7 +222,8 @@ def _check_fresh(model: Model) -> None:
         )
 
 
-def assemble(spec: ModelSpec, problem: Problem) -> Model:
+def assemble_unchecked(spec: ModelSpec, problem: Problem) -> Model:
+    """For a spec whose parts are known to work together."""
     placement = _placement(spec)
     constraint = _constraint(spec, placement)
     mixing = build_part("mixing", spec.mixing)
@@ -240,7 +241,7 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
     _check_partners(placement, mixing, context)
     moves = tuple(move.resolve(context) for move in _moves(spec, placement))
     optional = _optional_parts(spec, placement, mixing)
-    model = Model(
+    return Model(
         context,
         placement.resolve(context),
         shrinkage,
@@ -249,6 +250,10 @@ def assemble(spec: ModelSpec, problem: Problem) -> Model:
         moves,
         **{kind: part.resolve(context) for kind, part in optional.items()},
     )
+
+
+def assemble(spec: ModelSpec, problem: Problem) -> Model:
+    model = assemble_unchecked(spec, problem)
     _check_noise(model)
     _check_effects(model)
     _check_factors(model)

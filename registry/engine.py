@@ -3,7 +3,7 @@
 Plugins need none of this, and it may change between releases.
 """
 
-from ._assembly import assemble, check_spec, order_post, resolved_spec, run_post
+from ._assembly import assemble, assemble_unchecked, check_spec, order_post, resolved_spec, run_post
 from ._discovery import PART_KINDS, registry
 from ._options import build_part, option_fields
 from ._pattern import pattern_columns, pattern_for
@@ -15,6 +15,7 @@ __all__ = [
     "PART_KINDS",
     "SAMPLED_KINDS",
     "assemble",
+    "assemble_unchecked",
     "build_part",
     "check_spec",
     "count_ways",

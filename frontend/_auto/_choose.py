@@ -29,7 +29,6 @@ _UNGUIDED_CLUSTERS = 4  # For the pilots, where there are no rivals to say.
 # chains that describe.
 _LENGTHS = ((6000, 600, 4, 160, 60), (20_000, 500, 2, 260, 60), (np.inf, 200, 2, 140, 40))
 _PREPARING = ("scaling", "types", "reduce", "rows", "repeats", "rivals", "choice", "effects")
-_POST = ("vi", "ecr", "procrustes")
 _SHARING = {
     "CC": "that all clusters share",
     "UC": "of each cluster's own",
@@ -119,6 +118,12 @@ def _first_clusters(
     return kmeans(embed(problem.adjusted), count, rng), "kmeans" if judgement else "search"
 
 
+def _post(outlined: ModelSpec) -> list[Part]:
+    """Where the tree chooses, the partition of least loss only serves to number the draws."""
+    chains_choose = outlined.choice != "splits" or outlined.membership is not None
+    return [Part("vi", thorough=chains_choose), Part("ecr"), Part("procrustes")]
+
+
 def choose(
     outlined: ModelSpec,
     problem: Problem,
@@ -148,7 +153,7 @@ def choose(
         **{name: getattr(outlined, name) for name in _PREPARING},
         start=start_name,
         start_clusters=count,
-        post=list(_POST),
+        post=_post(outlined),
     )
     if outlined.membership or "membership" in changes:  # It needs a fixed number of clusters.
         fixed = Part("dirichlet", components=max(count, problem.n_classes))

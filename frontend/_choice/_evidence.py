@@ -110,13 +110,21 @@ def _adjusted(cells: Array, covariates: Array) -> Array:
     return Problem(cells, covariates=covariates).adjusted
 
 
+def mixture_starts(splits: Splits) -> list[Array]:
+    """Some levels of the tree. Its first splits may only pare off scraps, so its main one too."""
+    starts = [splits.cut(count) for count in _STARTS if count <= len(splits) + 1]
+    if len(splits) and (main := int(splits.pairs().argmax())) > 0:
+        starts.append(splits.go[main][splits.leaves].astype(int))
+    return starts
+
+
 def _gains(
     table: Table, prepared: Prepared, problem: Problem, splits: Splits, rng: np.random.Generator
 ) -> list[float]:
     rows = _tested_rows(prepared, rng)
     tested = problem.take(rows)
     cells = _adjusted(_tested_cells(table, prepared, tested, rows, rng), tested.covariates)
-    starts = [splits.cut(count)[rows] for count in _STARTS if count <= len(splits) + 1]
+    starts = [labels[rows] for labels in mixture_starts(splits)]
     tasks = [
         lambda: mixture_gain(normal_where_long_tailed(cells), starts),
         lambda: mixture_gain(normal_scores(cells), starts),
@@ -132,14 +140,16 @@ def gather(
     seed: int,
     *,
     chooses_effects: bool = False,
+    in_full: bool = False,
 ) -> Evidence:
     """Fit the spec's rivals, grow their tree, and measure it.
 
     If it ``chooses_effects``, cross-validation says whether they are by cluster, and not the spec.
+    Rivals that run ``in_full`` do not stop once they have settled.
     """
     informative = Informative.of(table, prepared, problem)
     evidence = _measured(
-        table, informative.prepared, informative.problem, spec, seed, chooses_effects
+        table, informative.prepared, informative.problem, spec, seed, chooses_effects, in_full
     )
     votes, splits = informative.for_all_rows(evidence.votes, evidence.splits)
     return attrs.evolve(evidence, votes=votes, splits=splits)
@@ -152,6 +162,7 @@ def _measured(
     spec: ModelSpec,
     seed: int,
     chooses_effects: bool,
+    in_full: bool,
 ) -> Evidence:
     rng = generator(seed, 6)
     views = views_of(table, prepared, problem, spec, rng)
@@ -170,7 +181,7 @@ def _measured(
         look.adjusted - np.mean(departures, axis=0) if departures else look.adjusted
         for look, departures in zip(seen, guesses, strict=True)
     ]
-    rivals = fit_rivals(views, seen, guesses, spec.rivals, seed)
+    rivals = fit_rivals(views, seen, guesses, spec.rivals, seed, in_full=in_full)
     votes = Votes.of(rivals, len(views), problem)
     points = [embed(look) for look in looks]
     splits, closeness = grow(votes, points, rng)

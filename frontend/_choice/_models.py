@@ -14,6 +14,7 @@ from factormix.registry.engine import assemble
 
 _ROOM = 48  # Components that a state has room for from the start.
 _SETTLING, DRAWS = 30, 20  # Sweeps of a run that fills in cells.
+_STRETCH, _FEWEST_STRETCHES, _SLIGHT_FALL = 10, 4, 0.02
 _FILLING_FACTORS = 6
 _ROWS_A_FACTOR = 10
 _ANSWERS_SHARE = 0.25
@@ -57,13 +58,28 @@ def bounded(spec: ModelSpec, components: int) -> ModelSpec:
     return attrs.evolve(spec, mixing=Part("dirichlet", components=components))
 
 
-def short_run(model: Model, labels: Array, sweeps: int, rng: np.random.Generator) -> State:
+def has_settled(counts: list[int]) -> bool:
+    """Whether a stretch of sweeps has just ended with hardly fewer clusters than the one before."""
+    stretches, rest = divmod(len(counts), _STRETCH)
+    if rest or stretches < _FEWEST_STRETCHES:
+        return False
+    before = sum(counts[-2 * _STRETCH : -_STRETCH])
+    return sum(counts[-_STRETCH:]) >= (1 - _SLIGHT_FALL) * before
+
+
+def short_run(
+    model: Model, labels: Array, sweeps: int, rng: np.random.Generator, *, stops_early: bool = False
+) -> State:
     state = model.new_state(rng)
     state.reserve(_ROOM)
     model.start(state, respect_known(labels, model.problem.known))
     sweep = Sweep(model.steps)
+    counts = []
     for _ in range(sweeps):
         sweep(state)
+        counts.append(int(state.n_clusters[0]))
+        if stops_early and has_settled(counts):
+            break
     return state
 
 

@@ -1,8 +1,7 @@
 """Is there more than one population? The best mixture is set against the best single model.
 
 Both are Student's t in a few leading principal components, where a factor model with enough factors
-is any covariance. They are fitted by EM (Peel and McLachlan 2000), whose scores, unlike a short
-chain's, carry no noise.
+is any covariance. They are fitted by EM, whose scores, unlike a short chain's, carry no noise.
 
 A mixture also gains from the mere shape of one population's columns. So it is tried twice: with the
 long-tailed columns made normal, and with all of them. The second is safer, and the first keener.
@@ -18,15 +17,13 @@ from factormix._work import Work, crew
 from factormix.core import Array
 
 from ._splits import Splits
+from ._student import fitted_likelihood, monomials_of
 from ._views import leading_axes
 
 _WIDTHS = (2, 5, 10)  # Weak clusters are lost among the parameters of many components.
 _ROWS_A_COMPONENT = 10
-_ROUNDS, _ROUNDS_A_TAIL = 30, 5
-_DEGREES = (2.5, 3.5, 5.0, 8.0, 14.0, 30.0, 200.0)
-_RIDGE = 1e-3  # The components have unit variance.
+_ROUNDS = 30
 _PENALTY = 1.5  # For a parameter: about Hannan and Quinn's (1979). BIC hides clusters that overlap.
-_LEAST_LOG = -600.0  # Of a density, so that none underflows.
 _STANDARD_ERRORS = 3
 # The same test of the rows at each split is a quicker one.
 _QUICK_WIDTHS, _QUICK_ROUNDS = (2, 5), 15
@@ -34,73 +31,12 @@ _FEWEST_ROWS, _MOST_ROWS = 15, 600
 _CHANCE_GAIN, _GAIN_SPREAD = 5.0, 3.0
 
 
-class _Mixtures:
-    """Several mixtures of the same points, fitted at once, which spares NumPy's overheads.
-
-    Their components are stacked. ``owners`` has the mixture of each, and ``tied`` says for each
-    mixture whether its components share one covariance.
-    """
-
-    def __init__(self, points: Array, starts: Sequence[Array], tied: Array) -> None:
-        marks = [labels == np.unique(labels)[:, None] for labels in starts]
-        self._counts = np.array([len(components) for components in marks])
-        self._owners = np.repeat(np.arange(len(marks)), self._counts)
-        self._members = (self._owners == np.arange(len(marks))[:, None]).astype(float)
-        self._tied = tied
-        self._points = np.ascontiguousarray(points.T)
-        self._shares = np.vstack(marks).astype(float)  # (components, rows)
-        self._scales = np.ones(self._shares.shape)
-        self._degrees = np.full(len(marks), _DEGREES[-1])
-
-    def _maximise(self) -> tuple[Array, Array]:
-        """Each row's squared distance from each component, and the components' log heights."""
-        width, n = self._points.shape
-        sizes = self._shares.sum(axis=1) + 1e-9
-        weighted = self._shares * self._scales + 1e-12
-        means = weighted @ self._points.T / weighted.sum(axis=1, keepdims=True)
-        residuals = self._points - means[:, :, None]
-        scatter = (residuals * weighted[:, None]) @ residuals.transpose(0, 2, 1)
-        sums = (self._members @ scatter.reshape(len(sizes), -1)).reshape(-1, width, width)
-        pooled = sums[self._owners] / n + _RIDGE * np.eye(width)
-        # A cluster's own covariance leans on the pooled one, as if that were a few more rows.
-        separate = (scatter + (width + 2) * pooled) / (sizes + width + 2)[:, None, None]
-        roots = np.linalg.cholesky(np.where(self._tied[self._owners, None, None], pooled, separate))
-        whitened = np.linalg.inv(roots) @ residuals
-        log_roots = np.log(np.diagonal(roots, axis1=1, axis2=2)).sum(axis=1)
-        return np.einsum("kji,kji->ki", whitened, whitened), np.log(sizes / n) - log_roots
-
-    def _densities(self, distances: Array, heights: Array, degrees: Array) -> tuple[Array, Array]:
-        """Each row's under each component, with its weight; and under each mixture."""
-        from scipy.special import gammaln
-
-        width = len(self._points)
-        nu = degrees[self._owners, None]
-        half = (nu + width) / 2
-        constants = heights[:, None] + gammaln(half) - gammaln(nu / 2) - width / 2 * np.log(nu)
-        densities = np.exp(np.maximum(constants - half * np.log(1 + distances / nu), _LEAST_LOG))
-        return densities, self._members @ densities
-
-    def _likeliest_degrees(self, distances: Array, heights: Array) -> Array:
-        fits = []
-        for degrees in _DEGREES:
-            totals = self._densities(distances, heights, np.full(len(self._tied), degrees))[1]
-            fits.append(np.log(totals).sum(axis=1))
-        return np.array(_DEGREES)[np.argmax(fits, axis=0)]
-
-    def scores(self, rounds: int) -> Array:
-        """(mixtures,): the penalised log likelihoods after so many rounds of EM."""
-        width = len(self._points)
-        for round_ in range(rounds):
-            distances, heights = self._maximise()
-            if round_ % _ROUNDS_A_TAIL == 0:
-                self._degrees = self._likeliest_degrees(distances, heights)
-            densities, totals = self._densities(distances, heights, self._degrees)
-            self._shares = densities / totals[self._owners]
-            nu = self._degrees[self._owners, None]
-            self._scales = (nu + width) / (nu + distances)
-        covariances = np.where(self._tied, 1, self._counts)
-        parameters = self._counts * (width + 1) + covariances * width * (width + 1) / 2
-        return np.log(totals).sum(axis=1) - _PENALTY * parameters
+def _score(monomials: Array, width: int, start: Array, is_tied: bool, rounds: int) -> float:
+    """A mixture's penalised log likelihood."""
+    shares = (start == np.unique(start)[:, None]).astype(float)
+    covariances = 1 if is_tied else len(shares)
+    parameters = len(shares) * (width + 1) + covariances * width * (width + 1) / 2
+    return fitted_likelihood(monomials, width, shares, is_tied, rounds) - _PENALTY * parameters
 
 
 def mixture_gain(
@@ -111,13 +47,11 @@ def mixture_gain(
     components = (cells - cells.mean(axis=0)) @ leading_axes(cells, most)
     spreads = components.std(axis=0)
     components /= np.maximum(spreads, 1e-6 * spreads[0] + 1e-300)
-    one = np.zeros(len(cells), int)
-    tied = np.array([True] + [True, False] * len(starts))
-    every = [one, *(start for start in starts for _ in range(2))]
     gains = []
     for width in sorted({min(width, components.shape[1]) for width in widths}):
-        scores = _Mixtures(components[:, :width], every, tied).scores(rounds)
-        gains += (scores[1:] - scores[0]).tolist()
+        score = functools.partial(_score, monomials_of(components[:, :width]), width, rounds=rounds)
+        of_one = score(np.zeros(len(cells), int), True)
+        gains += [score(start, is_tied) - of_one for start in starts for is_tied in (True, False)]
     return max(gains, default=0.0)
 
 

@@ -17,7 +17,7 @@ from factormix.core.engine import generator
 from factormix.core.partitions import kmeans
 from factormix.core.spectrum import embed
 from factormix.registry import ModelSpec
-from factormix.registry.engine import assemble
+from factormix.registry.engine import assemble_unchecked
 
 from ._models import bounded, factor_spec, latent_spec, short_run
 from ._views import View
@@ -25,8 +25,8 @@ from ._views import View
 RIVALS = 45
 _MOST_ROWS, _SHARE = 1000, 0.8
 _ROWS_A_CLUSTER = 8
-# With a third fewer, free rivals have not finished merging, and large clusters get divided.
-_FREE_SWEEPS, _HELD_SWEEPS = 90, 40
+# A free rival that is stopped before it has finished merging divides large clusters.
+_FREE_SWEEPS, _HELD_SWEEPS, _FULL_HELD_SWEEPS = 90, 30, 40
 _HELD_FACTORS = 3
 # In an order that leaves both kinds, coarse and fine, to whoever asks for fewer rivals. A number is
 # a rival held to so many clusters, and None is the next free one.
@@ -35,16 +35,17 @@ _TURNS = (4, None, 10, 2, None, 20, None, 3, 7, None, 5, None, 14, 28, None)
 
 @attrs.frozen(eq=False)
 class Rival:
-    """A model, the clusters that it starts from, and its sweeps."""
+    """A model, the clusters that it starts from, its sweeps, and whether it may stop sooner."""
 
     spec: ModelSpec
     clusters: int
     sweeps: int
+    stops_early: bool = False
 
     @classmethod
-    def free(cls, spec: ModelSpec) -> "Rival":
+    def free(cls, spec: ModelSpec, stops_early: bool = False) -> "Rival":
         """A latent mixture merges more readily than it splits, so it starts from more clusters."""
-        return cls(spec, 40 if spec.placement.name == "lamb" else 16, _FREE_SWEEPS)
+        return cls(spec, 40 if spec.placement.name == "lamb" else 16, _FREE_SWEEPS, stops_early)
 
 
 def most_factors(n_rows: int, n_columns: int, rotated: bool) -> int:
@@ -56,14 +57,15 @@ def latent_specs(most: int, count: int, rotated: bool) -> list[ModelSpec]:
     return [latent_spec(int(factors), rotated) for factors in ladder]
 
 
-def _rivals_for(view: View) -> list[Rival]:
+def _rivals_for(view: View, in_full: bool) -> list[Rival]:
     most = most_factors(len(view.cells), view.n_columns, view.rotated)
     analysers = [factor_spec("UUU", min(factors, most)) for factors in (2, 5)]
     free = [*latent_specs(most, 4, view.rotated), *analysers]
     factors = min(_HELD_FACTORS, view.n_columns - 1, most)
     held = factor_spec("UUC" if view.rotated else "UUU", factors)
+    sweeps = _FULL_HELD_SWEEPS if in_full else _HELD_SWEEPS
     return [
-        Rival(bounded(held, count), count, _HELD_SWEEPS) if count else Rival.free(free.pop())
+        Rival(bounded(held, count), count, sweeps) if count else Rival.free(free.pop(), not in_full)
         for count in _TURNS
     ]
 
@@ -90,7 +92,8 @@ def draw_labels(
     latent = model.placement.score_variance() is not None
     points = embed(adjusted, max(model.context.n_factors, 2) if latent else 30)
     clusters = min(rival.clusters, max(len(rows) // _ROWS_A_CLUSTER, 2))
-    state = short_run(model, kmeans(points, clusters, rng, tries=1), rival.sweeps, rng)
+    first = kmeans(points, clusters, rng, tries=1)
+    state = short_run(model, first, rival.sweeps, rng, stops_early=rival.stops_early)
     snapshot = model.snapshot(state)
     odds = log_densities(snapshot, data, None, whole.covariates) + np.log(snapshot.weights)
     return np.argmax(odds + rng.gumbel(size=odds.shape), axis=1).astype(np.int16)
@@ -109,7 +112,7 @@ def _model(rival: Rival, seen: Problem, by_cluster: bool) -> Model:
         spec = attrs.evolve(spec, effects="by-cluster")
     if spec.mixing.name == "dirichlet" and rival.clusters < seen.n_classes:
         spec = bounded(spec, seen.n_classes)
-    return assemble(spec, seen)
+    return assemble_unchecked(spec, seen)
 
 
 def _fit_rival(
@@ -131,12 +134,14 @@ def fit_rivals(
     guesses: Sequence[Sequence[Array]],
     count: int,
     seed: int,
+    *,
+    in_full: bool = False,
 ) -> Array:
     """(rivals, rows) labels. The views take turns, and ``seen`` has one look at each.
 
     So do a view's ``guesses`` at the rows' departures from the shared effects, if it has any.
     """
-    rivals = [_rivals_for(view) for view in views]
+    rivals = [_rivals_for(view, in_full) for view in views]
     tasks = []
     for number in range(count):
         turn, view = divmod(number, len(views))

@@ -24,9 +24,11 @@ def _steadiness(labels: Array) -> float:
         return 1.0
     some = labels[:, spaced(labels.shape[1], _COMPARED_ROWS)]
     members = np.hstack([line[:, None] == np.unique(line) for line in some]).astype(np.float32)
-    association = members @ members.T / len(labels)
-    share = association.mean()
-    spread = association.var() / max(share * (1 - share), 1e-9)
+    overlaps = (members.T @ members).astype(float)
+    pairs = some.shape[1] ** 2
+    share = np.sum(np.diag(overlaps) ** 2) / (len(labels) * pairs)
+    variance = np.sum(overlaps**2) / (len(labels) ** 2 * pairs) - share**2
+    spread = variance / max(share * (1 - share), 1e-9)
     by_chance = 1 / len(labels)
     return max(float(spread - by_chance) / (1 - by_chance), 0.01)
 

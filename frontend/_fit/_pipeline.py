@@ -80,9 +80,10 @@ def _groundwork(
     if spec.choice == "draws":
         rivals = _choice.one_view_rivals(problem, spec.rivals, seed, bool(spec.reduce))
         return _Groundwork(prepared, attrs.evolve(problem, rivals=rivals))
+    in_full = recipe is not None and recipe.rivals_in_full
     with attrs.evolve(crew(), rehearsals=rehearsals(problem)).at_work():
         evidence = _choice.gather(
-            table, prepared, problem, spec, seed, chooses_effects=chooses_effects
+            table, prepared, problem, spec, seed, chooses_effects=chooses_effects, in_full=in_full
         )
     judgement = _choice.judge(evidence, _choice.fitted_rule())
     problem = attrs.evolve(problem, rivals=evidence.votes.labels)

@@ -20,7 +20,9 @@ _LEAST_AGREEMENT, _FEWEST_EFFECTIVE = 0.9, 50
 _REVISED = ("mean_precision", "mean_spread", "cap_by_size", "spike")
 
 
-_THIRD = Recipe(choose_rows=rows_by_strata, keeps_wild_cells=True, blank_at_origin=True)
+_THIRD = Recipe(
+    choose_rows=rows_by_strata, keeps_wild_cells=True, blank_at_origin=True, rivals_in_full=True
+)
 _SECOND = attrs.evolve(
     _THIRD, choose_rows=rows_by_chance, always_dense=True, scales_blocks_by_sample=True
 )

@@ -239,6 +239,7 @@ class Recipe:
     scales_blocks_by_sample: bool = False
     keeps_wild_cells: bool = False
     blank_at_origin: bool = False
+    rivals_in_full: bool = False
 
 
 def prepare(table: Table, spec: ModelSpec, seed: int, recipe: Recipe | None = None) -> Prepared:

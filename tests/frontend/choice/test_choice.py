@@ -7,12 +7,15 @@ import pytest
 from scipy import stats
 
 from factormix import _choice
+from factormix._choice._evidence import mixture_starts
+from factormix._choice._models import has_settled
 from factormix._choice._population import (
     mixture_gain,
     normal_scores,
     normal_where_long_tailed,
     oneness,
 )
+from factormix._choice._student import fitted_likelihood, monomials_of
 from factormix.core.consensus import Branches
 from factormix.core.partitions import adjusted_rand, kmeans
 
@@ -98,3 +101,38 @@ def test_normal_scores_share_out_ties(rng):
     cells = rng.poisson(1.0, (50, 3)).astype(float)
     expected = stats.norm.ppf((stats.rankdata(cells, axis=0) - 0.5) / 50) * cells.std(axis=0)
     np.testing.assert_allclose(normal_scores(cells), expected)
+
+
+def test_a_rival_goes_on_while_its_clusters_merge():
+    counts = [*np.linspace(40, 10, 55).round(), *[10, 11] * 20]
+    assert [end for end in range(1, 91) if has_settled(counts[:end])] == [80, 90]
+    assert [end for end in range(1, 50) if has_settled([16] * end)] == [40]
+
+
+def test_scraps_at_the_top_of_the_tree_hide_no_split(rng):
+    leaves = np.repeat(np.arange(7), [500, 3, 3, 3, 3, 3, 400])
+    cells = rng.normal(size=(len(leaves), 5)) + 2 * (leaves == 6)[:, None]
+    starts = mixture_starts(_choice.Splits.of(Branches(leaves, np.zeros(7, int))))
+    assert adjusted_rand(starts[-1], leaves == 6) == 1
+    assert mixture_gain(cells, starts, rounds=5) > mixture_gain(cells, starts[:-1], rounds=5) + 50
+
+
+@pytest.mark.parametrize("is_tied", [True, False])
+def test_a_round_of_em_gives_students_likelihood(rng, is_tied):
+    n, width = 90, 3
+    labels = np.arange(n) % 2
+    points = rng.standard_t(4, size=(n, width)) + labels[:, None]
+    groups = [points[labels == k] for k in range(2)]
+    scatters = [np.cov(rows.T, bias=True) * len(rows) for rows in groups]
+    pooled = sum(scatters) / n + 1e-3 * np.eye(width)
+    own = [(scatter + 5 * pooled) / (n / 2 + 5) for scatter in scatters]
+
+    def likelihood(degrees):
+        pairs = zip(groups, [pooled] * 2 if is_tied else own, strict=True)
+        laws = [stats.multivariate_t(rows.mean(axis=0), shape, df=degrees) for rows, shape in pairs]
+        return np.log(np.mean([law.pdf(points) for law in laws], axis=0)).sum()
+
+    shares = np.eye(2)[:, labels].copy()
+    found = fitted_likelihood(monomials_of(points), width, shares, is_tied, 1)
+    expected = max(map(likelihood, (2.5, 3.5, 5, 8, 14, 30, 200)))
+    assert found - n * width / 2 * np.log(np.pi) == pytest.approx(expected)

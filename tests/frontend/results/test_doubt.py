@@ -59,7 +59,9 @@ def test_the_headline_agrees_with_the_draws(model):
     fit = fm.fit(values, model, sweeps=600, jobs=1, progress=False)
     posterior = fit.n_clusters_posterior
     if model == "auto":  # It asks first whether there are groups, and only then how many.
-        assert (posterior.pop(1) <= 0.5) == (fit.n_clusters > 1)
+        assert (posterior[1] <= 0.5) == (fit.n_clusters > 1)
+        if fit.n_clusters > 1:
+            del posterior[1]
     assert posterior[fit.n_clusters] == max(posterior.values())
 
 
