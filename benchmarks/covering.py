@@ -119,7 +119,9 @@ def fitted(cell, frame, options, seed):
         mixing=fm.Part("dirichlet", components=len(WEIGHTS)),
         start="search",
     )
-    return fm.fit(frame, spec, set=changes, sweeps=700, burn_in=200, thin=2, chains=1, **options)
+    # One chain saves time. Where answers have gaps, mfa has several modes and needs the usual four.
+    options |= {} if cell.model == "mfa" and cell.types and cell.gaps else {"chains": 1}
+    return fm.fit(frame, spec, set=changes, sweeps=700, burn_in=200, thin=2, **options)
 
 
 def chance_of_holding(limits, labels, order):

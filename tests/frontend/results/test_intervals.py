@@ -46,11 +46,7 @@ def test_intervals_cover_in_every_cell(model, types, reduce):
     print(covering.printed(table))
     assert table.counted.min() >= covering.BATCHES[model]
     assert np.average(table.hits, weights=table.counted) >= covering.BARS[model]
-    assert table[["means", "shares", "effects"]].min(axis=None) >= covering.BARS[model]
-    if 0.85 <= (least := table.weights.min()) < covering.BARS[model]:
-        shortfall = f"A known shortfall: weights are covered {least:.1%} of the time."
-        pytest.xfail(f"{shortfall}\n{covering.printed(table)}")  # Its output would not be shown.
-    assert least >= covering.BARS[model]
+    assert table[list(covering.QUANTITIES)].min(axis=None) >= covering.BARS[model]
 
 
 @pytest.mark.parametrize("reduce", [0, 4])
