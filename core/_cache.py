@@ -28,6 +28,7 @@ import numba
 import numpy as np
 from numba.core.caching import FunctionCache, NullCache
 from numba.core.compiler import CompileResult
+from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 from numba.core.typing.templates import builtin_registry
 
@@ -170,8 +171,8 @@ class KernelCache(NullCache):
         return True  # It cannot be cached, so nothing is gained by compiling it elsewhere.
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        target_context.refresh()
         with contextlib.suppress(Exception):
+            rtsys.initialize(target_context)  # The rest of a refresh only serves the compiler.
             for path in self._stored(sig, target_context.codegen()):
                 if code := _intact(path):
                     return CompileResult._rebuild(target_context, *pickle.loads(code))

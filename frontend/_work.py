@@ -72,6 +72,7 @@ class Crew:
     jobs: int | None = None
     progress: bool = False
     rehearsals: Sequence[Callable[[], None]] = ()  # They compile what comes after the models.
+    errand: Callable[[], None] = lambda: None  # For the caller to run while forks begin the tasks.
 
     @property
     def remote(self) -> bool:
@@ -128,7 +129,9 @@ class Crew:
             elif way == "caller" or workers == 1:
                 yield (task() for task in tasks)
             elif way == "forks":
-                yield stack.enter_context(forked(tasks, workers - 1))
+                results = stack.enter_context(forked(tasks, workers - 1))
+                self.errand()
+                yield results
             else:
                 yield _through_joblib(tasks, workers, way)
 

@@ -73,6 +73,10 @@ class Registry:
         if holder and self.parts[kind][part.name] is not part and not holder == origin == _SCRIPT:
             raise FactormixError(f"the {kind} name {part.name!r} is taken by {holder}")
 
+    @property
+    def has_plugins(self) -> bool:
+        return set(self.origins.values()) != {"factormix"}
+
     def try_add(self, load: Callable[[], object], origin: str) -> None:
         try:
             self.add(load(), origin)

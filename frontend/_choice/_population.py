@@ -13,7 +13,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from factormix._work import Work, crew
 from factormix.core import Array
 
 from ._splits import Splits
@@ -97,12 +96,10 @@ def _oneness_of(points: Array, side: Array) -> float:
 
 def oneness(splits: Splits, points: Array, rng: np.random.Generator) -> Array:
     """(splits,): 0 if two populations fit its rows better than one; else more, the more rows."""
-    tasks = {}
+    measures = np.zeros(len(splits))
     for split in range(len(splits)):
         rows, side = splits.sides(split)
         if len(rows) > _FEWEST_ROWS:
             some = rng.permutation(len(rows))[:_MOST_ROWS]
-            tasks[split] = functools.partial(_oneness_of, points[rows[some]], side[some])
-    measures = np.zeros(len(splits))
-    measures[list(tasks)] = list(crew().run(list(tasks.values()), Work(lasts="a moment")))
+            measures[split] = _oneness_of(points[rows[some]], side[some])
     return measures

@@ -142,13 +142,15 @@ def fit_rivals(
     So do a view's ``guesses`` at the rows' departures from the shared effects, if it has any.
     """
     rivals = [_rivals_for(view, in_full) for view in views]
-    tasks = []
+    tasks, is_latent = [], []
     for number in range(count):
         turn, view = divmod(number, len(views))
         rival = rivals[view][turn % len(_TURNS)]
         departures = guesses[view][turn % len(guesses[view])] if guesses[view] else None
         given = rival, views[view], seen[view], departures
         tasks.append(functools.partial(_fit_rival, *given, seed, number))
+        is_latent.append(rival.spec.placement.name == "lamb")
     kinds = {(rival.spec.placement.name, rival.spec.mixing.name): rival for rival in rivals[0]}
     models = [_model(rival, seen[0], bool(guesses[0])) for rival in kinds.values()]
-    return run_rivals(tasks, models)
+    order = np.argsort(is_latent, kind="stable")  # Only the others' kernels are needed later.
+    return run_rivals([tasks[number] for number in order], models)[np.argsort(order)]

@@ -1,5 +1,6 @@
 """The command line. Nothing heavy is imported until a command runs."""
 
+import atexit
 import contextlib
 import errno
 import gc
@@ -95,13 +96,29 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 2
 
 
+def _leave_after_a_fit(statuses: list[int]) -> None:
+    """Without taking every module apart, unless a plugin might have left a file open."""
+    if sys.argv[1:2] != ["fit"] or statuses != [0]:
+        return
+    from factormix.registry.engine import registry
+
+    if not registry().has_plugins:
+        with contextlib.suppress(OSError, ValueError):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(0)
+
+
 def launch() -> int:
     """`main` in a process of its own.
 
     Looking for cycles among all that the libraries make would take a fifth of a small run.
     """
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    statuses: list[int] = []
+    atexit.register(_leave_after_a_fit, statuses)  # Before the libraries', so it runs after them.
     try:
-        return main()
+        statuses.append(main())
+        return statuses[0]
     finally:
         gc.freeze()

@@ -14,7 +14,7 @@ from factormix._settings import Settings
 from factormix._work import Crew
 from factormix.core import FactormixError
 
-from ._output import finish, open_output
+from ._output import Output, finish, load_writers, open_output
 from ._values import changes_of, given_flags, grid_of
 
 
@@ -39,6 +39,10 @@ def _cluster(address: str | None) -> Iterator[None]:
         yield
 
 
+def _crew(jobs: int | None, quiet: bool, output: Output | None) -> Crew:
+    return Crew(jobs, not quiet, errand=load_writers) if output else Crew(jobs, not quiet)
+
+
 def fit(arguments: Namespace) -> None:
     reading = given_flags(arguments, Reading)
     changes = named_start(changes_of(arguments.set), reading)
@@ -49,7 +53,7 @@ def fit(arguments: Namespace) -> None:
             arguments.out, arguments.data, overwrite=arguments.overwrite, resume=arguments.resume
         ) as output,
         _cluster(arguments.scheduler),
-        Crew(arguments.jobs, not arguments.quiet).at_work(),
+        _crew(arguments.jobs, arguments.quiet, output).at_work(),
     ):
         runner = Runner(output.checkpoints if output else None, arguments.checkpoint_every)
         named = request if arguments.model or changes else None
@@ -75,7 +79,7 @@ def select(arguments: Namespace) -> None:
     with (
         open_output(arguments.out, arguments.data, overwrite=arguments.overwrite) as output,
         _cluster(arguments.scheduler),
-        Crew(arguments.jobs, not arguments.quiet).at_work(),
+        _crew(arguments.jobs, arguments.quiet, output).at_work(),
     ):
         table = question.first.read(arguments.data, given_flags(arguments, Reading))
         selection = question.answer(table, asked)
@@ -103,7 +107,7 @@ def demo(arguments: Namespace) -> None:
             flush=True,
         )
         runner = Runner(output.checkpoints if output else None)
-        with Crew(progress=True).at_work():
+        with _crew(None, False, output).at_work():
             finish(
                 fit_table(read_data(wines, {"truth": "cultivar"}), None, Settings(), runner), output
             )

@@ -23,6 +23,7 @@ from factormix._views import (
     cluster_effects,
     factor_files,
     imputed,
+    load_templates,
     markers,
     page,
     profiles,
@@ -114,6 +115,15 @@ def _write_views(
             partial.write_text(text, encoding="utf-8")
 
 
+def load_writers() -> None:
+    """What a fit's last steps would load on one core, with the others idle."""
+    with contextlib.suppress(ImportError):  # It is met again where it matters.
+        import h5netcdf  # noqa: F401
+        import scipy.optimize  # noqa: F401
+
+        load_templates()
+
+
 def _results_in(folder: Path) -> list[str]:
     return [name for name in _RESULTS if (folder / name).exists()]
 
@@ -167,8 +177,7 @@ class Output:
         models: Columns | None,
     ) -> None:
         """The fit first, since all that follows the models can be made again from it."""
-        has_plugins = set(registry().origins.values()) != {"factormix"}
-        work = Work(lasts="a moment", runs_plugins=has_plugins, in_background=True)
+        work = Work(lasts="a moment", runs_plugins=registry().has_plugins, in_background=True)
         with contextlib.suppress(Exception):  # The fit is saved before this is met again.
             summarise()  # Or a fork would work it out too.
         with (

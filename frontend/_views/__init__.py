@@ -11,7 +11,7 @@ from ._effects import cluster_effects
 from ._factor_tables import factor_files
 from ._fit import Fit
 from ._markers import markers
-from ._page import page
+from ._page import load_templates, page
 from ._questions import questions
 from ._regress import regress_sections
 from ._rowless import RowlessFit
@@ -36,6 +36,7 @@ __all__ = [
     "contrast_sections",
     "factor_files",
     "imputed",
+    "load_templates",
     "markers",
     "model_line",
     "page",

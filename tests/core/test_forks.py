@@ -89,3 +89,10 @@ numpy.ones((500, 500)) @ numpy.ones((500, 500))
 def test_threads_that_threading_does_not_know(start, forks):
     command = [sys.executable, "-c", NATIVE.format(start=start)]
     assert subprocess.check_output(command, text=True).split() == ["True", str(forks), "True"]
+
+
+def test_the_caller_takes_the_first_tasks_and_a_helper_the_last():
+    with forked([functools.partial(slowly, i) for i in range(12)], 1) as results:
+        is_the_callers = [process == os.getpid() for _, process in results]
+    assert is_the_callers[0] and not is_the_callers[-1]
+    assert is_the_callers == sorted(is_the_callers, reverse=True)

@@ -67,3 +67,24 @@ def test_broken_plugins_are_named_and_hurt_nothing(csv, tmp_path):
 def test_the_script_post_processor(tmp_path):
     done = run([ROOT / "examples/script_post_processor.py"], tmp_path)
     assert "95% interval: [0." in done.stdout, done.stderr
+
+
+def test_a_file_that_a_plugin_leaves_open_is_written(csv, tmp_path):
+    (tmp_path / "logging_part.py").write_text(
+        "import factormix as fm\n"
+        "from factormix.plugins.post.binder import Binder\n"
+        "import builtins\n"
+        "builtins.log = open('log.txt', 'w')\n"
+        "builtins.log.write('loaded')\n"
+        "class Logged(Binder):\n"
+        "    name = 'logged'\n"
+        "@fm.hookimpl\n"
+        "def factormix_post():\n"
+        "    return [Logged]\n"
+    )
+    (info := tmp_path / "acme_log-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: acme-log\nVersion: 1.0\n")
+    (info / "entry_points.txt").write_text("[factormix]\nlog = logging_part\n")
+    done = factormix(f"fit {csv.name} --model mfa {SHORT}", tmp_path, tmp_path)
+    assert "left out" not in done.stderr
+    assert (tmp_path / "log.txt").read_text() == "loaded"

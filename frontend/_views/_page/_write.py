@@ -54,7 +54,7 @@ def _permit(script: str) -> str:
 
 
 @functools.cache
-def _template() -> Any:
+def _environment() -> Any:
     import jinja2
 
     environment = jinja2.Environment(
@@ -71,7 +71,14 @@ def _template() -> Any:
         "counted": _numbers.counted,
         "text": printable,
     }
-    return environment.get_template("page.html")
+    return environment
+
+
+@functools.cache
+def load_templates() -> None:
+    for file in resources.files(__package__).iterdir():
+        if file.name.endswith(".html"):
+            _environment().get_template(file.name)
 
 
 def _pictures(content: Content) -> dict[str, Any]:
@@ -112,7 +119,8 @@ def page(fit: Answer, summary: Summary | None = None, columns: Sequence[str] | N
     ids, has_all_ids = _ids(content, _MOST_DATA_BYTES - len(data))
     library = _library()
     script = "\n".join(_own_file(f"{name}.js") for name in _SCRIPTS)
-    return _template().render(
+    template = _environment().get_template("page.html")
+    return template.render(
         summary=summary,
         content=content,
         clusters=content.clusters(content.levels.own),
