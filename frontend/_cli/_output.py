@@ -22,12 +22,15 @@ from factormix._views import (
     assignments,
     cluster_effects,
     factor_files,
+    figures,
     imputed,
     load_templates,
     markers,
-    page,
+    page_begun,
+    page_without_figures,
     profiles,
     sections,
+    with_figures,
     write_csv,
     write_frame,
 )
@@ -178,18 +181,21 @@ class Output:
     ) -> None:
         """The fit first, since all that follows the models can be made again from it."""
         work = Work(lasts="a moment", runs_plugins=registry().has_plugins, in_background=True)
-        with contextlib.suppress(Exception):  # The fit is saved before this is met again.
-            summarise()  # Or a fork would work it out too.
+        # The fit is saved before an error here is met again.
+        with contextlib.suppress(Exception), page_begun(fit):
+            summarise()  # Or a fork would work these out too.
+            sections(fit)
         with (
-            crew().start([lambda: page(fit, summarise())], work) as pages,
+            crew().start([lambda: page_without_figures(fit, summarise())], work) as pages,
             _replacing(self.folder) as folder,
         ):
             fit.save(folder / "fit.nc", overwrite=True)
             if models:
                 write_frame(folder / "models.csv", models)
             _write_views(folder, fit, summarise, all_probabilities)
+            drawn = figures(fit)
             with whole_file(folder / "report.html") as partial:
-                partial.write_bytes(next(pages).encode())
+                partial.write_bytes(with_figures(next(pages), drawn).encode())
 
     def is_finished(self) -> bool:
         """Whether the run in the checkpoints has written its results."""

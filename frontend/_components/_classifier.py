@@ -119,7 +119,10 @@ class Grouping:
 
     def sums(self, own: Array, within: Array) -> Array:
         """(rows, clusters): over each cluster's leaves."""
-        return own[:, self.homes] * within @ np.eye(self.groups.max() + 1)[self.groups]
+        members = np.eye(self.groups.max() + 1)[self.groups]
+        if len(within) == 1:
+            return own @ (np.eye(own.shape[1])[:, self.homes] * within @ members)
+        return own[:, self.homes] * within @ members
 
     def probabilities(self, own: Array, within: Array, leaves: Array, blank: Array) -> Array:
         """(rows, clusters), from the rows' probabilities of the fit's ``own`` clusters.

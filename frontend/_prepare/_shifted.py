@@ -11,29 +11,44 @@ import numpy as np
 
 from factormix.core import Array, kernel
 
-_CACHED_ROWS = 512
-_SLOWER = 30  # About how many pairs of cells BLAS multiplies while `_add_pairs` does one.
+_HEIGHT, _WIDTH = 512, 192  # Of a panel of dense cells, which stays in the cache.
+_SLOWER = 30  # Rows stay sparse if they have so many times fewer pairs of cells than dense ones.
 
 
 @kernel
-def _add_pairs(starts: Array, columns: Array, cells: Array, gram: Array) -> None:
-    """Add the lower triangle of S'S, for compressed rows whose columns rise.
+def _add_rows(panel: Array, rows: Array, cells: Array, line: Array) -> None:
+    """Add some of the panel's rows to the line, each times its cell."""
+    whole = len(rows) - len(rows) % 4
+    for b in range(0, whole, 4):  # Four rows a pass spare loads and stores.
+        r, s, t, u = rows[b], rows[b + 1], rows[b + 2], rows[b + 3]
+        w, x, y, z = cells[b], cells[b + 1], cells[b + 2], cells[b + 3]
+        for g in range(_WIDTH):
+            total = line[g] + w * panel[r, g]
+            total += x * panel[s, g]
+            total += y * panel[t, g]
+            line[g] = total + z * panel[u, g]
+    for b in range(whole, len(rows)):
+        r, w = rows[b], cells[b]
+        for g in range(_WIDTH):
+            line[g] += w * panel[r, g]
 
-    It goes column by column, so that all the sums of the moment are in one line of the triangle.
+
+@kernel
+def _add_pairs(starts: Array, rows: Array, cells: Array, gram: Array) -> None:
+    """Add at least the lower triangle of S'S, for a few rows that are compressed by columns.
+
+    Some columns at a time are made dense. A line of the triangle takes the rows that have its cell.
     """
-    n = len(starts) - 1
-    cursors = starts.copy()
-    for first in range(0, n, _CACHED_ROWS):
-        for j in range(len(gram)):
-            line = gram[j]
-            for i in range(first, min(first + _CACHED_ROWS, n)):
-                at = cursors[i]
-                if at == starts[i + 1] or columns[at] != j:
-                    continue
-                cell = cells[at]
-                for other in range(np.uint64(starts[i]), np.uint64(at + 1)):
-                    line[np.uint32(columns[other])] += cell * cells[other]
-                cursors[i] += 1
+    p = len(gram)
+    panel = np.empty((_HEIGHT, _WIDTH), cells.dtype)
+    for left in range(0, p, _WIDTH):
+        panel.fill(0)
+        for j in range(left, min(left + _WIDTH, p)):
+            for at in range(starts[j], starts[j + 1]):
+                panel[rows[at], j - left] = cells[at]
+        for j in range(left, p):
+            held = slice(starts[j], starts[j + 1])
+            _add_rows(panel, rows[held], cells[held], gram[j, left:])
 
 
 @attrs.frozen(eq=False)
@@ -59,7 +74,10 @@ class Shifted:
         n = offsets.shape[0]
         # X'X = S'S + z m' + m z', where m = S'1 + n z / 2.
         middle = np.ones(n, np.float32) @ offsets + n / 2 * self.zeros
-        gram = np.column_stack([self.zeros, middle]) @ np.vstack([middle, self.zeros])
-        starts = offsets.indptr.astype(np.int64)
-        _add_pairs(starts, offsets.indices.astype(np.int32, copy=False), offsets.data, gram)
-        return gram
+        p = len(middle)
+        gram = np.zeros((p, p + _WIDTH), np.float32)
+        gram[:, :p] = np.column_stack([self.zeros, middle]) @ np.vstack([middle, self.zeros])
+        for first in range(0, n, _HEIGHT):
+            few = offsets[first : first + _HEIGHT].tocsc()
+            _add_pairs(few.indptr.astype(np.int64), few.indices.astype(np.uint32), few.data, gram)
+        return gram[:, :p]

@@ -128,20 +128,27 @@ class Profile:
         return np.sqrt(self.variances + _TINY)
 
 
-def _moments(marks: "csr_array", cells: "Array | csr_array", origin: Array) -> Array:
-    """(4, pieces, columns): `Profile`'s three sums, and that of the squares about the origin.
-
-    ``marks`` are (pieces, rows), with each row's weight in its own piece.
-    """
-    sizes = marks.sum(axis=1)[:, None]
+def _moments(
+    pieces: Array, n_pieces: int, weights: Array, cells: "Array | csr_array", origin: Array
+) -> Array:
+    """(4, pieces, columns): `Profile`'s three sums, and that of the squares about the origin."""
     if isinstance(cells, np.ndarray):
+        from scipy.sparse import csr_array
+
+        marks = csr_array((weights, (pieces, np.arange(len(pieces)))), (n_pieces, len(pieces)))
         is_seen = ~np.isnan(cells)
         filled = np.where(is_seen, cells, 0.0)
         deviations = np.where(is_seen, cells - origin, 0.0)
         return np.array([marks @ each for each in (is_seen, filled, filled > 0, deviations**2)])
 
+    sizes = np.bincount(pieces, weights, n_pieces)[:, None]
+    lengths = np.diff(cells.indptr)
+    places = np.repeat(pieces.astype(np.intp) * cells.shape[1], lengths) + cells.indices
+    cell_weights = np.repeat(weights, lengths)
+
     def added_up(data: Array) -> Array:
-        return dense(marks @ type(cells)((data, cells.indices, cells.indptr), cells.shape))
+        sums = np.bincount(places, cell_weights * data, n_pieces * len(origin))
+        return sums.reshape(n_pieces, len(origin))
 
     is_missing = np.isnan(cells.data)
     filled = np.where(is_missing, 0.0, cells.data).astype(float, copy=False)
@@ -170,15 +177,12 @@ class _Tally:
 
     def __call__(self, pieces: Array, weights: Array, values: "Array | csr_array") -> Array:
         """(4, pieces, lines), as from `_moments`."""
-        from scipy.sparse import csr_array
-
         totals = np.empty((4, self.n_pieces, len(self.lines.columns)))
         is_mean = ~self.lines.is_share
         measured = self.lines.columns[is_mean]
         is_whole = np.array_equal(measured, np.arange(values.shape[1]))
         cells = values if is_whole else values[:, measured]
-        marks = csr_array((weights, (pieces, np.arange(len(pieces)))), (self.n_pieces, len(pieces)))
-        totals[..., is_mean] = _moments(marks, cells, self.origin[is_mean])
+        totals[..., is_mean] = _moments(pieces, self.n_pieces, weights, cells, self.origin[is_mean])
         answered = self.lines.answered()
         answers = dense(values[:, list(answered)]).T if answered else ()
         for (j, places), given in zip(answered.items(), answers, strict=True):

@@ -11,7 +11,7 @@ from ._effects import cluster_effects
 from ._factor_tables import factor_files
 from ._fit import Fit
 from ._markers import markers
-from ._page import load_templates, page
+from ._page import figures, load_templates, page, page_begun, page_without_figures, with_figures
 from ._questions import questions
 from ._regress import regress_sections
 from ._rowless import RowlessFit
@@ -35,11 +35,14 @@ __all__ = [
     "composition",
     "contrast_sections",
     "factor_files",
+    "figures",
     "imputed",
     "load_templates",
     "markers",
     "model_line",
     "page",
+    "page_begun",
+    "page_without_figures",
     "profiles",
     "pseudobulk",
     "questions",
@@ -48,6 +51,7 @@ __all__ = [
     "selection_plot",
     "survival",
     "text_table",
+    "with_figures",
     "write_csv",
     "write_frame",
     "write_rows",

@@ -27,7 +27,8 @@ def _thinned(sample: Array) -> Array:
 
 
 def _means(sample: Array) -> Array:
-    return np.nansum(sample, axis=0) / np.maximum(np.sum(~np.isnan(sample), axis=0), 1)
+    is_seen = ~np.isnan(sample)
+    return np.sum(sample, axis=0, where=is_seen) / np.maximum(is_seen.sum(axis=0), 1)
 
 
 def like_counts(sample: Array) -> bool:
@@ -65,7 +66,9 @@ def _are_too_even(sample: Array) -> Array:
 def _dwarf_the_rest(sample: Array) -> Array:
     """As an income does purchases. The rows' totals would be little but that column."""
     largest = np.argsort(_means(sample))[-_MOST_GIANTS:]
-    rest = np.nansum(np.delete(sample, largest, axis=1), axis=1)
+    is_rest = ~np.isnan(sample)
+    is_rest[:, largest] = False
+    rest = np.sum(sample, axis=1, where=is_rest)
     dwarfs = np.zeros(sample.shape[1], bool)
     for j in largest if rest.any() else ():
         seen = ~np.isnan(sample[:, j])
@@ -86,7 +89,7 @@ def _are_no_counts(sample: Array, names: Sequence[str]) -> Array:
     others = negative | _are_traits(sample, names)
     for look in (_are_too_even, _dwarf_the_rest):
         if not others.all():
-            others[~others] = look(sample[:, ~others])
+            others[~others] = look(sample[:, ~others] if others.any() else sample)
     return others
 
 

@@ -4,6 +4,7 @@ import csv
 import io
 import re
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -49,8 +50,10 @@ def _from_store(store: Store, reading: Reading) -> Source:
         has_raw = "raw" in root and not hasattr(root["raw"], "dtype")
         place = choose_layer(reading, layers, has_raw, "X" in root)
         keys = ("obs", "raw/var" if place == "raw/X" else "var")
-        rows, columns = (read_element(root[key]) for key in keys)
-    return attrs.evolve(annotated(store.matrix(place), rows, columns, reading), layered=True)
+        with ThreadPoolExecutor(1) as helper:  # The tables first wait for pandas to load.
+            matrix = helper.submit(store.matrix, place)
+            rows, columns = (read_element(root[key]) for key in keys)
+    return attrs.evolve(annotated(matrix.result(), rows, columns, reading), layered=True)
 
 
 def from_zarr(folder: Path, reading: Reading) -> Source:

@@ -1,12 +1,13 @@
 """The page's parts, put together."""
 
 import base64
+import contextlib
 import functools
 import hashlib
 import html
 import importlib.util
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from importlib import resources
 from pathlib import Path
@@ -20,6 +21,7 @@ from factormix.core import FactormixError
 from factormix.core.engine import percent, printable, whole_file
 
 from .. import _beside, _headline, _numbers, _sections
+from .._section import Section
 from .._summary import Summary, without_criteria
 from . import _stills, _technical
 from ._columns import Column
@@ -53,6 +55,11 @@ def _permit(script: str) -> str:
     return f"'sha256-{base64.b64encode(hashlib.sha256(script.encode()).digest()).decode()}'"
 
 
+def _placeholder(section: Section) -> str:
+    """For its figure. No text of a user's can make a comment."""
+    return f"<!--figure {section.name}-->"
+
+
 @functools.cache
 def _environment() -> Any:
     import jinja2
@@ -67,7 +74,7 @@ def _environment() -> Any:
     environment.filters |= {
         "number": _numbers.number,
         "percent": percent,
-        "picture": _sections.picture,
+        "placeholder": _placeholder,
         "counted": _numbers.counted,
         "text": printable,
     }
@@ -101,20 +108,24 @@ def _ids(content: Content, room: int) -> tuple[str, bool]:
     return ids_parcel(content.fit.ids[content.rows]), False
 
 
-def _worked_out(
-    fit: Answer, summary: Summary | None, columns: Sequence[str]
-) -> tuple[Summary, Content]:
-    """The map is laid out meanwhile, if there is a core for it."""
-    embedding = Workings(fit).embedding
+@contextlib.contextmanager
+def page_begun(fit: Answer) -> Iterator[None]:
+    """Meanwhile, if there is a core for it, lay out the map and simulate the checks' rows."""
+    workings = Workings(fit)
+    embedding = workings.embedding
     with ThreadPoolExecutor(1) as helper:
         if crew().workers() > 1:
             helper.submit(lambda: embedding.anchor_map)
-        return summary or without_criteria(fit), Content(fit, columns)
+            helper.submit(lambda: _technical.can_simulate(fit) and workings.histograms)
+        yield
 
 
-def page(fit: Answer, summary: Summary | None = None, columns: Sequence[str] | None = None) -> str:
-    """It holds the ``columns``, clustered or related, and its first table starts with them."""
-    summary, content = _worked_out(fit, summary, () if columns is None else columns)
+def page_without_figures(
+    fit: Answer, summary: Summary | None = None, columns: Sequence[str] | None = None
+) -> str:
+    with page_begun(fit):
+        summary = summary or without_criteria(fit)
+        content = Content(fit, () if columns is None else columns)
     data = data_parcel(content, summary)
     ids, has_all_ids = _ids(content, _MOST_DATA_BYTES - len(data))
     library = _library()
@@ -138,6 +149,28 @@ def page(fit: Answer, summary: Summary | None = None, columns: Sequence[str] | N
         ids=ids,
         has_all_ids=has_all_ids,
     )
+
+
+def figures(fit: Answer) -> dict[str, str]:
+    """The sections' figures, by their placeholders. A fork may write the rest meanwhile."""
+    drawn = {}
+    for section in _sections.sections(fit):
+        if picture := _sections.picture(section):
+            title = html.escape(printable(section.title))
+            tag = f'<img class="drawn" src="{picture.url}" width="{picture.width}" alt="{title}">'
+            drawn[_placeholder(section)] = tag
+    return drawn
+
+
+def with_figures(text: str, drawn: Mapping[str, str]) -> str:
+    for placeholder, tag in drawn.items():
+        text = text.replace(placeholder, tag)
+    return text
+
+
+def page(fit: Answer, summary: Summary | None = None, columns: Sequence[str] | None = None) -> str:
+    """It holds the ``columns``, clustered or related, and its first table starts with them."""
+    return with_figures(page_without_figures(fit, summary, columns), figures(fit))
 
 
 def write_report(

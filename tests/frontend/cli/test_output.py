@@ -122,7 +122,11 @@ def test_a_result_opened_during_the_fit_costs_neither_run(cli, csv, excel, monke
     before = contents("o")
     again = ["fit", csv, *SHORT, "--out", "o", "--overwrite", "--seed", 3]
     with monkeypatch.context() as patch:
-        patch.setattr(_output, "page", lambda *_: excel.add(Path("o", name).absolute()) or "page")
+        patch.setattr(
+            _output,
+            "page_without_figures",
+            lambda *_: excel.add(Path("o", name).absolute()) or "page",
+        )
         status, _, errors = cli(*again, "--jobs", 1)
     assert status == 2
     assert "Close it" in errors and "new-results" in errors
