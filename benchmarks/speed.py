@@ -30,7 +30,7 @@ from papers_data import cusp_simulation, lamb_simulation, read
 
 # name: preset, changes, our sweeps, the peer's two run lengths, its recorded units, must, goal
 WORKLOADS = {
-    "imifa": ("imifa", {}, 10_000, (500, 2500), 0.55, 80, 100),
+    "imifa": ("imifa", {}, 10_000, (500, 2500), 0.55, 85, 100),
     "mfa": ("mfa", {"mixing.components": 20, "shrinkage.factors": 10}, 150, (2, 4), 440, 150, 300),
     "fabmix": (
         "fabmix",

@@ -110,8 +110,8 @@ def _conditions(offered: Iterable[Factor], donors: Factor, notes: list[str]) -> 
     chosen = repeated or [column for column in usable if len(column.levels) <= _FEW_SAMPLES]
     if skipped := [repr(column.name) for column in columns if column not in chosen]:
         notes.append(
-            f"Composition skips {listed(skipped)}: a condition has levels, with several samples "
-            "in some of them."
+            f"The clusters' shares are not compared by {listed(skipped)}. That takes a column "
+            "that sorts the samples into a few groups, such as treated and control."
         )
     return chosen
 

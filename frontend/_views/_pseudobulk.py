@@ -141,10 +141,10 @@ def pseudobulk_of(fit: Answer, data: object, options: Mapping[str, Any]) -> Pseu
     notes = [*outcomes.notes, *left_out(~outcomes.absent, *keys), *summed.notes]
     varying = [c.name for c in columns.values() if c not in constant and not c.is_numeric]
     if varying:
-        apart = [*(key.name for key in keys), varying[0]]
+        apart = [*(repr(key.name) for key in keys), repr(varying[0])]
         notes.append(
             f"The levels of {listed(map(repr, varying))} are summed together within a sample. To "
-            f"keep a condition apart, name it among the samples too, as in {apart}."
+            f"keep a condition apart, run pseudobulk with these as its samples: {listed(apart)}."
         )
     if n_empty := len(samples.levels) * fit.n_clusters - len(used):
         notes.append(f"{n_empty:,} pair(s) of a sample and a cluster have no counts, so no column.")
