@@ -183,12 +183,19 @@ class KernelCache(NullCache):
             if self.cache_path is None:
                 if self._source.is_file():  # One that was typed at a prompt is not to be kept.
                     _warn_once("no folder for it is writable")
-            elif not (data.lifted or data.library.has_dynamic_globals):
+            elif _can_be_loaded(data):
                 path = _path(self.cache_path, self._name(sig, data.codegen))
                 _store(path, dumps(data._reduce()))
                 for old in path.parent.glob(f"{self._stem}.*.nbc"):
                     if old.suffixes[-3] != path.suffixes[-3]:
                         old.unlink()
+
+
+def _can_be_loaded(data: CompileResult) -> bool:
+    """Not if it holds an address in this process, as kernels that call each other in turn do."""
+    names = (variable.name for variable in data.library._final_module.global_variables)
+    is_recursive = any(name.startswith(".numba.unresolved") for name in names)
+    return not (data.lifted or data.library.has_dynamic_globals or is_recursive)
 
 
 def _path(folder: str | Path, name: str) -> Path:

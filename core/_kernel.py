@@ -20,19 +20,30 @@ _FAST_MATH = {"contract", "reassoc", "nsz"}
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": _FAST_MATH, "no_cfunc_wrapper": True}
 
 
+@functools.cache
+def _pipeline() -> Any:
+    """numba's own, if a release has moved the names that ours builds on."""
+    try:
+        from ._linking import WithOwnCallees
+    except ImportError:
+        return None
+    return WithOwnCallees
+
+
 def kernel(function: _Function) -> _Function:
     """Compile a module-level function with numba on first use, and cache it on disk.
 
     Keep a sum out of a loop that also writes to an array. Such a loop is vectorised or not by
     where its arrays lie in memory, so the last bits of the sum could differ from run to run.
     """
-    compiled: Any = numba.njit(**_OPTIONS)(function)
+    compiled: Any = numba.njit(pipeline_class=_pipeline(), **_OPTIONS)(function)
     # With no source file, no writable folder or another numba, it is compiled in each process.
     with contextlib.suppress(Exception):
         from ._cache import KernelCache
 
         if is_compiled(compiled):
-            compiled._cache = KernelCache(function, repr(sorted(_FAST_MATH | _OPTIONS.keys())))
+            options = sorted(_FAST_MATH | _OPTIONS.keys()), _pipeline()
+            compiled._cache = KernelCache(function, repr(options))
     return cast(_Function, compiled)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import threading
 
+import numpy as np
 import pytest
 
 from factormix.core import FactormixWarning, _cache, kernel
@@ -56,6 +57,29 @@ def test_a_kernel_follows_enums_and_overloads(tmp_path, inner):
         assert int(python("-Bc", "import outer", cwd=tmp_path, env=env, stdout=-1).stdout) == int(
             value
         )
+
+
+def test_kernels_that_call_each_other_run_a_second_time(tmp_path):
+    text = "@kernel\ndef {}(n):\n    if n == 0:\n        return {}\n    return {}(n - 1)\n"
+    pair = text.format("even", True, "odd") + text.format("odd", False, "even")
+    (tmp_path / "own.py").write_text(f"from factormix.core import kernel\n{pair}print(even(11))")
+    for _ in range(2):
+        assert python("-c", "import own", cwd=tmp_path, stdout=-1).stdout == b"False\n"
+
+
+@pytest.mark.slow
+def test_the_run_that_compiles_gives_the_same_answer_as_the_next(blobs, tmp_path):
+    """Gaps and categories take the most kernels to reach the rivals."""
+    frame, labels = blobs
+    rng = np.random.default_rng(0)
+    frame = frame.assign(plan=np.array(list("xyz"))[labels * rng.integers(2, size=len(labels))])
+    frame.mask(rng.random(frame.shape) < 0.05).to_csv(tmp_path / "data.csv")
+    env = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
+    words = "-m", "factormix", "fit", "data.csv", "--types", "plan=categorical", "--jobs", 1
+    for out in ("first", "next"):
+        python(*words, "--out", out, cwd=tmp_path, env=env, check=True)
+    for name in ("clusters.csv", "imputed.csv", "summary.json"):
+        assert (tmp_path / "first" / name).read_text() == (tmp_path / "next" / name).read_text()
 
 
 @pytest.mark.parametrize("place", ["shipped", "beside its source"])
