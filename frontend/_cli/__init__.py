@@ -11,6 +11,7 @@ import warnings
 from collections.abc import Sequence
 
 from ._parser import parser
+from ._streams import discard, safe_streams
 
 _OBJECTS_BETWEEN_COLLECTIONS = 50_000
 _MODULES = {
@@ -36,21 +37,11 @@ def _show_warning(message: object, *_: object, **__: object) -> None:
     _complain("Warning", message)
 
 
-def _discard_output() -> None:
-    """Or Python would try again to write it, and fail again, as it exits."""
-    with contextlib.suppress(OSError, ValueError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
+@safe_streams()
 def main(argv: Sequence[str] | None = None) -> int:
     """0 on success, 1 for a failed check, 2 for bad input, 130 if interrupted."""
     words = sys.argv[1:] if argv is None else argv
     arguments, strays = parser().parse_known_args(words)
-    for stream in (sys.stdout, sys.stderr):
-        if hasattr(stream, "reconfigure"):
-            stream.reconfigure(
-                encoding=None if stream.isatty() else "utf-8", errors="backslashreplace"
-            )
     from factormix.core import FactormixError
     from factormix.core.engine import one_blas_thread
 
@@ -82,13 +73,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         saved = " Add --resume to the same command to go on." * resumable
         print(f"\nfactormix: Interrupted.{saved}", file=sys.stderr)
         return 130
-    except BrokenPipeError:  # As under `| head`; the files are already written.
-        _discard_output()
-        return 0
     except OSError as error:
         if error.errno not in (errno.ENOSPC, errno.EFBIG, getattr(errno, "EDQUOT", errno.ENOSPC)):
             raise
-        _discard_output()
+        discard(sys.stdout)
         _complain(
             "factormix",
             f"Cannot write the output: {error.strerror}. Free some space, and run it again.",

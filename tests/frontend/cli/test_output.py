@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -65,6 +66,19 @@ def test_the_report_is_not_made_by_a_fork_beside_a_plugin(cli, csv, monkeypatch,
     registry().origins["mixing", "other"] = origin
     assert cli("fit", csv, *SHORT, "--out", "o")[0] == 0
     assert [work.runs_plugins for work in seen if work.in_background] == [origin != "factormix"]
+
+
+@linux
+@pytest.mark.parametrize("command", ["fit", "select"])
+def test_a_reader_who_stops_costs_no_results(csv, tmp_path, command):
+    """As under `2>&1 | head`."""
+    reader, writer = os.pipe()
+    os.close(reader)
+    grid = ["--grid", "mixing.components=2,3"] * (command == "select")
+    words = [sys.executable, "-um", "factormix", command, csv, *SHORT[:-1], *grid, "--out", "o"]
+    done = subprocess.run(list(map(str, words)), cwd=tmp_path, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert (done.returncode, (tmp_path / "o" / "report.html").exists()) == (0, True)
 
 
 def test_resume_goes_with_overwrite(cli, csv):
