@@ -142,7 +142,7 @@ def _is_index_name(cells: list[str], names: list[str]) -> bool:
 
 
 def top_of(head: list[Row], width: int, reading: Reading, notes: list[str]) -> Top:
-    used = max(n_filled(cells) for _, cells in head)
+    used = max(n_filled(cells[:width]) for _, cells in head)
     titles = 0
     while titles < len(head) - 2 and _is_title(
         head[titles][1], head[titles + 1][1], width, used, reading

@@ -139,6 +139,10 @@ def pickled():
         ("a,b\n1.5,1_0\n3,2_0\n", "'b' \\(text"),
         ("a,b,c\n1,2,3\n4,5\n7,8,9\n1,1,2\n", "Line 3 has 2 cells"),
         ("a,b\n1,2\n4,5,6\n7,8\n1,1\n", "Line 3 has 3 cells"),
+        (
+            "id,a,b\n" + "".join(f"r{i},{i}.5,2\n" for i in range(9)) + "r,1,2,3,4\n",
+            "Line 11 has 5",
+        ),
         ("a;b\n1,234;2\n5,678;3\n", "--decimal"),
         ("400,402,404\n.1,.5,.2\n.3,.1,.9\n", "--header or --no-header"),
         ("a,b\n1,inf\n2,3\n", r"'b' has inf in row 1"),
