@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from factormix._fit import load
 from factormix._input import Reading
 from factormix._results import NOVEL, Workings
-from factormix._views import assignments, beside, text_table, write_frame, write_rows
+from factormix._views import assignments, beside, folded_table, write_frame, write_rows
 from factormix.core.engine import printable, require_replaceable
 
 from ._values import given_flags
@@ -46,4 +46,4 @@ def relate(arguments: Namespace) -> None:
     if arguments.out is not None:
         write_frame(arguments.out, table, arguments.overwrite)
     print("Each cluster's mean or share, in its rows and in its population (95% range):\n")
-    print("\n".join(text_table(beside.wide(beside.records(table)))))
+    print("\n".join(folded_table(beside.wide(beside.records(table)))))

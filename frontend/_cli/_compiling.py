@@ -131,4 +131,4 @@ def compile(arguments: Namespace) -> None:
                 _compile_auto(request)
             else:
                 _compile_named(model, request)
-    print("They are compiled for this kind of processor.")
+    print("Done. The compiled code serves this kind of processor.")

@@ -231,13 +231,13 @@ def _notes(table: Table, prepared: Prepared, spec: ModelSpec) -> list[str]:
         )
     if prepared.sampling_weights is not None:
         notes.append(
-            f"The model was fitted to {sampled:,} of the {n:,} rows, with rare groups topped up, "
-            "and the rest were then classified. Set rows=0 to sample all."
+            f"The model was fitted to {sampled:,} of the {n:,} rows: a random draw, with more "
+            "rows of any rare group. The rest were then classified. Set rows=0 to sample all."
         )
     if prepared.reduction and (added := len(prepared.reduction.axes) - spec.reduce) > 0:
         notes.append(
-            f"The principal components were joined by {added} direction(s) in which rare groups "
-            "stand out."
+            "Some rare groups stand out in a way that the principal components miss, so the model "
+            f"was given {added} more direction(s) in which to see them."
         )
     if table.row_weights is not None:
         notes.append(weights_note(table.row_weights))

@@ -20,7 +20,7 @@ from ._sections import as_text, sections
 from ._selection_plot import selection_plot
 from ._summary import model_line
 from ._tables import Columns, assignments, imputed, profiles
-from ._terminal import text_table
+from ._terminal import folded_table, text_table
 
 __all__ = [
     "Columns",
@@ -36,6 +36,7 @@ __all__ = [
     "contrast_sections",
     "factor_files",
     "figures",
+    "folded_table",
     "imputed",
     "load_templates",
     "markers",

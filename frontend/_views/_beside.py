@@ -11,6 +11,7 @@ from factormix._results import NOVEL, Answer, Workings, has_log_odds, has_releva
 from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed, warn
 
+from ._composition import held_conditions
 from ._numbers import counted, share, title
 from ._tables import Columns, by_cluster, data_frame, records, with_classes
 
@@ -90,6 +91,19 @@ def log_odds(fit: Answer) -> Columns:
     return with_classes(fit, against(fit.predictors, numbers, 0))
 
 
+def _about_conditions(fit: Answer) -> list[str]:
+    """Their wide ranges would pass for a finding that they make no difference."""
+    if fit.n_clusters < 2 or not Workings(fit).run.has_rows:
+        return []
+    if not (conditions := held_conditions(fit)):
+        return []
+    return [
+        f"The ranges for {listed(map(repr, conditions))} mostly show how few samples there are. To "
+        "see whether a cluster is commoner under one condition, look at its share of the samples "
+        "(composition)."
+    ]
+
+
 def summary_entries(fit: Answer) -> dict[str, Any]:
     outliers = fit.ids[fit.outliers]
     entries: dict[str, Any] = {
@@ -103,6 +117,7 @@ def summary_entries(fit: Answer) -> dict[str, Any]:
     if Workings(fit).table.outcomes.names:
         table, entries["related_notes"] = related(fit, None, {})
         entries["related"] = records(table)
+        entries["related_notes"] += _about_conditions(fit)
     if has_relevance(Workings(fit).clustering):
         entries["relevance"] = dict(zip(fit.columns, fit.relevance.tolist(), strict=True))
     return entries

@@ -27,6 +27,7 @@ if TYPE_CHECKING:
 
 _FEW_ROWS, _FEW_SAMPLES, _SAMPLES_SHOWN = 20, 3, 12
 _ABSENT, _COMMON = 0.1, 0.05  # Of a cluster's largest share; and a share of a level.
+_RARE = 0.02
 _NO_SAMPLES = (
     "Composition counts samples, such as donors, since the rows of one are not independent. Name "
     "their column with samples= (--samples). If each row is a subject of its own, use relate, or "
@@ -338,9 +339,15 @@ def figure(
     return _drawn(fit, result, colours, ax)
 
 
-def _change(difference: float, low: float, high: float) -> str:
-    limits = f" ({100 * low:z.1f} to {100 * high:z.1f})" if np.isfinite(low) else ""
-    return f"{100 * difference:+z.1f}{limits}"
+def _decimals(shares: Array) -> list[int]:
+    """For each cluster's percentages, from (lines, K) shares."""
+    return np.where(shares.max(axis=0) < _RARE, 2, 1).tolist()
+
+
+def _change(points: Array, decimals: int) -> str:
+    difference, low, high = points
+    limits = f" ({low:z.{decimals}f} to {high:z.{decimals}f})" if np.isfinite(low) else ""
+    return f"{difference:+z.{decimals}f}{limits}"
 
 
 def _basis(compared: Compared, place: int) -> str:
@@ -349,15 +356,17 @@ def _basis(compared: Compared, place: int) -> str:
 
 
 def _difference_rows(fit: Answer, result: Composed) -> list[list[str]]:
-    rows = [["", "cluster", "first level", "this level", "difference, in points"]]
+    """Each level beside its column's first, under a heading that names them."""
+    rows = []
     for column, compared in result.comparisons:
-        for place, name in list(enumerate(column.levels))[1:]:
-            first = f"{column.levels[0]} ({_basis(compared, 0)})"
-            heading = f"{column.name}: {name} ({_basis(compared, place)}) against {first}"
-            for k, cluster in enumerate(fit.names):
-                shares = (f"{share:.1%}" for share in compared.shares[[0, place], k])
-                change = _change(*compared.differences[:, place, k])
-                rows.append(["" if k else heading, title(k, cluster), *shares, change])
+        decimals = _decimals(compared.shares)
+        for place in range(1, len(column.levels)):
+            levels = (f"{column.levels[each]} ({_basis(compared, each)})" for each in (0, place))
+            rows.append([column.name, *levels, "difference, in points"])
+            for k, name in enumerate(fit.names):
+                shares = (f"{share:.{decimals[k]}%}" for share in compared.shares[[0, place], k])
+                change = _change(100 * compared.differences[:, place, k], decimals[k])
+                rows.append([f"cluster {title(k, name)}", *shares, change])
     return rows
 
 
@@ -365,10 +374,12 @@ def _sample_rows(fit: Answer, result: Composed) -> list[list[str]]:
     """Of the first condition, and only so many."""
     condition = result.conditions[0]
     rows = [["", *(f"cluster {title(k, name)}" for k, name in enumerate(fit.names))]]
+    decimals = _decimals(condition.shares)
     for part, shares in enumerate(condition.shares[:_SAMPLES_SHOWN]):
         sample = result.samples.levels[condition.samples[part]]
         level = condition.column.levels[condition.levels[part]]
-        rows.append([f"{sample}, {level}" if level else sample, *(f"{s:.1%}" for s in shares)])
+        texts = (f"{share:.{decimals[k]}%}" for k, share in enumerate(shares))
+        rows.append([f"{sample}, {level}" if level else sample, *texts])
     return rows
 
 

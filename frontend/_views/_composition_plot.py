@@ -1,8 +1,8 @@
 """Each cluster's share of each sample, as points by condition."""
 
 import textwrap
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any
 
 import attrs
 import numpy as np
@@ -20,6 +20,8 @@ _GAP, _SPREAD, _BAR, _NARROWEST = 0.7, 0.4, 0.32, 2.7  # In steps from one level
 _STEP, _MARGIN, _HEIGHT, _WIDEST = 0.42, 1.0, 3.6, 16.0  # In inches.
 _LETTER = 0.075  # Inches, of a small label.
 _MANY_POINTS = 20
+_FLAT = 0.05  # Of the tallest share.
+_ROOT_TICKS = (0.5, 2, 5, 10, 20, 30, 50, 75, 100)  # Percentages.
 
 
 @attrs.frozen(eq=False)
@@ -115,11 +117,28 @@ def _plot(axes: "Axes", panel: Panel, colours: list[str]) -> None:
             centres = start + np.arange(len(panel.names))
             axes.hlines(panel.means[:, k], centres - _BAR, centres + _BAR, "black", linewidth=1.2)
     edge = (1 + _GAP) / 2
-    tallest = panel.shares.max()
     axes.set_xlim(-edge, len(colours) * panel.period - edge)
-    axes.set_ylim(-0.03 * tallest, 1.06 * tallest)
-    axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+
+
+def _signed_power(power: float) -> Callable[[Any], Any]:
+    return lambda values: np.sign(values) * np.abs(values) ** power
+
+
+def _scale(axes: "Axes", panel: Panel, label: str) -> None:
+    """By square roots if a rare cluster would lie flat along the bottom."""
+    highest = panel.shares.max(axis=0)
+    tallest = highest.max()
+    if highest.min() >= _FLAT * tallest:
+        axes.set_ylim(-0.03 * tallest, 1.06 * tallest)
+        axes.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+        axes.yaxis.set_major_formatter(PercentFormatter(1, decimals=0))
+        axes.set_ylabel(label)
+        return
+    axes.set_yscale("function", functions=(_signed_power(0.5), _signed_power(2)))
+    ticks = [0, *(tick for tick in _ROOT_TICKS if tallest / 200 <= tick / 100 <= tallest)]
+    axes.set_yticks(np.divide(ticks, 100), [f"{tick:g}%" for tick in ticks])
+    axes.set_ylim(-0.001 * tallest, 1.12 * tallest)
+    axes.set_ylabel(f"{label}\n(square-root scale)")
 
 
 def draw(
@@ -139,6 +158,6 @@ def draw(
         raise FactormixError(f"One Axes holds one condition. For columns, give one of {names}.")
     for axes, panel in zip(grid, panels, strict=True):
         _plot(axes, panel, chosen)
+        _scale(axes, panel, f"share of each {plain(samples)}")
         _label(axes, panel, list(map(plain, fit.names)))
-        axes.set_ylabel(f"share of each {plain(samples)}")
     return lettered(figure)

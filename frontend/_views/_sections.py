@@ -18,7 +18,7 @@ from . import (
     _trajectories,
 )
 from ._section import Section
-from ._terminal import text_table, wrapped
+from ._terminal import folded_table, wrapped
 
 _SOURCES = (
     _trajectories,
@@ -44,7 +44,7 @@ def sections(fit: Answer) -> list[Section]:
 
 def as_text(section: Section) -> str:
     """For a terminal."""
-    table = text_table(section.rows) if section.rows else []
+    table = folded_table(section.rows) if section.rows else []
     return "\n".join([*wrapped([f"{section.title}:"]), *table, *wrapped(section.notes, "Note: ")])
 
 

@@ -24,6 +24,19 @@ def text_table(rows: Sequence[Sequence[object]]) -> list[str]:
     ]
 
 
+def folded_table(rows: Sequence[Sequence[str]]) -> list[str]:
+    """If it is too wide, in parts one below another, each with the first column."""
+    first, *others = zip(*rows, strict=True)
+    parts = [[first]]
+    for column in others:
+        lines = text_table(list(zip(*parts[-1], column, strict=True)))
+        if len(parts[-1]) > 1 and max(map(len, lines)) > _WIDTH:
+            parts.append([first])
+        parts[-1].append(column)
+    tables = (text_table(list(zip(*part, strict=True))) for part in parts)
+    return [line for table in tables for line in ("", *table)][1:]
+
+
 def wrapped(texts: Sequence[str], label: str = "") -> list[str]:
     indent = "  " * bool(label)
     return [
@@ -100,7 +113,7 @@ def text(summary: Mapping[str, Any]) -> str:
         _clusters(summary),
     ]
     for heading, rows in _beside.tables(summary):
-        blocks += [wrapped([f"{heading}:"]), text_table(rows)]
+        blocks += [wrapped([f"{heading}:"]), folded_table(rows)]
     blocks += [wrapped([remark]) for remark in _beside.remarks(summary) + _beside.outliers(summary)]
     blocks += _against_classes(summary)
     notes = wrapped(_headline.assumptions(summary), "Note: ")

@@ -162,10 +162,24 @@ def test_refusals(sure, sheet):
             views.composition(sure, **options)
 
 
+def test_a_rare_clusters_change_can_be_read(quick):
+    sample = np.repeat(np.arange(6), 500)
+    is_rare = np.arange(3000) % 500 < np.array([2, 2, 3, 5, 6, 6])[sample]
+    values = np.random.default_rng(0).normal(size=(3000, 3)) + 30 * is_rare[:, None]
+    frame = pd.DataFrame(values, columns=list("abc")).assign(tube=sample, arm=sample > 2)
+    options = {"samples": "tube", "relate": "arm", "set": {"mixing.components": 2}}
+    fit = quick(frame, "lpa", start=is_rare.astype(int), **options)
+    assert views.sections(fit)[0].rows[2][1:3] == ["0.47%", "1.13%"]
+    (ax,) = views.figure(fit).axes
+    low, high = ax.transLimits.transform(ax.transScale.transform([[0, 0.0047], [0, 0.0113]]))[:, 1]
+    assert (high - low > 0.03, "square-root" in ax.get_ylabel()) == (True, True)
+
+
 def test_sections_and_the_figure(sure, sheet):
     differences, samples = views.sections(sure)
     assert (differences.name, samples.name) == ("composition", "composition-samples")
-    assert "late (n=4, 4 paired)" in differences.rows[1][0]
+    assert differences.rows[0][:3] == ["time", "early (n=4)", "late (n=4, 4 paired)"]
+    assert "(composition)" in sure.summary()["related_notes"][-1]
     ax = Figure().subplots()
     assert views.figure(sure, colours={1: "teal"}, ax=ax) is ax.figure
     points = ax.collections[2]
