@@ -8,6 +8,7 @@ this Python or by the one that FACTORMIX_SCANPY names.
 import argparse
 import os
 import resource
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -89,7 +90,7 @@ def tell(name, cost, labels, found):
 
 def our_words(folder):
     command = [sys.executable, "-m", "factormix", "fit", folder / "cells.h5ad"]
-    return [*command, "--out", folder / "out", "--overwrite", "--quiet"]
+    return [*command, "--out", folder / "out", "--quiet"]
 
 
 def our_labels(folder):
@@ -119,7 +120,10 @@ def beside_scanpy(n):
         if not run(ours):
             raise SystemExit("The fit failed.")
         commands = [ours, theirs] if run(theirs) else [ours]
-        turns = [[run(words) for words in commands] for _ in range(TURNS)]
+        turns = []
+        for _ in range(TURNS):
+            shutil.rmtree(folder / "out")
+            turns.append([run(words) for words in commands])
         cost, *peer = np.median(turns, axis=0)
         tell("factormix", cost, labels, our_labels(folder))
         if peer:

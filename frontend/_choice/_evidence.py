@@ -1,5 +1,7 @@
 """All that is measured of a table before any coefficient is applied."""
 
+import functools
+
 import attrs
 import numpy as np
 
@@ -17,7 +19,7 @@ from ._gaps import dips
 from ._imputation import FactorModel
 from ._informative import Informative
 from ._models import drawn_cells, mostly_answers
-from ._population import mixture_gain, normal_scores, normal_where_long_tailed, oneness
+from ._population import leading_components, made_normal, mixture_gain, oneness
 from ._rivals import fit_rivals
 from ._splits import Splits
 from ._tree import grow
@@ -118,18 +120,14 @@ def mixture_starts(splits: Splits) -> list[Array]:
     return starts
 
 
-def _gains(
-    table: Table, prepared: Prepared, problem: Problem, splits: Splits, rng: np.random.Generator
-) -> list[float]:
+def _tested_components(
+    table: Table, prepared: Prepared, problem: Problem, rng: np.random.Generator
+) -> tuple[Array, list[Array]]:
+    """The rows that are tested for more than one population, and two ways to see them."""
     rows = _tested_rows(prepared, rng)
     tested = problem.take(rows)
     cells = _adjusted(_tested_cells(table, prepared, tested, rows, rng), tested.covariates)
-    starts = [labels[rows] for labels in mixture_starts(splits)]
-    tasks = [
-        lambda: mixture_gain(normal_where_long_tailed(cells), starts),
-        lambda: mixture_gain(normal_scores(cells), starts),
-    ]
-    return list(crew().run(tasks, Work(lasts="a moment")))
+    return rows, list(map(leading_components, made_normal(cells)))
 
 
 def gather(
@@ -182,13 +180,18 @@ def _measured(
         for look, departures in zip(seen, guesses, strict=True)
     ]
     rivals = fit_rivals(views, seen, guesses, spec.rivals, seed, in_full=in_full)
-    votes = Votes.of(rivals, len(views), problem)
-    points = [embed(look) for look in looks]
-    splits, closeness = grow(votes, points, rng)
+    testing = functools.partial(_tested_components, table, prepared, problem, generator(seed, 8))
+    with crew().start([testing], Work(lasts="a moment", in_background=True)) as tested:
+        votes = Votes.of(rivals, len(views), problem)
+        points = [embed(look) for look in looks]
+        splits, closeness = grow(votes, points, rng)
+        as_one = oneness(splits, looks[0], rng)
+        dip_sizes = dips(splits, points[0], rng)
+        rows, both_ways = next(tested)
     agreement, contact = closeness.T
-    measures = np.column_stack([votes.agreement(splits), contact, oneness(splits, looks[0], rng)])
-    dip_sizes = dips(splits, points[0], rng)
-    gain, normal_gain = _gains(table, prepared, problem, splits, rng)
+    measures = np.column_stack([votes.agreement(splits), contact, as_one])
+    starts = [labels[rows] for labels in mixture_starts(splits)]
+    gain, normal_gain = (mixture_gain(components, starts) for components in both_ways)
     least = float(agreement.min(initial=0))
     of_answers = mostly_answers(problem)
     return Evidence(

@@ -38,18 +38,25 @@ def _score(monomials: Array, width: int, start: Array, is_tied: bool, rounds: in
     return fitted_likelihood(monomials, width, shares, is_tied, rounds) - _PENALTY * parameters
 
 
-def mixture_gain(
-    cells: Array, starts: Sequence[Array], widths: Sequence[int] = _WIDTHS, rounds: int = _ROUNDS
-) -> float:
-    """How much better the best mixture scores than one population does. It may be negative."""
+def leading_components(cells: Array, widths: Sequence[int] = _WIDTHS) -> Array:
+    """As many as the widest mixture needs, each with a variance of 1."""
     most = max(min(max(widths), len(cells) // _ROWS_A_COMPONENT), 1)
     components = (cells - cells.mean(axis=0)) @ leading_axes(cells, most)
     spreads = components.std(axis=0)
-    components /= np.maximum(spreads, 1e-6 * spreads[0] + 1e-300)
+    return components / np.maximum(spreads, 1e-6 * spreads[0] + 1e-300)
+
+
+def mixture_gain(
+    components: Array,
+    starts: Sequence[Array],
+    widths: Sequence[int] = _WIDTHS,
+    rounds: int = _ROUNDS,
+) -> float:
+    """How much better the best mixture scores than one population does. It may be negative."""
     gains = []
     for width in sorted({min(width, components.shape[1]) for width in widths}):
         score = functools.partial(_score, monomials_of(components[:, :width]), width, rounds=rounds)
-        of_one = score(np.zeros(len(cells), int), True)
+        of_one = score(np.zeros(len(components), int), True)
         gains += [score(start, is_tied) - of_one for start in starts for is_tied in (True, False)]
     return max(gains, default=0.0)
 
@@ -85,11 +92,17 @@ def normal_where_long_tailed(cells: Array) -> Array:
     return cells
 
 
+def made_normal(cells: Array) -> tuple[Array, Array]:
+    """Where they are long-tailed, and everywhere."""
+    scores = normal_scores(cells)
+    return np.where(_long_tailed(cells), scores, cells), scores
+
+
 def _oneness_of(points: Array, side: Array) -> float:
     from scipy.special import expit
 
-    cells = normal_where_long_tailed(points)
-    gain = mixture_gain(cells, [side], _QUICK_WIDTHS, _QUICK_ROUNDS)
+    components = leading_components(normal_where_long_tailed(points), _QUICK_WIDTHS)
+    gain = mixture_gain(components, [side], _QUICK_WIDTHS, _QUICK_ROUNDS)
     no_gain = expit((_CHANCE_GAIN - gain) / _GAIN_SPREAD)
     return no_gain * math.log(len(points) / _FEWEST_ROWS)
 

@@ -53,10 +53,10 @@ def _totals(counted: Array, rows: Rows) -> Array:
         return rows.totals
     values = rows.values
     if is_sparse(values):
-        cells = np.nan_to_num(values.data)
-        return type(values)((cells, values.indices, values.indptr), values.shape) @ counted.astype(
-            float
-        )
+        if np.isnan(values.data).any():
+            cells = np.nan_to_num(values.data)
+            values = type(values)((cells, values.indices, values.indptr), values.shape)
+        return values @ counted.astype(float)
     return np.nansum(values if counted.all() else values[:, counted], axis=1, dtype=float)
 
 

@@ -111,9 +111,11 @@ def _grown(suspects: _Classified, seed: Array, most: float) -> Array | None:
     if len(members) < _FEWEST_IN_A_SEED:
         return None
     for _ in range(_ROUNDS):
-        members = np.flatnonzero(suspects.places(members) > _CLAIMED)
+        before, members = members, np.flatnonzero(suspects.places(members) > _CLAIMED)
         if not _FEWEST <= len(members) < most:
             return None
+        if np.array_equal(before, members):
+            break
     return suspects.rows[members]
 
 

@@ -48,9 +48,10 @@ class Rests:
 def _rests(table: Table, lens: Reduction, claims: Sequence[Array]) -> list[Rests]:
     claims = [rows[spaced(len(rows), _MOST_MEMBERS)] for rows in claims]
     taken = np.unique(np.concatenate(claims))
-    cells = lens.filled(table.take(taken))
-    cells -= cells @ lens.axes.T @ lens.axes
-    return [Rests(rows, cells[np.searchsorted(taken, rows)]) for rows in claims]
+    claimed = table.take(taken)
+    blocks = (lens.filled(claimed.some(np.searchsorted(taken, rows))) for rows in claims)
+    rests = (block - block @ lens.axes.T @ lens.axes for block in blocks)
+    return list(map(Rests, claims, rests))
 
 
 def shared_rests(table: Table, lens: Reduction, claims: Sequence[Array]) -> list[Rests]:

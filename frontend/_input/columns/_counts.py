@@ -37,19 +37,24 @@ def like_counts(sample: Array) -> bool:
     Ratings do not, even with an age beside them, since they share a top.
     """
     sample = _thinned(sample)
-    seen = sample[~np.isnan(sample)]
-    if not np.any(seen > 0) or seen.min() < 0 or np.mean(seen[seen > 0] % 1 == 0) < 0.5:
+    positive = sample[sample > 0]
+    if not len(positive) or np.any(sample < 0) or np.mean(positive % 1 == 0) < 0.5:
         return False
-    deviations = np.nan_to_num(sample - _means(sample)) / (1 + seen.max())
-    skews = np.sum(deviations * deviations * deviations, axis=0)
+    is_missing = np.isnan(sample)
+    n_seen = sample.size - np.count_nonzero(is_missing)
+    top = positive.max()
+    deviations = sample - _means(sample)
+    deviations[is_missing] = 0
+    deviations /= 1 + top
+    skews = np.einsum("ij,ij,ij->j", deviations, deviations, deviations)
     tops = np.fmax.reduce(sample, axis=0)
     wide = sample.shape[1] > NARROW
     usual_top = np.nanmedian(tops)
     if not wide and usual_top <= FEW and np.mean(tops == usual_top) > 0.5:
         return False
-    open_ended = np.mean(tops == seen.max()) < 0.2 and np.mean(tops > 1) > 0.1
-    least = 4 if wide and open_ended and np.mean(seen == 0) > 0.5 else 20
-    return bool(seen.max() > max(least, 10 * seen.mean()) and np.mean(skews >= 0) > 2 / 3)
+    open_ended = np.mean(tops == top) < 0.2 and np.mean(tops > 1) > 0.1
+    least = 4 if wide and open_ended and 2 * len(positive) < n_seen else 20
+    return bool(top > max(least, 10 * positive.sum() / n_seen) and np.mean(skews >= 0) > 2 / 3)
 
 
 def _are_too_even(sample: Array) -> Array:

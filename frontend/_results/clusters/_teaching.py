@@ -1,6 +1,7 @@
 """The chooser that goes by a user's answers: the rivals say which rows are alike, the answers say
 what they are, and components then carry those classes as they do any clusters."""
 
+import collections
 import unicodedata
 import weakref
 from collections.abc import Mapping
@@ -139,7 +140,8 @@ def questions(chosen: Chosen, lesson: Lesson, count: int) -> Array:
     """
     run = chosen.run
     ids = run.table.ids[run.prepared.rows]
-    is_open = ~run.cells.blank & [len(run.table.places_by_id[name]) == 1 for name in ids]
+    namesakes = collections.Counter(run.table.ids.tolist())
+    is_open = ~run.cells.blank & [namesakes[name] == 1 for name in ids]
     is_open[lesson.sampled_places(np.array(list(lesson.answers), int))] = False
     places = np.flatnonzero(is_open)
     if not len(places):

@@ -31,7 +31,7 @@ from ._yardstick import (
     gaps_of,
     log_depths,
     log_rests,
-    rests_of,
+    sampled_log_rests,
     surprises_of,
 )
 
@@ -140,7 +140,7 @@ class Typicality:
         cells = self._clustering.run.cells
         limits, covariates = (cells.low, cells.high), cells.covariates
         surprised = surprises_of(self._cores, self._count, limits, covariates, left_out=True)
-        rests = log_rests(*rests_of(prepared, prepared.sample)) if self._has_rests else None
+        rests = sampled_log_rests(prepared) if self._has_rests else None
         return Measured(*surprised, gaps_of(limits), log_depths(prepared, prepared.sample), rests)
 
     @functools.cached_property

@@ -15,6 +15,8 @@ from factormix.core import Array, Snapshot, log_densities
 from ._predict import NewRows
 from ._ranks import Reference
 
+_CACHED_ROWS = 250
+
 Cores = list[tuple[Snapshot, Array]]
 """Snapshots, each with its components' clusters."""
 
@@ -61,6 +63,13 @@ def rests_of(prepared: Prepared, rows: Rows) -> tuple[Array, Array]:
     assert reduction is not None
     block = reduction.filled(rows)
     return block - block @ reduction.axes.T @ reduction.axes, reduction.seen(rows)
+
+
+def sampled_log_rests(prepared: Prepared) -> Array:
+    """A few rows at a time, so that their dense cells stay in the processor's cache."""
+    sample = prepared.sample
+    pieces = np.array_split(np.arange(len(sample)), -(-len(sample) // _CACHED_ROWS))
+    return np.concatenate([log_rests(*rests_of(prepared, sample.some(rows))) for rows in pieces])
 
 
 @attrs.frozen(eq=False)

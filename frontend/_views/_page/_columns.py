@@ -74,7 +74,7 @@ def _of_finer_levels(fit: Answer) -> list[int]:
     cells = np.nan_to_num(dense(workings.sample.values[some]).astype(np.float32))
     counted = workings.coding.each("uses_depth")
     depths = workings.coding.depths(workings.sample)[some, None]
-    cells[:, counted] = np.log1p(cells[:, counted] / depths)
+    np.log1p(cells / depths.astype(np.float32), out=cells, where=counted)
     leaves = tree.leaves[workings.rows[some]]
     sums = group_sums(cells, leaves, tree.most) / (cells.std(axis=0) + 1e-30)
     sizes = np.bincount(leaves, minlength=tree.most)
