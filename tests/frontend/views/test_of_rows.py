@@ -127,10 +127,10 @@ def test_the_summary_quotes_the_rows(fit, people):
             assert mark == "region: {} ({:.0%}; others {:.0%})".format(answer, *shares)
             quoted += 1
     assert quoted
-    line = next(line for line in str(summary).splitlines() if "left: yes, its rows" in line)
+    lines = [line for line in str(summary).splitlines() if "left: yes, its rows" in line]
     shares = (people.left.dropna() == "yes").groupby(finer.labels[people.left.notna()]).mean()
     expected = [f"{shares[k]:.0%}" if k in shares else "none" for k in range(6)]
-    assert line.split()[4:] == expected
+    assert [word for line in lines for word in line.split()[4:]] == expected
 
 
 def test_plots_without_intervals_draw_the_rows(fit, people):
