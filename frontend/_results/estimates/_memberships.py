@@ -75,6 +75,12 @@ def _in_groups(
     return clusters
 
 
+def _own_order(probabilities: Array) -> Array:
+    """The clusters, largest first, so that how they are numbered changes no draw."""
+    sizes = np.bincount(probabilities.argmax(axis=1), minlength=probabilities.shape[1])
+    return np.lexsort([probabilities.argmax(axis=0), -sizes])
+
+
 def memberships(
     draws: Draws, probabilities: Array, most: int, votes: Votes | None = None
 ) -> Memberships:
@@ -82,7 +88,8 @@ def memberships(
     snapshots = spaced(len(draws.snapshots), most)
     used = draws.snapshot_draws[snapshots]
     components = draws.labels[used]
-    probabilities = probabilities.astype(float)
+    order = _own_order(probabilities)
+    probabilities = probabilities[:, order].astype(float)
     clusters = np.array([matched(line, probabilities) for line in components])
     rng = np.random.default_rng(0)
     clusters = _coupled(clusters, probabilities, rng)
@@ -90,4 +97,4 @@ def memberships(
         clusters = _in_groups(clusters, probabilities, votes, rng)
     for k in np.setdiff1d(np.arange(probabilities.shape[1]), clusters):
         clusters[0, probabilities[:, k].argmax()] = k  # It may be one doubtful row.
-    return Memberships(snapshots, used, components, clusters)
+    return Memberships(snapshots, used, components, order.astype(clusters.dtype)[clusters])

@@ -52,9 +52,8 @@ def assert_follows(fit, other, numbers, frame):
     same(other.labels, numbers[fit.labels], "labels")
     same(other.probabilities[:, numbers], fit.probabilities, "probabilities")
     same(other.predict_proba(frame)[:, numbers], fit.predict_proba(frame), "predict")
-    for name in ("sizes", "weights", "noise", "n_factors"):
+    for name in ("sizes", "weights", "means", "noise", "n_factors"):
         same(np.array(getattr(other, name))[numbers], getattr(fit, name), name)
-    assert np.all(np.abs(other.means[numbers] - fit.means) < 0.1 * np.sqrt(fit.noise))
     for name in ("scores", "uncertainty", "embedding"):
         same(getattr(other, name), getattr(fit, name), name)
     same(other.similarity(), fit.similarity(), "similarity")
