@@ -87,12 +87,16 @@ def decoded(path):
     return " ".join([document, *arrays, *words]), np.concatenate(numbers), arrays
 
 
-def assert_tells_of_no_row(path, fit, secrets):
+def assert_tells_of_no_row(path, fit, secrets, warning=""):
+    """But for those of a leaf of one or two, if saving gave a ``warning`` of that."""
     text, numbers, arrays = decoded(path)
     assert "secret" not in text
     secrets = secrets[~np.isnan(secrets)]
     assert not [value for value in secrets.tolist() if repr(value)[:11] in text]
     working = Workings(fit).run.cells.points
+    if "one or two rows" in warning:
+        leaves = fit.tree.leaves[Workings(fit).rows]
+        working = working[np.bincount(leaves)[leaves] > 2]
     is_unique = [len(np.unique(column[~np.isnan(column)])) > 20 for column in working.T]
     for values in (secrets, working[:, is_unique]):
         assert not np.isin(values, numbers).any()
@@ -349,8 +353,10 @@ def test_every_kind_of_fit_at_every_level(kind, quick, tmp_path):
     frame = frame if "adjust" in reading else frame.drop(columns="site")
     fit = quick(frame, name, set=changes, sweeps=200, types=TYPES, **reading)
     for level in (fit, fit.cut(1), fit.cut(5).split(0), fit.cut(4).rename({0: "x", 3: "x"})):
-        assert_same_answers(reopened(level, tmp_path / "model.nc"), level, newcomers())
-        assert_tells_of_no_row(tmp_path / "model.nc", level, frame[[*MEASURED, "age"]].to_numpy())
+        path = tmp_path / "model.nc"
+        warning = said(reopened, level, path)
+        assert_same_answers(fm.load(path), level, newcomers())
+        assert_tells_of_no_row(path, level, frame[[*MEASURED, "age"]].to_numpy(), warning)
 
 
 @pytest.mark.slow

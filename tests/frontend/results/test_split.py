@@ -124,10 +124,13 @@ def test_a_cluster_of_copies_is_refused(quick):
 def test_most_cd8_cells_are_parted_from_most_cd4_cells(public_data):
     cells = pd.read_csv(public_data / "studies" / "kang.csv.gz")
     counts = cells.drop(columns=["label", "condition", "donor"])
-    with pytest.warns(fm.FactormixWarning, match="adjusted for"):
-        fit = fm.fit(counts, adjust="sample", seed=0, jobs=1, progress=False)
-    inside = fit.labels == 0  # Activated cells of both kinds have a cluster of their own.
-    shares = pd.crosstab(cells.label[inside], fit.split(0).labels[inside], normalize="index")
-    with_cd8 = shares[shares.loc["CD8 T cells"].idxmax()]
+    sides = []
+    for seed in range(3):
+        with pytest.warns(fm.FactormixWarning, match="adjusted for"):
+            fit = fm.fit(counts, adjust="sample", seed=seed, jobs=1, progress=False).cut(5)
+        inside = fit.labels == 0  # At this level, activated cells have a cluster of their own.
+        shares = pd.crosstab(cells.label[inside], fit.split(0).labels[inside], normalize="index")
+        sides.append(shares[shares.loc["CD8 T cells"].idxmax()])
+    with_cd8 = pd.DataFrame(sides).median()
     assert with_cd8["CD8 T cells"] > 0.9
     assert with_cd8["CD4 T cells"] < 0.25

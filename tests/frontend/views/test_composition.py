@@ -200,7 +200,9 @@ def test_every_kind_of_fit(quick, sure, sheet, tmp_path):
         values, "lpa", grid={"mixing.components": [2]}, jobs=1, progress=False, **beside
     ).maximum
     sampled = quick(values, "lpa", set=TWO | {"rows": 300}, **beside)
-    repeated = quick(np.round(values), "auto", sweeps=None, chains=None, **beside)
+    once = {"types": "continuous", "set": {"repeats": "once"}, "sweeps": None, "chains": None}
+    repeated = quick(np.round(values), "auto", **once, **beside)
+    assert "repeat others" in " ".join(repeated.notes)
     for fit in (fm.load(tmp_path / "fit.nc"), maximum, sampled, repeated, sure.cut(3)):
         late = views.composition(fit).query("level == 'late'")
         is_far = fit.means[:, 0] > 7
