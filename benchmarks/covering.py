@@ -17,6 +17,7 @@ from scipy.optimize import linear_sum_assignment
 from scipy.special import ndtr
 
 import factormix as fm
+from factormix._results import Workings
 from factormix.core.partitions import cross_tabulate
 
 WEIGHTS = np.array([0.5, 0.3, 0.2])
@@ -119,9 +120,16 @@ def fitted(cell, frame, options, seed):
         mixing=fm.Part("dirichlet", components=len(WEIGHTS)),
         start="search",
     )
-    # One chain saves time. Where answers have gaps, mfa has several modes and needs the usual four.
-    options |= {} if cell.model == "mfa" and cell.types and cell.gaps else {"chains": 1}
+    # One chain saves time. With answers, mfa has several modes and needs the usual four.
+    options |= {} if cell.model == "mfa" and cell.types else {"chains": 1}
     return fm.fit(frame, spec, set=changes, sweeps=700, burn_in=200, thin=2, **options)
+
+
+def fitted_labels(fit, labels):
+    """The true ones of the rows that the weights rest on, if those are a uniform draw."""
+    prepared = Workings(fit).run.prepared
+    is_uniform = prepared.sampling_weights is None or not np.ptp(prepared.sampling_weights)
+    return labels[prepared.rows] if is_uniform else labels
 
 
 def chance_of_holding(limits, labels, order):
@@ -160,7 +168,7 @@ def trial(cell, seed):
         low, high = fit.interval(name)
         defined = ~np.isnan(getattr(fit, name) if name == "effects" else true)
         held[name] = np.mean(((low <= true) & (true <= high))[defined])
-    smoothed = chance_of_holding(fit.interval("weights"), labels, order)
+    smoothed = chance_of_holding(fit.interval("weights"), fitted_labels(fit, labels), order)
     return held | {"weights": smoothed, "hits": held["weights"]}
 
 

@@ -108,7 +108,7 @@ def test_each_criterion_chooses():
         assert f"the best {name.upper()}" in found.notes[0]
         counts[name] = found.maximum.n_clusters
     assert counts == {"aic": 2, "sabic": 2, "caic": 2, "icl": 1}
-    with pytest.raises(fm.FactormixError, match="for lca and lpa"):
+    with pytest.raises(fm.FactormixError, match="for growth, lca and lpa"):
         fm.select(close, "mfa", criterion="icl")
     with pytest.raises(fm.FactormixError, match="Did you mean 'sabic'"):
         fm.select(close, "lpa", criterion="ssabic")
