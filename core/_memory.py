@@ -1,4 +1,4 @@
-"""Refusing at once what cannot fit in memory."""
+"""How much memory there is, and refusing at once what cannot fit in it."""
 
 import contextlib
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from ._errors import FactormixError
 
 _PROCESS_GROUPS = Path("/proc/self/cgroup")
 _GROUPS = Path("/sys/fs/cgroup")
+_M_ARENA_MAX = -8  # As in malloc.h.
 
 
 def _group_use(folder: Path, first_layout: bool) -> int:
@@ -56,6 +57,16 @@ def available_memory() -> int:
             if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
                 room.append(limit - taken)
     return max(min(room), 0)
+
+
+def spare_address_space() -> None:
+    """Under ``ulimit -v``, the 64 MB that glibc reserves for each thread count though unused."""
+    with contextlib.suppress(ImportError, AttributeError, OSError):
+        import ctypes
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def require_memory(needed: float, what: str, advice: str) -> None:

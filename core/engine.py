@@ -26,7 +26,7 @@ from ._intervals import interval_means
 from ._kernel import generator
 from ._meeting import Finding, best_finding, meeting_sweep, searches
 from ._membership import COEFFICIENTS, turns
-from ._memory import available_memory, require_memory
+from ._memory import available_memory, require_memory, spare_address_space
 from ._model import mixing_states
 from ._neighbours import nearest, nearest_others
 from ._noise import free_groups
@@ -91,6 +91,7 @@ __all__ = [
     "run_each",
     "searches",
     "section",
+    "spare_address_space",
     "surplus_parameters",
     "swap_rungs",
     "track_stale",

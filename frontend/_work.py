@@ -13,7 +13,14 @@ import attrs
 from factormix._progress import run_watched
 from factormix._settings import whole_number
 from factormix.core import FactormixError, Model, count_lanes
-from factormix.core.engine import can_fork, compile_ahead, forked, one_blas_thread, run_each
+from factormix.core.engine import (
+    can_fork,
+    compile_ahead,
+    forked,
+    one_blas_thread,
+    run_each,
+    spare_address_space,
+)
 
 T = TypeVar("T")
 _Way = Literal["caller", "forks", "threads", "processes", "dask"]
@@ -149,6 +156,7 @@ class Crew:
 
     @contextlib.contextmanager
     def at_work(self) -> Iterator[None]:
+        spare_address_space()
         token = _CREW.set(self)
         try:
             with one_blas_thread():

@@ -63,16 +63,18 @@ def _drawn_probabilities(run: Run) -> Array:
         held |= np.isin(labels, lost)
 
 
-def _largest_first(chosen: Chosen) -> Chosen:
+def _largest_first(chosen: Chosen, in_place: bool) -> Chosen:
     """A plugin's results may go by the numbers of the draws' clusters, which then stay."""
     numbers = numbers_by_size(chosen.probabilities.argmax(axis=1), chosen.n_clusters)
     if np.all(numbers == np.arange(len(numbers))) or has_fixed_numbers(chosen):
         return chosen
-    return renumbered_own(chosen, numbers)
+    return renumbered_own(chosen, numbers, in_place=in_place)
 
 
 def _finished(chosen: Chosen, stand_ins: Array | None) -> Clustering:
-    return Clustering(_largest_first(with_all_rows(chosen, stand_ins)))
+    of_all = with_all_rows(chosen, stand_ins)
+    is_fresh = of_all.probabilities is not chosen.probabilities
+    return Clustering(_largest_first(of_all, in_place=is_fresh))
 
 
 def from_draws(

@@ -12,6 +12,7 @@ from factormix.registry.engine import registry
 from ..run._run import Run
 from ._chosen import Chosen
 from ._clustering import Clustering, Cut
+from ._placing import row_blocks
 
 OF_CLUSTERS = ("n_factors", "loadings", "rotated_loadings", "factor_correlations")
 """The post-processors' results that have a line for each cluster."""
@@ -34,9 +35,13 @@ def has_fixed_numbers(chosen: Chosen) -> bool:
     return chosen.follows_components and any(chosen.n_clusters in shape for shape in shapes)
 
 
-def _reordered(probabilities: Array, numbers: Array) -> Array:
+def _reordered(probabilities: Array, numbers: Array, in_place: bool = False) -> Array:
     """(rows, clusters). A tie goes to the first, so it is broken for the cluster that had it."""
-    return favour(probabilities[:, np.argsort(numbers)], numbers[probabilities.argmax(axis=1)])
+    out = probabilities if in_place else np.empty(probabilities.shape, probabilities.dtype)
+    for rows in row_blocks(len(probabilities)):
+        block = probabilities[rows]
+        out[rows] = favour(block[:, np.argsort(numbers)], numbers[block.argmax(axis=1)])
+    return out
 
 
 def _renumbered_post(post: Mapping[str, Array], numbers: Array) -> dict[str, Array]:
@@ -49,7 +54,8 @@ def _renumbered_post(post: Mapping[str, Array], numbers: Array) -> dict[str, Arr
     return {**post, **renumbered, "owners": np.where(owners >= 0, numbers[owners], -1)}
 
 
-def renumbered_own(chosen: Chosen, numbers: Array) -> Chosen:
+def renumbered_own(chosen: Chosen, numbers: Array, *, in_place: bool = False) -> Chosen:
+    """``in_place`` overwrites its probabilities, for which there may be room only once."""
     run = chosen.run
     if chosen.are_drawn:
         run = attrs.evolve(run, post=_renumbered_post(run.post, numbers))
@@ -64,7 +70,7 @@ def renumbered_own(chosen: Chosen, numbers: Array) -> Chosen:
         chosen,
         lesson=lesson,
         run=run,
-        probabilities=_reordered(chosen.probabilities, numbers),
+        probabilities=_reordered(chosen.probabilities, numbers, in_place),
         fitted=chosen.fitted and chosen.fitted.renumbered(numbers),
     )
 

@@ -140,7 +140,7 @@ def questions(chosen: Chosen, lesson: Lesson, count: int) -> Array:
     """
     run = chosen.run
     ids = run.table.ids[run.prepared.rows]
-    namesakes = collections.Counter(run.table.ids.tolist())
+    namesakes = collections.Counter(filter(set(ids).__contains__, run.table.ids))
     is_open = ~run.cells.blank & [namesakes[name] == 1 for name in ids]
     is_open[lesson.sampled_places(np.array(list(lesson.answers), int))] = False
     places = np.flatnonzero(is_open)

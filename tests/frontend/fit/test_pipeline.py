@@ -211,3 +211,21 @@ def test_a_host_that_owns_sigint(blobs, quick, tmp_path, monkeypatch):
     monkeypatch.setattr("signal.getsignal", lambda _: None)
     monkeypatch.setattr("signal.signal", lambda *_: pytest.fail("the handler was replaced"))
     assert quick(blobs[0], checkpoint=tmp_path).n_clusters == 3
+
+
+@linux
+def test_threads_take_little_of_a_capped_address_space(tmp_path):
+    code = """
+import resource, threading, psutil
+resource.setrlimit(resource.RLIMIT_AS, (2**36, 2**36))
+from factormix._work import Crew
+with Crew().at_work():
+    before, meeting = psutil.Process().memory_info().vms, threading.Barrier(5)
+    threading.stack_size(2**20)
+    for _ in range(4):
+        threading.Thread(target=lambda: (bytes(10_000), meeting.wait(), meeting.wait())).start()
+    meeting.wait()
+    print(psutil.Process().memory_info().vms - before)
+    meeting.wait()
+"""
+    assert int(python("-c", code, cwd=tmp_path, stdout=subprocess.PIPE).stdout) < 2**26

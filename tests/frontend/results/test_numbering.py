@@ -5,7 +5,7 @@ import pytest
 
 import factormix as fm
 from factormix._results import Workings
-from factormix._results.clusters._numbering import renumbered
+from factormix._results.clusters._numbering import _reordered, renumbered
 
 pytestmark = pytest.mark.filterwarnings("ignore::factormix.FactormixWarning")
 
@@ -93,3 +93,10 @@ def test_a_row_that_is_tied_between_clusters_stays_where_it_was(blobs):
     clustering.chosen.probabilities[0] = 1 / 3
     numbers = np.array([1, 2, 0])
     assert renumbered(clustering, numbers).labels[0] == 1
+
+
+def test_the_probabilities_of_many_rows_are_renumbered_with_no_copy():
+    probabilities = np.random.default_rng(0).dirichlet(np.ones(3), 250_000)
+    expected = probabilities[:, [2, 0, 1]]
+    assert _reordered(probabilities, np.array([1, 2, 0]), in_place=True) is probabilities
+    np.testing.assert_array_equal(probabilities, expected)
