@@ -11,7 +11,7 @@ from factormix._results import NOVEL, Answer, Workings, has_log_odds, has_releva
 from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed, warn
 
-from ._composition import held_conditions
+from ._composition import compared_conditions
 from ._numbers import counted, share, title
 from ._tables import Columns, by_cluster, data_frame, records, with_classes
 
@@ -93,9 +93,7 @@ def log_odds(fit: Answer) -> Columns:
 
 def _about_conditions(fit: Answer) -> list[str]:
     """Their wide ranges would pass for a finding that they make no difference."""
-    if fit.n_clusters < 2 or not Workings(fit).run.has_rows:
-        return []
-    if not (conditions := held_conditions(fit)):
+    if not (conditions := compared_conditions(fit)):
         return []
     return [
         f"The ranges for {listed(map(repr, conditions))} mostly show how few samples there are. To "

@@ -421,9 +421,14 @@ def held_conditions(fit: Answer) -> list[str]:
     return [condition.name for condition in conditions]
 
 
+def compared_conditions(fit: Answer) -> list[str]:
+    """The `held_conditions`, if the fit has rows and clusters to compare by them."""
+    return held_conditions(fit) if Workings(fit).run.has_rows and fit.n_clusters > 1 else []
+
+
 def sections(fit: Answer) -> list[Section]:
-    """Of the `held_conditions`."""
-    if not Workings(fit).run.has_rows or fit.n_clusters < 2 or not held_conditions(fit):
+    """Of the `compared_conditions`."""
+    if not compared_conditions(fit):
         return []
     try:
         return sections_of(fit, None, {})

@@ -10,6 +10,7 @@ from factormix import _choice
 from factormix._choice._evidence import mixture_starts
 from factormix._choice._models import has_settled
 from factormix._choice._population import (
+    leading_components,
     mixture_gain,
     normal_scores,
     normal_where_long_tailed,
@@ -82,7 +83,8 @@ def test_a_mixture_gains_from_clusters_and_not_from_tails(rng):
     clustered = normal + 1.5 * (np.arange(600) % 2)[:, None]
 
     def gain(cells):
-        return mixture_gain(cells, [kmeans(cells, count, rng) for count in (2, 3)])
+        starts = [kmeans(cells, count, rng) for count in (2, 3)]
+        return mixture_gain(leading_components(cells), starts)
 
     assert gain(clustered) > 10
     assert gain(normal) < 0
@@ -114,7 +116,8 @@ def test_scraps_at_the_top_of_the_tree_hide_no_split(rng):
     cells = rng.normal(size=(len(leaves), 5)) + 2 * (leaves == 6)[:, None]
     starts = mixture_starts(_choice.Splits.of(Branches(leaves, np.zeros(7, int))))
     assert adjusted_rand(starts[-1], leaves == 6) == 1
-    assert mixture_gain(cells, starts, rounds=5) > mixture_gain(cells, starts[:-1], rounds=5) + 50
+    points = leading_components(cells)
+    assert mixture_gain(points, starts, rounds=5) > mixture_gain(points, starts[:-1], rounds=5) + 50
 
 
 @pytest.mark.parametrize("is_tied", [True, False])
