@@ -11,7 +11,7 @@ from factormix._results import NOVEL, Answer, Workings, has_log_odds, has_releva
 from factormix.core import Array, FactormixError, FactormixWarning
 from factormix.core.engine import listed, warn
 
-from ._composition import compared_conditions
+from ._conditions import compared_conditions
 from ._numbers import counted, share, title
 from ._tables import Columns, by_cluster, data_frame, records, with_classes
 

@@ -10,7 +10,7 @@ from factormix import _results
 from factormix._results import Answer, Workings
 
 from ._beside import outcomes_of, related, spelt, with_warnings
-from ._composition import held_conditions
+from ._conditions import held_conditions
 from ._numbers import NONE, title
 from ._regress import as_predictors
 from ._section import Section

@@ -13,7 +13,7 @@ from factormix._results import Answer, Workings, summed_counts
 from factormix.core import Array, FactormixError
 from factormix.core.engine import listed, warn
 
-from ._composition import held_conditions
+from ._conditions import held_conditions
 from ._numbers import title
 from ._section import Section
 from ._study import Factor, Study, left_out
