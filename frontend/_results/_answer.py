@@ -435,11 +435,13 @@ class Answer:
         """
         return self._regrouped(_naming.rename(self._clustering, names))
 
+    def _asked_rows(self, n: int) -> Array:
+        lesson = _teaching.lesson_so_far(self._clustering)
+        return _teaching.questions(self._clustering.chosen, lesson, whole_number("n", n, 1))
+
     def ask(self, n: int = 5) -> Array:
         """The ids of up to n rows whose class would `teach` this fit most, the best first."""
-        lesson = _teaching.lesson_so_far(self._clustering)
-        rows = _teaching.questions(self._clustering.chosen, lesson, whole_number("n", n, 1))
-        return self._run.table.ids[rows]
+        return self._run.table.ids[self._asked_rows(n)]
 
     def teach(self, answers: object) -> Self:
         """A fit whose clusters are the classes taught so far, as by ``{"id7": "T"}``.

@@ -85,6 +85,10 @@ class Workings:
     def embedding(self) -> Embedding:
         return self._fit._embedding
 
+    def asked_rows(self, count: int) -> Array:
+        """The places of the rows that `Fit.ask` names."""
+        return self._fit._asked_rows(count)
+
     def cut_probabilities(self, counts: Iterable[int]) -> Iterator[Array]:
         """(sampled rows, count) for each: theirs in `Fit.cut`, at no cost for the other rows."""
         known: dict[Division, Array] = {}

@@ -5,6 +5,7 @@ import numpy as np
 from factormix._input import dense
 from factormix._results import Answer, Workings
 from factormix.core import Array
+from factormix.core.engine import warn
 
 from ._tables import telling_columns
 
@@ -16,8 +17,13 @@ def questions(fit: Answer, count: int) -> tuple[list[str], list[Array]]:
     that tell the clusters apart best."""
     workings = Workings(fit)
     table = workings.table
-    ids = fit.ask(count)
-    rows = np.array([table.places_by_id[name][0] for name in ids], int)
+    rows = workings.asked_rows(count)
+    if not len(rows):
+        warn(
+            "No row is left to ask about: each has been answered, has no values, or shares its id "
+            "with another. If ids repeat, fit again with an id column that has no repeats."
+        )
+    ids = table.ids[rows]
     probabilities = workings.probabilities[rows]
     heads = {
         "id": ids,

@@ -40,6 +40,13 @@ def test_the_questions_are_filled_in_and_taught(cli, stored, blobs):
     assert fm.load("result").names == ["café", "007", "-x"]
 
 
+def test_an_empty_sheet_of_questions_says_why(cli, blobs):
+    twice = blobs[0].set_axis([f"id{i // 2}" for i in range(len(blobs[0]))])
+    fm.fit(twice, progress=False).save("twice.nc")
+    status, printed, errors = cli("ask", "twice.nc", 12)
+    assert (status, len(printed.splitlines()), "shares its id" in errors) == (0, 1, True)
+
+
 def edits(fit, /, **changes):
     fingerprint = Workings(fit).fingerprint
     usual = {"format": 1, "kind": "factormix edits", "fit": fingerprint, "level": None}
