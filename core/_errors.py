@@ -28,9 +28,12 @@ def warn(text: str) -> None:
 
 def printable(text: object) -> str:
     """Control characters shown as escapes, so that a name cannot drive a terminal."""
+    text = str(text)
+    if text.isprintable():
+        return text
     return "".join(
         ascii(c)[1:-1] if unicodedata.category(c) in ("Cc", "Cs") or c in _REORDERING else c
-        for c in str(text)
+        for c in text
     )
 
 

@@ -4,8 +4,10 @@ import contextlib
 import contextvars
 import functools
 import math
+import operator
 import uuid
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, TypeVar
 
 import attrs
@@ -121,20 +123,20 @@ class Crew:
     @contextlib.contextmanager
     def start(self, tasks: Sequence[Callable[[], T]], work: Work) -> Iterator[Iterator[T]]:
         """Sets the tasks going, and gives their results in order."""
-        import joblib
-
         way, workers = self._way(work), self.workers(work)
         if not self.remote:
             workers = min(workers, len(tasks) + work.in_background)
         tasks = [functools.partial(_on_one_thread, task) for task in tasks]
         with contextlib.ExitStack() as stack:
             stack.enter_context(one_blas_thread())
-            if work.blocks == "in memory":  # Under any back end, the data stay here.
-                stack.enter_context(joblib.parallel_config("threading"))
             if way == "dask":
                 yield _through_dask(tasks, workers, self.remote)
             elif way == "caller" or workers == 1:
                 yield (task() for task in tasks)
+            elif work.blocks:  # Under any back end, the data stay here.
+                threads = ThreadPoolExecutor(workers)  # joblib's look for results only every 10 ms.
+                stack.callback(threads.shutdown, cancel_futures=True)
+                yield threads.map(operator.call, tasks)
             elif way == "forks":
                 results = stack.enter_context(forked(tasks, workers - 1))
                 self.errand()

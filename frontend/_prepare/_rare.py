@@ -37,7 +37,8 @@ def _cells(points: Array, count: int, rng: np.random.Generator) -> Array:
 @attrs.frozen(eq=False)
 class _Classified:
     """Some ``rows``, with their ``points`` and ``cells``, and each one's ``product`` with its
-    cell's centre. ``centres`` and ``is_small`` are of all the cells."""
+    cell's centre. The ``centres``, ``is_small``, and the squared distances ``to_large``, to the
+    nearest centre that is not small, are of all the cells."""
 
     rows: Array
     points: Array
@@ -45,19 +46,23 @@ class _Classified:
     products: Array
     centres: Array
     is_small: Array
+    to_large: Array
 
     @classmethod
     def of(cls, points: Array, most: float, rng: np.random.Generator) -> "_Classified":
+        from scipy.cluster.vq import vq
+
         cells = _cells(points, _CELLS, rng)
         sizes = np.bincount(cells)
         centres = (group_sums(points, cells) / sizes[:, None]).astype(points.dtype)
         products = np.einsum("ij,ij->i", points, centres[cells])
         is_small = sizes < min(most, np.median(sizes))
-        return cls(np.arange(len(points)), points, cells, products, centres, is_small)
+        to_large = vq(centres, centres[~is_small])[1] ** 2
+        return cls(np.arange(len(points)), points, cells, products, centres, is_small, to_large)
 
     def some(self, rows: Array) -> "_Classified":
         of_rows = self.rows[rows], self.points[rows], self.cells[rows], self.products[rows]
-        return _Classified(*of_rows, self.centres, self.is_small)
+        return _Classified(*of_rows, self.centres, self.is_small, self.to_large)
 
     def misfits(self) -> Array:
         """Squared distances from the cells' centres."""
@@ -67,14 +72,15 @@ class _Classified:
         """The cells and products, once the small cells around a group's centre have given way."""
         from scipy.cluster.vq import vq
 
-        to_large = vq(self.centres, self.centres[~self.is_small])[1] ** 2
-        gives_way = self.is_small & (_squares(self.centres - centre) < to_large)
+        gives_way = self.is_small & (_squares(self.centres - centre) < self.to_large)
+        if not gives_way.any():
+            return self.cells, self.products
         moved = np.flatnonzero(gives_way[self.cells])
+        points = self.points[moved]
+        kept = np.flatnonzero(~gives_way)
         cells, products = self.cells.copy(), self.products.copy()
-        if len(moved):
-            kept = np.flatnonzero(~gives_way)
-            cells[moved] = kept[vq(self.points[moved], self.centres[kept])[0]]
-            products[moved] = np.einsum("ij,ij->i", self.points[moved], self.centres[cells[moved]])
+        cells[moved] = kept[vq(points, self.centres[kept], check_finite=False)[0]]
+        products[moved] = np.einsum("ij,ij->i", points, self.centres[cells[moved]])
         return cells, products
 
     def places(self, members: Array) -> Array:

@@ -69,7 +69,8 @@ def specificities(profile: Profile, counts: Array, k: int, others: list[int]) ->
     log ratio instead, so it never counts as raised.
     """
     means = profile.at_typical_depth[:, counts] + _PSEUDOCOUNT
-    ratios = np.nan_to_num(means[others] / means[k], nan=1)
+    ratios = means[others] / means[k]
+    ratios[np.isnan(ratios)] = 1
     seen = profile.seen[others][:, counts]
     weights = seen / np.maximum(seen.sum(axis=0), 1e-300)
     over_each = -np.sum(weights * np.log(ratios), axis=0)

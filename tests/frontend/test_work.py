@@ -67,3 +67,18 @@ def test_blocks_in_memory_and_a_lone_task_stay_here_under_any_back_end():
         assert list(Crew().run([place], Work())) == [place()]
     assert {process for process, _ in places} == {os.getpid()}
     assert place() not in places
+
+
+def test_a_block_that_fails_stops_the_rest_and_leaves_no_thread():
+    begun = []
+
+    def task():
+        begun.append(place())
+        time.sleep(0.02)
+        raise ValueError("a bad block")
+
+    before = threading.active_count()
+    with pytest.raises(ValueError, match="a bad block"):
+        list(Crew(jobs=2).run([task] * 500, Work(blocks="in memory")))
+    assert len(begun) < 500
+    assert threading.active_count() <= before
