@@ -11,10 +11,9 @@ from . import _curves, _dot_plot, _row_heatmap
 from ._canvas import Axes, Figure, PercentFormatter, figure_of, lettered, mpl, plain, shown_of
 from ._colours import OF_CATEGORIES
 from ._drawing import Colours, canvas
-from ._markers import Groups, column_groups
+from ._markers import Groups, column_groups, telling_columns
 from ._panels import MOST_COLUMNS, matrix, of_rows, saying
 from ._picking import Names, column_places, numeric_places
-from ._tables import telling_columns
 
 _MOST_QUESTIONS = 24
 

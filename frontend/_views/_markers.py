@@ -102,6 +102,11 @@ class _Comparison:
         strengths[self._is_count] = specificities(self._profile, counts, k, others)
         return strengths
 
+    def either_way(self, k: int, others: list[int], effects: Array) -> Array:
+        """The `strengths`, where a lowered column is a marker too, unless it is a count."""
+        strengths = self.strengths(k, others, effects)
+        return np.where(self._is_count, strengths, np.abs(strengths))
+
 
 def _all_but(fit: Answer, k: int) -> list[int]:
     """A lone cluster has only itself to be set against."""
@@ -134,13 +139,11 @@ def markers(
     sides = _sides(fit, cluster, against)
     names = np.array(fit.columns, object)
     among = np.arange(len(names)) if columns is None else column_places(fit, columns)
-    is_count = Workings(fit).coding.each("uses_depth")
     comparison = _Comparison(fit)
     parts = []
     for k, others in sides.items():
         figures = comparison.figures(k, others)
-        strengths = comparison.strengths(k, others, figures["effect"])
-        strengths = np.where(is_count, strengths, np.abs(strengths))
+        strengths = comparison.either_way(k, others, figures["effect"])
         ranked = _strongest(strengths, among, top if fit.n_clusters > 1 else 0)
         heads = {
             "cluster": np.full(len(ranked), k),
@@ -154,6 +157,16 @@ def markers(
 
 def _strongest(strengths: Array, among: Array, top: int | None) -> Array:
     return among[np.argsort(-strengths[among], kind="stable")[:top]]
+
+
+def telling_columns(fit: Answer, among: Array, most: int) -> Array:
+    """Each cluster's first marker, then each one's next, and so on."""
+    comparison = _Comparison(fit)
+    rankings = []
+    for k, others in _sides(fit, None, None).items():
+        effects = comparison.figures(k, others)["effect"]
+        rankings.append(_strongest(comparison.either_way(k, others, effects), among, most))
+    return np.array(list(dict.fromkeys(np.ravel(rankings, order="F")))[:most], int)
 
 
 def column_groups(fit: Answer, columns: Groups | None, top: int | None) -> list[tuple[str, Array]]:

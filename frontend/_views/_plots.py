@@ -7,7 +7,7 @@ import numpy as np
 
 from factormix._input import dense
 from factormix._results import commonest_counts, serial
-from factormix.core import FactormixError
+from factormix.core import Array, FactormixError
 from factormix.core.consensus import Branches
 from factormix.core.engine import percent
 from factormix.core.partitions import cross_tabulate, spaced
@@ -34,6 +34,16 @@ from ._picking import Names, column_places
 _BINS, _MOST_SIMILAR = 30, 400
 _FAINTEST_BAR = 0.01  # Of the tallest.
 _CHANCE_NAMES = {"splits": "probability", "refits": "share of refits"}
+_LABEL_HEIGHT = 0.04  # Of a plot of rows.
+
+
+def _label_place(points: Array, height: float) -> tuple[float, float, str]:
+    """In the middle of a cluster, or above one so tight that its label would hide it."""
+    x, y = np.median(points, axis=0)
+    low, high = np.quantile(points[:, 1], [0.05, 0.95])
+    if high - low > 2 * _LABEL_HEIGHT * height:
+        return x, y, "center"
+    return x, high + _LABEL_HEIGHT * height / 2, "bottom"
 
 
 @serial
@@ -98,16 +108,9 @@ class Plots(ClusterPlots):
         seen = ~np.isnan(points).any(axis=1)
         for k in np.unique(labels[seen]):
             box = {"boxstyle": "round,pad=0.2", "fc": "white", "ec": inks[k], "alpha": 1}
-            x, y = np.median(points[seen & (labels == k)], axis=0)
-            axes.text(
-                x,
-                y,
-                self._names[k],
-                ha="center",
-                va="center",
-                bbox=box,
-                size=9,
-            )
+            x, y, side = _label_place(points[seen & (labels == k)], np.ptp(up[seen]))
+            axes.text(x, y, self._names[k], ha="center", va=side, bbox=box, size=9)
+        axes.margins(y=2 * _LABEL_HEIGHT)
         axes.set_title(shown_of(len(rows), len(fit.ids), "rows"))
         return lettered(figure)
 

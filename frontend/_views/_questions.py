@@ -7,7 +7,7 @@ from factormix._results import Answer, Workings
 from factormix.core import Array
 from factormix.core.engine import warn
 
-from ._tables import telling_columns
+from ._markers import telling_columns
 
 _MOST_COLUMNS = 30
 

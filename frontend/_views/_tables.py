@@ -212,13 +212,6 @@ def contrasts(fit: Answer) -> Contrasts:
     return _contrasts[fit]
 
 
-def telling_columns(fit: Answer, among: Array, most: int) -> Array:
-    """Each cluster's most telling column, then each one's next, and so on."""
-    effects = np.abs(contrasts(fit).effects[:, among])
-    ranked = np.argsort(-effects, axis=1, kind="stable")[:, :most]
-    return among[list(dict.fromkeys(ranked.T.ravel()))[:most]]
-
-
 def typical_of_rows(fit: Answer) -> Array:
     """(K, columns): among a cluster's rows, the mean, or the share of its most typical answer."""
     profile = own_profile(fit)

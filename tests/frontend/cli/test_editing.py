@@ -40,6 +40,15 @@ def test_the_questions_are_filled_in_and_taught(cli, stored, blobs):
     assert fm.load("result").names == ["café", "007", "-x"]
 
 
+def test_the_questions_show_the_genes_that_mark_each_cluster(cli):
+    rng = np.random.default_rng(0)
+    rates = np.exp(rng.normal(0, 1, 200) + 2 * (rng.random((8, 200)) < 0.15))
+    fit = fm.fit(rng.poisson(rates[np.arange(400) % 8]), progress=False)
+    fit.save("cells.nc")
+    assert cli("ask", "cells.nc", "--out", "questions.csv")[0] == 0
+    assert {*fit.markers(3)["column"]} <= {*pd.read_csv("questions.csv").columns}
+
+
 def test_an_empty_sheet_of_questions_says_why(cli, blobs):
     twice = blobs[0].set_axis([f"id{i // 2}" for i in range(len(blobs[0]))])
     fm.fit(twice, progress=False).save("twice.nc")

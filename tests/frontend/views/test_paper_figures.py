@@ -89,6 +89,17 @@ def test_columns_are_drawn_as_given(fit, blobs):
     assert (axes.get_title(), len(axes.containers)) == ("kind", 3)
 
 
+def test_a_tight_cluster_is_not_hidden_by_its_label():
+    rng = np.random.default_rng(0)
+    values = np.vstack([rng.normal(0, 1, (150, 2)), rng.normal(8, 0.03, (30, 2))])
+    figure = fm.fit(values, progress=False).cut(2).plot.rows()
+    figure.draw_without_rendering()
+    axes = figure.axes[0]
+    label = axes.texts[1].get_bbox_patch().get_window_extent()
+    assert label.count_contains(axes.transData.transform(values[150:])) == 0
+    assert label.y1 < axes.bbox.y1
+
+
 def test_clusters_get_the_given_colours(fit):
     assert [line.get_color() for line in fit.plot.profiles(colours=INKS).axes[0].lines] == INKS
     for kind, layer in {"rows": 0, "dots": 1}.items():
