@@ -6,7 +6,7 @@ that lie nearer to them than to their own cells. A seed is a group if the rows t
 to it, which they do not in the tail of a larger cluster.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import attrs
 import numpy as np
@@ -37,8 +37,11 @@ def _cells(points: Array, count: int, rng: np.random.Generator) -> Array:
 @attrs.frozen(eq=False)
 class _Classified:
     """Some ``rows``, with their ``points`` and ``cells``, and each one's ``product`` with its
-    cell's centre. The ``centres``, ``is_small``, and the squared distances ``to_large``, to the
-    nearest centre that is not small, are of all the cells."""
+    cell's centre. ``centres``, ``is_small`` and ``reaches`` are of all the cells.
+
+    A small cell is taken for a piece of any group whose centre is within its reach. That is a
+    squared distance, and at first the one to the nearest large cell.
+    """
 
     rows: Array
     points: Array
@@ -46,7 +49,7 @@ class _Classified:
     products: Array
     centres: Array
     is_small: Array
-    to_large: Array
+    reaches: Array
 
     @classmethod
     def of(cls, points: Array, most: float, rng: np.random.Generator) -> "_Classified":
@@ -62,17 +65,26 @@ class _Classified:
 
     def some(self, rows: Array) -> "_Classified":
         of_rows = self.rows[rows], self.points[rows], self.cells[rows], self.products[rows]
-        return _Classified(*of_rows, self.centres, self.is_small, self.to_large)
+        return _Classified(*of_rows, self.centres, self.is_small, self.reaches)
+
+    def narrowed(self) -> "_Classified":
+        """With each cell's reach no wider than its own rows lie, on average."""
+        spreads = np.bincount(self.cells, self.misfits()) / np.bincount(self.cells)
+        return attrs.evolve(self, reaches=np.minimum(self.reaches, spreads))
+
+    def pieces(self, centre: Array) -> Array:
+        """(cells,): whether each is taken for a piece of the group with this centre."""
+        return self.is_small & (_squares(self.centres - centre) < self.reaches)
 
     def misfits(self) -> Array:
         """Squared distances from the cells' centres."""
         return _squares(self.points) - 2 * self.products + _squares(self.centres)[self.cells]
 
     def _homes(self, centre: Array) -> tuple[Array, Array]:
-        """The cells and products, once the small cells around a group's centre have given way."""
+        """The cells and products, once a group's pieces have given way."""
         from scipy.cluster.vq import vq
 
-        gives_way = self.is_small & (_squares(self.centres - centre) < self.to_large)
+        gives_way = self.pieces(centre)
         if not gives_way.any():
             return self.cells, self.products
         moved = np.flatnonzero(gives_way[self.cells])
@@ -156,24 +168,48 @@ class Rarities:
     claims: list[Array]
 
 
+class _Search:
+    """Follows seeds among the ``suspects``, and keeps what they come to."""
+
+    def __init__(self, n_rows: int, suspects: Array, most: float) -> None:
+        self._suspects = suspects
+        self._most = most
+        self._is_claimed = np.zeros(n_rows, bool)
+        self.found = Rarities(np.zeros(n_rows, int), [])
+
+    def follow(self, seeds: Iterable[Array], classified: _Classified) -> None:
+        groups = self.found.groups
+        suspects = classified.some(self._suspects)
+        for seed in seeds:
+            members = _grown(suspects, seed, self._most)
+            if members is None or np.mean(groups[members] > 0) > 0.5:
+                continue
+            if self._is_claimed[members].mean() < 0.5:
+                self.found.claims.append(members)
+                self._is_claimed[members] = True
+            group = _beyond_valley(classified.places(members))
+            if group is not None and len(group) < self._most:
+                groups[group[groups[group] == 0]] = groups.max() + 1
+
+
 def rarities(points: Array, most: float, rng: np.random.Generator) -> Rarities:
-    """Among groups of under ``most`` rows."""
+    """Among groups of under ``most`` rows.
+
+    A small cell near a seed may be a piece of its group, or another small cluster that would hide
+    it. So such a seed is followed both ways, the smallest first, before a larger takes it in.
+    """
     classified = _Classified.of(points, most, rng)
     worst = np.argsort(-classified.misfits(), kind="stable")
     is_suspect = classified.is_small[classified.cells]
     is_suspect[worst[: max(int(_CLAIMED_SHARE * len(points)), _FEWEST_WORST)]] = True
-    suspects = classified.some(np.flatnonzero(is_suspect))
-    groups = np.zeros(len(points), int)
-    is_claimed = np.zeros(len(points), bool)
-    claims = []
-    for seed in _seeds(classified, worst, rng):
-        members = _grown(suspects, seed, most)
-        if members is None or np.mean(groups[members] > 0) > 0.5:
-            continue
-        if is_claimed[members].mean() < 0.5:
-            claims.append(members)
-            is_claimed[members] = True
-        group = _beyond_valley(classified.places(members))
-        if group is not None and len(group) < most:
-            groups[group[groups[group] == 0]] = groups.max() + 1
-    return Rarities(groups, claims)
+    seeds = list(_seeds(classified, worst, rng))
+    narrowed = classified.narrowed()
+
+    def may_be_hidden(seed: Array) -> bool:
+        centre = points[seed].mean(axis=0)
+        return bool(np.any(classified.pieces(centre) & ~narrowed.pieces(centre)))
+
+    search = _Search(len(points), np.flatnonzero(is_suspect), most)
+    search.follow(sorted(filter(may_be_hidden, seeds), key=len), narrowed)
+    search.follow(seeds, classified)
+    return search.found

@@ -37,6 +37,21 @@ def test_a_group_beyond_a_gap_is_topped_up_and_weighted(columns):
     assert sampling_weights.sum() == pytest.approx(50_000)
 
 
+def stands_alone_beside_a_small_cluster(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.normal(size=(40_000, 30)).astype(np.float32)
+    points[np.arange(500, 40_000), rng.integers(2, 12, 39_500)] += 16
+    points[:80, 0] += 8
+    points[80:500, 1] += 8
+    groups = rarities(points, 600, rng).groups
+    rarest = groups == np.bincount(groups[:80]).argmax()
+    return rarest[:80].sum() >= 75 and rarest[80:].sum() <= 5
+
+
+def test_a_small_cluster_seldom_hides_a_smaller_one():
+    assert sum(map(stands_alone_beside_a_small_cluster, range(20))) >= 15
+
+
 def wide_rows(n_rare):
     """Five clusters. The rare rows lie between them, and far out in a direction of their own."""
     rng = np.random.default_rng(0)
