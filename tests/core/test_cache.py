@@ -1,10 +1,12 @@
 """The disk cache of compiled kernels."""
 
+import gc
 import os
 import runpy
 import subprocess
 import sys
 import threading
+import types
 
 import numpy as np
 import pytest
@@ -86,15 +88,18 @@ def test_the_run_that_compiles_gives_the_same_answer_as_the_next(blobs, tmp_path
 def test_what_someone_else_compiled_is_used(tmp_path, monkeypatch, place):
     """By a user who has no folder to write to."""
     (tmp_path / "own.py").write_text("def f():\n    return 1\n")
-    own = runpy.run_path(tmp_path / "own.py")
+    own = types.ModuleType("own")
+    exec(compile((tmp_path / "own.py").read_text(), tmp_path / "own.py", "exec"), vars(own))
+    monkeypatch.setitem(sys.modules, "own", own)  # Loading a kernel imports its module.
     monkeypatch.setattr("numba.config.CACHE_DIR", "")
-    assert kernel(own["f"])() == 1
+    assert kernel(own.f)() == 1
+    gc.collect()  # Nothing of the first kernel is left to serve the second.
     if place == "shipped":
         monkeypatch.setattr(
             _cache, "_SHIPPED", (tmp_path / "__pycache__").rename(tmp_path / "wheel")
         )
     monkeypatch.setattr(_cache.KernelCache, "cache_path", None)
-    again = kernel(own["f"])
+    again = kernel(own.f)
     assert (again(), len(again.stats.cache_hits), len(again.stats.cache_misses)) == (1, 1, 0)
 
 
