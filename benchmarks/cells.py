@@ -25,7 +25,7 @@ from sklearn.metrics import adjusted_rand_score
 
 CLUSTERS, BLOCK = 20, 20_000
 CAP = 2_500_000_000
-TURNS = 3
+TURNS = 5
 
 SCANPY = """
 import sys, numpy, scanpy
@@ -128,7 +128,7 @@ def beside_scanpy(n):
         tell("factormix", cost, labels, our_labels(folder))
         if peer:
             tell("scanpy", peer[0], labels, np.load(folder / "leiden.npy"))
-            print(f"  factormix takes {cost[0] / peer[0][0]:.2f} of scanpy's time")
+            print(f"  factormix takes {cost[0] / peer[0][0]:.3f} of scanpy's time")
     return cost[0]
 
 

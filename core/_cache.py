@@ -19,7 +19,7 @@ import pickle
 import sys
 import threading
 import types
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -52,24 +52,27 @@ def _is_library(value: Any) -> bool:
     return str(getattr(value, "__module__", "")).partition(".")[0] in _LIBRARIES
 
 
-def _overloads(value: Any, names: list[str]) -> list[Any]:
-    """Other people's implementations, by ``@overload``, of a function or of these methods."""
-    kinds = [kind for key, kind in builtin_registry.globals if key is value]
-    templates = [template for kind in kinds for template in getattr(kind, "templates", ())]
-    templates += [
-        template
-        for template in builtin_registry.attributes
-        if getattr(template, "_attr", 0) in names
-    ]
+def _implementations(templates: Iterable[Any]) -> list[Any]:
+    """Other people's, by ``@overload``."""
     functions = (getattr(template, "_overload_func", None) for template in templates)
     return [function for function in functions if function and not _is_library(function)]
+
+
+def _overloads(function: Any) -> list[Any]:
+    kinds = [kind for key, kind in builtin_registry.globals if key is function]
+    return _implementations(each for kind in kinds for each in getattr(kind, "templates", ()))
+
+
+def _method_overloads(names: set[str]) -> list[Any]:
+    templates = builtin_registry.attributes
+    return _implementations(each for each in templates if getattr(each, "_attr", 0) in names)
 
 
 def _describe(value: Any, names: list[str], seen: set[int]) -> Iterator[str]:
     """Text that changes whenever the machine code made from ``value`` could."""
     yield repr(sorted(map(str, getattr(value, "targetoptions", ()))))
     if callable(value):
-        yield from _describe(_overloads(value, []), names, seen)
+        yield from _describe(_overloads(value), names, seen)
     value = getattr(value, "py_func", None) or getattr(value, "__wrapped__", value)
     if isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
@@ -110,7 +113,7 @@ def _describe_function(function: types.FunctionType, seen: set[int]) -> Iterator
         function.__defaults__,
         [cell.cell_contents for cell in function.__closure__ or ()],
         [function.__globals__.get(name) for name in names],
-        _overloads(None, names),
+        _method_overloads(set(names)),
     ]
     yield from _describe(reached, list(dict.fromkeys(names)), seen)
 

@@ -6,11 +6,14 @@ that lie nearer to them than to their own cells. A seed is a group if the rows t
 to it, which they do not in the tail of a larger cluster.
 """
 
+import functools
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
 
+from factormix._work import Work, crew
 from factormix.core import Array
 from factormix.core.partitions import group_sums, kmeans
 
@@ -168,28 +171,30 @@ class Rarities:
     claims: list[Array]
 
 
-class _Search:
-    """Follows seeds among the ``suspects``, and keeps what they come to."""
+def _follow(
+    seed: Array, classified: _Classified, suspects: _Classified, most: float
+) -> tuple[Array, Array] | None:
+    """What a seed comes to claim, if anything; and the rows of its group, if it is one."""
+    members = _grown(suspects, seed, most)
+    if members is None:
+        return None
+    group = _beyond_valley(classified.places(members))
+    return members, members[:0] if group is None or len(group) >= most else group
 
-    def __init__(self, n_rows: int, suspects: Array, most: float) -> None:
-        self._suspects = suspects
-        self._most = most
-        self._is_claimed = np.zeros(n_rows, bool)
-        self.found = Rarities(np.zeros(n_rows, int), [])
 
-    def follow(self, seeds: Iterable[Array], classified: _Classified) -> None:
-        groups = self.found.groups
-        suspects = classified.some(self._suspects)
-        for seed in seeds:
-            members = _grown(suspects, seed, self._most)
-            if members is None or np.mean(groups[members] > 0) > 0.5:
-                continue
-            if self._is_claimed[members].mean() < 0.5:
-                self.found.claims.append(members)
-                self._is_claimed[members] = True
-            group = _beyond_valley(classified.places(members))
-            if group is not None and len(group) < self._most:
-                groups[group[groups[group] == 0]] = groups.max() + 1
+def _gathered(followed: Iterable[tuple[Array, Array]], n_rows: int) -> Rarities:
+    """A row stays with the first group that has it."""
+    groups = np.zeros(n_rows, int)
+    is_claimed = np.zeros(n_rows, bool)
+    claims = []
+    for members, group in followed:
+        if np.mean(groups[members] > 0) > 0.5:
+            continue
+        if is_claimed[members].mean() < 0.5:
+            claims.append(members)
+            is_claimed[members] = True
+        groups[group[groups[group] == 0]] = groups.max() + 1
+    return Rarities(groups, claims)
 
 
 def rarities(points: Array, most: float, rng: np.random.Generator) -> Rarities:
@@ -199,17 +204,21 @@ def rarities(points: Array, most: float, rng: np.random.Generator) -> Rarities:
     it. So such a seed is followed both ways, the smallest first, before a larger takes it in.
     """
     classified = _Classified.of(points, most, rng)
+    narrowed = classified.narrowed()
     worst = np.argsort(-classified.misfits(), kind="stable")
     is_suspect = classified.is_small[classified.cells]
     is_suspect[worst[: max(int(_CLAIMED_SHARE * len(points)), _FEWEST_WORST)]] = True
     seeds = list(_seeds(classified, worst, rng))
-    narrowed = classified.narrowed()
 
     def may_be_hidden(seed: Array) -> bool:
         centre = points[seed].mean(axis=0)
         return bool(np.any(classified.pieces(centre) & ~narrowed.pieces(centre)))
 
-    search = _Search(len(points), np.flatnonzero(is_suspect), most)
-    search.follow(sorted(filter(may_be_hidden, seeds), key=len), narrowed)
-    search.follow(seeds, classified)
-    return search.found
+    def following(seeds: list[Array], among: _Classified) -> list[Any]:
+        suspects = among.some(np.flatnonzero(is_suspect))
+        return [functools.partial(_follow, seed, among, suspects, most) for seed in seeds]
+
+    hidden = sorted(filter(may_be_hidden, seeds), key=len)
+    tasks = following(hidden, narrowed) + following(seeds, classified)
+    followed = crew().run(tasks, Work(blocks="in memory"))
+    return _gathered(filter(None, followed), len(points))

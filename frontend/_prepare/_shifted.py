@@ -75,8 +75,8 @@ class Shifted:
         # X'X = S'S + z m' + m z', where m = S'1 + n z / 2.
         middle = np.ones(n, np.float32) @ offsets + n / 2 * self.zeros
         p = len(middle)
-        gram = np.zeros((p, p + _WIDTH), np.float32)
-        gram[:, :p] = np.column_stack([self.zeros, middle]) @ np.vstack([middle, self.zeros])
+        padded = np.pad(np.vstack([middle, self.zeros]), [(0, 0), (0, _WIDTH)])
+        gram = (np.column_stack([self.zeros, middle]) @ padded).astype(np.float32, copy=False)
         for first in range(0, n, _HEIGHT):
             few = offsets[first : first + _HEIGHT].tocsc()
             _add_pairs(few.indptr.astype(np.int64), few.indices.astype(np.uint32), few.data, gram)
