@@ -27,13 +27,23 @@ def _cell(value: Any) -> str:
     return f"'{text}" if _FORMULA.match(text) and not NUMBER.fullmatch(text) else text
 
 
+def _are_plain_words(column: Any) -> bool:
+    """Whether `_cell` would leave them all as they are."""
+    if set(map(type, column)) != {str}:
+        return False
+    initials = {text[:1] for text in column} - {""}
+    return all(map(str.isalnum, initials)) and "\r" not in "".join(column)
+
+
 def _cells(column: Any) -> Any:
-    """A column of numbers holds no formula, and is far quicker to write."""
+    """A column of numbers or plain words holds no formula, and is far quicker to write."""
     dtype = getattr(column, "dtype", None)
     kind = dtype.kind if isinstance(dtype, np.dtype) else "O"
     if kind == "f":
         return map(_float, column.tolist())
-    return column.tolist() if kind in "iu" else map(_cell, column)
+    if kind in "iu":
+        return column.tolist()
+    return column if _are_plain_words(column) else map(_cell, column)
 
 
 def write_rows(file: TextIO, names: Sequence[str], columns: Sequence[Any]) -> None:

@@ -99,7 +99,8 @@ class _Comparison:
         """What ranks the columns, on the scale of a mark's strength. Under 0 is lowered."""
         strengths = np.sign(effects) * np.log1p(np.abs(effects))
         counts = self._profile.lines.firsts[self._is_count]
-        strengths[self._is_count] = specificities(self._profile, counts, k, others)
+        against = np.bincount(others, minlength=len(self._means))[None]
+        strengths[self._is_count] = specificities(self._profile, counts, np.array([k]), against)[0]
         return strengths
 
     def either_way(self, k: int, others: list[int], effects: Array) -> Array:

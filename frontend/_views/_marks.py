@@ -24,6 +24,7 @@ _LEAD = 0.3  # Over the next cluster, in spreads, to be called the highest.
 _MIDDLING = 0.35  # So near to the overall mean, in standard deviations of all rows.
 _LEAST_VARIANCE = 0.02  # Of a share, or one answer in a thousand would be a strong mark.
 _PSEUDOCOUNT = 0.1  # Added to a mean count, or a few stray ones would be a large ratio.
+_DECIMALS = 10  # Of a log ratio, so that rounding breaks no tie.
 _MOST_PATTERNS, _PATTERN_COLUMNS = 3, 4
 _FAINTEST_LOADING, _FAINTEST_PATTERN = 0.3, 0.03
 
@@ -61,21 +62,24 @@ def _standing(values: Array, k: int, overall: float, within: float, total: float
     return "high" if values[k] > overall else "low"
 
 
-def specificities(profile: Profile, counts: Array, k: int, others: list[int]) -> Array:
-    """Of the counts at these lines: the log of cluster k's mean over another's, averaged over them.
+def specificities(profile: Profile, counts: Array, clusters: Array, others: Array) -> Array:
+    """(clusters, counts): the log of a cluster's mean over another's, averaged over its others.
+
+    ``counts`` are lines of the profile, and ``others`` is (clusters, K), with 1 for each other.
 
     Means are at the typical depth, or large cells would have every gene. Averaging the logs keeps
     a gene that a related cluster shares. One that is below the others taken together has that
     log ratio instead, so it never counts as raised.
     """
     means = profile.at_typical_depth[:, counts] + _PSEUDOCOUNT
-    ratios = means[others] / means[k]
-    ratios[np.isnan(ratios)] = 1
-    seen = profile.seen[others][:, counts]
-    weights = seen / np.maximum(seen.sum(axis=0), 1e-300)
-    over_each = -np.sum(weights * np.log(ratios), axis=0)
-    over_all = -np.log1p(np.sum(weights * (ratios - 1), axis=0))
-    return np.where(over_all > 0, over_each, over_all)
+    seen = profile.seen[:, counts]
+    seen_elsewhere = others @ seen
+    with np.errstate(invalid="ignore", divide="ignore"):
+        logs = np.log(means)
+        over_each = logs[clusters] - others @ np.nan_to_num(seen * logs) / seen_elsewhere
+        over_all = logs[clusters] - np.log(others @ np.nan_to_num(seen * means) / seen_elsewhere)
+    chosen = np.where(over_all.round(_DECIMALS) > 0, over_each, over_all)
+    return np.nan_to_num(chosen).round(_DECIMALS)
 
 
 class Traits:
@@ -128,9 +132,8 @@ class Traits:
         counts = self._firsts[self._is_count]
         is_raised = (profile.values > profile.elsewhere)[:, counts]
         clusters = np.arange(len(strengths))
-        for k in clusters.tolist():
-            specific = specificities(profile, counts, k, np.delete(clusters, k).tolist())
-            strengths[k, self._is_count] = np.where(is_raised[k], specific, 0)
+        specific = specificities(profile, counts, clusters, 1 - np.eye(len(clusters)))
+        strengths[:, self._is_count] = np.where(is_raised, specific, 0)
         return np.where(profile.seen[:, self._firsts] > 0, strengths, 0)
 
     def _by_spreads(self, profile: Profile, among: Array) -> Array:
