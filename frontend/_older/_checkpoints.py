@@ -21,7 +21,11 @@ _REVISED = ("mean_precision", "mean_spread", "cap_by_size", "spike")
 
 
 _THIRD = Recipe(
-    choose_rows=rows_by_strata, keeps_wild_cells=True, blank_at_origin=True, rivals_in_full=True
+    choose_rows=rows_by_strata,
+    keeps_wild_cells=True,
+    blank_at_origin=True,
+    rivals_in_full=True,
+    always_double=True,
 )
 _SECOND = attrs.evolve(
     _THIRD, choose_rows=rows_by_chance, always_dense=True, scales_blocks_by_sample=True

@@ -236,6 +236,7 @@ class Recipe:
 
     choose_rows: Chooser | None = None
     always_dense: bool = False
+    always_double: bool = False
     scales_blocks_by_sample: bool = False
     keeps_wild_cells: bool = False
     blank_at_origin: bool = False
@@ -259,7 +260,12 @@ def prepare(table: Table, spec: ModelSpec, seed: int, recipe: Recipe | None = No
     ordinary = fences.without_wild_cells(table) if fences else table
     at_origin = recipe.blank_at_origin and bool(table.blank.any())
     components = functools.partial(
-        reduce, ordinary, coding, always_dense=recipe.always_dense, blank_at_origin=at_origin
+        reduce,
+        ordinary,
+        coding,
+        always_dense=recipe.always_dense,
+        always_double=recipe.always_double,
+        blank_at_origin=at_origin,
     )
     reduction = components(spec.scaling, spec.reduce) if spec.reduce else None
     if 0 < spec.rows < len(rows):

@@ -22,6 +22,7 @@ from ._shifted import Shifted
 MOST_GENES, KEPT_GENES = 3000, 2000
 _REACH, _FILLS, _NOISE_ROWS = 10, 8, 2000
 _GRAM_COLUMNS, _GRAM_ROWS, _HELD_CELLS = 3000, 10_000, 30_000_000
+_DOUBLE_COLUMNS = 1000  # Beyond, X'X is decomposed in its own blocks' float32, in half the time.
 _SPARE_AXES, _ITERATIONS = 20, 7
 _SIGNAL_ROWS, _EDGE_MARGIN = 5000, 1.1  # As in `factormix.core.spectrum`.
 
@@ -66,20 +67,15 @@ class Reduction:
             rows = attrs.evolve(rows, values=rows.values[:, self.chosen], sides={})
         return self.chosen_coding.plain(rows, depths)
 
-    def _standard(self, cells: Array, columns: Any = slice(None), *, reuse: bool = False) -> Array:
-        """Plain cells of these columns, scaled. To ``reuse`` them is to overwrite them."""
-        centre = self.centre.astype(cells.dtype)[columns]
-        cells = np.subtract(cells, centre, out=cells if reuse else None)
-        cells /= self.scale.astype(cells.dtype)[columns]
-        cells = cells.astype(np.float32, copy=False)
-        reach = self._reach[columns]
-        np.minimum(cells, reach, out=cells)
-        return np.maximum(cells, -reach, out=cells)
-
     def scaled(self, rows: Rows) -> Array:
         """A dense float32 block, with NaN where missing."""
-        block = dense(self._plain(rows))
-        return self._standard(block, reuse=block is not rows.values)
+        cells = dense(self._plain(rows))
+        spare = None if cells is rows.values else cells
+        cells = np.subtract(cells, self.centre.astype(cells.dtype), out=spare)
+        cells /= self.scale.astype(cells.dtype)
+        cells = cells.astype(np.float32, copy=False)
+        np.minimum(cells, self._reach, out=cells)
+        return np.maximum(cells, -self._reach, out=cells)
 
     def shifted(self, rows: Rows) -> Shifted | None:
         """The same rows kept sparse; or None if they have gaps, or are too full for it to pay."""
@@ -88,12 +84,9 @@ class Reduction:
         if self.always_dense or not stays_sparse or _has_gaps(values):
             return None
         plain = self._plain(rows)
-        if not Shifted.pays(plain):
+        if not (Shifted.pays(plain) and values.has_canonical_format):
             return None
-        columns = plain.indices.astype(np.intp)
-        zeros = self._standard(np.zeros(plain.shape[1]))
-        cells = self._standard(plain.data, columns) - zeros[columns]
-        return Shifted(type(plain)((cells, plain.indices, plain.indptr), plain.shape), zeros)
+        return Shifted.of(plain, self.centre, self.scale, self._reach)
 
     def filled(self, rows: Rows) -> Array:
         """With each missing cell at what the axes predict, or at 0 before there are any."""
@@ -243,7 +236,10 @@ def _summed(results: Iterator[tuple[Array, float]]) -> tuple[Array, float]:
 
 
 def _leading(
-    multiply: Callable[[Any], tuple[Array, float]], shape: tuple[int, int], count: int
+    multiply: Callable[[Any], tuple[Array, float]],
+    shape: tuple[int, int],
+    count: int,
+    precision: type = float,
 ) -> tuple[Array, Array, float]:
     """The largest eigenvalues of X'X, their vectors, and its trace."""
     import scipy.linalg
@@ -255,8 +251,9 @@ def _leading(
         or n >= p <= 300
     ):
         gram, trace = multiply(None)
+        gram = gram.astype(precision, copy=False)
         values, vectors = scipy.linalg.eigh(gram, lower=True, subset_by_index=(p - count, p - 1))
-        return values[::-1], vectors[:, ::-1].T, trace
+        return values[::-1].astype(float), vectors[:, ::-1].T, trace
     pushed = np.random.default_rng(0).standard_normal((p, count + _SPARE_AXES))
     for _ in range(_ITERATIONS):  # Subspace iteration (Halko, Martinsson and Tropp 2011).
         basis = np.linalg.qr(pushed)[0]
@@ -273,6 +270,7 @@ def reduce(
     *,
     always_dense: bool = False,
     blank_at_origin: bool = False,
+    always_double: bool = False,
 ) -> Reduction:
     centre, spread = _moments(table, coding)
     chosen = _informative(coding, centre, spread)
@@ -303,7 +301,8 @@ def reduce(
             return _summed(crew().run(tasks, Work(blocks="in memory"), label))
         return _summed(table.map(functools.partial(_block_product, reduction, basis), label))
 
-    values, axes, trace = _leading(multiply, (n, p), max(min(count, p, n - 1), 1))
+    precision = float if always_double or p <= _DOUBLE_COLUMNS else np.float32
+    values, axes, trace = _leading(multiply, (n, p), max(min(count, p, n - 1), 1), precision)
     axes = axes[values > 1e-6 * values[0]]
     axes *= np.sign(axes[np.arange(len(axes)), np.abs(axes).argmax(axis=1)])[:, None]
     explained = float(values[: len(axes)].sum())

@@ -16,6 +16,18 @@ _SLOWER = 30  # Rows stay sparse if they have so many times fewer pairs of cells
 
 
 @kernel
+def _offsets(
+    cells: Array, columns: Array, centre: Array, scale: Array, reach: Array, zeros: Array
+) -> Array:
+    offsets = np.empty(len(cells), np.float32)
+    for at in range(len(cells)):
+        j = columns[at]
+        standard = np.float32((cells[at] - centre[j]) / scale[j])
+        offsets[at] = max(min(standard, reach[j]), -reach[j]) - zeros[j]
+    return offsets
+
+
+@kernel
 def _add_rows(panel: Array, rows: Array, cells: Array, line: Array) -> None:
     """Add some of the panel's rows to the line, each times its cell."""
     whole = len(rows) - len(rows) % 4
@@ -63,7 +75,17 @@ class Shifted:
         """Whether these compressed rows are sparse enough."""
         n, p = values.shape
         counts = np.diff(values.indptr).astype(float)
-        return bool(_SLOWER * counts @ counts < n * p**2 and values.has_canonical_format)
+        return bool(_SLOWER * counts @ counts < n * p**2)
+
+    @classmethod
+    def of(cls, values: Any, centre: Array, scale: Array, reach: Array) -> "Shifted":
+        """Compressed rows, centred and scaled, and held within each column's ``reach`` of 0."""
+        zeros = np.clip((-centre / scale).astype(np.float32), -reach, reach)
+        cells = np.ascontiguousarray(values.data)
+        columns = values.indices.astype(np.uint32)
+        centre, scale = centre.astype(cells.dtype), scale.astype(cells.dtype)
+        offsets = _offsets(cells, columns, centre, scale, reach, zeros)
+        return cls(type(values)((offsets, values.indices, values.indptr), values.shape), zeros)
 
     def times(self, matrix: Array) -> Array:
         return self.offsets @ matrix + self.zeros @ matrix

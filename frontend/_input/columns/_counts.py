@@ -38,7 +38,7 @@ def like_counts(sample: Array) -> bool:
     """
     sample = _thinned(sample)
     positive = sample[sample > 0]
-    if not len(positive) or np.any(sample < 0) or np.mean(positive % 1 == 0) < 0.5:
+    if not len(positive) or np.any(sample < 0) or np.mean(positive == np.floor(positive)) < 0.5:
         return False
     is_missing = np.isnan(sample)
     n_seen = sample.size - np.count_nonzero(is_missing)
